@@ -1,0 +1,56 @@
+"""Package metadata, kept here because colcon cannot read a [project] table."""
+
+from glob import glob
+from pathlib import Path
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+NAME = 'secest_ros'
+MANIFEST = ElementTree.parse(Path(__file__).with_name('package.xml'))
+
+setup(
+    name=NAME,
+    version=MANIFEST.findtext('version'),
+    description=MANIFEST.findtext('description'),
+    maintainer=MANIFEST.findtext('maintainer'),
+    license=MANIFEST.findtext('license'),
+    python_requires='>=3.10',
+    packages=find_packages(include=[NAME, f'{NAME}.*']),
+    package_data={NAME: ['py.typed']},
+    data_files=[
+        ('share/ament_index/resource_index/packages', [f'resource/{NAME}']),
+        (f'share/{NAME}', ['package.xml']),
+        (f'share/{NAME}/launch', glob('launch/*.py')),
+        (f'share/{NAME}/config', glob('config/*.*')),
+        # pip ignores the usual setup.cfg redirect, so the node executables are plain files.
+        (f'lib/{NAME}', glob('scripts/*')),
+    ],
+    entry_points={'console_scripts': [f'secest = {NAME}.cli.main:main']},
+    install_requires=[
+        'cvxpy>=1.4',
+        'joblib>=1.3',
+        'matplotlib>=3.6',
+        'mcap>=1.1',
+        'numba>=0.59',
+        'numpy>=1.26',
+        'osqp>=0.6.3',
+        'pydantic>=2',
+        'pymap3d>=3',
+        'PyYAML>=6',
+        'rich>=13',
+        'rosbags>=0.11',
+        'scipy>=1.11',
+        'scs>=3.2',
+    ],
+    extras_require={
+        'ros': [
+            'ros-rclpy==9.1.2',
+            'ros-rmw-fastrtps-cpp==9.3.3',
+            'ros-common-interfaces==5.5.1',
+        ],
+        # colcon test runs nothing unless pytest is listed under this name.
+        'test': ['hypothesis', 'pytest'],
+        'lint': ['mypy', 'ruff', 'types-PyYAML'],
+    },
+)
