@@ -1,0 +1,28 @@
+"""The rules about time that the live node and the offline replay share."""
+
+from secest_ros.reading import SECOND
+
+
+def next_tick(time: int, rate: float) -> int:
+    """Return the first tick at or after `time`, in nanoseconds, at `rate` ticks per second.
+
+    Ticks fall on multiples of the period, so they do not depend on when a run began.
+    """
+    period = max(1, round(SECOND / rate))
+    return -(-time // period) * period
+
+
+class ClockWatch:
+    """Notices a clock that runs backwards, as when a bag loops.
+
+    Show it reception times only, in the order in which they were read. A message's own stamp
+    would let one liar clear everybody's means.
+    """
+
+    def __init__(self) -> None:
+        self._latest: int | None = None
+
+    def jumped_back(self, now: int) -> bool:
+        """Return whether `now` is before the time last shown: true once for each jump."""
+        latest, self._latest = self._latest, now
+        return latest is not None and now < latest

@@ -1,0 +1,45 @@
+"""Plot set-up that every picture shares. Needs no display and leaves pyplot's state alone."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from secest_ros.errors import SecestError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FORMATS = {
+    # Without a date, the same data give the same bytes.
+    '.png': {},
+    '.pdf': {'CreationDate': None},
+    '.svg': {'Date': None},
+}
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """Return an empty figure of this size in inches, laid out so that nothing overlaps."""
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), dpi=120, layout='constrained')
+
+
+def literal(text: str) -> str:
+    """Return a label that shows a user's text as typed, never as mathtext."""
+    return ''.join(c if c.isprintable() else '?' for c in text).replace('$', r'\$')
+
+
+def check_picture_name(path: Path) -> None:
+    """Raise unless `save_figure` can write a file of this name."""
+    if path.suffix.lower() not in _FORMATS:
+        raise SecestError(f'{path}: a plot must be named *{", *".join(_FORMATS)}')
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """Write the figure in the format that the name ends in."""
+    import matplotlib
+
+    check_picture_name(path)
+    with matplotlib.rc_context({'svg.hashsalt': 'secest'}):
+        figure.savefig(path, metadata=_FORMATS[path.suffix.lower()])
