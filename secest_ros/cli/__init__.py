@@ -1,0 +1,1 @@
+"""The `secest` command: one module per subcommand."""

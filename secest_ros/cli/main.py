@@ -1,0 +1,85 @@
+"""Fuse redundant sensors of which some may lie, with a radius that holds the truth."""
+
+import argparse
+import importlib.util
+import io
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from secest_ros.errors import SecestError
+from secest_ros.text import printable
+
+COMMANDS = tuple(
+    name
+    for name in ('demo', 'check', 'calibrate', 'replay', 'experiment', 'figures')
+    if importlib.util.find_spec(f'secest_ros.cli.{name}')
+)
+"""Modules of this package. Each has a docstring, `add_arguments(parser)` and `run(args)`."""
+
+BAD_INPUT = 2
+# What a shell reports for a process that SIGINT or SIGPIPE ended.
+INTERRUPTED = 130
+BROKEN_PIPE = 141
+
+
+class _Version(argparse.Action):
+    """Looks the version up only when asked, since that searches every installed package."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import PackageNotFoundError, version
+
+        try:
+            print('secest', version('secest_ros'))
+        except PackageNotFoundError:
+            print('secest (not installed)')
+        parser.exit()
+
+
+def build_parser(names: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:
+    """Return the parser of the command line, with the commands in `names`."""
+    parser = argparse.ArgumentParser(prog='secest', description=__doc__)
+    parser.add_argument('--version', action=_Version, nargs=0, help='show the version and exit')
+    commands = parser.add_subparsers(dest='command', metavar='COMMAND', required=True)
+    for name in names:
+        module = importlib.import_module(f'secest_ros.cli.{name}')
+        description = module.__doc__ or ''
+        command = commands.add_parser(
+            name,
+            help=description.partition('\n')[0],
+            description=description,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A sensor's name must not end a run on a terminal that cannot show it.
+        sys.stdout.reconfigure(errors='backslashreplace')
+    argv = sys.argv[1:] if argv is None else argv
+    try:
+        # A command need not wait for the others' imports.
+        names = argv[:1] if argv and argv[0] in COMMANDS else COMMANDS
+        args = build_parser(names).parse_args(argv)
+        code: int = args.run(args)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes once more on exit, and would complain then.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return BROKEN_PIPE
+    except (SecestError, OSError) as error:
+        print(f'secest: {_describe(error)}', file=sys.stderr)
+        return BAD_INPUT
+    return code
+
+
+def _describe(error: Exception) -> str:
+    named = isinstance(error, OSError) and error.filename and f'{error.filename}: {error.strerror}'
+    return '\n'.join(printable(line, 4000) for line in (named or str(error)).split('\n'))

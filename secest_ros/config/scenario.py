@@ -1,0 +1,98 @@
+"""The `simulation`, `attack` and `attacks` sections."""
+
+import math
+import sys
+from collections.abc import Collection
+
+from secest_ros.config import limits, values
+from secest_ros.config.schema import Attack, Simulation
+from secest_ros.config.tree import Entry, describe, fold
+from secest_ros.text import suggestion
+
+_SIMULATION_KEYS = ('state', 'velocity', 'period', 'rate', 'seed')
+_ATTACK_KEYS = (
+    *('sensors', 'count', 'kind', 'magnitude', 'direction'),
+    *('start', 'stop', 'seed', 'options'),
+)
+_finite = values.between(-sys.float_info.max, sys.float_info.max)
+
+
+def parse_simulation(section: Entry, n: int) -> Simulation:
+    """Return the simulation of a state with `n` components; by default it rests at zero."""
+    section.allow_only(_SIMULATION_KEYS)
+    return Simulation(
+        state=section['state'].get(values.vector(n), (0.0,) * n),
+        velocity=section['velocity'].get(values.vector(n), (0.0,) * n),
+        period=section['period'].get(values.seconds, Simulation.period),
+        rate=section['rate'].get(values.rate, Simulation.rate),
+        seed=section['seed'].get(values.whole, Simulation.seed),
+    )
+
+
+def parse_attacks(root: Entry, names: Collection[str], n: int, q: int) -> tuple[Attack, ...]:
+    """Return `attack`, if any, and then each of `attacks`."""
+    sections = [root['attack']] if root['attack'].children else []
+    if values.is_list(root['attacks'].value):
+        raise root['attacks'].error(
+            "ROS cannot read a list of mappings; make each attack's name a key"
+        )
+    if sections and root['attacks']['attack'].given:
+        raise root['attacks']['attack'].error('the section attack already has this name')
+    sections += root['attacks'].children.values()
+    if len(sections) > limits.ATTACKS:
+        raise root['attacks'].error(f'more than the limit of {limits.ATTACKS:,} attacks')
+    return tuple(_attack(section, names, n, q) for section in sections)
+
+
+def _attack(section: Entry, names: Collection[str], n: int, q: int) -> Attack:
+    section.allow_only(_ATTACK_KEYS)
+    sensors, count = _liars(section, names, q)
+    direction = section['direction'].get(values.vector(n), None)
+    if direction is not None and not any(direction):
+        raise section['direction'].error('cannot be all zeros')
+    start = section['start'].get(values.seconds, Attack.start)
+    return Attack(
+        name=Entry(section.place, section.path, section.path[-1]).require(values.name, ''),
+        sensors=sensors,
+        count=count,
+        kind=section['kind'].get(_kind, Attack.kind),
+        magnitude=section['magnitude'].get(_finite, Attack.magnitude),
+        direction=direction,
+        start=start,
+        stop=_stop(section['stop'], start),
+        seed=section['seed'].get(values.whole, Attack.seed),
+        options={key: values.untyped(each) for key, each in section['options'].children.items()},
+    )
+
+
+def _kind(value: object) -> str:
+    """A plug-in's import path keeps its spelling."""
+    kind = values.name(value)
+    return kind if '.' in kind or ':' in kind else fold(kind)
+
+
+def _liars(section: Entry, names: Collection[str], q: int) -> tuple[tuple[str, ...], int | None]:
+    if not section['sensors'].given:
+        count = section['count'].get(values.whole, max(q, 1))
+        if count > len(names):
+            raise section['count'].error(f'{count} is more than the {len(names)} sensors')
+        return (), count
+    if section['count'].given:
+        raise section['count'].error('give either sensors or count, not both')
+    liars = section['sensors'].require(values.distinct_names, '')
+    for liar in liars:
+        if liar not in names:
+            raise section['sensors'].error(
+                f'no sensor is named {describe(liar)}; {suggestion(liar, names)}'
+            )
+    return liars, None
+
+
+def _stop(entry: Entry, start: float) -> float | None:
+    # A ROS parameter cannot be unset, so infinity also means never.
+    if entry.get(values.number, math.inf) == math.inf:
+        return None
+    stop = entry.require(values.seconds, '')
+    if stop <= start:
+        raise entry.error(f'must be later than start, which is {start:g}')
+    return stop

@@ -1,0 +1,190 @@
+"""The `sensors` and `sensor_defaults` sections."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from secest_ros.config import limits, values
+from secest_ros.config.schema import Sensor
+from secest_ros.config.tree import Entry, describe
+from secest_ros.errors import SecestError
+from secest_ros.messages.catalog import default_type, resolve_fields, type_name
+from secest_ros.messages.paths import canonical_path
+
+Matrix = tuple[tuple[float, ...], ...]
+
+KEYS = ('topic', 'type', 'fields', 'columns', 'h', 'offset', 'noise_stddev', 'bias_stddev')
+
+
+@dataclass(frozen=True)
+class _Rig:
+    """What all sensors share."""
+
+    state: tuple[str, ...]
+    has_datum: bool
+    converters: dict[str, Callable[[object], Any]]
+    defaults: Entry
+    default_values: dict[str, Any]
+
+
+def parse_sensors(
+    root: Entry, state: tuple[str, ...], *, require_noise: bool
+) -> tuple[Sensor, ...]:
+    """Return the sensors in the order given. Without `require_noise`, missing noise is 1."""
+    section = root['sensors']
+    if not section.children:
+        raise section.error("missing; give each sensor's name, with its keys below it")
+    if len(section.children) > limits.SENSORS:
+        raise section.error(f'more than the limit of {limits.SENSORS:,} sensors')
+    rig = _rig(root, state, require_noise)
+    sensors = []
+    rows = 0
+    for name, entry in section.children.items():
+        sensors.append(_sensor(name, entry, rig))
+        rows += sensors[-1].rows
+        if rows > limits.ROWS or rows * len(state) > limits.VALUES:
+            raise section.error(
+                f'H passes the limit of {limits.ROWS:,} rows or {limits.VALUES:,} numbers'
+            )
+    _refuse_shared_inputs(sensors, section)
+    return tuple(sensors)
+
+
+def _rig(root: Entry, state: tuple[str, ...], require_noise: bool) -> _Rig:
+    n = len(state)
+    converters: dict[str, Callable[[object], Any]] = {
+        'topic': values.topic,
+        'type': lambda value: type_name(values.name(value)),
+        'fields': values.list_of(lambda value: canonical_path(values.name(value))),
+        'columns': values.list_of(values.name),
+        'h': lambda value: _matrix(value, n),
+        'offset': values.list_of(values.real),
+        'noise_stddev': values.list_of(values.positive),
+        'bias_stddev': values.list_of(values.non_negative),
+    }
+    defaults = root['sensor_defaults']
+    built_in: dict[str, Any] = {'h': identity(n), 'offset': (0.0,), 'bias_stddev': (0.0,)}
+    if not require_noise:
+        built_in['noise_stddev'] = (1.0,)
+    given = _settings(defaults, converters)
+    return _Rig(state, root['datum'].given, converters, defaults, built_in | given)
+
+
+def identity(n: int) -> Matrix:
+    """Return the rows of a sensor that measures the state itself."""
+    return tuple((0.0,) * row + (1.0,) + (0.0,) * (n - row - 1) for row in range(n))
+
+
+def _settings(entry: Entry, converters: dict[str, Callable[[object], Any]]) -> dict[str, Any]:
+    for key, child in entry.children.items():
+        if key not in KEYS and isinstance(child.value, dict):
+            raise child.error(
+                "unknown key; check the indentation, and use no dot in a sensor's name"
+            )
+    entry.allow_only(KEYS)
+    return {
+        key: child.get(converters[key], None)
+        for key, child in entry.children.items()
+        if child.given
+    }
+
+
+def _matrix(value: object, n: int) -> Matrix:
+    parts = values.list_of(lambda item: item)(value)
+    if any(values.is_list(part) for part in parts):
+        return values.list_of(values.vector(n))(parts)
+    flat = values.list_of(values.real)(value)
+    if not flat or len(flat) % n:
+        raise SecestError(f'{len(flat)} numbers do not make rows of {n}, the size of the state')
+    return tuple(flat[start : start + n] for start in range(0, len(flat), n))
+
+
+def _sensor(name: str, entry: Entry, rig: _Rig) -> Sensor:
+    _check_name(name, entry)
+    settings = rig.default_values | _settings(entry, rig.converters)
+
+    def origin(key: str) -> Entry:
+        return rig.defaults[key] if rig.defaults[key].given and not entry[key].given else entry[key]
+
+    if 'noise_stddev' not in settings:
+        raise entry['noise_stddev'].error(
+            'missing; give it here or in sensor_defaults, or measure it with secest calibrate'
+        )
+    rows = len(settings['h'])
+    for key in ('offset', 'noise_stddev', 'bias_stddev', 'columns'):
+        if key != 'columns' and len(settings[key]) == 1:
+            settings[key] *= rows
+        if key in settings and len(settings[key]) != rows:
+            raise origin(key).error(
+                f'{len(settings[key])} given, but {describe(name)} has {rows} row(s) in h, '
+                'which by default is one per component of the state'
+            )
+    message_type = settings.get('type') or default_type(rows, settings.get('fields'))
+    try:
+        fields = resolve_fields(message_type, settings.get('fields'), rows, rig.has_datum)
+    except SecestError as error:
+        raise origin('fields').error(str(error)) from None
+    return Sensor(
+        name=name,
+        topic=settings.get('topic') or _default_topic(name),
+        type=message_type,
+        fields=fields,
+        columns=settings.get('columns') or _default_columns(name, rows, rig.state),
+        h=settings['h'],
+        offset=settings['offset'],
+        noise_stddev=settings['noise_stddev'],
+        bias_stddev=settings['bias_stddev'],
+        topic_given='topic' in settings,
+        type_given='type' in settings,
+        fields_given=settings.get('fields') == fields,
+        columns_given='columns' in settings,
+    )
+
+
+def _check_name(name: str, entry: Entry) -> None:
+    Entry(entry.place, entry.path, name).require(values.name, '')
+    if name in KEYS and entry.given and not isinstance(entry.value, dict):
+        raise entry.error("indent it below a sensor's name, or move it to sensor_defaults")
+    if ' ' in name or '.' in name:
+        # Spaces separate the names of suspects, and dots the parts of a key.
+        raise entry.error("a sensor's name cannot hold a space or a dot; use an underscore")
+
+
+def _default_topic(name: str) -> str:
+    """Return `sensors/<name>`, respelt where ROS would refuse the name."""
+    bare = ''.join(c for c in unicodedata.normalize('NFKD', name) if not unicodedata.combining(c))
+    spelt = ''.join(c if c.isascii() else f'u{ord(c):x}' for c in bare)
+    token = re.sub(r'[\W_]+', '_', spelt)
+    return f'sensors/{token}' if token[:1].isalpha() else f'sensors/sensor_{token.lstrip("_")}'
+
+
+def _default_columns(name: str, rows: int, state: tuple[str, ...]) -> tuple[str, ...]:
+    if rows == 1:
+        return (name,)
+    return tuple(f'{name}_{suffix}' for suffix in (state if rows == len(state) else range(rows)))
+
+
+def _refuse_shared_inputs(sensors: list[Sensor], section: Entry) -> None:
+    readers: dict[tuple[str, ...], Sensor] = {}
+    first_on_topic: dict[str, Sensor] = {}
+
+    def claim(sensor: Sensor, key: str, what: str, *identifier: str) -> None:
+        if other := readers.get(identifier):
+            raise section[sensor.name][key].error(
+                f'{what} is already read by {describe(other.name)}; one liar would count twice'
+            )
+        readers[identifier] = sensor
+
+    for sensor in sensors:
+        # With and without the slash it is one topic in a bag, and in the root namespace.
+        topic = sensor.topic.lstrip('/')
+        first = first_on_topic.setdefault(topic, sensor)
+        if first.type != sensor.type:
+            raise section[sensor.name]['type'].error(
+                f'{sensor.type}, but {describe(first.name)} reads {sensor.topic} as {first.type}'
+            )
+        for field, column in zip(sensor.fields, sensor.columns, strict=True):
+            claim(sensor, 'topic', f'the field {field} of {sensor.topic}', topic, field)
+            claim(sensor, 'columns', f'the column {describe(column)}', column.casefold())

@@ -1,0 +1,201 @@
+"""Conversions from what a file, a ROS parameter or a caller gave to what a key needs."""
+
+import math
+import numbers
+import re
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
+from typing import TypeVar
+
+from secest_ros.config import limits
+from secest_ros.config.tree import Entry, describe, fold
+from secest_ros.config.yaml_reader import Plain
+from secest_ros.errors import SecestError
+from secest_ros.text import suggestion
+
+T = TypeVar('T')
+
+_BOOLEANS = dict.fromkeys(('true', 'yes', 'on'), True) | dict.fromkeys(
+    ('false', 'no', 'off'), False
+)
+_TOPIC = re.compile(r'/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*', re.ASCII)
+
+
+def number(value: object) -> float:
+    """Any real number, infinities included."""
+    result = math.nan
+    with suppress(ValueError, OverflowError):
+        if isinstance(value, str):
+            result = float(value.replace('\N{MINUS SIGN}', '-').lower().replace('.inf', 'inf'))
+        elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+            result = float(value)
+    if math.isnan(result):
+        comma = isinstance(value, str) and re.fullmatch(r'-?\d+,\d+', value)
+        hint = '; write decimals with a point' if comma else ''
+        raise SecestError(f'expected a number, not {describe(value)}{hint}')
+    return result
+
+
+def between(low: float, high: float) -> Callable[[object], float]:
+    """A number from `low` to `high`."""
+
+    def convert(value: object) -> float:
+        result = number(value)
+        if result <= 0 < low:
+            raise SecestError(f'must be above 0, not {result:g}')
+        if not low <= result <= high:
+            bound = f'at least {low:g}' if result < low else f'at most {high:g}'
+            raise SecestError(f'must be {bound}, not {result:g}')
+        return result
+
+    return convert
+
+
+real = between(-limits.MAGNITUDE, limits.MAGNITUDE)
+positive = between(1 / limits.MAGNITUDE, limits.MAGNITUDE)
+non_negative = between(0, limits.MAGNITUDE)
+seconds = between(0, limits.SECONDS)
+rate = between(1 / limits.SECONDS, limits.RATE)
+
+
+def probability(value: object) -> float:
+    """A number strictly between 0 and 1."""
+    result = number(value)
+    if not 0 < result < 1:
+        raise SecestError(f'must be a probability above 0 and below 1, not {result:g}')
+    return result
+
+
+def whole(value: object) -> int:
+    """A whole number that is not negative and fits a ROS parameter."""
+    rounded = number(value)
+    if rounded < 0 or not rounded.is_integer():
+        raise SecestError(f'expected a whole number, 0 or more, not {describe(value)}')
+    result = int(rounded)
+    # A long seed has more digits than a float keeps.
+    with suppress(ValueError):
+        result = int(str(value))
+    if result >= 2**63:
+        raise SecestError(f'must be below 2^63, not {describe(value)}')
+    return result
+
+
+def boolean(value: object) -> bool:
+    """True or false."""
+    if isinstance(value, bool):
+        return value
+    if isinstance(value, str) and fold(value) in _BOOLEANS:
+        return _BOOLEANS[fold(value)]
+    raise SecestError(f'expected true or false, not {describe(value)}')
+
+
+def text(value: object) -> str:
+    """One line of text, possibly empty, without the spaces or typographic quotes around it."""
+    if isinstance(value, bool):
+        raise SecestError('this name was read as a boolean; put it in quotes')
+    if not isinstance(value, str) and not (isinstance(value, int) and abs(value) < 2**63):
+        raise SecestError(f'expected text, not {describe(value)}')
+    result = str(value).strip()
+    if isinstance(value, Plain) and result[:1] + result[-1:] in ('“”', '‘’', '„“'):
+        result = result[1:-1].strip()
+    if len(result) > limits.NAME:
+        raise SecestError(f'longer than the limit of {limits.NAME} characters')
+    if not result.isprintable():
+        raise SecestError(f'{describe(result)} holds a character that cannot be printed')
+    return result
+
+
+def name(value: object) -> str:
+    """Text that is not empty."""
+    if result := text(value):
+        return result
+    raise SecestError('a name cannot be empty')
+
+
+def topic(value: object) -> str:
+    """A ROS topic name that means the same to every node in a namespace."""
+    result = name(value)
+    if not _TOPIC.fullmatch(result) or '__' in result:
+        raise SecestError(
+            f'{describe(result)} is not a topic name: use letters, digits and single underscores '
+            'between slashes, with no digit first'
+        )
+    return result
+
+
+def one_of(choices: Collection[str]) -> Callable[[object], str]:
+    """One of `choices`, in any letter case."""
+
+    def convert(value: object) -> str:
+        word = fold(name(value))
+        if word not in choices:
+            raise SecestError(f'{describe(value)} is unknown; {suggestion(word, choices)}')
+        return word
+
+    return convert
+
+
+def is_list(value: object) -> bool:
+    """Whether this is a list, a tuple or an array."""
+    return isinstance(value, Collection) and not isinstance(value, str | bytes | Mapping)
+
+
+def list_of(convert: Callable[[object], T]) -> Callable[[object], tuple[T, ...]]:
+    """A list, for which a single item may stand."""
+
+    def convert_all(value: object) -> tuple[T, ...]:
+        if not is_list(value):
+            return (convert(value),)
+        assert isinstance(value, Collection)
+        result: list[T] = []
+        try:
+            for item in value:
+                result.append(convert(item))
+        except SecestError as error:
+            raise SecestError(f'item {len(result) + 1}: {error}') from None
+        return tuple(result)
+
+    return convert_all
+
+
+def distinct_names(value: object) -> tuple[str, ...]:
+    """A list of names without repeats."""
+    if isinstance(value, Plain) and ',' in value:
+        raise SecestError(f'put the list {describe(value)} in square brackets')
+    names = list_of(name)(value)
+    seen = set()
+    for each in names:
+        if each in seen:
+            raise SecestError(f'{describe(each)} is listed twice')
+        seen.add(each)
+    return names
+
+
+def vector(size: int) -> Callable[[object], tuple[float, ...]]:
+    """One number per component of the state."""
+
+    def convert(value: object) -> tuple[float, ...]:
+        result = list_of(real)(value)
+        if len(result) != size:
+            raise SecestError(f'expected {size} numbers as the state has, not {len(result)}')
+        return result
+
+    return convert
+
+
+def untyped(value: object) -> object:
+    """A value that no schema describes, as the number, boolean or text that it looks like."""
+    if isinstance(value, Entry):
+        return untyped(value.value)
+    if isinstance(value, Mapping):
+        return {str(key): untyped(item) for key, item in value.items()}
+    if is_list(value):
+        return list(list_of(untyped)(value))
+    if not isinstance(value, Plain):
+        return value
+    if value.lower() in ('true', 'false'):
+        return boolean(value)
+    for convert in (int, number):
+        with suppress(ValueError):
+            return convert(value)
+    return str(value)

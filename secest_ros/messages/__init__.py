@@ -1,0 +1,7 @@
+"""Messages to readings and back, for the objects of rclpy and of rosbags alike."""
+
+from secest_ros.messages.codec import Codec
+from secest_ros.messages.outputs import output_types, tick_messages
+from secest_ros.messages.types import BagTypes, InstalledTypes, MessageTypes
+
+__all__ = ['BagTypes', 'Codec', 'InstalledTypes', 'MessageTypes', 'output_types', 'tick_messages']

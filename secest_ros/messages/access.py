@@ -1,0 +1,108 @@
+"""Reading and writing the one number that a field path names."""
+
+import math
+from collections.abc import Callable
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from secest_ros.errors import SecestError
+from secest_ros.messages.catalog import WRAPS_AROUND
+from secest_ros.messages.paths import parse_path
+from secest_ros.messages.types import NUMBERS, QUATERNION, Field, MessageTypes
+from secest_ros.text import listing, suggestion
+
+_FLOAT32_MAX = float(np.finfo(np.float32).max)
+
+
+class _Hop(NamedTuple):
+    name: str
+    position: int | None
+    field: Field
+
+
+class Accessor:
+    """A path, checked once against its type so that no message can make it fail otherwise."""
+
+    get: Callable[[Any], Any]
+    """Returns the number in a message. Raises IndexError if an array is too short to hold it."""
+
+    def __init__(self, types: MessageTypes, message_type: str, path: str) -> None:
+        self._types = types
+        self._hops = _resolve(types, message_type, path)
+        indexed = any(hop.position is not None for hop in self._hops)
+        self.get = self._walk if indexed else attrgetter('.'.join(h.name for h in self._hops))
+
+    def set(self, message: Any, value: float) -> None:
+        """Store the nearest number that the field can hold, lengthening arrays as needed."""
+        *parents, last = self._hops
+        for hop in parents:
+            if hop.position is None:
+                message = getattr(message, hop.name)
+                continue
+            items = getattr(message, hop.name)
+            items.extend(
+                self._types.new(hop.field.type) for _ in range(len(items), hop.position + 1)
+            )
+            message = items[hop.position]
+        stored: Any = _nearest(value, last.field.type)
+        if last.position is not None:
+            # A copy, because rosbags hands out read-only views of the recorded bytes.
+            items = getattr(message, last.name).tolist()
+            items += [0] * (last.position + 1 - len(items))
+            items[last.position] = stored
+            stored = items
+        setattr(message, last.name, self._types.stored(last.field, stored))
+
+    def _walk(self, message: Any) -> Any:
+        for name, position, _ in self._hops:
+            message = getattr(message, name)
+            if position is not None:
+                message = message[position]
+        return message
+
+
+def _nearest(value: float, number_type: str) -> float:
+    if number_type == 'float32' and math.isfinite(value):
+        return float(np.float32(max(-_FLOAT32_MAX, min(value, _FLOAT32_MAX))))
+    if number_type.startswith('float'):
+        return float(value)
+    limits = np.iinfo(number_type)
+    if math.isnan(value):
+        return limits.max
+    return round(max(limits.min, min(float(value), limits.max)))
+
+
+def _resolve(types: MessageTypes, message_type: str, path: str) -> list[_Hop]:
+    hops = []
+    owner = message_type
+    for name, position in parse_path(path):
+        try:
+            hops.append(_hop(types, owner, name, position))
+        except SecestError as error:
+            raise SecestError(f'the field {path}: {error}') from None
+        owner = hops[-1].field.type
+        if owner == QUATERNION:
+            raise SecestError(f'the field {path} {WRAPS_AROUND}')
+    if '/' in owner:
+        inner = listing(f'{path}.{name}' for name in types.fields(owner))
+        raise SecestError(f'the field {path} is a {owner}, not a number; it holds {inner}')
+    if owner not in NUMBERS:
+        raise SecestError(f'the field {path} is of type {owner}, not a number')
+    return hops
+
+
+def _hop(types: MessageTypes, owner: str, name: str, position: int | None) -> _Hop:
+    fields = types.fields(owner) if '/' in owner else {}
+    if name not in fields:
+        hint = f'; {suggestion(name, fields)}' if fields else ''
+        raise SecestError(f'{owner} has no field {name}{hint}')
+    field = fields[name]
+    if field.is_array and position is None:
+        raise SecestError(f'{name} is an array; name one item, such as {name}[0]')
+    if not field.is_array and position is not None:
+        raise SecestError(f'{name} is not an array')
+    if position is not None and 0 < field.capacity <= position:
+        raise SecestError(f'{name} holds at most {field.capacity} items, counted from 0')
+    return _Hop(name, position, field)

@@ -1,0 +1,138 @@
+"""What is known of the usual message types: which fields to read, and which never to."""
+
+import re
+
+from secest_ros.errors import SecestError
+from secest_ros.messages.paths import parse_path
+from secest_ros.text import printable
+
+FLOAT64 = 'std_msgs/msg/Float64'
+FLOAT64_ARRAY = 'std_msgs/msg/Float64MultiArray'
+RANGE = 'sensor_msgs/msg/Range'
+IMU = 'sensor_msgs/msg/Imu'
+NAV_SAT_FIX = 'sensor_msgs/msg/NavSatFix'
+
+IMU_PARTS = ('angular_velocity', 'linear_acceleration')
+ENU = ('east', 'north', 'up')
+"""The fields that a NavSatFix gains: metres from the datum."""
+
+_NUMBERS = ('Float32', 'Float64', *(f'{u}Int{n}' for u in ('', 'U') for n in (8, 16, 32, 64)))
+ARRAYS = frozenset(f'std_msgs/msg/{name}MultiArray' for name in _NUMBERS)
+
+
+def _xyz(prefix: str) -> tuple[str, ...]:
+    return tuple(prefix + axis for axis in 'xyz')
+
+
+POSITIONS = {
+    'geometry_msgs/msg/Point': _xyz(''),
+    'geometry_msgs/msg/Point32': _xyz(''),
+    'geometry_msgs/msg/PointStamped': _xyz('point.'),
+    'geometry_msgs/msg/Pose': _xyz('position.'),
+    'geometry_msgs/msg/PoseStamped': _xyz('pose.position.'),
+    'geometry_msgs/msg/PoseWithCovariance': _xyz('pose.position.'),
+    'geometry_msgs/msg/PoseWithCovarianceStamped': _xyz('pose.pose.position.'),
+    'nav_msgs/msg/Odometry': _xyz('pose.pose.position.'),
+    NAV_SAT_FIX: ENU,
+}
+DEFAULT_FIELDS = {
+    **{f'std_msgs/msg/{name}': ('data',) for name in _NUMBERS},
+    RANGE: ('range',),
+    'sensor_msgs/msg/Temperature': ('temperature',),
+    'sensor_msgs/msg/FluidPressure': ('fluid_pressure',),
+    'sensor_msgs/msg/RelativeHumidity': ('relative_humidity',),
+    'sensor_msgs/msg/Illuminance': ('illuminance',),
+    IMU: _xyz('angular_velocity.'),
+    'sensor_msgs/msg/MagneticField': _xyz('magnetic_field.'),
+    'geometry_msgs/msg/Vector3': _xyz(''),
+    'geometry_msgs/msg/Vector3Stamped': _xyz('vector.'),
+    'geometry_msgs/msg/Twist': _xyz('linear.'),
+    'geometry_msgs/msg/TwistStamped': _xyz('twist.linear.'),
+    'geometry_msgs/msg/TwistWithCovariance': _xyz('twist.linear.'),
+    'geometry_msgs/msg/TwistWithCovarianceStamped': _xyz('twist.twist.linear.'),
+    **POSITIONS,
+}
+
+_TYPE = re.compile(r'([A-Za-z]\w*)(?:/msg/|/|\.msg\.|::msg::)([A-Za-z]\w*)', re.ASCII)
+_KNOWN = {name.lower(): name for name in (*DEFAULT_FIELDS, *ARRAYS)}
+_ANGLE = re.compile(
+    r'(\w+_)?(orientation|rotation|quaternion|heading|yaw|roll|theta|bearing|azimuth|course)'
+    r'(_(angle|deg|degrees|rad|radians))?',
+    re.IGNORECASE,
+)
+_RATE = re.compile('rate|velocit|accel|speed', re.IGNORECASE)
+_POSITION = re.compile(r'\b(position|point|translation)\.[xyz]$')
+WRAPS_AROUND = (
+    'is an orientation or heading, which wraps around: the mean of 359 and 1 degrees is not 180, '
+    'so no radius could be guaranteed. Fuse rates or positions instead'
+)
+
+
+def type_name(text: str) -> str:
+    """Spell a message type as `package/msg/Name`."""
+    found = _TYPE.fullmatch(text)
+    if not found:
+        raise SecestError(f"'{printable(text)}' is not a message type such as {RANGE}")
+    name = f'{found[1]}/msg/{found[2]}'
+    return _KNOWN.get(name.lower(), name)
+
+
+def default_type(rows: int, fields: tuple[str, ...] | None) -> str:
+    """Return the type of a sensor for which none is configured."""
+    indexed = fields and fields[0].startswith('data[')
+    return FLOAT64_ARRAY if rows > 1 or indexed else FLOAT64
+
+
+def is_position(field: str) -> bool:
+    """Whether a path names a coordinate, which means nothing without its message's frame."""
+    return bool(_POSITION.search(field))
+
+
+def resolve_fields(
+    message_type: str, given: tuple[str, ...] | None, rows: int, has_datum: bool
+) -> tuple[str, ...]:
+    """Return one path for each of a sensor's rows: those `given`, or the type's usual ones."""
+    if 'Quaternion' in message_type:
+        raise SecestError(f'{printable(message_type)} {WRAPS_AROUND}')
+    if message_type in ARRAYS and given in (None, ('data',)):
+        return tuple(f'data[{index}]' for index in range(rows))
+    fields = _usual_fields(message_type, rows) if given is None else given
+    for field in fields:
+        names = [name for name, _ in parse_path(field)]
+        if any(map(_ANGLE.fullmatch, names)) and not any(map(_RATE.search, names)):
+            raise SecestError(f'{field} {WRAPS_AROUND}')
+    if len(fields) != rows:
+        origin = f'{message_type} has' if given is None else 'there are'
+        raise SecestError(
+            f'{origin} {len(fields)} field(s) for {rows} row(s) of h, which by default is one '
+            'per component of the state; give fields and h that match'
+        )
+    if message_type == NAV_SAT_FIX:
+        _check_geodetic(fields, has_datum)
+    return fields
+
+
+def _usual_fields(message_type: str, rows: int) -> tuple[str, ...]:
+    if message_type not in DEFAULT_FIELDS:
+        raise SecestError(
+            f'{printable(message_type)} has no default fields; give one path per row, '
+            'or check the spelling of the type'
+        )
+    # Two numbers of a position are its place on the ground. For other types that is a guess.
+    planar = rows == 2 and message_type in POSITIONS
+    return DEFAULT_FIELDS[message_type][: 2 if planar else None]
+
+
+def _check_geodetic(fields: tuple[str, ...], has_datum: bool) -> None:
+    if {'latitude', 'longitude'} & set(fields):
+        raise SecestError(
+            'degrees are not distances, and longitude wraps around; '
+            'read east, north and up, in metres from the datum'
+        )
+    if set(ENU) & set(fields) and set(fields) - set(ENU):
+        raise SecestError('east, north and up cannot be mixed with other fields')
+    if set(ENU) & set(fields) and not has_datum:
+        raise SecestError(
+            'a NavSatFix needs the key datum: [latitude, longitude, altitude] of a place nearby. '
+            'The origin is never taken from a sensor, which might lie'
+        )

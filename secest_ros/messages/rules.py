@@ -1,0 +1,55 @@
+"""When a message of a usual type says that it holds no measurement.
+
+Each rule follows the comments in the type's definition. A liar gains nothing by them, since it
+could as well stay silent.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from secest_ros.messages import catalog
+
+NOT_FINITE = 'not finite'
+WRONG_LENGTH = 'wrong length'
+OUT_OF_RANGE = 'out of range'
+NO_FIX = 'no fix'
+FIX_STATUS_UNSET = 'fix status not set'
+MARKED_ABSENT = 'marked absent'
+
+Rule = Callable[[Any], str | None]
+"""Returns why a message is not a sample, or None."""
+
+
+def validity_rule(message_type: str, fields: tuple[str, ...], whole_array: bool) -> Rule | None:
+    """Return the rule for reading `fields`. With `whole_array`, they must be all that is sent."""
+    if message_type in catalog.ARRAYS and whole_array:
+        return lambda message: None if len(message.data) == len(fields) else WRONG_LENGTH
+    if message_type == catalog.RANGE and 'range' in fields:
+        return _range
+    if message_type == catalog.NAV_SAT_FIX:
+        return _fix
+    if message_type == catalog.IMU:
+        parts = {field.partition('.')[0] for field in fields}
+        marks = [f'{part}_covariance' for part in parts & set(catalog.IMU_PARTS)]
+        return lambda message: _imu(message, marks)
+    return None
+
+
+def _range(message: Any) -> str | None:
+    # Drivers that state no limits leave both at zero.
+    unlimited = message.min_range == message.max_range == 0
+    inside = message.min_range <= message.range <= message.max_range
+    return None if unlimited or inside else OUT_OF_RANGE
+
+
+def _fix(message: Any) -> str | None:
+    if message.status.status < 0:
+        return FIX_STATUS_UNSET if message.status.status == -2 else NO_FIX
+    # Some receivers count longitude from 0 to 360.
+    if abs(message.latitude) > 90 or abs(message.longitude) > 360:
+        return OUT_OF_RANGE
+    return None
+
+
+def _imu(message: Any, marks: list[str]) -> str | None:
+    return MARKED_ABSENT if any(getattr(message, mark)[0] == -1 for mark in marks) else None
