@@ -2,8 +2,11 @@
 
 import os
 import shutil
+import signal
 import stat
+import sys
 import tempfile
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -37,7 +40,12 @@ def atomic_output(path: str | Path, *, folder: bool = False) -> Iterator[Path]:
 
 def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
     """Raise unless every output is apart from the others and from every input file or folder."""
-    taken = [(path, 'the input') for path in inputs if path is not None and path.exists()]
+    taken = [
+        # A bag may be named by its metadata file.
+        (path.parent if path.name == 'metadata.yaml' else path, 'the input')
+        for path in inputs
+        if path is not None and path.exists()
+    ]
     for output in outputs:
         if output is None or _is_stream(output):
             continue
@@ -45,6 +53,19 @@ def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[Path | N
             if Path(os.path.realpath(output)).is_relative_to(os.path.realpath(other)):
                 raise SecestError(f'{output}: would write over or into {role} {other}')
         taken.append((output, 'the other output'))
+
+
+@contextmanager
+def cleanup_on_termination() -> Iterator[None]:
+    """Let SIGTERM unwind the block as Ctrl-C does, so that it leaves no scratch files behind."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
 
 
 def _is_stream(path: Path) -> bool:

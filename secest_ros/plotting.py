@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,7 @@ from secest_ros.errors import SecestError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FORMATS = {
+_FORMATS: dict[str, dict[str, None]] = {
     # Without a date, the same data give the same bytes.
     '.png': {},
     '.pdf': {'CreationDate': None},
@@ -41,5 +42,7 @@ def save_figure(figure: Figure, path: Path) -> None:
     import matplotlib
 
     check_picture_name(path)
-    with matplotlib.rc_context({'svg.hashsalt': 'secest'}):
+    with matplotlib.rc_context({'svg.hashsalt': 'secest'}), warnings.catch_warnings():
+        # A name in a script that the font lacks shows as boxes, which says as much.
+        warnings.filterwarnings('ignore', 'Glyph .* missing')
         figure.savefig(path, metadata=_FORMATS[path.suffix.lower()])

@@ -1,7 +1,15 @@
 """Readings in, ticks out. Everything here is told the time and never asks for it."""
 
-from secest_ros.fusion.clock import ClockWatch, next_tick
+from secest_ros.fusion.clock import ClockWatch, format_seconds, next_tick
 from secest_ros.fusion.fusion import Fusion, Snapshot, Tick
 from secest_ros.fusion.sensor import SensorHealth
 
-__all__ = ['ClockWatch', 'Fusion', 'SensorHealth', 'Snapshot', 'Tick', 'next_tick']
+__all__ = [
+    'ClockWatch',
+    'Fusion',
+    'SensorHealth',
+    'Snapshot',
+    'Tick',
+    'format_seconds',
+    'next_tick',
+]

@@ -12,6 +12,12 @@ def next_tick(time: int, rate: float) -> int:
     return -(-time // period) * period
 
 
+def format_seconds(time: int) -> str:
+    """Return `time` nanoseconds in seconds, exactly. A float is 200 ns off at today's dates."""
+    whole, part = divmod(abs(time), SECOND)
+    return f'{"-" * (time < 0)}{whole}.{f"{part:09}".rstrip("0") or 0}'
+
+
 class ClockWatch:
     """Notices a clock that runs backwards, as when a bag loops.
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from secest_ros import Estimate, Status
 from secest_ros.fusion.sensor import SensorHealth, SensorTrack
 from secest_ros.reading import SECOND, Reading, Rejection
 
 if TYPE_CHECKING:
+    from secest_ros import Estimate
     from secest_ros.config import Config
 
 
@@ -106,6 +106,8 @@ class Fusion:
         return [track.health(now) for track in self._tracks]
 
     def _no_guarantee(self) -> Estimate:
+        from secest_ros import Estimate, Status
+
         return Estimate(
             center=np.full(self._state_size, nan),
             radius=inf,

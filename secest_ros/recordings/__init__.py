@@ -1,0 +1,27 @@
+"""Bags and CSV files as streams of readings. Needs no ROS, and never writes to a recording."""
+
+import os
+from pathlib import Path
+
+from secest_ros.config import Config
+from secest_ros.errors import SecestError
+from secest_ros.recordings.csv_recording import CsvRecording
+from secest_ros.recordings.recording import Recording
+from secest_ros.recordings.storage import is_bag
+
+__all__ = ['Recording', 'open_recording']
+
+
+def open_recording(path: str | os.PathLike[str], config: Config) -> Recording:
+    """Open a ROS 2 bag or one file of it, a ROS 1 bag, or a CSV file, for use in `with`."""
+    path = Path(path)
+    try:
+        if path.exists() and not (path.is_file() or path.is_dir()):
+            raise SecestError(f'{path}: is a pipe or device; save it to a file first')
+        if is_bag(path):
+            from secest_ros.recordings.bag_recording import BagRecording
+
+            return BagRecording(path, config)
+        return CsvRecording(path, config)
+    except OSError as error:
+        raise SecestError(f'{error.filename or path}: {error.strerror}') from None

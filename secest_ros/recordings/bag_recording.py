@@ -1,0 +1,206 @@
+"""A bag as a rig's readings, each at the time when it was recorded."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from rosbags.typesys.store import Typestore
+
+from secest_ros.config import Config, Sensor
+from secest_ros.errors import SecestError
+from secest_ros.fusion import next_tick
+from secest_ros.messages.codec import Codec
+from secest_ros.messages.types import BagTypes
+from secest_ros.reading import SECOND, Reading, Rejection
+from secest_ros.recordings.decoding import Decoder
+from secest_ros.recordings.recording import Event, Recording
+from secest_ros.recordings.storage import Bag, Channel
+from secest_ros.recordings.storage.common import absolute_topic
+from secest_ros.text import listing, printable
+
+IDLE_TICKS = 20_000
+"""The most ticks between two messages. A clock that is set while recording leaves decades."""
+
+_Codecs = list[tuple[int, Codec]]
+
+
+def describe_topics(bag: Bag) -> str:
+    """List a bag's topics for a message, the fullest first."""
+    topics = [f'{c.topic} ({c.type}, {count:,})' for c, count in bag.counts.most_common()]
+    if not any(bag.counts.values()):
+        return '; '.join(['the bag holds no messages', *bag.warnings])
+    return f'the topics are {listing(topics, 40)}'
+
+
+def open_decoder(bag: Bag, channel: Channel) -> Decoder:
+    """Return the channel's decoder, or say which topic cannot be read, and why."""
+    try:
+        return Decoder(channel)
+    except SecestError as error:
+        raise SecestError(f'{bag.path}: {printable(channel.topic)} {error}') from None
+
+
+class BagRecording(Recording):
+    """Ticks at the configured rate. A tick holds the messages recorded up to its time."""
+
+    def __init__(self, path: Path, config: Config) -> None:
+        super().__init__(path, config)
+        self._bag = Bag(path)
+        self._read = 0
+        self._decoders: dict[Channel, Decoder] = {}
+        self._codecs: dict[tuple[str, Typestore], _Codecs] = {}
+        self._sensors_on: dict[str, list[int]] = {}
+        self._frames: dict[int, str] = {}
+        try:
+            self._connect()
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def progress(self) -> float:
+        """The share of the sensors' messages that have been read."""
+        return min(1.0, self._read / self._total)
+
+    def close(self) -> None:
+        """Remove any decompressed or repaired copies."""
+        self._bag.close()
+
+    def events(self) -> Iterator[Event]:
+        """Yield the readings with the ticks between them, up to the first after the last one."""
+        rate = self.config.rate
+        due = None
+        heard = False
+        reasons: Counter[str] = Counter()
+        self._read = 0
+        for time, channel, data in self._bag.messages(self._sensors_on):
+            self._read += 1
+            if due is None:
+                due = next_tick(time, rate)
+            if due < time:
+                yield from self._ticks(due, time)
+                due = next_tick(time, rate)
+            for item in self._items(time, channel, data):
+                if isinstance(item, Rejection):
+                    reasons[item.reason] += 1
+                else:
+                    heard = True
+                yield item
+        if due is None or not heard:
+            causes = [f'{reason}: {count:,}' for reason, count in reasons.items()] + self.warnings
+            raise SecestError(f'{self.path}: no message is a usable reading ({"; ".join(causes)})')
+        yield due
+
+    def _ticks(self, first: int, stop: int) -> range:
+        ticks = range(first, stop, next_tick(1, self.config.rate))
+        if ticks[IDLE_TICKS:]:
+            self._warn(
+                'idle',
+                f'{self.path}: nothing was recorded for {(stop - first) / SECOND:,.0f} s; '
+                f'only the first {IDLE_TICKS:,} ticks of such a gap are computed',
+            )
+        return ticks[:IDLE_TICKS]
+
+    def _items(self, time: int, channel: Channel, data: bytes) -> list[Reading | Rejection]:
+        decoder = self._decoders.get(channel)
+        message = decoder.decode(data) if decoder else None
+        if decoder is None or message is None:
+            reason = 'malformed message' if decoder else 'wrong type'
+            return [Rejection(time, sensor, reason) for sensor in self._sensors_on[channel.topic]]
+        items: list[Reading | Rejection] = []
+        for sensor, codec in self._codecs_for(channel, decoder.store):
+            values = codec.read(message)
+            if isinstance(values, str):
+                items.append(Rejection(time, sensor, values))
+                continue
+            items.append(Reading(time, sensor, values))
+            if sensor not in self._frames:
+                self._frames[sensor] = codec.frame_id(message) or ''
+        return items
+
+    def _codecs_for(self, channel: Channel, store: Typestore) -> _Codecs:
+        key = channel.topic, store
+        if key not in self._codecs:
+            types = BagTypes(store)
+            self._codecs[key] = [
+                (index, Codec(self.config, self.config.sensors[index], types, channel.type))
+                for index in self._sensors_on[channel.topic]
+            ]
+        return self._codecs[key]
+
+    def _connect(self) -> None:
+        sensors = list(self.config.sensors)
+        for index, sensor in enumerate(sensors):
+            self._sensors_on.setdefault(self._find_topic(sensor), []).append(index)
+        counts = self._bag.counts
+        self._total = sum(counts[each] for each in counts if each.topic in self._sensors_on)
+        if not self._total:
+            raise SecestError(
+                f"{self.path}: the sensors' topics hold no messages; {describe_topics(self._bag)}"
+            )
+        claimed: dict[tuple[str, str], str] = {}
+        for topic, indices in self._sensors_on.items():
+            for channel in self._find_channels(topic, sensors[indices[0]]):
+                decoder = self._decoders[channel] = open_decoder(self._bag, channel)
+                for index, codec in self._codecs_for(channel, decoder.store):
+                    sensors[index] = self._as_recorded(sensors[index], codec, topic, claimed)
+        self.config = replace(self.config, sensors=tuple(sensors))
+
+    def _as_recorded(
+        self, sensor: Sensor, codec: Codec, topic: str, claimed: dict[tuple[str, str], str]
+    ) -> Sensor:
+        for field in codec.fields:
+            other = claimed.setdefault((topic, field), sensor.name)
+            if other != sensor.name:
+                raise SecestError(
+                    f'{self.path}: {other} and {sensor.name} both read {field} of {topic}; '
+                    'one liar would count twice'
+                )
+        if codec.type == sensor.type:
+            return sensor
+        self._warn(
+            'type',
+            f'{sensor.name} is read as {codec.type}, as recorded; '
+            'a live node needs that as its type in the configuration',
+        )
+        return replace(sensor, type=codec.type, fields=codec.fields, type_given=True)
+
+    def _find_topic(self, sensor: Sensor) -> str:
+        topics = {channel.topic for channel in self._bag.counts}
+        name = self.config.input_topic(sensor)
+        if absolute_topic(name) in topics:
+            return absolute_topic(name)
+        # A relative name was recorded under the namespace that its node had.
+        nested = [
+            topic for topic in topics if not name.startswith('/') and topic.endswith(f'/{name}')
+        ]
+        if len(nested) == 1:
+            self._warn('namespace', f'{self.path}: reading {nested[0]} for {name}, and so on')
+            return nested[0]
+        raise SecestError(
+            f'{self.path}: there is no topic {absolute_topic(name)} for the sensor '
+            f'{printable(sensor.name)}; {describe_topics(self._bag)}'
+        )
+
+    def _find_channels(self, topic: str, sensor: Sensor) -> list[Channel]:
+        """Return the topic's channels of the sensor's type, which by default is the commonest."""
+        channels = [c for c, count in self._bag.counts.most_common() if c.topic == topic and count]
+        if not channels:
+            self._warn(topic, f'{self.path}: {topic} holds no messages')
+            return []
+        wanted = sensor.type if sensor.type_given else channels[0].type
+        if all(channel.type != wanted for channel in channels):
+            raise SecestError(
+                f'{self.path}: {topic} holds {printable(channels[0].type)}, '
+                f'but the sensor {printable(sensor.name)} is configured as {wanted}'
+            )
+        return [channel for channel in channels if channel.type == wanted]
+
+    def _all_notes(self) -> list[str]:
+        notes = self._bag.warnings + super()._all_notes()
+        frames = {self.config.sensors[i].name: frame for i, frame in self._frames.items() if frame}
+        if len(set(frames.values())) > 1:
+            each = listing(f"{name} in '{frame}'" for name, frame in frames.items())
+            notes.append(f'the positions are in different frames, and are not transformed: {each}')
+        return notes

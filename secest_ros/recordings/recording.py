@@ -1,0 +1,59 @@
+"""What every kind of recording offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TypeVar
+
+from secest_ros.config import Config
+from secest_ros.reading import Reading, Rejection
+from secest_ros.text import printable
+
+Event = Reading | Rejection | int
+"""What a sensor sent, or the time in nanoseconds of a tick that is due."""
+
+_Self = TypeVar('_Self', bound='Recording')
+
+
+class Recording(ABC):
+    """A rig's readings, streamed from a file. Each iteration starts from the beginning."""
+
+    def __init__(self, path: Path, config: Config) -> None:
+        self.path = path
+        self.config = config
+        """The configuration, with the recorded message types where it named none."""
+        self._notes: dict[object, str] = {}
+
+    @abstractmethod
+    def events(self) -> Iterator[Event]:
+        """Yield the readings in recorded order, with the ticks between them."""
+
+    @property
+    @abstractmethod
+    def progress(self) -> float:
+        """The share that the latest iteration has read, from 0 to 1."""
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is amiss with the recording. Reading it may add to this."""
+        return [printable(note, 2000) for note in self._all_notes()]
+
+    @abstractmethod
+    def close(self) -> None:
+        """Remove any temporary files."""
+
+    def __iter__(self) -> Iterator[Reading | Rejection]:
+        return (event for event in self.events() if not isinstance(event, int))
+
+    def __enter__(self: _Self) -> _Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _all_notes(self) -> list[str]:
+        return list(self._notes.values())
+
+    def _warn(self, kind: object, text: str) -> None:
+        """Keep the first warning of each kind, so that a bad file cannot fill the memory."""
+        self._notes.setdefault(kind, text)

@@ -1,0 +1,92 @@
+"""Numbers in any of the usual spellings. A cell that could mean two numbers is never guessed."""
+
+import re
+from collections.abc import Iterable
+
+from secest_ros.errors import SecestError
+
+_MISSING = frozenset(
+    ('', '-', '--', '---', '.', '?', 'n/a', 'na', 'n.a.', '#n/a', '<na>', 'null', 'none', r'\n')
+)
+_RESPELT = str.maketrans('−–—\u00a0\u202f\u2009’', "---   '")
+_WRAPPED = re.compile(r"""="(.*)"|"(.*)"|'(.*?)'?""")
+_EXPONENT = r'(?:[eE][-+]?\d+)?'
+_EITHER = re.compile(r'[-+]?[1-9]\d{0,2}[.,]\d{3}')
+_PLAIN = {
+    mark: re.compile(rf'[-+]?(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}') for mark in '.,'
+}
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+(?:[{mark}]\d*)?")
+    for mark, other in ('.,', ',.')
+}
+_WORDS = re.compile(r'[-+]?(?:nan|inf|infinity)', re.IGNORECASE | re.ASCII)
+_LONGEST = 400
+
+
+def tidy(cell: str) -> str:
+    """Return a cell without the spaces and quoting that mean nothing."""
+    text = cell.translate(_RESPELT).strip()
+    wrapped = _WRAPPED.fullmatch(text)
+    return wrapped[wrapped.lastindex or 0].strip() if wrapped else text
+
+
+def is_missing(cell: str) -> bool:
+    """Return whether the cell says that there is no reading."""
+    return tidy(cell).casefold() in _MISSING
+
+
+def _marks(text: str) -> list[str]:
+    """Return the decimal marks with which the text is a number."""
+    if len(text) > _LONGEST:
+        return []
+    return [m for m in '.,' if _PLAIN[m].fullmatch(text) or _GROUPED[m].fullmatch(text)]
+
+
+def is_number(cell: str) -> bool:
+    """Return whether the cell is a finite number in some spelling."""
+    return bool(_marks(tidy(cell)))
+
+
+class NumberStyle:
+    """How one file writes its numbers, judged from a sample of its cells."""
+
+    def __init__(self, cells: Iterable[str], delimiter: str) -> None:
+        texts = {tidy(cell) for cell in cells}
+        proven = {marks[0] for marks in map(_marks, texts) if len(marks) == 1}
+        self._mark = None
+        if len(proven) == 1:
+            (self._mark,) = proven
+        elif not proven and not any(',' in text and _marks(text) for text in texts):
+            self._mark = '.' if delimiter != ';' or any('.' in text for text in texts) else ','
+        elif not proven and delimiter == ';':
+            self._mark = ','  # Semicolons are there because the comma is taken.
+        # Without such proof, 1,234 among decimal points may as well be a slip of the hand.
+        self._grouped = any(
+            _GROUPED[marks[0]].fullmatch(text) for text in texts if len(marks := _marks(text)) == 1
+        )
+
+    def value(self, cell: str) -> float | None:
+        """Return the cell's number, or None if it holds none."""
+        if self._mark == '.' and '_' not in cell:
+            try:
+                return float(cell)
+            except ValueError:
+                pass
+        text = self.plain(cell)
+        return None if text is None else float(text)
+
+    def plain(self, cell: str) -> str | None:
+        """Return the cell's number as Python spells it, or None if it holds none."""
+        text = tidy(cell)
+        marks = _marks(text)
+        if not marks:
+            return text if _WORDS.fullmatch(text) else None
+        mark = marks[0]
+        if _EITHER.fullmatch(text):
+            if self._mark is None or (self._mark not in text and not self._grouped):
+                raise SecestError(
+                    f"'{text}' may have a decimal mark or a thousands separator; "
+                    'save the file with decimal points throughout, and no separators'
+                )
+            mark = self._mark
+        return re.sub("[ ',]" if mark == '.' else "[ '.]", '', text).replace(',', '.')
