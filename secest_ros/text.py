@@ -47,6 +47,8 @@ def open_text(path: str | PathLike[str]) -> io.TextIOWrapper:
         binary = open(path, 'rb')  # noqa: SIM115 - closed with the wrapper
     except OSError as error:
         raise SecestError(f'{printable(str(path))}: {error.strerror}') from None
+    except ValueError:
+        raise SecestError(f'{printable(str(path))}: not a possible file name') from None
     encoding = _encoding(binary.peek(512)[:512])
     errors = _LEGACY if encoding == 'utf-8-sig' else 'replace'
     return io.TextIOWrapper(binary, encoding, errors, newline='')

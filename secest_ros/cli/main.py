@@ -4,6 +4,7 @@ import argparse
 import importlib.util
 import io
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -19,9 +20,10 @@ COMMANDS = tuple(
 """Modules of this package. Each has a docstring, `add_arguments(parser)` and `run(args)`."""
 
 BAD_INPUT = 2
-# What a shell reports for a process that SIGINT or SIGPIPE ended.
+# What a shell reports for a process that SIGINT, SIGPIPE or SIGTERM ended.
 INTERRUPTED = 130
 BROKEN_PIPE = 141
+TERMINATED = 143
 
 
 class _Version(argparse.Action):
@@ -61,23 +63,42 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A sensor's name must not end a run on a terminal that cannot show it.
         sys.stdout.reconfigure(errors='backslashreplace')
-    argv = sys.argv[1:] if argv is None else argv
+    # Unwinding, unlike dying, removes a command's temporary files.
+    previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(TERMINATED))
     try:
-        # A command need not wait for the others' imports.
-        names = argv[:1] if argv and argv[0] in COMMANDS else COMMANDS
-        args = build_parser(names).parse_args(argv)
-        code: int = args.run(args)
-        sys.stdout.flush()
+        return _run(sys.argv[1:] if argv is None else argv)
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:
-        # Python flushes once more on exit, and would complain then.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return BROKEN_PIPE
     except (SecestError, OSError) as error:
         print(f'secest: {_describe(error)}', file=sys.stderr)
         return BAD_INPUT
-    return code
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _run(argv: Sequence[str]) -> int:
+    # A command need not wait for the others' imports.
+    names = argv[:1] if argv and argv[0] in COMMANDS else COMMANDS
+    parser = build_parser(names)
+    if not argv:
+        parser.exit(BAD_INPUT, parser.format_help())
+    try:
+        args = parser.parse_args(argv)
+        code: int = args.run(args)
+        return code
+    finally:
+        _flush()
+
+
+def _flush() -> None:
+    try:
+        print(end='', flush=True)
+    except OSError:
+        # Python flushes once more on exit, and would complain again then.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise
 
 
 def _describe(error: Exception) -> str:

@@ -91,7 +91,7 @@ def _layer(mapping: Settings, source: str) -> Entry:
     root = build_tree(mapping, source)
     for key in root.children:
         # A wrapper line with a slip in it would otherwise be reported as a strange key.
-        if key.startswith('/'):
+        if key.startswith('/') or key in _NODES:
             raise root[key].error(f'expected {_WRAPPER}, with two underscores, indented below it')
     for key in _ROS_KEYS:
         root.children.pop(key, None)
@@ -112,8 +112,11 @@ def _match_sensors(known: Entry, changes: Entry) -> None:
     """Refuse an override that would add a sensor by mistyping the name of another."""
     if not known.children:
         return
-    for name, change in changes.children.items():
-        if name not in known.children and not (change['topic'].given or change['columns'].given):
+    for name, change in list(changes.children.items()):
+        spelt = values.known_name(name, known.children)
+        if spelt and spelt not in changes.children:
+            changes.children[spelt] = changes.children.pop(name)
+        elif spelt != name and not (change['topic'].given or change['columns'].given):
             raise change.error(
                 f"no sensor is named '{printable(name)}'; {suggestion(name, known.children)} "
                 '(to add one, give its topic or columns)'

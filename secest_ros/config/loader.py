@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,9 +11,10 @@ from secest_ros.config.layers import settings_tree
 from secest_ros.config.scenario import parse_attacks, parse_simulation
 from secest_ros.config.schema import Config
 from secest_ros.config.shipped import shipped_config
-from secest_ros.config.tree import Entry
+from secest_ros.config.tree import Entry, describe
 from secest_ros.config.yaml_reader import read_yaml
 from secest_ros.errors import SecestError
+from secest_ros.messages.catalog import ENU
 from secest_ros.text import printable, read_text
 
 KEYS = (
@@ -21,6 +23,10 @@ KEYS = (
     *('sensor_defaults', 'sensors', 'simulation', 'attack', 'attacks'),
 )
 _METHODS = ('chebyshev', 'sdp', 'trimmed_mean')
+_AXES = {
+    **{name: axis for names in ('xyz', ENU) for axis, name in enumerate(names)},
+    **dict.fromkeys(('west', 'south', 'down', 'yaw', 'heading', 'theta')),
+}
 _MISPLACED = dict.fromkeys(sensors.KEYS, "it belongs in sensor_defaults or below a sensor's name")
 
 
@@ -35,7 +41,7 @@ def load_config(
     `overrides` go by dotted key, such as `sensors.front.offset`; None restores a default.
     Without `require_noise`, a sensor that has no `noise_stddev` yet gets 1.
     """
-    name = os.fspath(path)
+    name = os.path.expanduser(path)
     if not os.path.dirname(name) and not os.path.isfile(name):
         name = str(shipped_config(name))
     source = printable(name, 1000)
@@ -69,18 +75,18 @@ def _config(root: Entry, source: str, require_noise: bool) -> Config:
     return Config(
         state=state,
         q=q,
-        risk=root['risk'].get(values.probability, 1e-3 if delta is None else None),
+        risk=root['risk'].get(values.risk, 1e-3 if delta is None else None),
         delta=delta,
         method=root['method'].get(values.one_of(_METHODS), _METHODS[0]),
         epsilon=root['epsilon'].get(values.positive, 1e-3),
         time_limit=root['time_limit'].get(values.between(1e-9, math.inf), None),
         rate=root['rate'].get(values.rate, 10.0),
         window=window,
-        timeout=root['timeout'].get(values.between(1e-9, limits.SECONDS), window or 5.0),
+        timeout=root['timeout'].get(values.between(1e-9, math.inf), window or 5.0),
         max_speed=root['max_speed'].get(values.non_negative, 0.0),
         frame_id=root['frame_id'].get(values.text, 'map'),
         input_prefix=root['input_prefix'].get(_prefix, ''),
-        position=_position(root, len(state)),
+        position=_position(root, state),
         datum=datum,
         sensors=rig,
         simulation=parse_simulation(root['simulation'], len(state)),
@@ -93,6 +99,11 @@ def _state(value: object) -> tuple[str, ...]:
     names = values.distinct_names(value)
     if not 1 <= len(names) <= limits.STATE:
         raise SecestError(f'needs from 1 to the limit of {limits.STATE:,} names, not {len(names)}')
+    if any(re.fullmatch(r'[-+.\d]+', name) for name in names):
+        raise SecestError(
+            'expected the names of its components, such as ["x", "y"]; '
+            'numbers belong in simulation.state'
+        )
     return names
 
 
@@ -102,7 +113,7 @@ def _prefix(value: object) -> str:
 
 
 def _datum(value: object) -> tuple[float, float, float]:
-    numbers = values.list_of(values.real)(value)
+    numbers = () if isinstance(value, Mapping) else values.list_of(values.real)(value)
     if len(numbers) != 3:
         raise SecestError('expected [latitude, longitude, altitude], in degrees and metres')
     latitude, longitude, altitude = numbers
@@ -114,8 +125,15 @@ def _datum(value: object) -> tuple[float, float, float]:
     return latitude, longitude, altitude
 
 
-def _position(root: Entry, n: int) -> bool:
+def _position(root: Entry, state: tuple[str, ...]) -> bool:
+    n = len(state)
     position = root['position'].get(values.boolean, root['datum'].given and n in (2, 3))
     if position and n > 3:
         raise root['position'].error(f'a position has at most 3 components, and the state has {n}')
+    for axis, name in enumerate(state if position else ()):
+        if _AXES.get(name.casefold(), axis) != axis:
+            raise root['state'].error(
+                'a position is published as x, y, z or east, north, up, in that order, so '
+                f'{describe(name)} cannot be number {axis + 1}; reorder, or set position: false'
+            )
     return position

@@ -7,6 +7,7 @@ from collections.abc import Collection
 from secest_ros.config import limits, values
 from secest_ros.config.schema import Attack, Simulation
 from secest_ros.config.tree import Entry, describe, fold
+from secest_ros.errors import SecestError
 from secest_ros.text import suggestion
 
 _SIMULATION_KEYS = ('state', 'velocity', 'period', 'rate', 'seed')
@@ -55,7 +56,7 @@ def _attack(section: Entry, names: Collection[str], n: int, q: int) -> Attack:
         name=Entry(section.place, section.path, section.path[-1]).require(values.name, ''),
         sensors=sensors,
         count=count,
-        kind=section['kind'].get(_kind, Attack.kind),
+        kind=section['kind'].get(lambda value: fold(values.name(value)), Attack.kind),
         magnitude=section['magnitude'].get(_finite, Attack.magnitude),
         direction=direction,
         start=start,
@@ -63,12 +64,6 @@ def _attack(section: Entry, names: Collection[str], n: int, q: int) -> Attack:
         seed=section['seed'].get(values.whole, Attack.seed),
         options={key: values.untyped(each) for key, each in section['options'].children.items()},
     )
-
-
-def _kind(value: object) -> str:
-    """A plug-in's import path keeps its spelling."""
-    kind = values.name(value)
-    return kind if '.' in kind or ':' in kind else fold(kind)
 
 
 def _liars(section: Entry, names: Collection[str], q: int) -> tuple[tuple[str, ...], int | None]:
@@ -79,13 +74,17 @@ def _liars(section: Entry, names: Collection[str], q: int) -> tuple[tuple[str, .
         return (), count
     if section['count'].given:
         raise section['count'].error('give either sensors or count, not both')
-    liars = section['sensors'].require(values.distinct_names, '')
-    for liar in liars:
-        if liar not in names:
-            raise section['sensors'].error(
-                f'no sensor is named {describe(liar)}; {suggestion(liar, names)}'
-            )
-    return liars, None
+
+    def liar(value: object) -> str:
+        typed = values.name(value)
+        if known := values.known_name(typed, names):
+            return known
+        raise SecestError(f'no sensor is named {describe(typed)}; {suggestion(typed, names)}')
+
+    liars = section['sensors'].require(
+        lambda value: values.distinct_names(values.list_of(liar)(value)), ''
+    )
+    return liars, None if liars else 0
 
 
 def _stop(entry: Entry, start: float) -> float | None:

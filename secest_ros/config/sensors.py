@@ -79,7 +79,7 @@ def identity(n: int) -> Matrix:
 
 def _settings(entry: Entry, converters: dict[str, Callable[[object], Any]]) -> dict[str, Any]:
     for key, child in entry.children.items():
-        if key not in KEYS and isinstance(child.value, dict):
+        if key not in KEYS and isinstance(child.value, dict | None):
             raise child.error(
                 "unknown key; check the indentation, and use no dot in a sensor's name"
             )

@@ -18,6 +18,7 @@ T = TypeVar('T')
 _BOOLEANS = dict.fromkeys(('true', 'yes', 'on'), True) | dict.fromkeys(
     ('false', 'no', 'off'), False
 )
+_DECIMAL_COMMA = re.compile(r'-?\d+,\d+')
 _TOPIC = re.compile(r'/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*', re.ASCII)
 
 
@@ -30,8 +31,8 @@ def number(value: object) -> float:
         elif isinstance(value, numbers.Real) and not isinstance(value, bool):
             result = float(value)
     if math.isnan(result):
-        comma = isinstance(value, str) and re.fullmatch(r'-?\d+,\d+', value)
-        hint = '; write decimals with a point' if comma else ''
+        comma = isinstance(value, str) and _DECIMAL_COMMA.fullmatch(value)
+        hint = '; write decimals with a point, and lists in square brackets' if comma else ''
         raise SecestError(f'expected a number, not {describe(value)}{hint}')
     return result
 
@@ -58,11 +59,14 @@ seconds = between(0, limits.SECONDS)
 rate = between(1 / limits.SECONDS, limits.RATE)
 
 
-def probability(value: object) -> float:
-    """A number strictly between 0 and 1."""
+def risk(value: object) -> float:
+    """A small probability. A large one is a confidence by mistake, and would shrink the radius."""
     result = number(value)
-    if not 0 < result < 1:
-        raise SecestError(f'must be a probability above 0 and below 1, not {result:g}')
+    if not 1e-300 <= result <= 0.5:
+        raise SecestError(
+            f'must be from 1e-300 to 0.5, not {result:g}; it is the chance of a miss, '
+            'so 99.9% confidence is 0.001'
+        )
     return result
 
 
@@ -115,9 +119,9 @@ def name(value: object) -> str:
 def topic(value: object) -> str:
     """A ROS topic name that means the same to every node in a namespace."""
     result = name(value)
-    if not _TOPIC.fullmatch(result) or '__' in result:
+    if not _TOPIC.fullmatch(result):
         raise SecestError(
-            f'{describe(result)} is not a topic name: use letters, digits and single underscores '
+            f'{describe(result)} is not a topic name: use letters, digits and underscores '
             'between slashes, with no digit first'
         )
     return result
@@ -144,6 +148,8 @@ def list_of(convert: Callable[[object], T]) -> Callable[[object], tuple[T, ...]]
     """A list, for which a single item may stand."""
 
     def convert_all(value: object) -> tuple[T, ...]:
+        if isinstance(value, Plain) and ',' in value and not _DECIMAL_COMMA.fullmatch(value):
+            raise SecestError(f'put the list {describe(value)} in square brackets')
         if not is_list(value):
             return (convert(value),)
         assert isinstance(value, Collection)
@@ -160,8 +166,6 @@ def list_of(convert: Callable[[object], T]) -> Callable[[object], tuple[T, ...]]
 
 def distinct_names(value: object) -> tuple[str, ...]:
     """A list of names without repeats."""
-    if isinstance(value, Plain) and ',' in value:
-        raise SecestError(f'put the list {describe(value)} in square brackets')
     names = list_of(name)(value)
     seen = set()
     for each in names:
@@ -169,6 +173,14 @@ def distinct_names(value: object) -> tuple[str, ...]:
             raise SecestError(f'{describe(each)} is listed twice')
         seen.add(each)
     return names
+
+
+def known_name(typed: str, names: Collection[str]) -> str | None:
+    """The one of `names` that `typed` spells, in any letter case that leaves no doubt."""
+    if typed in names:
+        return typed
+    matches = [each for each in names if each.casefold() == typed.casefold()]
+    return matches[0] if len(matches) == 1 else None
 
 
 def vector(size: int) -> Callable[[object], tuple[float, ...]]:

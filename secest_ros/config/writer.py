@@ -68,12 +68,9 @@ def _sensor(sensor: Sensor, default_h: object) -> dict[str, Any]:
 
 
 def _attack(attack: Attack) -> dict[str, Any]:
-    # ROS reads an empty list as no value, which would mean q liars.
-    liars = {
-        'sensors': attack.sensors or None,
-        'count': None if attack.sensors else attack.count or 0,
-    }
-    return _present(asdict(attack) | liars | {'name': None, 'options': attack.options or None})
+    # ROS reads an empty list as no value.
+    unsaid = {'name': None, 'sensors': attack.sensors or None, 'options': attack.options or None}
+    return _present(asdict(attack) | unsaid)
 
 
 def _lines(

@@ -21,6 +21,15 @@ _TAB_INDENT = re.compile(r'^ *\t[ \t]*(?=[^\s#])', re.MULTILINE)
 _UNPRINTABLE = re.compile('[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]')
 # What a word processor or a web page leaves in pasted text.
 _PASTED = str.maketrans({'\xa0': ' ', '\u202f': ' ', '\u200b': None, '\ufeff': None})
+_FENCE = re.compile(r'^```\w*[ ]*$', re.MULTILINE)
+# The usual slips behind the parser's complaints, which libyaml and PyYAML word differently.
+_HINTS = {
+    'nesting depth': f'it passes the limit of {limits.NESTING} levels',
+    'simple key': 'write key: value, with a space after the colon',
+    'block mapping': 'check the indentation',
+    'mapping values': 'check the indentation, and the colon of the line above',
+    'flow sequence': 'close the list, and put a path such as "data[0]" in quotes',
+}
 
 
 class Plain(str):
@@ -37,7 +46,7 @@ class Key(str):
 
 def read_yaml(text: str, source: str) -> object:
     """Return the one document in `text`; None if it is empty. `source` names it in messages."""
-    text = text.translate(_PASTED).rstrip('\x1a')
+    text = _FENCE.sub('', text.translate(_PASTED).rstrip('\x1a'))
     if found := _UNPRINTABLE.search(text):
         cause = f'the character {printable(found[0])} does not belong in a YAML file'
         raise _error(source, _line_of(found), cause)
@@ -76,9 +85,9 @@ def _read(text: str, source: str) -> object:
         cause = f'not valid YAML: {error.problem}'
         if error.context and error.context_mark:
             cause += f' {error.context} from line {error.context_mark.line + 1}'
-        raise _error(
-            source, error.problem_mark.line + 1 if error.problem_mark else 1, cause
-        ) from None
+        cause += next((f'; {hint}' for sign, hint in _HINTS.items() if sign in cause), '')
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise _error(source, line, cause) from None
     except (yaml.YAMLError, UnicodeError) as error:
         raise SecestError(f'{source}: not valid YAML: {printable(str(error))}') from None
 

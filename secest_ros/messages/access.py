@@ -13,7 +13,8 @@ from secest_ros.messages.paths import parse_path
 from secest_ros.messages.types import NUMBERS, QUATERNION, Field, MessageTypes
 from secest_ros.text import listing, suggestion
 
-_FLOAT32_MAX = float(np.finfo(np.float32).max)
+# Just under the largest float32, which the field checks of rclpy refuse.
+_FLOAT32_MAX = 3.4e38
 
 
 class _Hop(NamedTuple):
@@ -95,6 +96,8 @@ def _resolve(types: MessageTypes, message_type: str, path: str) -> list[_Hop]:
 
 def _hop(types: MessageTypes, owner: str, name: str, position: int | None) -> _Hop:
     fields = types.fields(owner) if '/' in owner else {}
+    # ROS 1 also allows capitals.
+    name = name if name in fields else next((key for key in fields if key.lower() == name), name)
     if name not in fields:
         hint = f'; {suggestion(name, fields)}' if fields else ''
         raise SecestError(f'{owner} has no field {name}{hint}')

@@ -1,5 +1,6 @@
 """What is known of the usual message types: which fields to read, and which never to."""
 
+import difflib
 import re
 
 from secest_ros.errors import SecestError
@@ -55,6 +56,7 @@ DEFAULT_FIELDS = {
 
 _TYPE = re.compile(r'([A-Za-z]\w*)(?:/msg/|/|\.msg\.|::msg::)([A-Za-z]\w*)', re.ASCII)
 _KNOWN = {name.lower(): name for name in (*DEFAULT_FIELDS, *ARRAYS)}
+_SHORT = {key.rpartition('/')[2]: name for key, name in _KNOWN.items()}
 _ANGLE = re.compile(
     r'(\w+_)?(orientation|rotation|quaternion|heading|yaw|roll|theta|bearing|azimuth|course)'
     r'(_(angle|deg|degrees|rad|radians))?',
@@ -70,6 +72,8 @@ WRAPS_AROUND = (
 
 def type_name(text: str) -> str:
     """Spell a message type as `package/msg/Name`."""
+    if text.lower() in _SHORT:
+        return _SHORT[text.lower()]
     found = _TYPE.fullmatch(text)
     if not found:
         raise SecestError(f"'{printable(text)}' is not a message type such as {RANGE}")
@@ -114,9 +118,10 @@ def resolve_fields(
 
 def _usual_fields(message_type: str, rows: int) -> tuple[str, ...]:
     if message_type not in DEFAULT_FIELDS:
+        near = difflib.get_close_matches(message_type, _KNOWN.values(), n=1, cutoff=0.9)
         raise SecestError(
-            f'{printable(message_type)} has no default fields; give one path per row, '
-            'or check the spelling of the type'
+            f'{printable(message_type)} has no default fields; give one path per row'
+            + (f", or did you mean '{near[0]}'?" if near else '')
         )
     # Two numbers of a position are its place on the ground. For other types that is a guess.
     planar = rows == 2 and message_type in POSITIONS

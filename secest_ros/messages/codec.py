@@ -68,10 +68,11 @@ class Codec:
             return
         for accessor, value in zip(self._accessors, values, strict=True):
             accessor.set(message, value)
-        if self._rule and self._rule(message) == rules.OUT_OF_RANGE and self.type == catalog.RANGE:
+        if self.type == catalog.RANGE and self._rule and self._rule(message):
             # A liar states its own limits, and would not let them give it away.
-            message.min_range = min(message.min_range, message.range)
-            message.max_range = max(message.max_range, message.range)
+            limit = 'min_range' if message.range < message.min_range else 'max_range'
+            if math.isfinite(message.range):
+                setattr(message, limit, message.range)
 
     def fill(self, message: Any, time: int) -> None:
         """Make a blank message a valid one of `time` nanoseconds, ready for `write`."""

@@ -15,7 +15,10 @@ _STEP = re.compile(r'\s*([A-Za-z]\w*)\s*(?:\[\s*(\d{1,5})\s*\]\s*)?', re.ASCII)
 
 
 def parse_path(path: str) -> tuple[Step, ...]:
-    """Split a path into its steps. Slashes may stand for dots, as in rqt_plot."""
+    """Split a path into its steps. Slashes may stand for dots, as in rqt_plot.
+
+    Names are put in lower case, the only case that ROS 2 allows a field.
+    """
     steps = []
     for part in re.split('[./]', path):
         found = _STEP.fullmatch(part)
@@ -24,7 +27,7 @@ def parse_path(path: str) -> tuple[Step, ...]:
                 f"'{printable(path)}' is not a field path such as pose.position.x or data[2], "
                 f'with indices from 0 to {MAX_INDEX}'
             )
-        steps.append((found[1], None if found[2] is None else int(found[2])))
+        steps.append((found[1].lower(), None if found[2] is None else int(found[2])))
     return tuple(steps)
 
 
