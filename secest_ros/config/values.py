@@ -19,7 +19,8 @@ _BOOLEANS = dict.fromkeys(('true', 'yes', 'on'), True) | dict.fromkeys(
     ('false', 'no', 'off'), False
 )
 _DECIMAL_COMMA = re.compile(r'-?\d+,\d+')
-_TOPIC = re.compile(r'/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*', re.ASCII)
+# ROS 1 bags also hold names such as /uwb/0/range. A node refuses those itself.
+_TOPIC = re.compile(r'(/\w|[A-Za-z_])\w*(/\w+)*', re.ASCII)
 
 
 def number(value: object) -> float:

@@ -46,6 +46,9 @@ class Key(str):
 
 def read_yaml(text: str, source: str) -> object:
     """Return the one document in `text`; None if it is empty. `source` names it in messages."""
+    # Counting is quick, where parsing up to the limit takes seconds.
+    if text.count(',') + text.count('\n') > limits.VALUES:
+        raise SecestError(f'{source}: more than the limit of {limits.VALUES:,} values or lines')
     text = _FENCE.sub('', text.translate(_PASTED).rstrip('\x1a'))
     if found := _UNPRINTABLE.search(text):
         cause = f'the character {printable(found[0])} does not belong in a YAML file'

@@ -51,6 +51,10 @@ def test_any_name_has_a_topic_that_ros_accepts(load, name, topic):
     assert load(RIG + f'  {name}:').sensors[3].topic == f'sensors/{topic}'
 
 
+def test_a_topic_of_a_ros_1_bag_may_hold_a_number():
+    assert one_sensor(topic='/uwb/0/range').sensors[0].topic == '/uwb/0/range'
+
+
 def test_prefixed_topics(load):
     config = load(RIG + 'input_prefix: attacked/')
     for sensor, topic in zip(config.sensors, ('attacked/a', 'attacked/sensors/b'), strict=False):

@@ -33,6 +33,7 @@ def bomb(level):
         (lambda: '#' * (limits.CHARACTERS + 1), 'limit of 8,000,000 characters'),
         (lambda: bomb('[@, @, @, @, @, @, @, @, @]'), 'limit of 1,000,000 values'),
         (lambda: bomb('{<<: [@, @, @, @, @, @, @, @, @]}'), 'limit of 1,000,000 values'),
+        (lambda: 'h: [' + '1,' * 2_000_000, 'limit of 1,000,000 values or lines'),
         (lambda: bomb('[@]'), 'limit of 20 levels'),
         (lambda: 'a: &a [*a]', 'has no anchor before it'),
         (lambda: '[' * 100_000, 'limit of 20 levels'),

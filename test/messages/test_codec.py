@@ -239,7 +239,7 @@ def test_only_a_position_has_a_frame_to_compare(types, message_type, keys, frame
 def random_path(rng, types, message_type):
     """Mostly follows the type's fields, with slips."""
     steps = []
-    while '/' in message_type and rng.random() < 0.97:
+    while '/' in message_type and types.fields(message_type) and rng.random() < 0.97:
         name, field = rng.choice(list(types.fields(message_type).items()))
         indexed = field.is_array != (rng.random() < 0.05)
         steps.append(f'{name}[{rng.choice([0, 2, 8, 40, -1])}]' if indexed else name)
