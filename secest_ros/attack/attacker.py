@@ -1,0 +1,146 @@
+"""Runs a configuration's attacks, on their schedules, over a stream of readings."""
+
+import math
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from secest_ros.attack.registry import find_strategy
+from secest_ros.attack.strategy import Scene, Strategy, tell_lie, unit_vector
+from secest_ros.config import Attack, Config
+from secest_ros.errors import SecestError
+from secest_ros.reading import SECOND, Reading
+from secest_ros.text import listing
+
+# For one reading. Floods on the same sensor multiply, and would soon fill the memory.
+_MOST_SENT = 10_000
+
+
+@dataclass
+class _Campaign:
+    """One configured attack and its strategy's memory. Times are seconds since the origin."""
+
+    attack: Attack
+    strategy: Strategy
+    start: float
+    stop: float
+
+    def corrupt(self, reading: Reading, now: float) -> list[Reading]:
+        lying = now >= self.start and reading.sensor in self.strategy.scene.liars
+        watching = type(self.strategy).watch is not Strategy.watch
+        if now >= self.stop or not (lying or watching):
+            return [reading]
+        seconds, values = np.array([now - self.start]), np.array([reading.values], dtype=float)
+        self.strategy.watch(reading.sensor, seconds, values)
+        if not lying:
+            return [reading]
+        sent = tell_lie(self.strategy, reading.sensor, seconds, values)
+        return [Reading(reading.time, reading.sensor, tuple(row)) for row in sent.tolist()]
+
+
+class Attacker:
+    """Corrupts the readings of the configured liars and passes the others on untouched.
+
+    Schedules count from the first reading. Attacks that share a sensor apply one after the other.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self.warnings: list[str] = []
+        """What the user should know about the attacks as configured."""
+        self.restart()
+
+    def restart(self) -> None:
+        """Begin again from the next reading, with the same seeds, as when a bag loops."""
+        self._origin: int | None = None
+        self._now = 0.0
+        self._campaigns: list[_Campaign] = []
+        self.reconfigure(self._config)
+
+    def reconfigure(self, config: Config) -> None:
+        """Take new attacks, keeping the time origin and the memory of those that did not change.
+
+        One whose start has passed begins now. If any is invalid, nothing changes.
+        """
+        running = {campaign.attack.name: campaign for campaign in self._campaigns}
+        campaigns = []
+        for attack in config.attacks:
+            kept = running.get(attack.name)
+            if kept is None or kept.attack != attack:
+                stop = math.inf if attack.stop is None else attack.stop
+                kept = _Campaign(attack, _build(config, attack), max(attack.start, self._now), stop)
+            campaigns.append(kept)
+        self._config, self._campaigns = config, campaigns
+        self.warnings = _excess_liars(config, campaigns)
+
+    def corrupt(self, reading: Reading) -> list[Reading]:
+        """Return what is sent in place of a reading: itself, a lie, nothing, or many lies."""
+        if self._origin is None:
+            self._origin = reading.time
+        self._now = (reading.time - self._origin) / SECOND
+        readings = [reading]
+        if len(reading.values) == self._config.sensors[reading.sensor].rows:
+            for campaign in self._campaigns:
+                sent = (lie for one in readings for lie in campaign.corrupt(one, self._now))
+                readings = list(islice(sent, _MOST_SENT))
+        return readings
+
+    def liars(self, time_ns: int) -> tuple[str, ...]:
+        """Return the names of the sensors under attack at a time, in configuration order."""
+        if self._origin is None:
+            return ()
+        return _liars_at(self._config, self._campaigns, (time_ns - self._origin) / SECOND, 0.0)
+
+
+def choose_liars(config: Config, attack: Attack) -> tuple[int, ...]:
+    """Return the positions of an attack's named sensors, or of `count` drawn by its seed."""
+    if attack.sensors:
+        return tuple(sorted(config.sensor_names.index(name) for name in attack.sensors))
+    order = np.random.default_rng(attack.seed).permutation(len(config.sensors))
+    return tuple(sorted(order[: attack.count].tolist()))
+
+
+def scene_of(config: Config, attack: Attack) -> Scene:
+    """Return what a configured attack knows."""
+    direction = unit_vector(np.array(attack.direction)) if attack.direction else None
+    # A stream of its own: the simulator often has the same seed, and would draw the same noise.
+    rng = np.random.default_rng([attack.seed, 1])
+    liars = choose_liars(config, attack)
+    return Scene(config, liars, attack.magnitude, rng, direction, attack.options)
+
+
+def _build(config: Config, attack: Attack) -> Strategy:
+    place = 'attack' if attack.name == 'attack' else f'attacks.{attack.name}'
+    try:
+        strategy = find_strategy(attack.kind)
+    except SecestError as error:
+        raise SecestError(f'{config.source}: {place}.kind: {error}') from error
+    try:
+        return strategy(scene_of(config, attack))
+    except SecestError as error:
+        if str(error).startswith('options'):
+            raise SecestError(f'{config.source}: {place}.{error}') from error
+        raise
+
+
+def _liars_at(
+    config: Config, campaigns: list[_Campaign], now: float, memory: float
+) -> tuple[str, ...]:
+    """Name the sensors that lie at `now`, or did within the last `memory` seconds."""
+    active = [c for c in campaigns if c.start <= now < c.stop + memory and c.start < c.stop]
+    liars = {liar for campaign in active for liar in campaign.strategy.scene.liars}
+    return tuple(config.sensors[liar].name for liar in sorted(liars))
+
+
+def _excess_liars(config: Config, campaigns: list[_Campaign]) -> list[str]:
+    # A lie stays in its sensor's mean until the window has passed over it.
+    memory = config.window or math.inf
+    for start in sorted(campaign.start for campaign in campaigns):
+        names = _liars_at(config, campaigns, start, memory)
+        if len(names) > config.q:
+            return [
+                f'{len(names)} sensors ({listing(names)}) have lies in their means from '
+                f'{start:g} s, but q is {config.q}: the radius then guarantees nothing'
+            ]
+    return []

@@ -1,0 +1,112 @@
+"""The search for the lie that does the most harm to a given estimator."""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from secest_ros.attack.strategy import Array, unit_vector
+
+# Multiples of the honest error's scale. The best lie against a sound estimator is among the first
+# few; the last ones find estimators that a large lie can capture.
+_STEPS = (0.7, 1.5, 3.0, 8.0, math.inf)
+
+
+def weak_point(
+    h: Array, owner: NDArray[np.intp], drop: int, start: Array
+) -> tuple[Array, tuple[int, ...], float]:
+    """Find a direction that is barely seen once `drop` sensors are ignored.
+
+    `h` holds rows divided by their deviations, and `owner` the sensor of each. Return the unit
+    direction, the sensors that see it best (best first), and the length of its image in the rest.
+    It is a local minimum, reached from `start`.
+    """
+    direction, ignored, least = start, np.empty(0, np.intp), math.inf
+    for _ in range(20):
+        sight = np.bincount(owner, (h @ direction) ** 2)
+        best = np.argsort(-sight, kind='stable')[:drop]
+        rest = h[~np.isin(owner, best)]
+        values, vectors = np.linalg.eigh(rest.T @ rest)
+        if values[0] >= least * (1 - 1e-9) or least <= 0:
+            break
+        direction, ignored, least = vectors[:, 0], best, float(values[0])
+    return direction, tuple(ignored.tolist()), math.sqrt(max(least, 0.0))
+
+
+class LieSearch:
+    """Maximises `harm` over lies, given in deviations for each row of the liars.
+
+    Harm jumps where the estimator stops believing a liar, and the best lie sits just short of such
+    an edge, so there is no slope to follow. False states along promising directions find the
+    region. Random steps, which grow after a success and shrink after a failure, then find the edge.
+    """
+
+    def __init__(
+        self, harm: Callable[[Array], float], h: Array, reach: float, rng: np.random.Generator
+    ) -> None:
+        """`h` holds the liars' rows divided by their deviations. No lie exceeds `reach`."""
+        self._harm, self._h, self._reach, self._rng = harm, h, reach, rng
+        self._tried: list[tuple[float, Array]] = []
+
+    def run(self, first: Array, directions: list[Array], scale: float, evaluations: int) -> Array:
+        """Return the best of `evaluations` lies, of which `first` is the first.
+
+        `scale` is a distance in state space at which a lie begins to matter.
+        """
+        self._try(first)
+        for lie in islice(self._false_states(directions, scale), evaluations * 2 // 5):
+            self._try(lie)
+        # The runner-up pulls another way, and its edge may turn out to be the higher one.
+        harm, lie = self._best()
+        others = [pair for pair in self._tried if pair[1] @ lie < 0]
+        if others:
+            trial = (evaluations - len(self._tried)) // 4
+            self._climb(harm, lie, trial)
+            self._climb(*max(others, key=lambda pair: pair[0]), trial)
+        self._climb(*self._best(), evaluations - len(self._tried))
+        return self._best()[1]
+
+    def _best(self) -> tuple[float, Array]:
+        return max(self._tried, key=lambda pair: pair[0])
+
+    def _try(self, lie: Array) -> tuple[float, Array]:
+        lie = lie * (self._reach / max(self._reach, float(np.abs(lie).max())))
+        self._tried.append((self._harm(lie), lie))
+        return self._tried[-1]
+
+    def _false_states(self, directions: list[Array], scale: float) -> Iterator[Array]:
+        queue = list(directions)
+        while True:
+            drawn = unit_vector(self._rng.standard_normal(self._h.shape[1]))
+            lie = self._h @ (queue.pop(0) if queue else drawn) * scale
+            farthest = self._reach / max(float(np.abs(lie).max()), 1e-100)
+            jitter = self._rng.uniform(0.7, 1.4)
+            for step in _STEPS:
+                yield lie * min(step * jitter, farthest)
+                yield -lie * min(step * jitter, farthest)
+
+    def _climb(self, harm: float, lie: Array, evaluations: int) -> None:
+        stretch, turn = 0.3, 0.4
+        for count in range(evaluations):
+            turning = len(lie) > 1 and count % 2 == 1
+            if turning or not lie.any():
+                moved = lie + self._sidestep() * turn * max(math.hypot(*lie), 1.0)
+            else:
+                moved = lie * math.exp(stretch)
+            new_harm, moved = self._try(moved)
+            gained = new_harm > harm
+            if gained:
+                harm, lie = new_harm, moved
+            if turning:
+                turn = min(turn * (1.5 if gained else 0.9), 1.0)
+            elif not gained:
+                stretch *= -0.7 if abs(stretch) > 1e-3 else -100.0
+
+    def _sidestep(self) -> Array:
+        """Return a unit step: towards another false state, or with each row on its own."""
+        step = self._h @ self._rng.standard_normal(self._h.shape[1])
+        if self._rng.random() < 0.5 or not step.any():
+            step = self._rng.standard_normal(len(step))
+        return unit_vector(step)

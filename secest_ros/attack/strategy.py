@@ -1,0 +1,112 @@
+"""What an attack strategy is, and what it is told."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from secest_ros.config import Config
+from secest_ros.errors import SecestError
+from secest_ros.text import printable, suggestion
+
+if TYPE_CHECKING:
+    from secest_ros import SecureEstimator
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Everything that one attack knows before it sees a sample."""
+
+    config: Config
+    liars: tuple[int, ...]
+    """Positions in `config.sensors`."""
+    magnitude: float
+    rng: np.random.Generator
+    """The only source of chance that keeps a run repeatable."""
+    direction: Array | None = None
+    """A unit vector in state space, if one was asked for."""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    truth: Array | None = None
+    """The true state, which only an experiment can give."""
+    estimator: 'SecureEstimator | None' = None
+    """A copy of the estimator under test, if one is already built."""
+
+    def effect(self, sensor: int, step: Array) -> Array:
+        """Return how much a sensor's reading changes when the state moves by `step`."""
+        return np.array(self.config.sensors[sensor].h, dtype=float) @ step
+
+
+class Strategy(ABC):
+    """One way to lie. Subclass it, write `lie`, and pass the class to `register_strategy`.
+
+    Samples come in blocks: one at a time from a node or a recording, a trial's worth at once from
+    an experiment. `values` has one array row per sample and one column per row of the sensor, as
+    the sensor sent them. `seconds` gives each sample's time since the attack began.
+    """
+
+    defaults: ClassVar[Mapping[str, Any]] = {}
+    """The keys that `options` may have, with the values that they take when left out."""
+    unit: ClassVar[Literal['reading', 'reading/s', 'state', 'past', 'none']] = 'reading'
+    """What `magnitude` measures, so that an experiment can scale it to the noise.
+
+    With 'past' it is unused, and an experiment sizes the lie by moving the state just before the
+    attack begins. With 'none' an experiment runs the strategy at one size only.
+    """
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene = scene
+        for key in scene.options:
+            if key not in self.defaults:
+                raise SecestError(f'options: {unknown_choice(key, self.defaults)}')
+        self.options = {**self.defaults, **scene.options}
+
+    def watch(self, sensor: int, seconds: Array, values: Array) -> None:  # noqa: B027
+        """See any sensor's samples before `lie` does, also ahead of the attack (negative times)."""
+
+    @abstractmethod
+    def lie(self, sensor: int, seconds: Array, values: Array) -> Array:
+        """Return the samples that a liar sends instead: as many columns, any number of rows."""
+
+    def number(self, key: str, least: float, most: float) -> float:
+        """Return a numeric option, refusing anything outside [least, most]."""
+        value = self.options[key]
+        if type(value) not in (int, float) or not least <= value <= most:
+            raise SecestError(f'options.{key}: expected a number from {least:,} to {most:,}')
+        return float(value)
+
+    def choice(self, key: str, choices: Collection[str]) -> str:
+        """Return a text option, refusing anything but one of `choices`."""
+        value = str(self.options[key])
+        if value not in choices:
+            raise SecestError(f'options.{key}: {unknown_choice(value, choices)}')
+        return value
+
+
+def tell_lie(strategy: Strategy, sensor: int, seconds: Array, values: Array) -> Array:
+    """Call `strategy.lie` on a copy of the samples, and check the shape of its answer."""
+    with np.errstate(all='ignore'):  # a lie may overflow
+        sent = np.asarray(strategy.lie(sensor, seconds, values.copy()), dtype=float)
+    columns = values.shape[1]
+    if sent.size == 0:
+        return np.empty((0, columns))
+    if sent.ndim != 2 or sent.shape[1] != columns:
+        raise SecestError(
+            f'{type(strategy).__name__}.lie returned shape {sent.shape}, not (samples, {columns})'
+        )
+    return sent
+
+
+def unit_vector(vector: Array) -> Array:
+    """Scale a non-zero vector to length 1."""
+    return vector / math.hypot(*vector)
+
+
+def unknown_choice(word: str, choices: Collection[str]) -> str:
+    """Say that `word` is not among `choices`, and what would do."""
+    return f"'{printable(word, 80)}' is unknown; {suggestion(word, choices)}"

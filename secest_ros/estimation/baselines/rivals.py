@@ -1,0 +1,23 @@
+"""The rival estimators by name, behind one signature."""
+
+from collections.abc import Callable
+from functools import partial
+
+from numpy.typing import ArrayLike
+
+from secest_ros.errors import SecestError
+from secest_ros.estimation.baselines.huber import Lasso
+from secest_ros.estimation.baselines.linear import Screened, least_squares, residual_removal
+from secest_ros.estimation.model import Model
+
+RIVALS = ('least_squares', 'lasso', 'residual_removal')
+
+
+def rival(name: str, model: Model) -> Callable[[ArrayLike, ArrayLike], Screened]:
+    """Return a function from means and counts to a centre and the sensors that were removed."""
+    if name not in RIVALS:
+        raise SecestError(f'{name!r} is not one of {", ".join(RIVALS)}')
+    if name == 'residual_removal':
+        return partial(residual_removal, model)
+    solve = Lasso(model) if name == 'lasso' else partial(least_squares, model)
+    return lambda y, counts: Screened(solve(y, counts), ())
