@@ -68,6 +68,11 @@ def cleanup_on_termination() -> Iterator[None]:
         signal.signal(signal.SIGTERM, previous)
 
 
+def is_standard_output(path: Path | None) -> bool:
+    """Return whether the path asks for the standard output."""
+    return str(path) in ('-', '/dev/stdout')
+
+
 def _is_stream(path: Path) -> bool:
     if path.parent == Path('/dev') and path.name in ('stdout', 'stderr'):
         return True

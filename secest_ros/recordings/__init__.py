@@ -16,8 +16,6 @@ def open_recording(path: str | os.PathLike[str], config: Config) -> Recording:
     """Open a ROS 2 bag or one file of it, a ROS 1 bag, or a CSV file, for use in `with`."""
     path = Path(path)
     try:
-        if path.exists() and not (path.is_file() or path.is_dir()):
-            raise SecestError(f'{path}: is a pipe or device; save it to a file first')
         if is_bag(path):
             from secest_ros.recordings.bag_recording import BagRecording
 

@@ -34,6 +34,8 @@ def _head(path: Path) -> bytes:
 
 def is_bag(path: Path) -> bool:
     """Return whether the path is meant as a bag, going by its name and first bytes."""
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        raise SecestError(f'{path}: is a pipe or device; save the recording to a file first')
     if path.is_dir() or path.name == _METADATA or path.suffix.lower() in _SUFFIXES:
         return True
     return _head(path).startswith((mcap.MAGIC, ros1.MAGIC, sqlite.MAGIC, ZSTD_MAGIC))

@@ -9,6 +9,8 @@ _MISSING = frozenset(
     ('', '-', '--', '---', '.', '?', 'n/a', 'na', 'n.a.', '#n/a', '<na>', 'null', 'none', r'\n')
 )
 _RESPELT = str.maketrans('−–—\u00a0\u202f\u2009’', "---   '")
+_RESPELT |= {full_width: full_width - 0xFEE0 for full_width in range(0xFF01, 0xFF5F)}
+_NEGATED = re.compile(r'\((\d[\d.,]*)\)|(\d[\d.,]*)-')
 _WRAPPED = re.compile(r"""="(.*)"|"(.*)"|'(.*?)'?""")
 _EXPONENT = r'(?:[eE][-+]?\d+)?'
 _EITHER = re.compile(r'[-+]?[1-9]\d{0,2}[.,]\d{3}')
@@ -26,8 +28,10 @@ _LONGEST = 400
 def tidy(cell: str) -> str:
     """Return a cell without the spaces and quoting that mean nothing."""
     text = cell.translate(_RESPELT).strip()
-    wrapped = _WRAPPED.fullmatch(text)
-    return wrapped[wrapped.lastindex or 0].strip() if wrapped else text
+    if wrapped := _WRAPPED.fullmatch(text):
+        text = wrapped[wrapped.lastindex or 0].strip()
+    negated = _NEGATED.fullmatch(text)  # as spreadsheets' accounting formats have it
+    return f'-{negated[1] or negated[2]}' if negated else text
 
 
 def is_missing(cell: str) -> bool:

@@ -110,6 +110,11 @@ class TimeStyle:
                 f"a spreadsheet has rounded the times to '{tidy(cells[0])}'; "
                 'format the column as a number and save it again'
             )
+        if _are_spreadsheet_days(values):
+            raise SecestError(
+                f"times such as '{printable(cells[0], 60)}' are a spreadsheet's count of days; "
+                'format the column as 2024-12-31 23:59:59, or name it t_s if they are seconds'
+            )
         for unit in (SECOND, 10**6, 10**3, 1):
             if (
                 _RECENT[0] <= size * unit / SECOND <= _RECENT[1]
@@ -155,6 +160,16 @@ class TimeStyle:
                 'write dates as 2024-12-31'
             )
         return (c, b, a) if self._day_first else (c, a, b)
+
+
+def _are_spreadsheet_days(values: Sequence[float]) -> bool:
+    """Days since 1900 have endless decimals that come to whole milliseconds."""
+    milliseconds = [value * 86_400_000 for value in values]
+    return (
+        all(30_000 < value < 75_000 for value in values)
+        and all(abs(count - round(count)) < 0.05 for count in milliseconds)
+        and any(abs(value - round(value, 5)) > 1e-8 for value in values)
+    )
 
 
 def _day_comes_first(moments: Sequence[re.Match[str]]) -> bool | None:
