@@ -1,0 +1,33 @@
+"""Plays a bag or a CSV file into the estimator on simulated time, through the attacker if asked."""
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, GroupAction
+from launch.conditions import IfCondition, UnlessCondition
+from launch.substitutions import LaunchConfiguration
+
+from secest_ros.nodes.launching import argument, common_arguments, node
+
+
+def generate_launch_description():
+    attack = LaunchConfiguration('attack')
+    playing = {
+        'recording': argument('recording', str),
+        'speed': argument('speed', float),
+        'loop': argument('loop', bool),
+    }
+
+    def chain(prefix):
+        inputs = {'input_prefix': prefix}
+        return [node('estimator', inputs), node('player', inputs | playing)]
+
+    return LaunchDescription(
+        [
+            *common_arguments(use_sim_time='true'),
+            DeclareLaunchArgument('recording', description='A bag or a CSV file'),
+            DeclareLaunchArgument('attack', default_value='false', description='Run the attacker'),
+            DeclareLaunchArgument('speed', default_value='1.0', description='Times real time'),
+            DeclareLaunchArgument('loop', default_value='false', description='Play for ever'),
+            GroupAction(chain(''), condition=UnlessCondition(attack)),
+            GroupAction([node('attacker'), *chain('attacked')], condition=IfCondition(attack)),
+        ]
+    )

@@ -1,0 +1,63 @@
+"""Watch real ROS 2 nodes hold the true state while sensors lie.
+
+Runs the simulator, the attacker and the estimator as separate processes. Their traffic stays on
+loopback, in a DDS domain that nothing else uses. Exits with 1 if no estimate arrived.
+"""
+
+import argparse
+import math
+import sys
+
+from secest_ros.cli.options import add_set_option, config_from
+from secest_ros.errors import SecestError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add this command's options."""
+    parser.add_argument(
+        'config',
+        nargs='?',
+        default='seven_positions',
+        metavar='CONFIG',
+        help='a file, or the name of a shipped configuration (default: %(default)s)',
+    )
+    parser.add_argument(
+        '--duration',
+        type=float,
+        default=10.0,
+        metavar='S',
+        help='seconds to simulate (default: 10); inf runs until Ctrl-C',
+    )
+    add_set_option(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Run the demonstration, and print its summary."""
+    from secest_ros.cli.demo_view import Score, open_view
+    from secest_ros.nodes.show import ShowFailed, run_show
+    from secest_ros.nodes.sighting import Sighting
+
+    if math.isnan(args.duration) or args.duration <= 0:
+        raise SecestError(
+            f'--duration: must be a positive number of seconds, not {args.duration:g}'
+        )
+    config = config_from(args)
+    score = Score()
+    failure = None
+    with open_view(config) as view:
+
+        def show(sighting: Sighting) -> None:
+            score.add(sighting)
+            view.show(sighting)
+
+        try:
+            run_show(config, args.duration, view.say, show)
+        except ShowFailed as error:
+            failure = str(error)
+    if score.estimates:
+        print('', *score.summary(), sep='\n')
+    else:
+        failure = f'no estimate arrived: {failure}' if failure else 'no estimate arrived'
+    if failure:
+        print(f'secest: {failure}', file=sys.stderr)
+    return 1 if failure else 0

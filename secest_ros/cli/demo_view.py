@@ -1,0 +1,168 @@
+"""How `secest demo` looks: a live panel on a terminal, plain lines elsewhere, then a summary."""
+
+import math
+import sys
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.live import Live
+from rich.panel import Panel
+from rich.table import Table
+from rich.text import Text
+
+from secest_ros.config import Config
+from secest_ros.nodes.sighting import Sighting
+from secest_ros.text import listing, printable
+
+LINE_PERIOD = 0.5
+_BARS = '▁▂▃▄▅▆▇█'
+_HISTORY = 48
+_HISTORY_PERIOD = 0.2
+_STATUS_STYLES = {'ok': 'green', 'degraded': 'yellow'}
+
+
+class PlainView:
+    """Prints a line twice a second, and whenever the liars change."""
+
+    def __init__(self, config: Config) -> None:
+        self._rig = f'{len(config.sensors)} sensors, of which {config.q} may lie'
+        self._last: Sighting | None = None
+
+    def say(self, text: str) -> None:
+        """Print a remark."""
+        print(printable(text, 1000), flush=True)
+
+    def show(self, tick: Sighting) -> None:
+        """Show one tick."""
+        last = self._last
+        if last is None and tick.status == 'unbounded' and tick.seconds < LINE_PERIOD:
+            return
+        if last is None:
+            self.say(f'{self._rig}.')
+        if tick.liars != (last.liars if last else ()):
+            self.say(f'Now lying: {_names(tick.liars)}.')
+        elif last and tick.seconds - last.seconds < 0.99 * LINE_PERIOD:
+            return
+        self._last = tick
+        self.say(
+            f't={tick.seconds:4.1f}s  {tick.status}  truth={_vector(tick.truth)}  '
+            f'estimate={_vector(tick.center)}  error={tick.error:.3g}  radius={tick.radius:.3g}  '
+            f'least-squares error={tick.least_squares_error:.3g}  suspects={_names(tick.suspects)}'
+        )
+
+
+class LiveView(PlainView):
+    """Redraws one panel. Names go in as `Text`, which is never read as markup."""
+
+    def __init__(self, config: Config, live: Live) -> None:
+        super().__init__(config)
+        self._live = live
+        self._history: deque[Sighting] = deque(maxlen=_HISTORY)
+
+    def say(self, text: str) -> None:
+        self._live.console.print(Text(printable(text, 1000)))
+
+    def show(self, tick: Sighting) -> None:
+        history = self._history
+        if not history or tick.seconds - history[-1].seconds >= 0.99 * _HISTORY_PERIOD:
+            history.append(tick)
+        curves = {
+            'radius': ([each.radius for each in history], tick.radius, 'cyan'),
+            'error': ([each.error for each in history], tick.error, 'green'),
+            'least-squares error': (
+                [each.least_squares_error for each in history],
+                tick.least_squares_error,
+                'red',
+            ),
+        }
+        top = max(_finite(value for past, _, _ in curves.values() for value in past), default=0.0)
+        table = Table.grid(padding=(0, 2))
+        table.add_column(style='bold', no_wrap=True)
+        table.add_row('status', Text(tick.status, _STATUS_STYLES.get(tick.status, 'red')))
+        table.add_row('truth', Text(_vector(tick.truth)))
+        table.add_row('estimate', Text(_vector(tick.center)))
+        table.add_row('risk', Text(f'{tick.risk:.3g}'))
+        room = max(1, self._live.console.width - 36)
+        for name, (past, value, style) in curves.items():
+            bars = _bars(past[-room:], top) if self._live.console.encoding == 'utf-8' else ''
+            table.add_row(name, Text.assemble(f'{value:<#10.3g}', (bars, style)))
+        table.add_row('lying', Text(_names(tick.liars), 'red' if tick.liars else ''))
+        table.add_row('suspects', Text(_names(tick.suspects), 'yellow' if tick.suspects else ''))
+        title = Text(f'{self._rig}: {tick.seconds:.1f} s')
+        self._live.update(Panel(table, title=title, width=_HISTORY + 36), refresh=True)
+
+
+@contextmanager
+def open_view(config: Config) -> Iterator[PlainView]:
+    """Yield the view that suits the standard output."""
+    console = Console()
+    if not sys.stdout.isatty() or console.is_dumb_terminal:
+        yield PlainView(config)
+        return
+    with Live(console=console, auto_refresh=False) as live:
+        yield LiveView(config, live)
+
+
+class Score:
+    """Tallies a run in constant memory."""
+
+    def __init__(self) -> None:
+        self.estimates = 0
+        self._guaranteed = self._held = 0
+        self._worst = self._worst_least_squares = 0.0
+        self._liars: dict[str, None] = {}
+        self._named: dict[str, None] = {}
+        self._last: Sighting | None = None
+
+    def add(self, tick: Sighting) -> None:
+        """Count one tick."""
+        self._last = tick
+        self._liars |= dict.fromkeys(tick.liars)
+        self._named |= dict.fromkeys(tick.suspects)
+        if tick.status == 'unbounded':
+            return
+        self.estimates += 1
+        if math.isfinite(tick.radius):
+            self._guaranteed += 1
+            self._held += tick.error <= tick.radius
+        if self._liars:
+            self._worst = max(self._worst, tick.error)
+            self._worst_least_squares = max(self._worst_least_squares, tick.least_squares_error)
+
+    def summary(self) -> list[str]:
+        """Return the closing lines."""
+        assert self._last
+        lines = [
+            f'Summary of {self._last.seconds:.1f} s and {self.estimates} estimates',
+            f'  The ball held the truth on {self._held} of the {self._guaranteed} ticks that gave '
+            f'a guarantee; its last radius was {self._last.radius:.3g}.',
+        ]
+        if self._liars:
+            lines.append(
+                f'  Worst error since the attack began: {self._worst:.3g}, '
+                f'against {self._worst_least_squares:.3g} for least squares.'
+            )
+        lines.append(f'  Lied: {_names(self._liars)}. Named as suspects: {_names(self._named)}.')
+        return lines
+
+
+def _names(names: Iterable[str]) -> str:
+    return listing(names, 8) or 'none'
+
+
+def _vector(values: Sequence[float]) -> str:
+    shown = ', '.join(f'{x:.3f}' if abs(x) < 1e9 else f'{x:.3g}' for x in values[:4])
+    return f'({shown}, ...)' if len(values) > 4 else f'({shown})'
+
+
+def _finite(values: Iterable[float]) -> list[float]:
+    return [value for value in values if math.isfinite(value)]
+
+
+def _bars(values: Sequence[float], top: float) -> str:
+    return ''.join(
+        _BARS[round(value / top * (len(_BARS) - 1))] if top and math.isfinite(value) else ' '
+        for value in values
+    )

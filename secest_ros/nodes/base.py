@@ -1,0 +1,86 @@
+"""What the four nodes share: a configuration from parameters, and one loop on one thread."""
+
+import gc
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, ClassVar
+
+from rcl_interfaces.msg import ParameterDescriptor, ParameterType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+
+from secest_ros.errors import SecestError
+from secest_ros.messages import InstalledTypes
+from secest_ros.nodes.notices import Notices
+from secest_ros.nodes.parameters import config_parameters, node_config, plain_value
+from secest_ros.nodes.stopping import Stop
+from secest_ros.text import printable
+
+_BOOL = ParameterType.PARAMETER_BOOL
+
+
+class RigNode(Node):  # type: ignore[misc]
+    """A node that runs `step` in a loop, and answers service requests between the steps."""
+
+    OWN_PARAMETERS: ClassVar[Mapping[str, Any]] = {}
+    """Parameters that are not keys of the configuration, with their defaults."""
+    CHANGEABLE: ClassVar[tuple[str, ...]] = ()
+    """Prefixes of the parameters that may be set while the node runs."""
+
+    def __init__(self, name: str, arguments: Sequence[str], stop: Stop) -> None:
+        super().__init__(name, allow_undeclared_parameters=bool(self.CHANGEABLE))
+        self.stop = stop
+        self.types = InstalledTypes()
+        self.notices = Notices(lambda text: self.get_logger().warning(text))
+        self.simulated = self.get_parameter('use_sim_time').value
+        if not isinstance(self.simulated, bool):
+            raise SecestError(f'use_sim_time: expected true or false, not {self.simulated!r}')
+        self.set_descriptor('use_sim_time', ParameterDescriptor(read_only=True, type=_BOOL))
+
+        # The public way to these, automatic declaration, raises on an empty list.
+        given = {key: plain_value(value) for key, value in self._parameter_overrides.items()}
+        self.own = {key: given.pop(key, value) for key, value in self.OWN_PARAMETERS.items()}
+        self.config = node_config(given, self.get_fully_qualified_name(), arguments)
+        self.declare({'config': given.get('config', '')} | config_parameters(self.config))
+
+    def declare(self, values: Mapping[str, Any]) -> None:
+        """Show these values as parameters, read-only unless they are `CHANGEABLE`."""
+        for name, value in values.items():
+            fixed = not name.startswith(self.CHANGEABLE)
+            descriptor = ParameterDescriptor(read_only=fixed, dynamic_typing=not fixed)
+            self.declare_parameter(name, value, descriptor, ignore_override=True)
+
+    @property
+    def subscriptions(self) -> Iterator[Any]:
+        """None, as far as an executor is concerned: an `Inbox` polls them."""
+        return iter(())
+
+    def start(self) -> None:
+        """Do the slow part of starting, and create the topics."""
+        raise NotImplementedError
+
+    def step(self) -> float | None:
+        """Do what is due. Return the seconds until the next step, or None when all is done."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """End the node's threads and release its files."""
+
+    def run(self) -> None:
+        """Step until a signal comes or the work is done."""
+        executor = _executor()
+        executor.add_node(self)
+        # Or the collector would walk through every imported module in the middle of some tick.
+        gc.freeze()
+        while not self.stop.requested and (pause := self.step()) is not None:
+            try:
+                executor.spin_once(timeout_sec=max(pause, 0.0))
+            except Exception as error:  # Anyone may send a request, and rclpy lets it raise.
+                self.notices.say('request', f'a request failed: {printable(repr(error))}')
+
+
+def _executor() -> Any:
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:
+        return SingleThreadedExecutor()
+    return EventsExecutor()

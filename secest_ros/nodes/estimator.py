@@ -1,0 +1,145 @@
+"""The estimator node: readings in, one answer out on every tick.
+
+The main thread receives and keeps the means. Solving, diagnostics and markers each have a thread
+that is handed copies, so none of them can hold up another.
+"""
+
+import time
+from functools import partial
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from std_srvs.srv import Trigger
+from visualization_msgs.msg import MarkerArray
+
+from secest_ros.fusion import Fusion, Snapshot, Tick
+from secest_ros.messages import output_types, tick_messages
+from secest_ros.nodes.base import RigNode
+from secest_ros.nodes.diagnostics import Diagnostics, Survey, TickLog
+from secest_ros.nodes.inbox import Inbox
+from secest_ros.nodes.inlet import Taken
+from secest_ros.nodes.markers import tick_markers
+from secest_ros.nodes.schedule import Schedule
+from secest_ros.nodes.topics import SensorTopic, sensor_topics
+from secest_ros.nodes.worker import Worker
+from secest_ros.reading import SECOND
+from secest_ros.text import printable
+
+DEPTH = 10
+MARKER_RATE = 10.0
+FRAME_ID_LENGTH = 100
+
+
+class EstimatorNode(RigNode):
+    """Fuses the configured sensors."""
+
+    _workers: tuple[Worker[Any], ...] = ()
+
+    def start(self) -> None:
+        config = self.config
+        topics = sensor_topics(self, config.input_topic)
+        self._fusion = self.stop.wait_for(self._prepare)
+        self._schedule = Schedule(config.rate)
+        self._log = TickLog()
+        self._frames: dict[int, str] = {}
+        self._survey_due = self._markers_due = 0.0
+
+        self._outputs = {
+            name: self.create_publisher(self.types.message_class(kind), f'~/{name}', DEPTH)
+            for name, kind in output_types(config).items()
+        }
+        self._markers = None
+        if len(config.state) <= 3:
+            self._markers = self.create_publisher(MarkerArray, '~/markers', 1)
+        self._diagnostics_topic = self.create_publisher(DiagnosticArray, '/diagnostics', DEPTH)
+        self._diagnostics = Diagnostics(config, self.get_fully_qualified_name(), self.types)
+        self._inbox = Inbox(self, topics, self._advance, self._receive)
+        self.create_service(Trigger, '~/reset', self._reset)
+
+        self._solver = Worker(self._solve, partial(self._failed, 'a tick'))
+        self._surveyor = Worker(self._diagnose, partial(self._failed, 'diagnostics'))
+        self._painter = Worker(self._draw, partial(self._failed, 'markers'))
+        self._workers = (self._solver, self._surveyor, self._painter)
+        self.get_logger().info(
+            f'fusing {len(config.sensors)} sensors, of which {config.q} may lie, '
+            f'at {config.rate:g} Hz'
+        )
+
+    def step(self) -> float:
+        self._inbox.poll()
+        # By the wall clock, so that they also tell of a simulated one that is missing.
+        if (now := time.monotonic()) >= self._survey_due:
+            self._survey_due = now + 1.0
+            self._surveyor.submit(self._survey())
+        return self._inbox.pause_until(self._schedule.next)
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.close()
+
+    def _prepare(self) -> Fusion:
+        fusion = Fusion(self.config, time_limit=1 / self.config.rate)
+        fusion.estimator.warm_up(lambda text: self.get_logger().info(text))
+        return fusion
+
+    def _receive(self, now: int, topic: SensorTopic, taken: Taken) -> None:
+        for item in topic.read(now, taken.message, taken.problem):
+            self._fusion.add(item)
+            if not taken.problem and (frame := topic.codecs[item.sensor].frame_id(taken.message)):
+                self._frames[item.sensor] = frame[:FRAME_ID_LENGTH]
+
+    def _advance(self, now: int) -> None:
+        if self._schedule.jumped_back(now):
+            self._fusion.reset()
+            self.notices.say('jump', 'the clock jumped back, so the means were cleared')
+        due = self._schedule.due(now, self._inbox.newest)
+        if due is not None:
+            since = time.monotonic() - (0 if self.simulated else time.time() - due / SECOND)
+            self._schedule.skipped += self._solver.submit((self._fusion.snapshot(due), since))
+
+    def _reset(self, _: Any, response: Any) -> Any:
+        self._inbox.poll()
+        self._fusion.reset()
+        response.success = True
+        response.message = 'the means were cleared'
+        return response
+
+    def _solve(self, job: tuple[Snapshot, float]) -> None:
+        snapshot, due_since = job
+        began = time.monotonic()
+        tick = self._fusion.solve(snapshot)
+        solved = time.monotonic()
+        for name, message in tick_messages(self.config, tick, self.types).items():
+            self._outputs[name].publish(message)
+        self._log.add(tick, solved - began, time.monotonic() - due_since)
+        if tick.failure:
+            self.notices.say('solver', f'a tick has no guarantee: {printable(tick.failure)}')
+        if self._markers and solved >= self._markers_due and self._markers.get_subscription_count():
+            self._markers_due = solved + 0.9 / MARKER_RATE
+            self._painter.submit(tick)
+
+    def _draw(self, tick: Tick) -> None:
+        assert self._markers
+        self._markers.publish(tick_markers(self.config, tick, self._fusion.estimator, self.types))
+
+    def _survey(self) -> Survey:
+        now = self._inbox.now
+        return Survey(
+            now,
+            self._fusion.health(now or 0),
+            dict(self._frames),
+            self._log.summary(self._schedule.skipped),
+        )
+
+    def _diagnose(self, survey: Survey) -> None:
+        wrong_types = {
+            sensor: text
+            for topic, text in self._inbox.wrong_types().items()
+            for sensor in topic.codecs
+        }
+        self.notices.standing(self._diagnostics.warnings(survey, wrong_types))
+        if self._diagnostics_topic.get_subscription_count():
+            self._diagnostics_topic.publish(self._diagnostics.message(survey, wrong_types))
+
+    def _failed(self, what: str, error: Exception) -> None:
+        self.notices.say(what, f'could not publish {what}: {printable(repr(error))}')

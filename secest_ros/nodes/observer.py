@@ -1,0 +1,81 @@
+"""Watches a simulation from outside, through the same topics as any other program."""
+
+import json
+import math
+from collections import deque
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from std_msgs.msg import Float64MultiArray
+
+from secest_ros.estimation.baselines import least_squares
+from secest_ros.fusion import Fusion
+from secest_ros.nodes.base import RigNode
+from secest_ros.nodes.inbox import Inbox
+from secest_ros.nodes.inlet import Inlet, Taken
+from secest_ros.nodes.sighting import Sighting
+from secest_ros.nodes.topics import SensorTopic, sensor_topics
+from secest_ros.reading import SECOND
+
+
+class Observer(RigNode):
+    """Sets each report of the estimator beside the truth, the liars and least squares."""
+
+    def start(self) -> None:
+        self._means = Fusion(self.config)
+        topics = sensor_topics(self, self.config.input_topic)
+        self._inbox = Inbox(self, topics, lambda _: None, self._receive)
+        self._truth_topic = Inlet(self, Float64MultiArray, 'simulator/truth')
+        self._attacker_topic = Inlet(self, DiagnosticArray, 'attacker/report')
+        self._estimator_topic = Inlet(self, DiagnosticArray, 'estimator/report')
+        self._truths: deque[tuple[int, tuple[float, ...]]] = deque(maxlen=1000)
+        self._origin: int | None = None
+        self._liars: tuple[str, ...] | None = None
+        self._reported = False
+
+    @property
+    def ready(self) -> bool:
+        """Whether both the attacker and the estimator have been heard."""
+        return self._reported and self._liars is not None
+
+    def look(self) -> list[Sighting]:
+        """Return the ticks since the last call, from the first at which the truth is known."""
+        self._inbox.poll()
+        now = self._inbox.newest
+        while taken := self._truth_topic.take():
+            self._origin = self._origin or now
+            self._truths.append((taken.received or now, tuple(taken.message.data)))
+        while taken := self._attacker_topic.take():
+            self._liars = tuple(json.loads(_values(taken.message)['liars']))
+        sightings = []
+        while taken := self._estimator_topic.take():
+            self._reported = True
+            if self._origin is not None:
+                sightings.append(self._sighting(taken.message, self._origin, now))
+        return sightings
+
+    def _receive(self, now: int, topic: SensorTopic, taken: Taken) -> None:
+        for item in topic.read(now, taken.message, taken.problem):
+            self._means.add(item)
+
+    def _sighting(self, report: Any, origin: int, now: int) -> Sighting:
+        time = report.header.stamp.sec * SECOND + report.header.stamp.nanosec
+        values = _values(report)
+        means = self._means.snapshot(now)
+        return Sighting(
+            seconds=max(0, time - origin) / SECOND,
+            truth=min(self._truths, key=lambda truth: abs(truth[0] - time))[1],
+            center=tuple(math.nan if x is None else x for x in json.loads(values['center'])),
+            radius=float(values['radius']),
+            risk=float(values['risk']),
+            status=report.status[0].message,
+            suspects=tuple(json.loads(values['suspects'])),
+            liars=self._liars or (),
+            least_squares=tuple(
+                least_squares(self._means.estimator.model, means.means, means.counts).tolist()
+            ),
+        )
+
+
+def _values(report: Any) -> dict[str, str]:
+    return {pair.key: pair.value for pair in report.status[0].values}

@@ -1,0 +1,75 @@
+"""The life of a node's process: start ROS, run the node, and end with the right exit code."""
+
+import importlib
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import NoReturn
+
+from secest_ros.errors import SecestError
+from secest_ros.nodes.stopping import Stop, Stopped
+
+NODES = {
+    'estimator': 'EstimatorNode',
+    'attacker': 'AttackerNode',
+    'simulator': 'SimulatorNode',
+    'player': 'PlayerNode',
+}
+
+
+def main(name: str, arguments: Sequence[str]) -> NoReturn:
+    """Run the named node. Exits with 0 on SIGINT or SIGTERM, and with 2 on bad input."""
+    stop = Stop()
+    code = 0
+    try:
+        _run(name, arguments, stop)
+    except Stopped:
+        pass
+    except (SecestError, OSError) as error:
+        print(f'{name}: error: {error}', file=sys.stderr)
+        code = 2
+    sys.stdout.flush()
+    sys.stderr.flush()
+    # An ordinary exit restores the default signal handlers, so a second Ctrl-C would kill the
+    # process, and it unloads libraries under a compilation that may still be running.
+    os._exit(code)
+
+
+def _run(name: str, arguments: Sequence[str], stop: Stop) -> None:
+    if name not in NODES:
+        raise SecestError(f'no node is named {name!r}; choose from {", ".join(NODES)}')
+    # A thread that wants the interpreter waits this long for a busy one; the default is 5 ms.
+    sys.setswitchinterval(0.0005)
+    with ros_context([name, *arguments]):
+        node_class = getattr(importlib.import_module(f'{__package__}.{name}'), NODES[name])
+        node = node_class(name, arguments, stop)
+        try:
+            node.start()
+            node.run()
+        finally:
+            node.close()
+
+
+@contextmanager
+def ros_context(arguments: Sequence[str]) -> Iterator[None]:
+    """Start ROS without its own signal handlers, whose shutdown races with running code."""
+    try:
+        import rclpy
+        from rclpy.signals import SignalHandlerOptions
+    except ImportError as error:
+        raise SecestError(
+            f'ROS 2 is not available ({error}). Source a ROS installation, or install the '
+            'extra "ros" into a virtual environment: pip install ".[ros]"'
+        ) from error
+    try:
+        rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        hint = ''
+        if '--params-file' in arguments:
+            hint = ' ROS reads only part of YAML; -p config:=FILE reads more and explains more.'
+        raise SecestError(f'ROS cannot start: {" ".join(str(error).split())}.{hint}') from error
+    try:
+        yield
+    finally:
+        rclpy.try_shutdown()

@@ -1,0 +1,114 @@
+"""Runs the simulator, the attacker and the estimator as processes, cut off from any robot."""
+
+import dataclasses
+import os
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+
+from secest_ros.config import Config, dump_config
+from secest_ros.config.schema import ATTACKED_PREFIX
+from secest_ros.errors import SecestError
+from secest_ros.nodes.children import Children
+from secest_ros.nodes.isolation import private_domain
+from secest_ros.nodes.process import ros_context
+from secest_ros.nodes.sighting import Sighting
+from secest_ros.nodes.stopping import Stop, Stopped
+
+PATIENCE = 60.0
+"""Seconds for the nodes to start. A read-only installation may have to compile again."""
+_PAUSE = 0.01
+_QUIET = ('--log-level', 'error')
+
+
+class ShowFailed(Exception):
+    """A node ended or stayed silent, through no fault of the configuration."""
+
+
+def run_show(
+    config: Config, duration: float, say: Callable[[str], None], show: Callable[[Sighting], None]
+) -> None:
+    """Pass each tick to `show` for `duration` seconds, or until SIGINT or SIGTERM."""
+    with ExitStack() as stack:
+        stop = Stop()
+        stack.callback(stop.release)
+        environment = stack.enter_context(private_domain())
+        stack.enter_context(_environment(environment))
+        path = Path(stack.enter_context(tempfile.TemporaryDirectory()), 'demo.yaml')
+        attacked = dataclasses.replace(config, input_prefix=ATTACKED_PREFIX)
+        path.write_text(dump_config(attacked), encoding='utf-8')
+        children = stack.enter_context(closing(Children(str(path), environment)))
+        stack.enter_context(ros_context(['demo', *children.ros_arguments]))
+        try:
+            stop.wait_for(lambda: _prepare(config, say))
+            say(
+                f'Starting three ROS 2 nodes on loopback, in domain {environment["ROS_DOMAIN_ID"]}.'
+            )
+            children.start('estimator', *_QUIET)
+            children.start('attacker', *_QUIET)
+            _watch(children, stop, duration, say, show)
+        except Stopped:
+            pass
+
+
+def _prepare(config: Config, say: Callable[[str], None]) -> None:
+    """Refuse what a node would refuse, in the user's file's name, and fill the kernels' cache."""
+    from secest_ros.attack import Attacker
+    from secest_ros.messages import Codec, InstalledTypes
+
+    types = InstalledTypes()
+    for sensor in config.sensors:
+        Codec(config, sensor, types)
+    config.estimator().warm_up(say)
+    try:
+        warnings = Attacker(config).warnings
+    except SecestError as error:
+        raise SecestError(f'{config.source}: {error}') from None
+    for warning in warnings:
+        say(f'Warning: {warning}')
+
+
+def _watch(
+    children: Children,
+    stop: Stop,
+    duration: float,
+    say: Callable[[str], None],
+    show: Callable[[Sighting], None],
+) -> None:
+    from secest_ros.nodes.observer import Observer
+
+    observer = Observer('demo', children.ros_arguments, stop)
+    observer.start()
+    patience = PATIENCE + 2 / observer.config.rate
+    deadline = time.monotonic() + patience
+    while not stop.requested:
+        ended = children.ended()
+        for line in children.new_lines():
+            say(line)
+        for name, code in ended.items():
+            raise ShowFailed(f'the {name} ended with exit code {code}')
+        if time.monotonic() > deadline:
+            raise ShowFailed(f'the nodes were silent for {patience:.0f} s')
+        for sighting in observer.look():
+            show(sighting)
+            deadline = time.monotonic() + patience
+            if sighting.seconds >= duration:
+                return
+        # Last of the three, because the attack's schedule starts with the first reading.
+        if observer.ready and 'simulator' not in children.processes:
+            children.start('simulator', *_QUIET)
+        time.sleep(_PAUSE)
+
+
+@contextmanager
+def _environment(variables: Mapping[str, str]) -> Iterator[None]:
+    before = dict(os.environ)
+    os.environ.clear()
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        os.environ.clear()
+        os.environ.update(before)

@@ -1,0 +1,46 @@
+"""The simulator node: honest, noisy readings of a known state."""
+
+from std_msgs.msg import Float64MultiArray
+from visualization_msgs.msg import MarkerArray
+
+from secest_ros.attack import Simulator
+from secest_ros.nodes.base import RigNode
+from secest_ros.nodes.inbox import Inbox
+from secest_ros.nodes.markers import truth_markers
+from secest_ros.nodes.schedule import Schedule
+from secest_ros.nodes.topics import Outbox
+from secest_ros.reading import SECOND
+
+
+class SimulatorNode(RigNode):
+    """Publishes every configured sensor, and the truth."""
+
+    def start(self) -> None:
+        self._simulator = Simulator(self.config)
+        self._outbox = Outbox(self)
+        self._truth = self.create_publisher(Float64MultiArray, '~/truth', 10)
+        self._markers = None
+        if len(self.config.state) <= 3:
+            self._markers = self.create_publisher(MarkerArray, '~/markers', 1)
+        self._schedule = Schedule(self.config.simulation.rate)
+        self._origin: int | None = None
+        self._inbox = Inbox(self, [], self._advance)
+        self.get_logger().info(
+            f'simulating {len(self.config.sensors)} sensors at {self.config.simulation.rate:g} Hz'
+        )
+
+    def step(self) -> float:
+        self._inbox.poll()
+        return self._inbox.pause_until(self._schedule.next)
+
+    def _advance(self, now: int) -> None:
+        if self._schedule.jumped_back(now) or self._origin is None:
+            self._origin = now
+        if self._schedule.due(now, self._inbox.newest) is None:
+            return
+        seconds = (now - self._origin) / SECOND
+        truth = self._simulator.truth(seconds)
+        self._truth.publish(Float64MultiArray(data=truth.astype(float).tolist()))
+        self._outbox.publish(now, self._simulator.readings(now, seconds))
+        if self._markers and self._markers.get_subscription_count():
+            self._markers.publish(truth_markers(self.config, now, truth, self.types))
