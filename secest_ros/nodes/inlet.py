@@ -5,13 +5,16 @@ from typing import Any, NamedTuple
 
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
+from rclpy.subscription import SubscriptionEventCallbacks
 
-from secest_ros.nodes.cdr import MALFORMED, Layout
+from secest_ros.nodes.cdr import MALFORMED, MAX_BYTES, OVERSIZED, Layout
 
 QUEUE_DEPTH = 100
 LARGE = 2048
 """Bytes from which a message makes its topic rest, for REST times what the message cost."""
 REST = 10
+BANISHMENT = 1.0
+"""Seconds without a subscription after a message of more than MAX_BYTES."""
 
 
 class Taken(NamedTuple):
@@ -29,16 +32,15 @@ class Inlet:
     """The queue of one topic, of which no message can raise or take long to decode."""
 
     def __init__(self, node: Any, message_type: Any, name: str, depth: int = QUEUE_DEPTH) -> None:
-        # Best effort is the one setting that connects to every publisher.
-        qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
-        subscription = node.create_subscription(message_type, name, lambda _: None, qos, raw=True)
-        for handler in subscription.event_handlers:
-            node.remove_waitable(handler)
-        self.name: str = subscription.topic_name
-        self._take = subscription.handle.take_message
+        self._node = node
         self._type = message_type
+        self._given_name = name
+        # Best effort is the one setting that connects to every publisher.
+        self._qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
         self._layout = Layout(message_type)
         self._rests_until = 0.0
+        self._subscription = self._subscribe()
+        self.name: str = self._subscription.topic_name
 
     def take(self) -> Taken | None:
         """Return the oldest message, or None if there is none or the topic rests."""
@@ -46,20 +48,37 @@ class Inlet:
             if time.monotonic() < self._rests_until:
                 return None
             self._rests_until = 0.0
+            self._subscription = self._subscription or self._subscribe()
         try:
-            taken = self._take(self._type, True)
+            taken = self._subscription.handle.take_message(self._type, True)
         except (RuntimeError, MemoryError):
             return Taken(0, b'', None, MALFORMED)
         if taken is None:
             return None
-        data, info = taken
+        data, received = taken[0], taken[1]['received_timestamp']
         if len(data) < LARGE:
-            return Taken(info['received_timestamp'], data, *self._decode(data))
+            return Taken(received, data, *self._decode(data))
+        if len(data) > MAX_BYTES:
+            # The middleware would grow every slot of the queue to this size, and never shrink it.
+            self._node.destroy_subscription(self._subscription)
+            self._subscription = None
+            self._rests_until = time.monotonic() + BANISHMENT
+            return Taken(received, data, None, OVERSIZED)
         began = time.thread_time()
         decoded = self._decode(data)
         copying = 1e-9 * len(data)
         self._rests_until = time.monotonic() + REST * (time.thread_time() - began + copying)
-        return Taken(info['received_timestamp'], data, *decoded)
+        return Taken(received, data, *decoded)
+
+    def _subscribe(self) -> Any:
+        return self._node.create_subscription(
+            self._type,
+            self._given_name,
+            lambda _: None,
+            self._qos,
+            event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
+            raw=True,
+        )
 
     def _decode(self, data: bytes) -> tuple[Any, str]:
         if problem := self._layout.problem(data):
