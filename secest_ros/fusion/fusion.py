@@ -90,7 +90,7 @@ class Fusion:
             estimate = self.estimator.estimate(
                 snapshot.means, snapshot.counts, drift=snapshot.drift
             )
-        except (ArithmeticError, ValueError, RuntimeError) as error:
+        except Exception as error:  # Each solver has errors of its own; none may end the run.
             failure = f'{type(error).__name__}: {error}'
             estimate = self._no_guarantee()
         suspects = tuple(self._tracks[index].name for index in estimate.suspects)

@@ -13,7 +13,7 @@ from secest_ros.fusion import next_tick
 from secest_ros.messages.codec import Codec
 from secest_ros.messages.types import BagTypes
 from secest_ros.reading import SECOND, Reading, Rejection
-from secest_ros.recordings.decoding import Decoder
+from secest_ros.recordings.decoding import ENCODINGS, Decoder, unknown_encoding
 from secest_ros.recordings.recording import Event, Recording
 from secest_ros.recordings.storage import Bag, Channel
 from secest_ros.recordings.storage.common import absolute_topic
@@ -28,9 +28,18 @@ _Codecs = list[tuple[int, Codec]]
 def describe_topics(bag: Bag) -> str:
     """List a bag's topics for a message, the fullest first."""
     topics = [f'{c.topic} ({c.type}, {count:,})' for c, count in bag.counts.most_common()]
-    if not any(bag.counts.values()):
-        return '; '.join(['the bag holds no messages', *bag.warnings])
-    return f'the topics are {listing(topics, 40)}'
+    found = f'the topics are {listing(topics, 40)}' if topics else 'it has no topics'
+    # Damage may be why a topic is missing.
+    return '; '.join([found, *bag.warnings])
+
+
+def refuse_unreadable(bag: Bag) -> None:
+    """Raise if no choice of topics could get anything out of the bag."""
+    encodings = sorted({channel.encoding for channel, count in bag.counts.items() if count})
+    if not encodings:
+        raise SecestError(f'{bag.path}: the bag holds no messages; {describe_topics(bag)}')
+    if not set(encodings) & set(ENCODINGS):
+        raise SecestError(f'{bag.path}: {unknown_encoding(encodings[0])}')
 
 
 def open_decoder(bag: Bag, channel: Channel) -> Decoder:
@@ -130,6 +139,7 @@ class BagRecording(Recording):
         return self._codecs[key]
 
     def _connect(self) -> None:
+        refuse_unreadable(self._bag)
         sensors = list(self.config.sensors)
         for index, sensor in enumerate(sensors):
             self._sensors_on.setdefault(self._find_topic(sensor), []).append(index)

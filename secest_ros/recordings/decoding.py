@@ -17,10 +17,17 @@ from secest_ros.recordings.storage import Channel
 from secest_ros.recordings.storage.common import ZSTD_MAGIC, inflate
 from secest_ros.text import printable
 
+ENCODINGS = ('cdr', 'ros1')
+
 # Humble and earlier record no definitions. Of two eras' layouts, only one fits a message's length.
 _ERAS = (Stores.ROS2_KILTED, Stores.ROS2_HUMBLE, Stores.ROS2_FOXY, Stores.ROS2_DASHING)
 _TYPE = re.compile(r'[A-Za-z]\w*/(msg|srv|action)/[A-Za-z]\w*', re.ASCII)
 _IDL_PART = re.compile(r'^={80}\nIDL: .*\n', re.MULTILINE)
+
+
+def unknown_encoding(encoding: str) -> str:
+    """Say that a bag or topic has a serialisation format that cannot be read."""
+    return f"is serialised as '{printable(encoding)}'; only {' and '.join(ENCODINGS)} can be read"
 
 
 class Decoder:
@@ -29,10 +36,8 @@ class Decoder:
     def __init__(self, channel: Channel) -> None:
         self._type = channel.type
         self._is_cdr = channel.encoding == 'cdr'
-        if channel.encoding not in ('cdr', 'ros1'):
-            raise SecestError(
-                f"is serialised as '{printable(channel.encoding)}'; only cdr and ros1 can be read"
-            )
+        if channel.encoding not in ENCODINGS:
+            raise SecestError(unknown_encoding(channel.encoding))
         self._untried = _stores(channel) if _TYPE.fullmatch(channel.type) else iter(())
         self._known: list[Typestore] = []
         if not self._load_another():
