@@ -81,10 +81,16 @@ def _refuse_conflicts(layers: list[Entry]) -> None:
     for layer in layers:
         for key, entry in layer.children.items():
             first = seen.setdefault(key, entry)
-            if first is not entry and values.untyped(first) != values.untyped(entry):
+            if first is not entry and _content(first) != _content(entry):
                 raise entry.error(
                     f"differs from another node's in {first.place}; keep one rig in a file"
                 )
+
+
+def _content(entry: Entry) -> object:
+    if isinstance(entry.value, dict):
+        return {key: _content(child) for key, child in entry.children.items()}
+    return entry.value
 
 
 def _layer(mapping: Settings, source: str) -> Entry:

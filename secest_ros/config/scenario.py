@@ -53,7 +53,7 @@ def _attack(section: Entry, names: Collection[str], n: int, q: int) -> Attack:
         raise section['direction'].error('cannot be all zeros')
     start = section['start'].get(values.seconds, Attack.start)
     return Attack(
-        name=Entry(section.place, section.path, section.path[-1]).require(values.name, ''),
+        name=_key(section),
         sensors=sensors,
         count=count,
         kind=section['kind'].get(lambda value: fold(values.name(value)), Attack.kind),
@@ -62,8 +62,16 @@ def _attack(section: Entry, names: Collection[str], n: int, q: int) -> Attack:
         start=start,
         stop=_stop(section['stop'], start),
         seed=section['seed'].get(values.whole, Attack.seed),
-        options={key: values.untyped(each) for key, each in section['options'].children.items()},
+        options={
+            _key(option): option.get(values.untyped, None)
+            for option in section['options'].children.values()
+            if option.given
+        },
     )
+
+
+def _key(entry: Entry) -> str:
+    return entry.key.require(values.name, '')
 
 
 def _liars(section: Entry, names: Collection[str], q: int) -> tuple[tuple[str, ...], int | None]:

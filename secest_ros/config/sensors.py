@@ -144,7 +144,7 @@ def _sensor(name: str, entry: Entry, rig: _Rig) -> Sensor:
 
 
 def _check_name(name: str, entry: Entry) -> None:
-    Entry(entry.place, entry.path, name).require(values.name, '')
+    entry.key.require(values.name, '')
     if name in KEYS and entry.given and not isinstance(entry.value, dict):
         raise entry.error("indent it below a sensor's name, or move it to sensor_defaults")
     if ' ' in name or '.' in name:

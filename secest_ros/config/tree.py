@@ -41,6 +41,11 @@ class Entry:
         return self.children.get(key) or Entry(self.place, (*self.path, key), None)
 
     @property
+    def key(self) -> 'Entry':
+        """This entry with its own key as its value, for checking a name that the user chose."""
+        return Entry(self.place, self.path, self.path[-1])
+
+    @property
     def given(self) -> bool:
         """Whether this has a value."""
         return self.value is not None

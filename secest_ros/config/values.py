@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from secest_ros.config import limits
-from secest_ros.config.tree import Entry, describe, fold
+from secest_ros.config.tree import describe, fold
 from secest_ros.config.yaml_reader import Plain
 from secest_ros.errors import SecestError
 from secest_ros.text import suggestion
@@ -197,18 +197,17 @@ def vector(size: int) -> Callable[[object], tuple[float, ...]]:
 
 
 def untyped(value: object) -> object:
-    """A value that no schema describes, as the number, boolean or text that it looks like."""
-    if isinstance(value, Entry):
-        return untyped(value.value)
-    if isinstance(value, Mapping):
-        return {str(key): untyped(item) for key, item in value.items()}
-    if is_list(value):
-        return list(list_of(untyped)(value))
-    if not isinstance(value, Plain):
-        return value
-    if value.lower() in ('true', 'false'):
-        return boolean(value)
-    for convert in (int, number):
-        with suppress(ValueError):
-            return convert(value)
-    return str(value)
+    """A value or list without a schema, as the numbers, booleans or text that it looks like."""
+    return list(list_of(_scalar)(value)) if is_list(value) else _scalar(value)
+
+
+def _scalar(value: object) -> object:
+    if isinstance(value, Plain):
+        if value.lower() in ('true', 'false'):
+            return boolean(value)
+        for convert in (int, number):
+            with suppress(ValueError):
+                return convert(value)
+    if isinstance(value, str):
+        return text(value)
+    return value if isinstance(value, int) else number(value)

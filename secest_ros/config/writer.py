@@ -80,7 +80,7 @@ def _lines(
         note = notes.get('.'.join((*path, key)))
         comment = f'  # {printable(note, 1000)}' if note else ''
         start = f'{"  " * (len(path) + 2)}{key if _PLAIN_KEY.fullmatch(key) else _value(key)}:'
-        if isinstance(value, Mapping) and value:
+        if isinstance(value, Mapping):
             yield start + comment
             yield from _lines(value, (*path, key), notes)
         else:
@@ -94,8 +94,6 @@ def _value(value: object) -> str:
         # YAML 1.1 wants a point before an exponent, and before inf.
         text = repr(float(value)).replace('inf', '.inf')
         return text if '.' in text else text.replace('e', '.0e')
-    if isinstance(value, Mapping):
-        return '{' + ', '.join(f'{_value(k)}: {_value(v)}' for k, v in value.items()) + '}'
     if isinstance(value, Sequence):
         return '[' + ', '.join(map(_value, value)) + ']'
-    return 'null' if value is None else str(value).lower()
+    return str(value).lower()

@@ -121,6 +121,7 @@ def test_attacks(load):
         ({'simulation.state': [1, 2]}, 'simulation.state: expected 1 numbers'),
         ({'attack.sensors': ['d']}, "attack.sensors: item 1: no sensor is named 'd'"),
         ({'attack.sensors': ['a', 'A']}, "'a' is listed twice"),
+        ({'attack.options.note': '\ud800'}, 'attack.options.note: '),
         ({'attack.count': 4}, 'attack.count: 4 is more than the 3 sensors'),
         ({'attack.start': 2, 'attack.stop': 1}, 'attack.stop: must be later than start'),
         ({'attack.direction': [0]}, 'attack.direction: cannot be all zeros'),
