@@ -17,7 +17,7 @@ setup(
     license=MANIFEST.findtext('license'),
     python_requires='>=3.10',
     packages=find_packages(include=[NAME, f'{NAME}.*']),
-    package_data={NAME: ['py.typed']},
+    package_data={NAME: ['py.typed'], f'{NAME}.experiments': ['*.json']},
     data_files=[
         ('share/ament_index/resource_index/packages', [f'resource/{NAME}']),
         (f'share/{NAME}', ['package.xml']),
@@ -30,18 +30,19 @@ setup(
     install_requires=[
         'cvxpy>=1.4',
         'joblib>=1.3',
+        'lz4>=4',
         'matplotlib>=3.6',
         'mcap>=1.1',
         'numba>=0.59',
         'numpy>=1.26',
-        'osqp>=0.6.3',
-        'pydantic>=2',
+        'osqp>=1.0',
         'pymap3d>=3',
         'PyYAML>=6',
         'rich>=13',
         'rosbags>=0.11',
         'scipy>=1.11',
         'scs>=3.2',
+        'zstandard>=0.19',
     ],
     extras_require={
         'ros': [

@@ -1,0 +1,61 @@
+"""What the estimator returns."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+from secest_ros.estimation.arrays import Matrix, Vector
+
+
+class Status(str, Enum):
+    """How far an estimate can be trusted. Compares equal to its string."""
+
+    OK = 'ok'
+    """The sensors present observe the state with any 2q of them removed."""
+    DEGRADED = 'degraded'
+    """The radius is valid, but a liar can widen it at will, or it exceeds `delta`."""
+    INCONSISTENT = 'inconsistent'
+    """No state fits: more than q liars, a wrong noise model, or a state that moved."""
+    UNBOUNDED = 'unbounded'
+    """Too few sensors are present."""
+
+    def __str__(self) -> str:
+        return str(self.value)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A ball that holds the true state, except with probability `risk`."""
+
+    center: Vector
+    """The estimate. NaN when `unbounded`, a best effort when `inconsistent`."""
+    radius: float
+    """In the state's units. Infinite when there is no guarantee."""
+    risk: float
+    """A bound on the chance that the ball misses. 1 when there is no guarantee."""
+    level: float
+    """The φ of the set X(φ) that the ball encloses. NaN when `unbounded`."""
+    status: Status
+    suspects: tuple[int, ...]
+    """Indices of the sensors that the data convict."""
+    exact: bool
+    """False when the radius is valid but was not shown to be the least, as under a time limit."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ball:
+    """A ball around a set X(φ)."""
+
+    center: Vector
+    radius: float
+    exact: bool = True
+    """False when the radius is valid but was not shown to be the least."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ellipsoid:
+    """The states that fit all sensors but `left_out`: center + axes @ u for ‖u‖ ≤ 1."""
+
+    center: Vector
+    axes: Matrix
+    """The columns are the half-axes, longest first."""
+    left_out: tuple[int, ...]

@@ -1,0 +1,61 @@
+"""Ways to find a subset that pokes out of a ball, and which rig gets which."""
+
+from importlib import import_module
+from math import comb
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from secest_ros.errors import SecestError
+from secest_ros.estimation.model import Model
+
+if TYPE_CHECKING:
+    from secest_ros.estimation.search.base import Search
+
+TABLE_LIMIT = 16_000_000
+"""The most numbers in a table of subsets, which bounds its memory."""
+WORK_LIMIT = 2_000_000_000
+"""The most multiplications in one pass over a table."""
+BOX_LIMITS = {2: 20_000, 3: 5_000, 4: 200}
+"""The most sensors for branch and bound, by the size of the state."""
+# Measured: where branch and bound overtakes enumeration.
+_BOXES_FROM = {2: 3_000, 3: 20_000, 4: 300_000}
+
+
+def is_tiny(m: int, n: int, q: int) -> bool:
+    """Say whether fitting every subset outright beats any search."""
+    return q == 0 or (m <= 200 and comb(m, q) * n <= 200)
+
+
+def choose(model: Model, q: int) -> str:
+    """Name the search for this model with q sensors left out, or refuse with the limit."""
+    m, n = model.m, model.n
+    if is_tiny(m, n, q):
+        return 'exhaustive'
+    if n == 1:
+        return 'sweep'
+    count = comb(m, q) if min(q, m - q) <= 30 else 10**18
+    if count > _BOXES_FROM.get(n, count) and m <= BOX_LIMITS[n]:
+        return 'boxes'
+    rank = int(np.sort(model.sizes)[-q:].sum())
+    if n >= 8 and 2 * rank <= n:
+        name, width, work = 'low_rank', n + 1, n * (rank + 2) ** 2
+    else:
+        name, width, work = 'enumeration', (n + 1) * (n + 2) // 2, n**3
+    limit = min(TABLE_LIMIT // (width + q), WORK_LIMIT // work)
+    if count > limit:
+        sizes = ', '.join(f'{most} sensors with {size} states' for size, most in BOX_LIMITS.items())
+        raise SecestError(
+            f'leaving {q} of {m} sensors out gives {"over " * (count >= 10**18)}'
+            f'{min(count, 10**18):.3g} subsets, and with {n} states the limit is {limit:,}; '
+            f'lower q or split the state. Any q works for a scalar state, and for up to {sizes}'
+        )
+    return name
+
+
+def load(name: str) -> 'type[Search]':
+    """Import a search. Only this brings in Numba, so building an estimator stays quick."""
+    search: type[Search] = getattr(
+        import_module(f'{__name__}.{name}'), name.title().replace('_', '')
+    )
+    return search

@@ -1,0 +1,107 @@
+"""For states of two to four components: branch and bound over boxes of states."""
+
+from functools import cache, cached_property
+from math import inf, sqrt
+from time import monotonic
+
+import numpy as np
+
+from secest_ros.estimation.arrays import Indices, Matrix, Subsets, Vector
+from secest_ros.estimation.search.extent import least_gain
+from secest_ros.estimation.search.spatial import Spatial
+from secest_ros.estimation.solver.branching import Stack, branch
+from secest_ros.estimation.solver.farthest import farthest_points
+from secest_ros.estimation.solver.fitting import Fits
+from secest_ros.estimation.solver.problem import Problem
+from secest_ros.estimation.solver.quadratics import SLACK, pack
+
+# Sensors looked at between two looks at the clock; about a third of a millisecond.
+_CHUNK = 5_000
+
+
+@cache
+def _codes(m: int) -> Indices:
+    return np.random.default_rng(0).integers(2**63, size=m, dtype=np.int64)
+
+
+@cache
+def _compass(n: int) -> Matrix:
+    """Unit vectors spread over all directions."""
+    drawn = np.random.default_rng(0).standard_normal((n * n, n))
+    half = np.concatenate([np.eye(n), drawn / np.linalg.norm(drawn, axis=1, keepdims=True)])
+    return np.concatenate([half, -half])
+
+
+class Boxes(Spatial):
+    kernels = (branch, farthest_points)
+    margins = (0.3, 0.03)
+
+    def _move_to(self, subsets: Subsets, fits: Fits) -> None:
+        super()._move_to(subsets, fits)
+        self.terms = pack(self.problem)
+        self.scales = fits.deviations[0]
+        self.__dict__.pop('_extent', None)
+        self._leads: Matrix | None = None
+        self._climbed = 0
+
+    @cached_property
+    def _extent(self) -> tuple[float, float]:
+        """Return a and g such that X(φ) lies in the box ±scales · (sqrt(2φ) + a) / g.
+
+        A point of X fits all but q sensors, and so all but q of those that fit the origin. Where
+        those need not observe the state, all sensors must serve, with the liars' residuals.
+        """
+        problem = self.problem
+        m, q = problem.m, problem.q
+        rows = problem.rows * np.append(self.scales, 1.0)
+        squares = self.terms[:, -1] * (1 + 1e-9)
+        if m > 2 * q:
+            sizes = np.delete(np.diff(problem.starts), self.subsets[0])
+            fitting = rows[problem.kept_rows(self.subsets[0])]
+            gain = least_gain(Problem(fitting, np.append(0, sizes.cumsum()), q), m - 2 * q)
+            if gain > 0:
+                return sqrt(np.delete(squares, self.subsets[0]).sum()), gain
+        return sqrt(squares.sum()), least_gain(Problem(rows, problem.starts, q), m - q)
+
+    def _outside(
+        self, level: float, center: Vector, radius: float, deadline: float
+    ) -> tuple[Subsets, float]:
+        problem = self.problem
+        misfit, gain = self._extent
+        if not gain > 0:
+            return self.subsets[:0], inf
+        half = self.scales * (1.001 * (sqrt(2 * level) + misfit) / gain + 1e-3)
+        stack = Stack.around(half, self.scales, problem.m)
+        codes = _codes(problem.m)
+        known = np.bitwise_xor.reduce(codes[self.subsets], axis=1)
+        fixed = (self.terms, problem.m - problem.q, level, center, self.scales, codes, known)
+        found = np.empty((12, problem.q), dtype=np.int64)
+        depth, count = 1, 0
+        while depth and monotonic() < deadline:
+            depth, radius, count = branch(*fixed, *stack, found, _CHUNK, depth, radius, count)
+        corners = np.abs(stack.middles[:depth] - center) + stack.halves[:depth]
+        radius = float(np.linalg.norm(corners, axis=1).max(initial=radius))
+        return np.sort(found[:count], axis=1), radius
+
+    def _guess(self, level: float, center: Vector, radius: float) -> bool:
+        """Climb: leave out the q worst at a point, go to that subset's farthest point, repeat."""
+        points, reaches = self.farthest(self.fits, level, center)
+        points = points[np.argsort(-reaches)[: min((reaches > 0.9 * radius).sum(), 12)]]
+        if self._leads is None:
+            spread = _compass(self.problem.n) * self.scales * (radius / self.scales[0])
+            self._leads = center + spread
+        points = np.concatenate([points, self._leads])
+        deadline = self._halfway()
+        before = np.full(len(points), -inf)
+        peaks, tops = [], []
+        for remaining in range(8, -1, -1):
+            subsets = self.problem.worst(points)
+            points, reaches = self.farthest(self._fit(subsets), level, center)
+            rising = (reaches > before) & bool(remaining) & (monotonic() < deadline)
+            peaks.append(points[~rising & (reaches > 0.9 * radius)])
+            tops.append(subsets[~rising & (reaches > radius * (1 + SLACK))])
+            points, before = points[rising], reaches[rising]
+            if not len(points):
+                break
+        self._leads = np.unique(np.concatenate(peaks), axis=0)
+        return self._add(np.concatenate(tops))

@@ -1,0 +1,1 @@
+"""Compiled geometry. These modules are the only ones that import Numba."""
