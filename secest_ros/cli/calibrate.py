@@ -1,0 +1,83 @@
+"""Write a configuration with the noise, bias and offsets measured in a recording.
+
+Without --config, the sensors are the CSV file's columns or the bag's commonest type of topic.
+Agreement among sensors cannot reveal an error that they all share: where the true state is known,
+give it with --truth.
+"""
+
+import argparse
+import math
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+from secest_ros.cli.options import add_set_option, overrides_from
+from secest_ros.errors import SecestError
+from secest_ros.text import listing, printable
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    add = parser.add_argument
+    add('recording', type=Path, metavar='RECORDING', help='a ROS 2 or ROS 1 bag, or a CSV file')
+    sensors = parser.add_mutually_exclusive_group()
+    sensors.add_argument('--config', help='take the sensors and settings from this configuration')
+    sensors.add_argument(
+        '--only',
+        nargs='+',
+        default=[],
+        metavar='PATTERN',
+        help="take only these topics or columns for sensors, as in --only '/range/*'",
+    )
+    add('--out', type=Path, metavar='YAML', help='where to write; by default, standard output')
+    add('--truth', nargs='+', metavar='X', help='the true state, if it is known and steady')
+    add('--start', type=float, default=0.0, metavar='S', help='skip so many seconds')
+    add('--stop', type=float, default=math.inf, metavar='S', help='end at this second')
+    add_set_option(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Calibrate, and write the configuration."""
+    from secest_ros.calibration import calibrate
+    from secest_ros.output import (
+        atomic_output,
+        cleanup_on_termination,
+        is_standard_output,
+        refuse_overwriting,
+    )
+    from secest_ros.recordings.progress import show_warnings
+
+    refuse_overwriting([args.out], [args.recording, Path(args.config) if args.config else None])
+    to_file = args.out is not None and not is_standard_output(args.out)
+    with cleanup_on_termination(), ExitStack() as stack:
+        draft = stack.enter_context(atomic_output(args.out)) if to_file else None
+        result = calibrate(
+            args.recording,
+            args.config,
+            overrides_from(args),
+            only=args.only,
+            truth=_numbers(args.truth) if args.truth else None,
+            start=args.start,
+            stop=args.stop,
+        )
+        if draft:
+            draft.write_text(result.text, encoding='utf-8')
+    show_warnings(result.warnings)
+    if not to_file:
+        sys.stdout.write(result.text)
+        return 0
+    config = result.config
+    rig = f'{len(config.sensors)} sensors of {listing(config.state)}; q = {config.q}'
+    print(f'wrote {printable(str(args.out))}: {rig}')
+    if not args.truth:
+        print('Agreement cannot reveal an error that all sensors share; see --truth.')
+    return 0
+
+
+def _numbers(words: list[str]) -> list[float]:
+    """Take `1 2`, `1,2` and `[1, 2]` alike."""
+    text = ' '.join(words)
+    try:
+        return [float(word) for word in text.strip('[]() ').replace(',', ' ').split()]
+    except ValueError:
+        raise SecestError(f"--truth: '{printable(text)}' is not a list of numbers") from None

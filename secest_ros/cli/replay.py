@@ -1,0 +1,76 @@
+"""Run a bag or CSV recording through the estimator, offline.
+
+A bag ticks at the configured rate, and a CSV file once per row. The same input gives the same
+bytes, and an output appears only once it is whole.
+"""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from secest_ros.cli.options import add_set_option, config_from
+from secest_ros.errors import SecestError
+
+if TYPE_CHECKING:
+    from secest_ros.replay import Replay
+    from secest_ros.replay.writers import Sink
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    add = parser.add_argument
+    add('config', metavar='CONFIG', help='a configuration file, or the name of a shipped one')
+    add('recording', type=Path, metavar='RECORDING', help='a ROS 2 or ROS 1 bag, or a CSV file')
+    add('--out', type=Path, metavar='CSV', help='write one row per tick; - for standard output')
+    add('--out-bag', type=Path, metavar='FOLDER', help="write the estimator's topics as a bag")
+    add('--plot', type=Path, metavar='PNG', help='draw the run, as .png, .svg or .pdf')
+    add('--attack', action='store_true', help='apply the configured attacks to the readings')
+    add_set_option(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Replay the recording, write what was asked for, and print a summary."""
+    from secest_ros.output import cleanup_on_termination, is_standard_output, refuse_overwriting
+    from secest_ros.recordings import open_recording
+    from secest_ros.recordings.progress import show_progress, show_warnings
+    from secest_ros.replay import Replay
+    from secest_ros.replay.summary import Summary
+
+    config = config_from(args)
+    if args.attack and not config.attacks:
+        raise SecestError(
+            f'{config.source}: --attack needs an attack section; add one, or try '
+            '--set attack.kind=bias --set attack.magnitude=5'
+        )
+    refuse_overwriting([args.out, args.out_bag, args.plot], [args.recording, Path(args.config)])
+    with cleanup_on_termination(), ExitStack() as stack:
+        recording = stack.enter_context(open_recording(args.recording, config))
+        replay = Replay(recording, attack=args.attack)
+        summary = Summary(replay)
+        sinks = [summary.add, *_open_outputs(args, replay, stack)]
+        replay.fusion.estimator.warm_up(lambda text: print(text, file=sys.stderr))
+        for tick in show_progress(replay, recording, quiet=is_standard_output(args.out)):
+            for sink in sinks:
+                sink(tick)
+    show_warnings(replay.warnings)
+    print(*summary.lines(), sep='\n', file=sys.stderr if is_standard_output(args.out) else None)
+    return 0
+
+
+def _open_outputs(args: argparse.Namespace, replay: Replay, stack: ExitStack) -> list[Sink]:
+    from secest_ros.replay.writers import bag_writer, csv_writer, plot_writer
+
+    sinks = []
+    if args.out:
+        sinks.append(stack.enter_context(csv_writer(args.out, replay.config)))
+    if args.out_bag:
+        sinks.append(stack.enter_context(bag_writer(args.out_bag, replay.config)))
+    # Opened last, so that it is drawn before any other output replaces its older self.
+    if args.plot:
+        title = args.recording.absolute().name
+        sinks.append(stack.enter_context(plot_writer(args.plot, replay, title)))
+    return sinks

@@ -1,0 +1,64 @@
+"""The loop from a recording's readings to ticks."""
+
+from collections.abc import Iterator
+
+from secest_ros.fusion import ClockWatch, Fusion, Tick, format_seconds
+from secest_ros.reading import Reading, Rejection
+from secest_ros.recordings import Recording
+
+
+class Replay:
+    """Iterate over it, once, for the ticks. With `attack`, the configured attacks apply."""
+
+    def __init__(self, recording: Recording, *, attack: bool = False) -> None:
+        self.config = recording.config
+        self.fusion = Fusion(self.config)
+        self.latest: dict[int, Reading] = {}
+        """By sensor, the last reading since the previous tick, as the estimator received it."""
+        self._recording = recording
+        self._attacker = None
+        if attack:
+            from secest_ros.attack import Attacker
+
+            self._attacker = Attacker(self.config)
+        self._jumps = 0
+        self._first_jump = 0
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the user should know of the recording and the attacks so far."""
+        warnings = self._recording.warnings + (self._attacker.warnings if self._attacker else [])
+        if self._jumps:
+            warnings.append(
+                f'the time steps back {self._jumps:,} time(s), first to '
+                f'{format_seconds(self._first_jump)}; the means were cleared there'
+            )
+        return warnings
+
+    def liars(self, time: int) -> tuple[str, ...]:
+        """Return the names of the sensors under attack at `time` nanoseconds."""
+        return self._attacker.liars(time) if self._attacker else ()
+
+    def __iter__(self) -> Iterator[Tick]:
+        fusion, attacker, clock = self.fusion, self._attacker, ClockWatch()
+        for event in self._recording.events():
+            time = event if isinstance(event, int) else event.time
+            if clock.jumped_back(time):
+                self._start_again(time)
+            if isinstance(event, int):
+                yield fusion.tick(time)
+                self.latest = {}
+            elif isinstance(event, Rejection):
+                fusion.add(event)
+            else:
+                for reading in attacker.corrupt(event) if attacker else (event,):
+                    fusion.add(reading)
+                    self.latest[reading.sensor] = reading
+
+    def _start_again(self, time: int) -> None:
+        if not self._jumps:
+            self._first_jump = time
+        self._jumps += 1
+        self.fusion.reset()
+        if self._attacker:
+            self._attacker.restart()

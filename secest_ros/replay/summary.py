@@ -1,0 +1,112 @@
+"""What a replay came to, gathered in bounded memory."""
+
+import math
+from collections import Counter
+from statistics import median
+
+from secest_ros.fusion import Tick
+from secest_ros.reading import SECOND
+from secest_ros.replay.replay import Replay
+from secest_ros.text import listing, printable
+
+_KEPT_RADII = 4096
+_ADVICE = {
+    'inconsistent': 'more than q sensors disagree, the state moves faster than max_speed, '
+    'or noise_stddev and bias_stddev are too small; secest calibrate measures those',
+    'unbounded': 'too few sensors were present; see timeout and window',
+}
+
+
+class Summary:
+    """Takes every tick of a replay, and words the result."""
+
+    def __init__(self, replay: Replay) -> None:
+        self._replay = replay
+        self._statuses: Counter[str] = Counter()
+        self._suspects: Counter[str] = Counter()
+        self._absent: Counter[str] = Counter()
+        self._attacked: Counter[str] = Counter()
+        self._failures = 0
+        self._failure = ''
+        self._elapsed = 0
+        self._time: int | None = None
+        self._last_bounded: Tick | None = None
+        self._bounded = 0
+        self._largest = 0.0
+        self._radii: list[float] = []  # every `_stride`-th finite radius
+        self._stride = 1
+
+    def add(self, tick: Tick) -> None:
+        """Count one tick."""
+        self._statuses[tick.estimate.status.value] += 1
+        self._suspects.update(tick.suspects)
+        self._absent.update(tick.absent)
+        self._attacked.update(self._replay.liars(tick.time))
+        if self._time is not None:
+            self._elapsed += max(0, tick.time - self._time)
+        self._time = tick.time
+        if tick.failure:
+            self._failures += 1
+            self._failure = tick.failure
+        if math.isfinite(tick.estimate.radius):
+            self._add_radius(tick)
+
+    def lines(self) -> list[str]:
+        """Return the summary, a label and a text on each line."""
+        ticks = self._statuses.total()
+        health = self._replay.fusion.health(self._time or 0)
+        received = sum(sensor.received for sensor in health)
+        rejected = [
+            f'{sensor.name} {count:,} ({reason})'
+            for sensor in health
+            for reason, count in sensor.rejected.items()
+        ]
+        rows = {
+            'read': f'{received:,} readings of {len(health)} sensors, '
+            f'over {self._elapsed / SECOND:,.1f} s',
+            'ticks': f'{ticks:,}: {self._shares(self._statuses)}',
+            **self._ball_rows(),
+            'attacked': self._shares(self._attacked),
+            'suspects': self._shares(self._suspects) or 'none',
+            'absent': self._shares(self._absent),
+            'rejected': listing(rejected),
+            'failed': f'{self._failures:,} tick(s): {self._failure}' if self._failures else '',
+        }
+        lines = [f'{label:<9}{text}' for label, text in rows.items() if text]
+        for status, advice in _ADVICE.items():
+            if self._statuses[status] > ticks / 100:
+                lines.append(f'{"note":<9}{status} means that {advice}')
+        return [printable(line, 4000) for line in lines]
+
+    def _add_radius(self, tick: Tick) -> None:
+        self._last_bounded = tick
+        self._largest = max(self._largest, tick.estimate.radius)
+        if self._bounded % self._stride == 0:
+            self._radii.append(tick.estimate.radius)
+        self._bounded += 1
+        if len(self._radii) == _KEPT_RADII:
+            self._radii = self._radii[::2]
+            self._stride *= 2
+
+    def _ball_rows(self) -> dict[str, str]:
+        if self._last_bounded is None:
+            return {'radius': 'no tick had a guarantee'}
+        last = self._last_bounded.estimate
+        decimals = min(12, max(0, 2 - math.floor(math.log10(last.radius or 1e-12))))
+        state = zip(self._replay.config.state, last.center, strict=True)
+        center = listing((f'{name} = {value:.{decimals}f}' for name, value in state), 6)
+        return {
+            'radius': f'median {median(self._radii):.3g}, largest {self._largest:.3g}',
+            'last': f'{center}, within {last.radius:.3g} at risk {last.risk:.2g}',
+        }
+
+    def _shares(self, counts: Counter[str]) -> str:
+        ticks = self._statuses.total()
+        return listing((f'{k} {_percent(count, ticks)}' for k, count in counts.most_common()), 10)
+
+
+def _percent(count: int, total: int) -> str:
+    """Never round a few ticks to none, or nearly all to all."""
+    if count < total / 1000:
+        return '<0.1%'
+    return f'{min(count / total, 1.0 if count == total else 0.999):.1%}'

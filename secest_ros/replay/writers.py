@@ -1,0 +1,104 @@
+"""Ticks into a CSV file, a bag or a plot. Each writer yields the function that takes a tick."""
+
+import csv
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from secest_ros.config import Config
+from secest_ros.errors import SecestError
+from secest_ros.fusion import Tick, format_seconds
+from secest_ros.output import atomic_output, is_standard_output
+from secest_ros.plotting import check_picture_name, save_figure
+from secest_ros.replay.replay import Replay
+from secest_ros.replay.trace import Trace
+from secest_ros.text import csv_text
+
+Sink = Callable[[Tick], None]
+
+_BAG_NAME = 'estimates'
+_BAG_FILES = {f'{_BAG_NAME}.mcap', 'metadata.yaml'}
+
+
+@contextmanager
+def csv_writer(path: Path, config: Config) -> Iterator[Sink]:
+    """Write one row per tick, at full precision."""
+    if path.suffix.lower() in ('.mcap', '.db3', '.bag') or path.is_dir():
+        raise SecestError(f'{path}: --out names a CSV file; for a bag, use --out-bag FOLDER')
+    with ExitStack() as stack:
+        file: TextIO = sys.stdout
+        if not is_standard_output(path):
+            draft = stack.enter_context(atomic_output(path))
+            file = stack.enter_context(draft.open('w', encoding='utf-8', newline=''))
+        writer = csv.writer(file, lineterminator='\n')
+        writer.writerow(['t', *_state_columns(config), 'radius', 'risk', 'status', 'suspects'])
+
+        def write(tick: Tick) -> None:
+            estimate = tick.estimate
+            numbers = [*estimate.center.tolist(), float(estimate.radius), float(estimate.risk)]
+            suspects = csv_text(' '.join(tick.suspects))
+            writer.writerow([format_seconds(tick.time), *numbers, estimate.status.value, suspects])
+
+        yield write
+
+
+def _state_columns(config: Config) -> list[str]:
+    """Name the state's columns, so that a component called `radius` cannot pass for the radius."""
+    taken = {'t', 'radius', 'risk', 'status', 'suspects'}
+    columns = []
+    for name in config.state:
+        column = name
+        while column in taken or (column != name and column in config.state):
+            column = f'state_{column}'
+        columns.append(csv_text(column))
+    return columns
+
+
+@contextmanager
+def bag_writer(path: Path, config: Config) -> Iterator[Sink]:
+    """Write the estimator node's topics to an MCAP bag. Only a bag made here is ever replaced."""
+    from rosbags.rosbag2 import StoragePlugin, Writer
+    from rosbags.typesys import Stores, get_typestore
+
+    from secest_ros.messages import BagTypes, output_types, tick_messages
+
+    if path.is_dir() and (found := set(os.listdir(path))) and found != _BAG_FILES:
+        raise SecestError(f'{path}: the folder holds other files; name a new one for the bag')
+    store = get_typestore(Stores.ROS2_JAZZY)
+    types = BagTypes(store)
+    with atomic_output(path, folder=True) as draft:
+        # The writer insists on making its own folder, and names the storage file after it.
+        inner = draft / _BAG_NAME
+        with Writer(inner, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
+            connections = {
+                name: writer.add_connection(f'/estimator/{name}', message_type, typestore=store)
+                for name, message_type in output_types(config).items()
+            }
+
+            def write(tick: Tick) -> None:
+                if tick.time < 0:
+                    raise SecestError(f'{path}: a bag cannot hold times before 0')
+                for name, message in tick_messages(config, tick, types).items():
+                    connection = connections[name]
+                    data = store.serialize_cdr(message, connection.msgtype)
+                    writer.write(connection, tick.time, data)
+
+            yield write
+        for file in list(inner.iterdir()):
+            file.rename(draft / file.name)
+        inner.rmdir()
+
+
+@contextmanager
+def plot_writer(path: Path, replay: Replay, title: str) -> Iterator[Sink]:
+    """Draw the ticks once they are all in."""
+    from secest_ros.replay.plot import draw
+
+    check_picture_name(path)
+    trace = Trace(replay)
+    with atomic_output(path) as draft:
+        yield trace.add
+        save_figure(draw(trace, title), draft)

@@ -1,0 +1,216 @@
+import json
+import math
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from secest_ros.calibration import calibrate, windows
+from secest_ros.cli.main import main
+from secest_ros.config import load_config
+from secest_ros.reading import SECOND
+from secest_ros.recordings import open_recording
+from secest_ros.replay import Replay
+from support.bags import START, TYPES, five_settings, write_bag, write_csv
+
+OFFSETS = np.array([0.3, -0.2, 0.0, 0.1, -0.2])
+NOISE = np.array([0.05, 0.1, 0.1, 0.1, 0.2])
+TIMES = np.arange(1000) / 20
+
+
+@pytest.fixture(autouse=True)
+def _scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def save(tmp_path):
+    return lambda values, times=TIMES, **more: write_csv(
+        tmp_path / 'run.csv', times, values, **more
+    )
+
+
+def readings(seed=0, rows=1000):
+    return 10 + OFFSETS + np.random.default_rng(seed).normal(0, NOISE, (rows, 5))
+
+
+def column(config, key):
+    return np.concatenate([getattr(sensor, key) for sensor in config.sensors])
+
+
+def held_share(path, config, truth, every=1):
+    with open_recording(path, config) as recording:
+        ticks = list(Replay(recording))[::every]
+    errors = [math.dist(t.estimate.center, truth(t.time / SECOND)) for t in ticks]
+    return np.mean([e <= t.estimate.radius < math.inf for e, t in zip(errors, ticks, strict=True)])
+
+
+def test_two_commands_lead_from_a_recording_to_an_estimate(save, tmp_path, capsys):
+    save(readings())
+    assert main(['calibrate', 'run.csv', '--out', 'rig.yaml']) == 0
+    config = load_config('rig.yaml')
+    assert (config.q, config.window, config.max_speed) == (1, 1.0, 0.0)
+    np.testing.assert_allclose(column(config, 'offset'), OFFSETS, atol=0.02)
+    np.testing.assert_allclose(column(config, 'noise_stddev'), NOISE, rtol=0.08)
+    assert 'cannot reveal an error that they all share' in (tmp_path / 'rig.yaml').read_text()
+    assert main(['replay', 'rig.yaml', 'run.csv']) == 0
+    assert 'ok 100.0%' in capsys.readouterr().out
+    assert main(['calibrate', 'run.csv']) == 0
+    assert capsys.readouterr().out == (tmp_path / 'rig.yaml').read_text()
+
+
+def test_without_the_truth_the_ball_allows_for_the_error_of_the_average(save):
+    path = save(readings(rows=400) + 0.15, TIMES[:400])
+    config = calibrate(path).config
+    assert held_share(path, config, lambda _: [10]) == 1
+
+
+def test_a_known_state_reveals_a_shared_error_and_leaves_little_bias(save):
+    config = calibrate(save(readings() + 0.5), truth=[10]).config
+    np.testing.assert_allclose(column(config, 'offset'), OFFSETS + 0.5, atol=0.02)
+    assert all(column(config, 'bias_stddev') < NOISE / 3)
+    assert held_share(save(readings(1) + 0.5), config, lambda _: [10]) >= 0.99
+
+
+def test_calibrating_again_does_not_shrink_the_bias(save, tmp_path):
+    path = save(readings())
+    first = calibrate(path)
+    (tmp_path / 'rig.yaml').write_text(first.text)
+    second = calibrate(path, 'rig.yaml').config
+    assert all(column(second, 'bias_stddev') >= column(first.config, 'bias_stddev'))
+    np.testing.assert_allclose(column(second, 'offset'), column(first.config, 'offset'), atol=0.002)
+
+
+def test_slow_errors_go_into_the_bias(save):
+    shocks = np.random.default_rng(0).normal(0, 0.1 * math.sqrt(1 - 0.97**2), (4000, 5))
+    values, times = 10 + lfilter([1], [1, -0.97], shocks, axis=0), np.arange(4000) / 10
+    config = calibrate(save(values, times), truth=[10], stop=300).config
+    assert all(column(config, 'noise_stddev') < 0.05)
+    np.testing.assert_allclose(column(config, 'bias_stddev'), 0.11, rtol=0.25)
+    assert held_share(save(values[3000:], times[3000:]), config, lambda _: [10]) >= 0.99
+
+
+FAULTS = {
+    'offset': lambda honest: honest + 40,
+    'huge': lambda honest: np.resize([1.7e308, -1.7e308, 1e13], len(honest)),
+    'stuck': lambda honest: np.zeros_like(honest),
+    'dying': lambda honest: honest + np.maximum(0, TIMES - 25) * 5,
+    'wild': lambda honest: (honest - honest.mean()) * 1e5,
+}
+
+
+@pytest.mark.parametrize('truth', [None, [10]])
+@pytest.mark.parametrize('fault', FAULTS)
+def test_a_faulty_sensor_is_named_and_spoils_no_other(save, fault, truth):
+    values = readings()
+    values[:, 2] = FAULTS[fault](values[:, 2])
+    result = calibrate(save(values), truth=truth)
+    assert [warning[:9] for warning in result.warnings] == ['c: faulty']
+    np.testing.assert_allclose(column(result.config, 'offset'), OFFSETS, atol=0.02)
+    np.testing.assert_allclose(column(result.config, 'noise_stddev'), NOISE, rtol=0.08)
+    assert all(column(result.config, 'bias_stddev') < (0.07 if truth else 0.6))
+
+
+def test_one_wild_sample_is_set_aside(save):
+    values = readings()
+    values[500, 1] = 1e300
+    result = calibrate(save(values))
+    assert result.warnings == ['b: far off in 2.00% of the windows']
+    np.testing.assert_allclose(column(result.config, 'noise_stddev'), NOISE, rtol=0.08)
+
+
+def test_silent_and_frozen_sensors_get_typical_deviations(save):
+    values = readings()
+    values[:, 0], values[:, 4] = math.nan, 10.0
+    result = calibrate(save(values))
+    assert [warning[:8] for warning in result.warnings] == ['a: sent ', 'e: never']
+    np.testing.assert_allclose(column(result.config, 'noise_stddev'), 0.1, rtol=0.08)
+
+
+def test_motion_is_not_taken_for_noise_and_sets_max_speed(save, tmp_path):
+    def truth(seconds):
+        return 10 + 20 * np.sin(np.atleast_1d(seconds) / 10)
+
+    path = save(readings() - 10 + truth(TIMES)[:, None])
+    config = calibrate(path).config
+    np.testing.assert_allclose(column(config, 'noise_stddev'), NOISE, rtol=0.1)
+    assert 2 <= config.max_speed <= 5
+    assert held_share(path, config, truth) == 1
+    (tmp_path / 'rig.yaml').write_text(json.dumps(five_settings()))
+    assert 'max_speed is 0' in calibrate(path, 'rig.yaml').warnings[0]
+
+
+def test_a_configuration_gives_the_model_and_keeps_its_settings(save, tmp_path):
+    rng = np.random.default_rng(0)
+    h = np.array([[math.cos(angle), math.sin(angle)] for angle in np.arange(7) * 0.45])
+    values = h @ [5e5, 5e6] + rng.normal(0, 0.1, (1000, 7)) + np.eye(7)[0] * 30
+    sensors = {f's{index}': {'h': row} for index, row in enumerate(h.tolist())}
+    settings = {'state': ['x', 'y'], 'q': 1, 'risk': 0.01, 'sensors': sensors}
+    (tmp_path / 'rig.yaml').write_text(json.dumps(settings))
+    result = calibrate(save(values, names=sensors), 'rig.yaml')
+    assert (result.config.risk, result.config.window) == (0.01, 0)
+    assert [warning[:10] for warning in result.warnings] == ['s0: faulty']
+    np.testing.assert_allclose(column(result.config, 'noise_stddev'), 0.1, rtol=0.08)
+    np.testing.assert_allclose(column(result.config, 'offset'), 0, atol=0.015)
+
+
+def test_a_long_recording_is_thinned_evenly(save, monkeypatch):
+    monkeypatch.setattr(windows, '_MOST_WINDOWS', 64)
+    values = readings()
+    values[750:, 0] += 50
+    result = calibrate(save(values, np.arange(1000) / 5))
+    assert 'in 50 windows' in result.text
+    assert result.warnings[0].startswith('a: faulty: far off in 24%')
+
+
+def test_columns_with_common_endings_are_the_components_of_sensors(save):
+    names = [f'{imu}_{axis}' for imu in ('left imu', 'no', '=x') for axis in 'xy']
+    values = np.random.default_rng(0).normal(size=(1000, 7))
+    result = calibrate(save(values, names=[*names, 'Index']))
+    assert result.config.state == ('x', 'y')
+    assert result.config.sensor_names == ('left_imu', 'no', 'x')
+    assert result.warnings == ['not taken for sensors: Index']
+    assert calibrate(save(values[:, :6], names=names), only=['*_Y']).config.state == ('value',)
+
+
+def test_receivers_in_a_bag_are_found_and_the_datum_is_not_the_liar_s(tmp_path):
+    rng = np.random.default_rng(0)
+    messages = [(START, '/air', TYPES.new('sensor_msgs/msg/Temperature'))]
+    for index in range(100):
+        for name, latitude in (('a', 10.0), ('b', 59.0), ('c', 59.0)):
+            north, east, up = rng.normal(0, [1e-5, 2e-5, 1]) + np.array([latitude, 18, 50])
+            fix = TYPES.new(
+                'sensor_msgs/msg/NavSatFix', latitude=north, longitude=east, altitude=up
+            )
+            messages.append((START + index * SECOND // 5, f'/car/{name}/fix', fix))
+    result = calibrate(write_bag(tmp_path / 'run', messages))
+    assert result.config.sensor_names == ('a', 'b', 'c')
+    assert result.config.datum == pytest.approx((59, 18, 50), abs=2)
+    assert [warning[:9] for warning in result.warnings] == ['topics of', 'a: faulty']
+    np.testing.assert_allclose(column(result.config, 'noise_stddev'), 1.1, rtol=0.3)
+
+
+@pytest.mark.parametrize(
+    ('arguments', 'cause'),
+    [
+        (['--truth', '1,2'], 'one finite number for each of value'),
+        (['--truth', 'ten'], 'not a list of numbers'),
+        (['--stop', '0.2'], 'too few readings'),
+        (['--start', '99'], 'too few readings'),
+        (['--start', '5', '--stop', '2'], 'before --stop'),
+        (['--only', 'z*'], 'no column of numbers matches z*'),
+        (['--set', 'q=3'], 'q'),
+        (['--out', 'run.csv'], 'would write over'),
+    ],
+)
+def test_what_cannot_be_calibrated_is_refused(save, tmp_path, capsys, arguments, cause):
+    save(readings())
+    (tmp_path / 'rig.yaml').write_text('old')
+    assert main(['calibrate', 'run.csv', '--out', 'rig.yaml', *arguments]) == 2
+    assert cause in capsys.readouterr().err
+    assert (tmp_path / 'rig.yaml').read_text() == 'old'
+
+
+def test_readings_that_never_change_are_refused(save, capsys):
+    assert main(['calibrate', str(save(np.ones((1000, 5))))]) == 2
+    assert 'no noise to measure' in capsys.readouterr().err

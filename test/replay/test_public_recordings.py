@@ -1,0 +1,105 @@
+"""The results on public recordings, through the commands. `pytest -s` prints the figures."""
+
+import csv
+import math
+
+import numpy as np
+import pytest
+
+from secest_ros.cli.main import main
+from secest_ros.config import load_config
+
+TRUTHS = {'uwb_static': (1.8838, -1.1936, 3.17297), 'imu_array_gyro': (0.0, 0.0, 0.0)}
+THIRD_MOTE_FAILS = 1079844000
+PLUME_COMES = 1566832400
+
+
+@pytest.fixture
+def replay(data_dir, tmp_path, capsys):
+    def replay(name, *options, config=None, recording=None):
+        config, recording = (
+            config or data_dir / f'{name}.yaml',
+            recording or data_dir / f'{name}.csv',
+        )
+        out = tmp_path / 'out.csv'
+        assert main(['replay', str(config), str(recording), '--out', str(out), *options]) == 0
+        capsys.readouterr()
+        with out.open() as file:
+            return list(csv.DictReader(file))
+
+    return replay
+
+
+def held_share(rows, truth):
+    """A tick without a guarantee does not count as holding the truth."""
+    errors = [math.dist([float(x) for x in list(row.values())[1:4]], truth) for row in rows]
+    return np.mean([e <= float(r['radius']) < math.inf for e, r in zip(errors, rows, strict=True)])
+
+
+def median_radius(rows):
+    return np.median([float(row['radius']) for row in rows])
+
+
+@pytest.mark.parametrize('attack', [None, 'bias 5', 'collude 1', 'ramp 0.1', 'garbage 1'])
+@pytest.mark.parametrize('name', TRUTHS)
+def test_the_ball_holds_the_truth(replay, name, attack):
+    options = []
+    if attack:
+        options = [
+            '--attack',
+            '--set',
+            'attack={{kind: {}, magnitude: {}}}'.format(*attack.split()),
+        ]
+    rows = replay(name, *options)
+    held = held_share(rows, TRUTHS[name])
+    print(f'{name}, attack {attack}: held {held:.2%}, median radius {median_radius(rows):.3g}')
+    assert held >= 0.99
+
+
+def test_dying_thermometers_do_not_heat_the_estimate(replay, data_dir):
+    rows = replay('intel_lab_temperature')
+    ok = [r for r in rows if r['status'] == 'ok' and float(r['t']) < THIRD_MOTE_FAILS]
+    table = np.genfromtxt(data_dir / 'intel_lab_temperature.csv', delimiter=',', skip_header=1)
+    plain = np.ma.masked_invalid(table[table[:, 0] < THIRD_MOTE_FAILS, 1:]).mean(axis=1)
+    highest = max(float(row['temperature']) for row in ok)
+    print(f'highest of {len(ok)} ok in {len(plain)} ticks {highest:.1f}, mean {plain.max():.1f}')
+    assert len(ok) > 0.8 * len(plain)
+    assert highest <= 32 and plain.max() >= 50
+
+
+def test_the_two_particle_counters_that_read_high_are_named(replay):
+    ok = [row for row in replay('pm25_blank') if row['status'] == 'ok']
+    for name in ('HPMA115S0_T0B190515497', 'OPCR1_178871513'):
+        share = np.mean([name in row['suspects'].split() for row in ok])
+        print(f'{name} is named on {share:.1%} of {len(ok)} ok ticks')
+        assert share >= 0.8
+
+
+@pytest.mark.parametrize(
+    ('name', 'known', 'until'),
+    [
+        *((name, known, math.inf) for name in TRUTHS for known in (False, True)),
+        ('intel_lab_temperature', False, THIRD_MOTE_FAILS),
+        ('pm25_blank', False, PLUME_COMES),
+    ],
+)
+def test_a_calibration_on_the_first_fifth_runs_the_rest(
+    replay, data_dir, tmp_path, name, known, until
+):
+    header, *lines = (data_dir / f'{name}.csv').read_text().splitlines(keepends=True)
+    first, rest, config = (tmp_path / part for part in ('first.csv', 'rest.csv', 'rig.yaml'))
+    first.write_text(header + ''.join(lines[: len(lines) // 5]))
+    rest.write_text(header + ''.join(lines[len(lines) // 5 :]))
+    given = ['--config', str(data_dir / f'{name}.yaml'), '--out', str(config)]
+    truth = ['--truth', *map(str, TRUTHS[name])] if known else []
+    assert main(['calibrate', str(first), *given, *truth]) == 0
+    assert load_config(config).q == load_config(data_dir / f'{name}.yaml').q
+    rows = [row for row in replay(name, config=config, recording=rest) if float(row['t']) < until]
+    inconsistent = np.mean([row['status'] == 'inconsistent' for row in rows])
+    held = held_share(rows, TRUTHS[name]) if name in TRUTHS else math.nan
+    print(
+        f'{name}, truth given {known}: inconsistent {inconsistent:.2%}, held {held:.2%}, '
+        f'median radius {median_radius(rows):.3g}'
+    )
+    assert inconsistent < 0.01
+    assert name not in TRUTHS or held >= 0.99
