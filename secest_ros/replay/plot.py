@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from secest_ros.fusion import format_seconds
 from secest_ros.plotting import literal, new_figure
+from secest_ros.replay.summary import percent
 from secest_ros.replay.trace import Trace
 
 Array = NDArray[np.float64]
@@ -74,7 +75,7 @@ class _Plot:
 
     def _draw_component(self, axes: Axes, component: int, rows: NDArray[np.bool_]) -> None:
         low, high = self._low[:, component], self._high[:, component]
-        axes.fill_between(self._times, low, high, color=_BLUE, alpha=0.2, linewidth=0, zorder=3)
+        axes.fill_between(self._times, low, high, color=_BLUE, alpha=0.2, linewidth=0)
         self._draw_readings(axes, self._readings, rows)
         center = self._centers[:, component]
         axes.plot(self._times, center, color=_BLUE, linewidth=0.8, linestyle=':', zorder=4)
@@ -85,10 +86,11 @@ class _Plot:
     def _draw_readings(self, axes: Axes, values: Array, rows: NDArray[np.bool_]) -> None:
         groups = [(_GREY, ~np.isin(self._owners, list(self._colours)))]
         groups += [(colour, self._owners == name) for name, colour in self._colours.items()]
+        size = 2.5 if len(values) > 400 else 5
         for colour, owned in groups:
             points = values[:, rows & owned]
             times = np.repeat(self._times, points.shape[1])
-            axes.plot(times, points.ravel(), '.', color=colour, ms=2, mew=0, rasterized=True)
+            axes.plot(times, points.ravel(), '.', color=colour, ms=size, mew=0, rasterized=True)
 
     def _draw_radius(self, axes: Axes) -> None:
         radii = np.array([span.radius for span in self._trace.spans])
@@ -157,5 +159,5 @@ def _limit(axes: Axes, readings: Array, estimates: Array) -> None:
     margin = max(0.06 * (high - low), 1e-12 * abs(high)) or 1.0
     axes.set_ylim(low - margin, high + margin)
     if hidden := np.count_nonzero((readings < low) | (readings > high)):
-        note = f'{hidden / readings.size:.2%} of the readings are off the scale'
+        note = f'{percent(int(hidden), readings.size)} of the readings are off the scale'
         axes.set_title(note, loc='right', fontsize='small')

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from statistics import median
 
-from secest_ros.fusion import Tick
+from secest_ros.fusion import Tick, format_seconds
 from secest_ros.reading import SECOND
 from secest_ros.replay.replay import Replay
 from secest_ros.text import listing, printable
@@ -95,18 +95,20 @@ class Summary:
         decimals = min(12, max(0, 2 - math.floor(math.log10(last.radius or 1e-12))))
         state = zip(self._replay.config.state, last.center, strict=True)
         center = listing((f'{name} = {value:.{decimals}f}' for name, value in state), 6)
+        earlier = self._last_bounded.time != self._time
+        when = f', at t = {format_seconds(self._last_bounded.time)}' if earlier else ''
         return {
             'radius': f'median {median(self._radii):.3g}, largest {self._largest:.3g}',
-            'last': f'{center}, within {last.radius:.3g} at risk {last.risk:.2g}',
+            'last': f'{center}, within {last.radius:.3g} at risk {last.risk:.2g}{when}',
         }
 
     def _shares(self, counts: Counter[str]) -> str:
         ticks = self._statuses.total()
-        return listing((f'{k} {_percent(count, ticks)}' for k, count in counts.most_common()), 10)
+        return listing((f'{k} {percent(count, ticks)}' for k, count in counts.most_common()), 10)
 
 
-def _percent(count: int, total: int) -> str:
-    """Never round a few ticks to none, or nearly all to all."""
+def percent(count: int, total: int) -> str:
+    """Return a share, never rounding a few to none or nearly all to all."""
     if count < total / 1000:
         return '<0.1%'
     return f'{min(count / total, 1.0 if count == total else 0.999):.1%}'

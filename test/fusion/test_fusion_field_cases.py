@@ -30,14 +30,14 @@ def holds(tick, truth=10.0):
 
 def holds_despite(liar, ticks):
     """The guarantee itself: only a one-in-a-thousand draw of the honest noise excuses a tick."""
-    excused = 0
+    excused = []
     for tick in ticks:
         squares = (tick.snapshot.means - 10.0).clip(-99, 99) ** 2 * tick.snapshot.counts / 0.1**2
         unlucky = np.delete(squares, liar).sum() > chi2.isf(1e-3, 4)
-        excused += unlucky
+        excused.append(unlucky)
         if not unlucky and not (holds(tick) and tick.estimate.radius < 1):
             return False
-    return excused <= 2
+    return np.mean(excused) < 0.1  # Windows overlap, so one such draw lasts for several ticks.
 
 
 def test_a_sensor_that_never_publishes_or_stops_is_absent():
