@@ -25,7 +25,6 @@ _ELLIPSOID = (0.2, 0.5, 1.0, 0.35)
 _WHITE = (1.0, 1.0, 1.0, 1.0)
 _RED = (1.0, 0.25, 0.25, 1.0)
 _LIFETIME_TICKS = 5
-_MOST_ELLIPSOIDS = 20
 
 
 def tick_markers(
@@ -45,8 +44,7 @@ def tick_markers(
                 snapshot.means, estimate.level, snapshot.counts, drift=snapshot.drift
             )
             markers += [
-                _ellipsoid('ellipsoids', each.center, each.axes, _ELLIPSOID)
-                for each in deciding[:_MOST_ELLIPSOIDS]
+                _ellipsoid('ellipsoids', each.center, each.axes, _ELLIPSOID) for each in deciding
             ]
     markers.append(_label(tick))
     return _stamped(markers, config, tick.time, types)
