@@ -132,5 +132,4 @@ class Garbage(Strategy):
     _SIZES = np.array([np.nan, np.inf, sys.float_info.max, 1e300, 1e155, 1e13, 5e-324, 0.0])
 
     def lie(self, sensor: int, seconds: Array, values: Array) -> Array:
-        rng = self.scene.rng
-        return rng.choice(self._SIZES, values.shape) * rng.choice([-1.0, 1.0], values.shape)
+        return np.array(self.scene.rng.choice([*self._SIZES, *-self._SIZES], values.shape))

@@ -9,30 +9,28 @@ from numpy.typing import NDArray
 
 from secest_ros.attack.strategy import Array, unit_vector
 
+Indices = NDArray[np.intp]
+
 # Multiples of the honest error's scale. The best lie against a sound estimator is among the first
 # few; the last ones find estimators that a large lie can capture.
 _STEPS = (0.7, 1.5, 3.0, 8.0, math.inf)
 
 
-def weak_point(
-    h: Array, owner: NDArray[np.intp], drop: int, start: Array
-) -> tuple[Array, tuple[int, ...], float]:
-    """Find a direction that is barely seen once `drop` sensors are ignored.
+def weak_point(h: Array, owner: Indices, drop: int, start: Array) -> tuple[Array, float]:
+    """Find a direction that is barely seen without the `drop` sensors that see it best.
 
     `h` holds rows divided by their deviations, and `owner` the sensor of each. Return the unit
-    direction, the sensors that see it best (best first), and the length of its image in the rest.
-    It is a local minimum, reached from `start`.
+    direction and the length of its image in the other rows: a local minimum, reached from `start`.
     """
-    direction, ignored, least = start, np.empty(0, np.intp), math.inf
+    direction, least = start, math.inf
     for _ in range(20):
         sight = np.bincount(owner, (h @ direction) ** 2)
-        best = np.argsort(-sight, kind='stable')[:drop]
-        rest = h[~np.isin(owner, best)]
+        rest = h[~np.isin(owner, np.argsort(-sight, kind='stable')[:drop])]
         values, vectors = np.linalg.eigh(rest.T @ rest)
         if values[0] >= least * (1 - 1e-9) or least <= 0:
             break
-        direction, ignored, least = vectors[:, 0], best, float(values[0])
-    return direction, tuple(ignored.tolist()), math.sqrt(max(least, 0.0))
+        direction, least = vectors[:, 0], float(values[0])
+    return direction, math.sqrt(max(least, 0.0))
 
 
 class LieSearch:
@@ -79,7 +77,7 @@ class LieSearch:
     def _false_states(self, directions: list[Array], scale: float) -> Iterator[Array]:
         queue = list(directions)
         while True:
-            drawn = unit_vector(self._rng.standard_normal(self._h.shape[1]))
+            drawn = unit_vector(self._rng.standard_normal(self._h.shape[1:]))
             lie = self._h @ (queue.pop(0) if queue else drawn) * scale
             farthest = self._reach / max(float(np.abs(lie).max()), 1e-100)
             jitter = self._rng.uniform(0.7, 1.4)

@@ -30,7 +30,7 @@ class Simulator:
         period = self._simulation.period
         if period > 0:
             seconds = period / math.tau * math.sin(math.tau * seconds / period)
-        return np.array(self._simulation.state) + seconds * np.array(self._simulation.velocity)
+        return np.array(self._simulation.state + seconds * np.array(self._simulation.velocity))
 
     def samples(self, state: Array, count: int) -> list[Array]:
         """Return, for each sensor, `count` samples of a steady state, one per array row."""

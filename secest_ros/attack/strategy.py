@@ -39,7 +39,7 @@ class Scene:
 
     def effect(self, sensor: int, step: Array) -> Array:
         """Return how much a sensor's reading changes when the state moves by `step`."""
-        return np.array(self.config.sensors[sensor].h, dtype=float) @ step
+        return np.asarray(np.dot(self.config.sensors[sensor].h, step), dtype=float)
 
 
 class Strategy(ABC):

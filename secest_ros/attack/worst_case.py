@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from secest_ros.attack.search import LieSearch, weak_point
-from secest_ros.attack.strategy import Array, Scene, Strategy, unit_vector
+from secest_ros.attack.search import Indices, LieSearch, weak_point
+from secest_ros.attack.strategy import Array, Scene, Strategy
 
 GOALS = ('error', 'miss', 'blame')
 OURS = 'secure'
@@ -46,7 +46,7 @@ class WorstCase(Strategy):
     """Runs a copy of the estimator to find the most harmful means, and steers its liars to them.
 
     It also sees the honest sensors' samples, which the paper's attacker does not. Where the true
-    state is not given, it takes the least-squares fit of all the untouched readings.
+    state is not given, it fits one to all the untouched readings.
     """
 
     unit = 'none'
@@ -78,6 +78,7 @@ class WorstCase(Strategy):
         self._sent = {i: _Ledger(config.sensors[i].rows, config.window) for i in scene.liars}
         self._lie = np.zeros(np.count_nonzero(self._lying))
         self._wanted = np.full(len(self._owner), np.nan)
+        self._state, self._fits = np.full(model.n, np.nan), 0
         self._began = math.inf
         self._due = -math.inf
 
@@ -102,47 +103,55 @@ class WorstCase(Strategy):
 
     def _plan(self, now: float) -> None:
         """Choose the means that the liars should have until the estimator's next tick."""
-        from secest_ros.estimation.baselines import least_squares
-
-        config, model = self.scene.config, self._estimator.model
+        config, model, lying = self.scene.config, self._estimator.model, self._lying
         for ledger in self._seen:
             ledger.expire(now)
         counts = np.array([ledger.count for ledger in self._seen])
         means = np.concatenate([ledger.mean() for ledger in self._seen]) - self._offsets
-        truth = self.scene.truth
-        if truth is None:
-            truth = least_squares(model, means, counts)
-        honest = ~self._lying & (counts[self._owner] > 0)
+        deviations = np.sqrt(model.variances(np.maximum(counts, 1)))
+        h = model.H / deviations[:, None]
+        truth = self._guess(means, counts, h) if self.scene.truth is None else self.scene.truth
         if not np.isfinite(truth).all():
             return
         self._due = now + 1 / config.rate
-        counts[list(self.scene.liars)] = np.maximum(counts[list(self.scene.liars)], 1)
-        deviations = np.sqrt(model.variances(np.maximum(counts, 1)))
-        h = model.H / deviations[:, None]
+        honest = ~lying & (counts[self._owner] > 0)
+        counts[self._owner[lying]] = np.maximum(counts[self._owner[lying]], 1)
         drift = config.max_speed * min(now - self._began, config.window or math.inf) / 2
         harm = self._harm(truth, counts, drift)
-        truthful = model.H[self._lying] @ truth
+        truthful = model.H[lying] @ truth
 
         def with_lie(lie: Array) -> Array:
-            means[self._lying] = truthful + lie * deviations[self._lying]
+            means[lying] = truthful + lie * deviations[lying]
             return means
 
-        starts = [unit_vector(row) for row in self.scene.rng.standard_normal((3, model.n))]
-        weak = [weak_point(h[honest], self._owner[honest], model.q, start) for start in starts]
-        weak.sort(key=lambda found: found[2])
-        directions = [found[0] for found in weak[:2]]
-        if self.scene.direction is not None:
-            directions.insert(0, self.scene.direction)
-        radius = self._radius(with_lie(self._lie * 0), counts, drift)
-        scale = radius if 0 < radius < math.inf else 3 / max(weak[0][2], 1e-3 * np.abs(h).max())
+        directions, sight = self._directions(h[honest], self._owner[honest])
+        radius = self._estimator.estimate(with_lie(self._lie * 0), counts, drift=drift).radius
+        scale = radius if 0 < radius < math.inf else 3 / max(sight, 1e-3 * np.abs(h).max())
         # With `delta`, the lies that matter can be any number of deviations long.
-        reach = max(self._reach, 10 * (config.delta or 0.0) * np.abs(h[self._lying]).max())
-        search = LieSearch(lambda lie: harm(with_lie(lie)), h[self._lying], reach, self.scene.rng)
+        reach = max(self._reach, 10 * (config.delta or 0.0) * np.abs(h[lying]).max())
+        search = LieSearch(lambda lie: harm(with_lie(lie)), h[lying], reach, self.scene.rng)
         self._lie = search.run(self._lie, directions, scale, self._evaluations)
         self._wanted = with_lie(self._lie) + self._offsets
 
-    def _radius(self, means: Array, counts: Array, drift: float) -> float:
-        return float(self._estimator.estimate(means, counts, drift=drift).radius)
+    def _guess(self, means: Array, counts: Array, h: Array) -> Array:
+        """Know the state better than the estimator does, by averaging windows while it rests."""
+        from secest_ros.estimation.baselines import least_squares
+
+        fit, config = least_squares(self._estimator.model, means, counts), self.scene.config
+        agrees = np.linalg.norm(h @ (fit - self._state)) < 3 + math.sqrt(len(fit))
+        self._fits = self._fits + 1 if agrees and config.window and not config.max_speed else 1
+        if self._fits > 1:
+            fit = self._state + (fit - self._state) / self._fits
+        self._state = fit
+        return fit
+
+    def _directions(self, h: Array, owner: Indices) -> tuple[list[Array], float]:
+        """Return the directions to try first, and how well the honest rows see the weakest."""
+        model = self._estimator.model
+        starts = self.scene.rng.standard_normal((3, model.n))
+        weak = sorted((weak_point(h, owner, model.q, x) for x in starts), key=lambda w: w[1])
+        asked = [] if self.scene.direction is None else [self.scene.direction]
+        return [*asked, weak[0][0], weak[1][0]], weak[0][1]
 
     def _harm(self, truth: Array, counts: Array, drift: float) -> Callable[[Array], float]:
         def distance(center: Array) -> float:

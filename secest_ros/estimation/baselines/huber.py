@@ -13,6 +13,8 @@ HUBER_PENALTY = 2 * 1.345
 """Keeps 95% of the efficiency of least squares when nobody lies."""
 
 _CLIP = 30.0
+# In deviations. No honest reading is this large and still shows its noise in a float.
+_LARGEST = 1e15
 
 
 class Lasso:
@@ -32,6 +34,7 @@ class Lasso:
     def __call__(self, y: ArrayLike, counts: ArrayLike = 1) -> Array:
         """Return the state, or NaN if the present sensors do not determine it."""
         rows = whiten(self._model, y, counts)
+        rows = rows._replace(y=np.clip(rows.y, -_LARGEST, _LARGEST))
         center = rows.fit()
         if not np.isfinite(center).all():
             return center
@@ -45,19 +48,19 @@ class Lasso:
         """Solve on clipped residuals, since a huge lie would swamp the solver's tolerance.
 
         Past the knee only a residual's sign counts, so the answer is exact if every clipped one
-        stays past it. If not, the answer is a step in the right direction.
+        stays past it. If not, it is a step the right way, and a coarser unit gives longer steps.
         """
-        least = clip = _CLIP * max(self._knee, 1.0)
+        clip, unit, growth = _CLIP * max(self._knee, 1.0), 1.0, 10.0
         for _ in range(200):
-            residual = rows.y - rows.h @ center
+            residual = (rows.y - rows.h @ center) / unit
             clipped = np.clip(residual, -clip, clip)
             step = self._solve(clipped)
-            center = center + step
+            center = center + unit * step
             left = (clipped - rows.h @ step) * np.sign(clipped)
             if (left[clipped != residual] <= self._knee + 1e-3 * clip).any():
-                clip *= 10
-            elif clip > least:
-                clip = max(clip / 1e3, least)
+                unit *= growth
+            elif unit > 1:
+                unit, growth = unit / 10, 1.0
             else:
                 break
         return center

@@ -1,0 +1,66 @@
+"""Sweep simulated attacks, and compare this estimator with its rivals.
+
+Every combination of the listed values is run, and each configured attack as it is written. The
+same seed gives the same numbers with any number of jobs.
+"""
+
+import argparse
+from dataclasses import fields
+from pathlib import Path
+
+from secest_ros.cli.options import add_set_option, config_from
+from secest_ros.cli.progress import progress_display, tell
+from secest_ros.text import printable
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    add = parser.add_argument
+    add('config', metavar='CONFIG', help='a configuration file, or the name of a shipped one')
+    add('--out', type=Path, required=True, metavar='DIR', help='for the CSV, plots and report')
+    add('--kinds', nargs='*', metavar='KIND', help='attack kinds (default: all)')
+    for option, kind, text in (
+        ('--sizes', float, 'sizes of lie, in deviations of the mean (default: 1 3 10 100 1000)'),
+        ('--liars', str, 'random, weakest or configured (default: random weakest)'),
+        ('--samples', int, "samples in each sensor's mean (default: 1 100)"),
+        ('--risks', float, 'risks (default: the configured risk or delta)'),
+    ):
+        add(option, type=kind, nargs='+', help=text)
+    add('--rivals', nargs='*', help='least_squares, lasso, residual_removal (default: all)')
+    add('--count', type=int, metavar='N', help='how many sensors lie (default: q)')
+    add('--trials', type=int, metavar='N', help='trials of each case (default: 100)')
+    add('--seed', type=int, metavar='N', help='seed of the trials (default: 0)')
+    add('--jobs', type=int, metavar='N', help='worker processes (default: one per core)')
+    add('--duration', type=float, metavar='S', help='seconds shown in scenario.png')
+    add_set_option(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Run the sweep, write its files, and print the main results."""
+    from secest_ros.experiments import Sweep, plots, report, run_sweep, scenario
+    from secest_ros.experiments.style import state_unit
+    from secest_ros.output import atomic_output, cleanup_on_termination
+    from secest_ros.plotting import save_figure
+
+    config = config_from(args)
+    given = {field.name: getattr(args, field.name) for field in fields(Sweep)}
+    sweep = Sweep(**{key: value for key, value in given.items() if value is not None})
+    duration = scenario.scenario_duration(config, args.duration)
+    with cleanup_on_termination(), atomic_output(args.out, folder=True) as out:
+        with progress_display('trials') as progress:
+            results = run_sweep(config, sweep, jobs=args.jobs, progress=progress, notify=tell)
+        report.write_results(results, out / 'results.csv')
+        report.write_report(results, out / 'report.md')
+        save_figure(plots.errors_by_attack(results), out / 'errors.png')
+        save_figure(plots.errors_by_size(results), out / 'sizes.png')
+        save_figure(plots.guarantee(results), out / 'guarantee.png')
+        moments = scenario.play(config, sweep.rivals, duration)
+        save_figure(scenario.draw_scenario(config, moments), out / 'scenario.png')
+    samples = sweep.samples[0]
+    print(f'Median / worst error in {state_unit(config)}, with {samples:,} sample(s) per mean:')
+    print(report.error_table(results, samples))
+    for warning in results.warnings():
+        tell(f'warning: {warning}')
+    print(*report.verdict(results), sep='\n')
+    print(f'The report is {printable(str(args.out / "report.md"), 1000)}')
+    return 0

@@ -1,0 +1,32 @@
+"""Runs independent tasks through joblib, so that any of its backends can take them."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from secest_ros.errors import SecestError
+
+T = TypeVar('T')
+Progress = Callable[[int, int], None]
+"""Told how many tasks are done, and how many there are."""
+
+MOST_JOBS = 1024
+
+
+def run_all(
+    tasks: Sequence[Callable[[], T]], jobs: int | None, progress: Progress | None
+) -> list[T]:
+    """Return the tasks' results in order. `jobs` is the number of workers, by default all cores."""
+    from joblib import Parallel, delayed
+
+    if jobs is not None and not 1 <= jobs <= MOST_JOBS:
+        raise SecestError(f'jobs: {jobs} is not from 1 to {MOST_JOBS:,}')
+    try:
+        parallel = Parallel(n_jobs=jobs or -1, return_as='generator')
+    except ValueError:  # some backends, such as Dask's, hand back only everything at once
+        parallel = Parallel(n_jobs=jobs or -1)
+    results: list[T] = []
+    for result in parallel(delayed(task)() for task in tasks):
+        results.append(result)
+        if progress is not None:
+            progress(len(results), len(tasks))
+    return results

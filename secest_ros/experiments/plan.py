@@ -1,0 +1,122 @@
+"""What an experiment sweeps, and the cases that this gives."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+
+from secest_ros.attack import Strategy, attack_kinds
+from secest_ros.attack.attacker import choose_liars
+from secest_ros.attack.registry import find_strategy
+from secest_ros.attack.strategy import unknown_choice
+from secest_ros.attack.worst_case import GOALS, WorstCase
+from secest_ros.config import Attack, Config
+from secest_ros.errors import SecestError
+from secest_ros.estimation.baselines import RIVALS
+
+LIAR_CHOICES = ('random', 'weakest', 'configured')
+NO_ATTACK = 'none'
+
+MOST_SAMPLES = 100_000
+MOST_NUMBERS = 20_000_000
+"""Samples times rows, which one trial holds in memory."""
+MOST_TRIALS = 20_000_000
+"""Of all cases together."""
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The values to try. Every combination is one case, and each case gets `trials` trials."""
+
+    kinds: Sequence[str] | None = None
+    """By default all, plug-ins included."""
+    sizes: Sequence[float] = (1.0, 3.0, 10.0, 100.0, 1000.0)
+    """The largest shift of a liar's mean, in deviations of that mean."""
+    liars: Sequence[str] = LIAR_CHOICES[:2]
+    samples: Sequence[int] = (1, 100)
+    risks: Sequence[float] | None = None
+    """By default the configuration's own `risk` or `delta`."""
+    rivals: Sequence[str] = RIVALS
+    count: int | None = None
+    """How many sensors lie; by default q."""
+    trials: int = 100
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Case:
+    """One combination of a sweep's values."""
+
+    attack: str
+    size: float | None
+    liars: str
+    count: int
+    samples: int
+    risk: float | None
+    """None with `delta`."""
+    # The class itself travels to the workers, which may not have had it registered.
+    strategy: type[Strategy] | None = field(default=None, repr=False, compare=False)
+    goal: str | None = field(default=None, repr=False, compare=False)
+    scenario: Attack | None = field(default=None, repr=False, compare=False)
+    """A configured attack, to be run as it is written."""
+
+
+def plan_cases(config: Config, sweep: Sweep) -> list[Case]:
+    """Check a sweep and list its cases: no attack, each configured one, then the swept ones."""
+    _check(config, sweep)
+    cases = []
+    risks = [config.risk] if sweep.risks is None else list(dict.fromkeys(sweep.risks))
+    for risk, samples in product(risks, dict.fromkeys(sweep.samples)):
+        cases.append(Case(NO_ATTACK, None, '', 0, samples, risk))
+        for attack in config.attacks:
+            label, count = f'configured/{attack.name}', len(choose_liars(config, attack))
+            kind = find_strategy(attack.kind)
+            cases.append(Case(label, None, 'configured', count, samples, risk, kind, None, attack))
+        cases += _swept(config, sweep, samples, risk)
+        if len(cases) * sweep.trials > MOST_TRIALS:
+            raise SecestError(f'the sweep passes the limit of {MOST_TRIALS:,} trials in all')
+    return cases
+
+
+def _swept(config: Config, sweep: Sweep, samples: int, risk: float | None) -> Iterator[Case]:
+    kinds = attack_kinds() if sweep.kinds is None else dict.fromkeys(sweep.kinds)
+    for kind, liars in product(kinds, dict.fromkeys(sweep.liars)):
+        strategy = find_strategy(kind)
+        count = sweep.count or max(config.q, 1)
+        if liars == 'configured':
+            count = len(choose_liars(config, config.attacks[0]))
+        if strategy is WorstCase:
+            for goal in GOALS:
+                label = kind if goal == GOALS[0] else f'{kind}/{goal}'
+                yield Case(label, None, liars, count, samples, risk, strategy, goal)
+        else:
+            for size in [None] if strategy.unit == 'none' else dict.fromkeys(sweep.sizes):
+                size = None if size is None else float(size)
+                yield Case(kind, size, liars, count, samples, risk, strategy)
+
+
+def _check(config: Config, sweep: Sweep) -> None:
+    for key, choices in (('kinds', attack_kinds()), ('liars', LIAR_CHOICES), ('rivals', RIVALS)):
+        for word in getattr(sweep, key) or ():
+            if word not in choices:
+                raise SecestError(f'{key}: {unknown_choice(word, choices)}')
+    if 'configured' in sweep.liars and not config.attacks:
+        raise SecestError(f'liars: {config.source} has no attack to take them from')
+    for key in ('sizes', 'liars', 'samples', 'risks'):
+        if getattr(sweep, key) is not None and not len(getattr(sweep, key)):
+            raise SecestError(f'{key}: give at least one')
+    rows = sum(sensor.rows for sensor in config.sensors)
+    _within('samples', sweep.samples, 1, min(MOST_SAMPLES, MOST_NUMBERS // rows))
+    _within('sizes', sweep.sizes, 1e-100, 1e100)
+    _within('count', [] if sweep.count is None else [sweep.count], 1, len(config.sensors))
+    _within('trials', [sweep.trials], 1, MOST_TRIALS)
+    _within('seed', [sweep.seed], 0, math.inf)
+    for risk in () if sweep.risks is None else sweep.risks:
+        if not 0 < risk < 1:
+            raise SecestError(f'risks: {risk} is not a probability above 0 and below 1')
+
+
+def _within(key: str, values: Sequence[float], least: float, most: float) -> None:
+    for value in values:
+        if not least <= value <= most:
+            raise SecestError(f'{key}: {value} is not from {least:,} to {most:,}')

@@ -1,0 +1,131 @@
+"""A sweep's results as a table of every case, and as a short report."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from secest_ros.attack.worst_case import OURS
+from secest_ros.experiments.plan import NO_ATTACK
+from secest_ros.experiments.runner import Results
+from secest_ros.experiments.statistics import Rate, Summary, summarize
+from secest_ros.experiments.style import STYLES, state_unit
+from secest_ros.experiments.tables import markdown, markdown_table, write_csv
+
+_COLUMNS = (
+    *('attack', 'size', 'liars', 'liar_count', 'samples', 'risk', 'estimator', 'trials'),
+    *('median_error', 'median_error_low', 'median_error_high', 'worst_error'),
+    *('accusation_rate', 'accusation_low', 'accusation_high', 'caught_rate'),
+    *('miss_rate', 'miss_low', 'miss_high', 'stated_risk', 'median_radius', 'no_guarantee_rate'),
+)
+
+
+def write_results(results: Results, path: Path) -> None:
+    """Write one CSV row per case and estimator."""
+    write_csv(path, _COLUMNS, _rows(results))
+
+
+def _rows(results: Results) -> Iterator[list[object]]:
+    for case, outcomes in results.outcomes.items():
+        for name, each in outcomes.items():
+            s = summarize(each)
+            row: list[object] = [case.attack, case.size, case.liars, case.count, case.samples]
+            row += [case.risk, name, s.trials, s.median_error, *s.median_interval, s.worst_error]
+            if name in (OURS, 'residual_removal'):
+                row += [s.accused.value, *s.accused.interval, s.caught.value]
+            if name == OURS:
+                row += [s.missed.value, *s.missed.interval, s.stated_risk, s.median_radius]
+                row += [s.no_guarantee.value]
+            yield row + [None] * (len(_COLUMNS) - len(row))
+
+
+def verdict(results: Results) -> list[str]:
+    """Say whether the guarantee held, in one line or one per breach."""
+    covered = sum(case.count <= results.config.q for case in results.outcomes)
+    return [f'Above the risk: {breach}.' for breach in results.breaches()] or [
+        f'In all {covered:,} cases with at most q liars, misses and false accusations were '
+        'within the risk, allowing for sampling error.'
+    ]
+
+
+def error_table(results: Results, samples: object) -> str:
+    """Tabulate the median and worst errors at one sample count and the first risk."""
+    where = {'samples': samples, 'risk': results.values('risk')[0]}
+    rows = [
+        [str(attack)]
+        + [_errors(results.summary(name, attack=attack, **where)) for name in results.estimators]
+        for attack in results.values('attack')
+    ]
+    return markdown_table(
+        ['attack', *(STYLES[name].label for name in results.estimators)],
+        [row for row in rows if all(row)],
+    )
+
+
+def write_report(results: Results, path: Path) -> None:
+    """Write the Markdown report, which shows the pictures beside it."""
+    config, sweep = results.config, results.sweep
+    parts = [
+        f'# Attacks on {markdown(Path(config.source).name)}',
+        f'{len(config.sensors)} sensors, {len(config.state)} state components, q = {config.q}. '
+        f'{len(results.outcomes):,} cases of {sweep.trials:,} trials each, seed {sweep.seed}. '
+        'Brackets hold 95% confidence intervals; `results.csv` has every case on its own.',
+        *(f'**Warning:** {markdown(line)}.' for line in results.warnings()),
+        '## The guarantee',
+        *map(markdown, verdict(results)),
+        _guarantee_table(results),
+        '![Miss and false-accusation rates](guarantee.png)',
+        '## Errors',
+        f'Median / worst distance from the truth in {state_unit(config)}, over all sizes and '
+        'choices of liars. The worst-case attacker searches against each estimator in turn.',
+    ]
+    for samples in results.values('samples'):
+        parts += [f'### Samples per mean: {samples:,}', error_table(results, samples)]
+    parts += ['![Errors by attack](errors.png)', '![Errors by size of lie](sizes.png)']
+    parts += [*_price(results), '## The configured scenario', '![Over time](scenario.png)']
+    path.write_text('\n\n'.join(parts) + '\n', encoding='utf-8')
+
+
+def _guarantee_table(results: Results) -> str:
+    rows = []
+    for risk in results.values('risk'):
+        for attack in results.values('attack'):
+            if s := results.summary(attack=attack, risk=risk):
+                rates = [_rate(s.missed), _rate(s.accused), f'{s.no_guarantee.value:.2g}']
+                rows.append([str(attack), f'{s.stated_risk:.2g}', f'{s.trials:,}', *rates])
+    header = ['attack', 'stated risk', 'trials', 'ball missed', 'honest named', 'no guarantee']
+    return markdown_table(header, rows)
+
+
+def _price(results: Results) -> list[str]:
+    """Compare with least squares where it is at its best: under no lie, or a small one."""
+    risk = results.values('risk')[0]
+    cases = [case for case in results.outcomes if case.risk == risk]
+    lines = []
+    for samples in results.values('samples'):
+        ratios = []
+        for chosen in (
+            [case for case in cases if case.attack == NO_ATTACK],
+            [case for case in cases if case.size is not None and case.size <= 3],
+        ):
+            ours, plain = (
+                results.pool(name, (case for case in chosen if case.samples == samples))
+                for name in (OURS, 'least_squares')
+            )
+            known = ours and plain and plain.median_error
+            ratios.append(f'{ours.median_error / known:.2f}' if ours and known else '')
+        lines.append([f'{samples:,}', *ratios])
+    if not any(line[1] for line in lines):
+        return []
+    return [
+        '## The price',
+        'The median error, as a multiple of that of least squares:',
+        markdown_table(['samples', 'no attack', 'lies of up to 3 deviations'], lines),
+    ]
+
+
+def _errors(summary: Summary | None) -> str:
+    return f'{summary.median_error:.3g} / {summary.worst_error:.4g}' if summary else ''
+
+
+def _rate(rate: Rate) -> str:
+    low, high = rate.interval
+    return f'{rate.value:.2g} ({low:.2g} to {high:.2g})'

@@ -1,0 +1,135 @@
+"""Runs a sweep, and answers questions about its results."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from secest_ros.attack import Attacker
+from secest_ros.attack.worst_case import OURS
+from secest_ros.config import Config
+from secest_ros.experiments.parallel import Progress, run_all
+from secest_ros.experiments.plan import Case, Sweep, plan_cases
+from secest_ros.experiments.statistics import Summary, summarize
+from secest_ros.experiments.trial import Outcomes, run_trials
+
+ACCUSATION_RISK_WITH_DELTA = 1e-3
+SIGNIFICANCE = 1e-3
+"""The chance that a whole sweep of a sound estimator reports some breach."""
+
+# Fixed, since the LASSO starts each trial of a batch from the one before.
+_BATCH = 50
+
+
+@dataclass(frozen=True)
+class Results:
+    """Every trial's outcome, by case and estimator."""
+
+    config: Config
+    sweep: Sweep
+    outcomes: dict[Case, dict[str, Outcomes]]
+
+    @property
+    def estimators(self) -> list[str]:
+        """Their names, this package's first."""
+        return [OURS, *dict.fromkeys(self.sweep.rivals)]
+
+    def values(self, key: str, **match: object) -> list[object]:
+        """Return the values that one field takes in the matching cases, in the order run."""
+        return list(dict.fromkeys(getattr(case, key) for case in self._cases(match)))
+
+    def summary(self, estimator: str = OURS, /, **match: object) -> Summary | None:
+        """Pool the cases whose fields match, such as `attack='collude', samples=1`."""
+        return self.pool(estimator, self._cases(match))
+
+    def pool(self, estimator: str, cases: Iterable[Case]) -> Summary | None:
+        """Pool these cases. None if the estimator ran in none of them."""
+        parts = [self.outcomes[case].get(estimator) for case in cases]
+        present = [part for part in parts if part is not None]
+        return summarize(np.concatenate(present)) if present else None
+
+    def warnings(self) -> list[str]:
+        """Say where the sweep goes beyond what the estimator promises."""
+        most = max(case.count for case in self.outcomes)
+        if most <= self.config.q:
+            return []
+        return [
+            f'up to {most} sensors lie, but q is {self.config.q}: '
+            'in those cases the radius guarantees nothing'
+        ]
+
+    def breaches(self) -> list[str]:
+        """Describe each rate, with at most q liars, that is above its risk beyond sampling error.
+
+        Each case is tested, and each attack's cases together, which shows a smaller excess.
+        """
+        groups: dict[tuple[str, float | None], list[Case]] = {}
+        for case in self.outcomes:
+            if case.count <= self.config.q:
+                size = '' if case.size is None else f', size {case.size:g}'
+                alone = f'{case.attack}{size}, {case.liars or "no"} liars, {case.samples} samples'
+                groups[alone, case.risk] = [case]
+                groups.setdefault((case.attack, case.risk), []).append(case)
+        found = []
+        for (label, risk), cases in groups.items():
+            summary = summarize(np.concatenate([self.outcomes[case][OURS] for case in cases]))
+            for what, rate, allowed in (
+                ('the ball missed', summary.missed, summary.stated_risk),
+                ('an honest sensor was named', summary.accused, risk or ACCUSATION_RISK_WITH_DELTA),
+            ):
+                if rate.chance_at(allowed) < SIGNIFICANCE / (2 * len(groups)):
+                    found.append(
+                        f'{label}: {what} in {rate.events} of {rate.trials} trials '
+                        f'at a risk of {allowed:.3g}'
+                    )
+        return found
+
+    def _cases(self, match: dict[str, object]) -> list[Case]:
+        return [
+            case
+            for case in self.outcomes
+            if all(getattr(case, key) == value for key, value in match.items())
+        ]
+
+
+def run_sweep(
+    config: Config,
+    sweep: Sweep | None = None,
+    *,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+    notify: Callable[[str], None] | None = None,
+) -> Results:
+    """Run every case. The same seed gives the same numbers with any number of `jobs`.
+
+    `notify` is told if the solver has to be compiled first.
+    """
+    sweep = sweep or Sweep()
+    # A deadline would make the numbers depend on the machine.
+    config = replace(config, time_limit=None)
+    estimator = config.estimator()
+    # Before the workers start, so that they load the kernels rather than each compiling them.
+    estimator.warm_up(notify)
+    Attacker(config)  # refuses a bad configured attack, and names its key
+    cases = plan_cases(config, sweep)
+    estimators = {
+        risk: estimator
+        if risk == config.risk
+        else replace(config, risk=risk, delta=None).estimator()
+        for risk in dict.fromkeys(case.risk for case in cases)
+    }
+    every = range(sweep.trials)
+    batches = [(case, every[i : i + _BATCH]) for case in cases for i in every[::_BATCH]]
+    tasks = [
+        partial(run_trials, config, estimators[case.risk], sweep.rivals, case, sweep.seed, trials)
+        for case, trials in batches
+    ]
+    parts: dict[Case, list[dict[str, Outcomes]]] = {}
+    for (case, _), outcomes in zip(batches, run_all(tasks, jobs, progress), strict=True):
+        parts.setdefault(case, []).append(outcomes)
+    joined = {
+        case: {name: np.concatenate([part[name] for part in each]) for name in each[0]}
+        for case, each in parts.items()
+    }
+    return Results(config, sweep, joined)

@@ -1,0 +1,27 @@
+"""The name and look of each estimator, the same in every table and picture."""
+
+from typing import NamedTuple
+
+from secest_ros.config import Config
+
+
+class Style(NamedTuple):
+    """Colours are from Okabe and Ito's palette, which colour-blind readers can tell apart."""
+
+    label: str
+    color: str
+    marker: str
+
+
+STYLES = {
+    'secure': Style('secest', '#0072B2', 'o'),
+    'least_squares': Style('least squares', '#E69F00', 's'),
+    'lasso': Style('LASSO', '#CC79A7', 'D'),
+    'residual_removal': Style('residual removal', '#D55E00', '^'),
+    'trimmed_mean': Style('trimmed mean', '#009E73', 'v'),
+}
+
+
+def state_unit(config: Config) -> str:
+    """Return the unit of the state, as far as the configuration tells it."""
+    return 'm' if config.position else 'state units'

@@ -1,0 +1,36 @@
+"""Writing results as CSV and Markdown, with users' text kept as text."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from secest_ros.text import csv_text, printable
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write reals to six digits, and None and NaN as empty cells."""
+    with path.open('w', encoding='utf-8', newline='') as file:
+        writer = csv.writer(file)
+        writer.writerow(header)
+        writer.writerows([_cell(value) for value in row] for row in rows)
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return '' if math.isnan(value) else f'{value:.6g}'
+    return csv_text(value) if isinstance(value, str) else value
+
+
+def markdown(text: str) -> str:
+    """Escape what Markdown would take for a link, a tag, emphasis or a table's column."""
+    return re.sub(r'([\\`*\[\]<>|&~$#@:]|(?<![^\W_])_|_(?![^\W_]))', r'\\\1', printable(text, 1000))
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Lay out plain text in columns that also line up unrendered."""
+    cells = [[markdown(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ['-' * width for width in widths])
+    return '\n'.join('| ' + ' | '.join(map(str.ljust, row, widths)) + ' |' for row in cells)

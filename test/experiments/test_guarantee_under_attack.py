@@ -1,0 +1,68 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from secest_ros.attack.registry import BUILT_IN
+from secest_ros.config import load_config
+from secest_ros.experiments import Sweep, run_sweep, scenario
+
+RISKS = (0.1, 0.01, 0.001)
+
+
+@pytest.mark.parametrize('kind', BUILT_IN)
+def test_misses_and_false_accusations_stay_within_the_risk(kind):
+    config = load_config('paper_example', {'attack': None})
+    sweep = Sweep([kind], [3, 1000], ['random'], [1, 100], RISKS, (), trials=25)
+    if kind == 'worst_case':
+        sweep = replace(sweep, trials=8)
+    for each in (sweep, replace(sweep, samples=[10_000], sizes=[3], trials=4)):
+        results = run_sweep(config, each, jobs=1)
+        assert results.breaches() == []
+        # An infinite radius never misses, so it must not be what passes the test.
+        assert results.summary(attack=kind).no_guarantee.value <= 0.25
+
+
+def test_a_radius_that_is_too_small_is_noticed():
+    sweep = Sweep(['bias'], [1], ['random'], [1], [0.01], (), trials=50)
+    results = run_sweep(load_config('five_scalars'), sweep, jobs=1)
+    for outcomes in results.outcomes.values():
+        outcomes['secure']['radius'] /= 5
+        outcomes['secure']['accused'][:10] = True
+    found = '\n'.join(results.breaches())
+    assert 'bias, size 1, random liars, 1 samples: the ball missed' in found
+    assert 'an honest sensor was named in 10 of 50 trials at a risk of 0.01' in found
+
+
+def test_too_many_liars_are_warned_of_and_can_make_the_ball_miss():
+    sweep = Sweep(['collude'], [100], ['random'], [1], rivals=(), count=5, trials=10)
+    results = run_sweep(load_config('five_scalars'), sweep, jobs=1)
+    assert results.summary(attack='collude').missed.value == 1
+    assert results.breaches() == []
+    assert 'up to 5 sensors lie, but q is 1' in results.warnings()[0]
+
+
+def test_collusion_captures_residual_removal_and_not_the_ball():
+    sweep = Sweep(['collude'], [1000], ['configured'], [1], trials=30)
+    results = run_sweep(load_config('collusion'), sweep, jobs=1)
+    ours, removal = (results.summary(n, attack='collude') for n in ('secure', 'residual_removal'))
+    assert removal.median_error > 500
+    assert removal.accused.value > 0.9
+    assert ours.worst_error < 5
+    assert (ours.missed.events, ours.accused.events, ours.caught.value) == (0, 0, 1)
+
+
+def test_the_collusion_scenario_over_time_holds_a_moving_truth():
+    moments = scenario.play(load_config('collusion'), ['residual_removal'], 7.0)
+    for moment in moments:
+        assert np.linalg.norm(moment.centers['secure'] - moment.truth) <= moment.radius < np.inf
+    last = moments[-1]
+    assert last.marked['secure'] == last.marked['lying'] == ('r2', 'r7')
+    assert np.linalg.norm(last.centers['residual_removal'] - last.truth) > 15
+
+
+def test_the_grid_names_its_falsified_meter():
+    last = scenario.play(load_config('ieee14'), ['least_squares'], 6.0)[-1]
+    assert last.marked['secure'] == ('flow_7_8_br14',)
+    errors = {name: np.linalg.norm(center - last.truth) for name, center in last.centers.items()}
+    assert errors['secure'] < last.radius < errors['least_squares']
