@@ -53,7 +53,7 @@ def test_without_a_command_all_are_listed(capsys):
 
 
 def test_bad_input_is_one_line_and_exit_code_2(capsys):
-    assert main(['check', 'five_scalars', '--set', 'q=1.5']) == 2
+    assert main(['replay', 'five_scalars', 'log.csv', '--set', 'q=1.5']) == 2
     out, err = capsys.readouterr()
     assert (out, err.count('\n')) == ('', 1)
     assert err.startswith('secest: ')
@@ -72,7 +72,7 @@ def test_a_closed_pipe_ends_quietly():
 def test_a_signal_ends_a_command_quietly(number, tmp_path):
     os.mkfifo(path := tmp_path / 'rig.yaml')
     with subprocess.Popen(
-        [*SECEST, 'check', path],
+        [*SECEST, 'replay', path, 'log.csv'],
         stderr=subprocess.PIPE,
         # A shell starts background jobs with SIGINT ignored.
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),

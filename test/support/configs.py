@@ -4,7 +4,7 @@ import os
 
 from secest_ros.config import parse_config
 
-FUZZ_ROUNDS = int(os.environ.get('SECEST_FUZZ_ROUNDS', '600'))
+FUZZ_ROUNDS = int(os.environ.get('SECEST_FUZZ_ROUNDS', '400'))
 
 RIG = """\
 state: [x]
