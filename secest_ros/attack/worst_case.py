@@ -107,7 +107,7 @@ class WorstCase(Strategy):
         for ledger in self._seen:
             ledger.expire(now)
         counts = np.array([ledger.count for ledger in self._seen])
-        means = np.concatenate([ledger.mean() for ledger in self._seen]) - self._offsets
+        means: Array = np.concatenate([ledger.mean() for ledger in self._seen]) - self._offsets
         deviations = np.sqrt(model.variances(np.maximum(counts, 1)))
         h = model.H / deviations[:, None]
         truth = self._guess(means, counts, h) if self.scene.truth is None else self.scene.truth

@@ -93,7 +93,8 @@ def guarantee(results: Results) -> Figure:
         axes.set_xscale('symlog', linthresh=linear, linscale=0.7)
         axes.set(xlim=(-0.2 * linear, 1.0), xlabel=f'share of trials with {what}')
         _name_rows(axes, attacks)
-    _legend(figure, 'Measured rates with 95% intervals; a black bar is the stated risk')
+    bar = 'the mean stated risk' if risks == [None] else 'the stated risk'
+    _legend(figure, f'Measured rates with 95% intervals; a black bar is {bar}')
     return figure
 
 

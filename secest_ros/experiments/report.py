@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from secest_ros.attack.worst_case import OURS
 from secest_ros.experiments.plan import NO_ATTACK
-from secest_ros.experiments.runner import Results
-from secest_ros.experiments.statistics import Rate, Summary, summarize
+from secest_ros.experiments.runner import THRESHOLDS, Results
+from secest_ros.experiments.statistics import Rate, Summary, missed_within, summarize
 from secest_ros.experiments.style import STYLES, state_unit
 from secest_ros.experiments.tables import markdown, markdown_table, write_csv
 
@@ -41,8 +43,8 @@ def verdict(results: Results) -> list[str]:
     """Say whether the guarantee held, in one line or one per breach."""
     covered = sum(case.count <= results.config.q for case in results.outcomes)
     return [f'Above the risk: {breach}.' for breach in results.breaches()] or [
-        f'In all {covered:,} cases with at most q liars, misses and false accusations were '
-        'within the risk, allowing for sampling error.'
+        'Misses and false accusations were within the risk, allowing for sampling error, in every '
+        f'case with at most q liars ({covered:,} of {len(results.outcomes):,}).'
     ]
 
 
@@ -72,6 +74,7 @@ def write_report(results: Results, path: Path) -> None:
         '## The guarantee',
         *map(markdown, verdict(results)),
         _guarantee_table(results),
+        *_thresholds(results),
         '![Miss and false-accusation rates](guarantee.png)',
         '## Errors',
         f'Median / worst distance from the truth in {state_unit(config)}, over all sizes and '
@@ -93,6 +96,22 @@ def _guarantee_table(results: Results) -> str:
                 rows.append([str(attack), f'{s.stated_risk:.2g}', f'{s.trials:,}', *rates])
     header = ['attack', 'stated risk', 'trials', 'ball missed', 'honest named', 'no guarantee']
     return markdown_table(header, rows)
+
+
+def _thresholds(results: Results) -> list[str]:
+    if results.values('risk') != [None]:
+        return []
+    rows = []
+    for attack in results.values('attack'):
+        parts = [each[OURS] for case, each in results.outcomes.items() if case.attack == attack]
+        rates = [missed_within(np.concatenate(parts), level) for level in THRESHOLDS]
+        rows.append([str(attack), *map(_rate, rates)])
+    return [
+        'With `delta` each tick states its own risk, which a liar can steer, so misses can be more '
+        'common than the mean stated risk above. What is bounded is the share of trials that miss '
+        'while stating a risk within a threshold:',
+        markdown_table(['attack', *(f'risk up to {level:g}' for level in THRESHOLDS)], rows),
+    ]
 
 
 def _price(results: Results) -> list[str]:

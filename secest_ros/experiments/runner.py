@@ -11,10 +11,12 @@ from secest_ros.attack.worst_case import OURS
 from secest_ros.config import Config
 from secest_ros.experiments.parallel import Progress, run_all
 from secest_ros.experiments.plan import Case, Sweep, plan_cases
-from secest_ros.experiments.statistics import Summary, summarize
+from secest_ros.experiments.statistics import Rate, Summary, missed_within, summarize
 from secest_ros.experiments.trial import Outcomes, run_trials
 
 ACCUSATION_RISK_WITH_DELTA = 1e-3
+THRESHOLDS = (0.1, 0.01, 0.001)
+"""With `delta`, the stated risks at which the guarantee is tested."""
 SIGNIFICANCE = 1e-3
 """The chance that a whole sweep of a sound estimator reports some breach."""
 
@@ -55,7 +57,7 @@ class Results:
         if most <= self.config.q:
             return []
         return [
-            f'up to {most} sensors lie, but q is {self.config.q}: '
+            f'q is {self.config.q}, but the number of liars reaches {most}: '
             'in those cases the radius guarantees nothing'
         ]
 
@@ -71,19 +73,19 @@ class Results:
                 alone = f'{case.attack}{size}, {case.liars or "no"} liars, {case.samples} samples'
                 groups[alone, case.risk] = [case]
                 groups.setdefault((case.attack, case.risk), []).append(case)
-        found = []
+        tests = []
         for (label, risk), cases in groups.items():
-            summary = summarize(np.concatenate([self.outcomes[case][OURS] for case in cases]))
-            for what, rate, allowed in (
-                ('the ball missed', summary.missed, summary.stated_risk),
-                ('an honest sensor was named', summary.accused, risk or ACCUSATION_RISK_WITH_DELTA),
-            ):
-                if rate.chance_at(allowed) < SIGNIFICANCE / (2 * len(groups)):
-                    found.append(
-                        f'{label}: {what} in {rate.events} of {rate.trials} trials '
-                        f'at a risk of {allowed:.3g}'
-                    )
-        return found
+            ours = np.concatenate([self.outcomes[case][OURS] for case in cases])
+            for level in [risk] if risk else THRESHOLDS:
+                tests.append((f'{label}: the ball missed', missed_within(ours, level), level))
+            accused = Rate(int(ours['accused'].sum()), len(ours))
+            allowed = risk or ACCUSATION_RISK_WITH_DELTA
+            tests.append((f'{label}: an honest sensor was named', accused, allowed))
+        return [
+            f'{what} in {rate.events} of {rate.trials} trials at a risk of {allowed:g}'
+            for what, rate, allowed in tests
+            if rate.events and rate.chance_at(allowed) < SIGNIFICANCE / len(tests)
+        ]
 
     def _cases(self, match: dict[str, object]) -> list[Case]:
         return [

@@ -58,6 +58,15 @@ class Summary(NamedTuple):
     """The mean over the trials with a finite radius; it varies only with `delta`."""
 
 
+def missed_within(outcomes: Outcomes, risk: float) -> Rate:
+    """Count the trials that missed while stating at most `risk`: the event that `risk` bounds.
+
+    With `delta` a liar can steer the stated risk, so its mean does not bound the rate of misses.
+    """
+    missed = (outcomes['error'] > outcomes['radius']) & (outcomes['risk'] <= risk)
+    return Rate(int(np.count_nonzero(missed)), len(outcomes))
+
+
 def summarize(outcomes: Outcomes) -> Summary:
     """Condense one estimator's outcomes."""
     errors, radii, trials = np.sort(outcomes['error']), outcomes['radius'], len(outcomes)

@@ -8,6 +8,9 @@ from pathlib import Path
 
 from secest_ros.text import csv_text, printable
 
+# An underscore within a word, and a colon before a space, mean nothing to Markdown.
+_MARKUP = re.compile(r'[\\`*\[\]<>|&~$#@]|:(?=\S)|(?<![^\W_])_|_(?![^\W_])')
+
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Write reals to six digits, and None and NaN as empty cells."""
@@ -25,7 +28,7 @@ def _cell(value: object) -> object:
 
 def markdown(text: str) -> str:
     """Escape what Markdown would take for a link, a tag, emphasis or a table's column."""
-    return re.sub(r'([\\`*\[\]<>|&~$#@:]|(?<![^\W_])_|_(?![^\W_]))', r'\\\1', printable(text, 1000))
+    return _MARKUP.sub(r'\\\g<0>', printable(text, 1000))
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

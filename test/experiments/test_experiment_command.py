@@ -1,13 +1,17 @@
 import csv
 import math
+from functools import partial
 
 import numpy as np
 import pytest
+from joblib import parallel_config
+from joblib.parallel import ThreadingBackend
 
 from secest_ros.attack import Strategy, register_strategy, registry
 from secest_ros.cli.main import main
 from secest_ros.config import load_config
 from secest_ros.experiments import Sweep, run_sweep
+from secest_ros.experiments.parallel import run_all
 from secest_ros.experiments.statistics import Rate, summarize
 from secest_ros.experiments.tables import markdown, write_csv
 from secest_ros.experiments.trial import OUTCOME, mean_of
@@ -80,6 +84,16 @@ def test_a_bad_option_is_named_and_leaves_earlier_results(options, message, tmp_
     assert main(['experiment', 'five_scalars', '--out', str(tmp_path), *options.split()]) == 2
     assert message in capsys.readouterr().err
     assert [path.read_text() for path in tmp_path.iterdir()] == ['earlier']
+
+
+def test_a_backend_that_cannot_stream_results_still_gives_them_in_order():
+    class Batch(ThreadingBackend):
+        supports_return_generator = False
+
+    told = []
+    with parallel_config(backend=Batch()):
+        results = run_all([partial(abs, -i) for i in range(5)], 2, lambda *done: told.append(done))
+    assert (results, told[-1]) == ([0, 1, 2, 3, 4], (5, 5))
 
 
 def test_intervals_match_the_tables():

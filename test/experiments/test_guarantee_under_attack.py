@@ -23,6 +23,16 @@ def test_misses_and_false_accusations_stay_within_the_risk(kind):
         assert results.summary(attack=kind).no_guarantee.value <= 0.25
 
 
+def test_with_delta_a_miss_at_a_small_stated_risk_is_that_rare():
+    sweep = Sweep(['worst_case'], liars=['weakest'], samples=[20], rivals=(), trials=15)
+    results = run_sweep(load_config('paper_example'), sweep, jobs=1)
+    assert results.summary(attack='worst_case/miss').missed.events > 0
+    assert results.breaches() == []
+    for outcomes in results.outcomes.values():
+        outcomes['secure']['risk'] /= 1000
+    assert any('worst_case/miss: the ball missed' in line for line in results.breaches())
+
+
 def test_a_radius_that_is_too_small_is_noticed():
     sweep = Sweep(['bias'], [1], ['random'], [1], [0.01], (), trials=50)
     results = run_sweep(load_config('five_scalars'), sweep, jobs=1)
@@ -39,7 +49,7 @@ def test_too_many_liars_are_warned_of_and_can_make_the_ball_miss():
     results = run_sweep(load_config('five_scalars'), sweep, jobs=1)
     assert results.summary(attack='collude').missed.value == 1
     assert results.breaches() == []
-    assert 'up to 5 sensors lie, but q is 1' in results.warnings()[0]
+    assert 'q is 1, but the number of liars reaches 5' in results.warnings()[0]
 
 
 def test_collusion_captures_residual_removal_and_not_the_ball():
