@@ -20,11 +20,14 @@ Flags = NDArray[np.bool_]
 
 GROSS = 10.0
 """A mean this many deviations from the others is a fault, and no error to allow for."""
+WILD = 100.0
+"""A window this many deviations off is a glitch, however many sensors share it."""
 FAULTY_SHARE = 0.1
 """A sensor with a fault in more than this share of its windows is not calibrated."""
 CONFIDENCE = 0.9
 """A deviation measured on few independent values is raised to this upper confidence limit."""
 _MAD = 1.4826
+_CROWD = 8
 
 
 class Errors(NamedTuple):
@@ -61,6 +64,12 @@ def _upper_limit(freedom: Array) -> Array:
     return factor
 
 
+def _median_above_zero(values: Array) -> Array:
+    """Coarse readings stand still in most windows, which says nothing of their noise."""
+    medians: Array = np.nanmedian(np.where(values > 0, values, np.nan), axis=0)
+    return medians
+
+
 def _independent_windows(strays: Array) -> Array:
     """Return how many independent values each column is worth, by its lag-1 correlation."""
     correlation = np.nanmean(strays[1:] * strays[:-1], axis=0) / np.nanmean(strays**2, axis=0)
@@ -91,22 +100,24 @@ class _Measurement:
         scatter, freedom = self._scatter(rates, residuals)
         usual = np.nan_to_num(np.nanmedian(scatter, axis=0))
         wander = (_MAD * np.nanmedian(np.abs(residuals - offset), axis=0)) ** 2
-        # A sensor's own scatter counts only so far, or a wild one would excuse itself.
-        floor = self._positive(self._typical(np.nanmean(scatter, axis=0)))
+        floor = self._positive(self._typical(_median_above_zero(scatter)))
         ordinary = (_MAD * self._typical(np.abs(offset))) ** 2 + self._typical(wander) + floor
-        limit = GROSS * np.sqrt(ordinary + np.minimum(usual, GROSS**2 * floor))
-        used, fault_share = self._without_faults(np.abs(residuals) > limit)
+        # A sensor's own scatter counts only so far, or a wild one would excuse itself.
+        own = np.minimum(usual, GROSS**2 * floor)
+        deviations = np.abs(residuals) / np.sqrt(ordinary + own / self._counts)
+        wild = (deviations > WILD) | (scatter > WILD**2 * (floor + own))
+        used, fault_share = self._without_faults(deviations > GROSS, wild)
         measured = used.sum(axis=0) > 0
 
         variance = np.nansum(scatter * freedom * used, axis=0) / np.nansum(freedom * used, axis=0)
-        frozen = measured & ~(variance > 1e-12 * floor)
+        frozen = measured & (self._never_change() | ~(variance > 1e-12 * floor))
         variance = self._or_typical(np.where(frozen, np.nan, variance), floor)
         white = variance / self._counts
         weights = np.where(used, 1 / (white + np.fmax(wander, self._typical(wander))), 0.0)
         offset, states, strays = self._refit(offset, weights)
         lasting = self._lasting_variance(strays, white)
         if self._truth is None:
-            offset, spread = self._center(offset, measured, 1 / ordinary)
+            offset, spread = self._center(offset, self._central(offset, measured), 1 / ordinary)
             lasting = self._or_typical(lasting, 0.0) + spread
         bias = np.sqrt(self._or_typical(lasting, 0.0))
         noise = np.sqrt(variance)
@@ -114,6 +125,12 @@ class _Measurement:
         speed = self._speed(states, weights, np.nanmedian(white, axis=0) + bias**2)
         offset = np.nan_to_num(offset)
         return Errors(offset, noise, bias, measured, frozen, checked, fault_share, speed)
+
+    def _never_change(self) -> Flags:
+        means = np.where(self._heard, self._windows.mean, np.nan)
+        same = np.nanmin(means, axis=0) == np.nanmax(means, axis=0)
+        frozen: Flags = same & (self._windows.yy.max(axis=0) == 0)
+        return frozen
 
     def _typical(self, values: Array) -> Array:
         """Return for each row the median over its kind, along the last axis."""
@@ -153,30 +170,38 @@ class _Measurement:
 
     def _rates(self, states: Array) -> Array:
         """Return how fast the state's motion changes each row in each window."""
-        rates: Array = np.gradient(states, self._windows.time, axis=0) @ self._h.T
+        slopes = np.diff(states, axis=0) / np.diff(self._windows.time)[:, None]
+        before, after = np.vstack([slopes[1], slopes]), np.vstack([slopes, slopes[-2]])
+        # Bounded by the gentler side, so that a jump is not taken for speed beside it.
+        bound = 2 * np.minimum(np.abs(before), np.abs(after))
+        rates: Array = np.clip((before + after) / 2, -bound, bound) @ self._h.T
         return rates
 
     def _scatter(self, rates: Array, residuals: Array) -> tuple[Array, Array]:
         """Return the variance of the samples in each window, and its degrees of freedom."""
         sums = self._windows
         steady = sums.yy - 2 * rates * sums.ty + rates**2 * sums.tt
-        # A jump of the state looks like speed in the windows beside it, which it is not.
-        within = np.maximum(np.minimum(steady, sums.yy), 0.0) / (self._counts - 1)
+        within = np.maximum(steady, 0.0) / (self._counts - 1)
         between = np.diff(residuals, axis=0, prepend=np.nan) ** 2 / 2
         sparse = np.nansum(self._counts - 1, axis=0) < self._heard.sum(axis=0) / 2
         scatter = np.where(sparse, between, within)
         return scatter, np.where(sparse, 1.0, self._counts - 1) * np.isfinite(scatter)
 
-    def _without_faults(self, gross: Flags) -> tuple[Flags, Array]:
+    def _without_faults(self, gross: Flags, wild: Flags) -> tuple[Flags, Array]:
         """Return which windows of which rows to measure, and each sensor's share of faults."""
         if self._truth is None and len(self._rows) < 3:
             gross = np.zeros_like(gross)  # It takes a majority to tell who is wrong.
-        at_fault = np.logical_or.reduceat(gross, self._firsts, axis=1)
+        at_fault = np.logical_or.reduceat(gross | wild, self._firsts, axis=1)
         share = at_fault.sum(axis=0) / self._heard[:, self._firsts].sum(axis=0)
         faulty = share > FAULTY_SHARE
         # What strikes more than q sensors at once is not a lie that the estimator can set aside.
         excused = (at_fault & ~faulty).sum(axis=1, keepdims=True) <= self._q
-        left_out = faulty | (at_fault & excused)
+        left_out = faulty | (at_fault & excused) | np.logical_or.reduceat(wild, self._firsts, 1)
+        if (left_out | ~self._heard[:, self._firsts]).all():
+            raise SecestError(
+                f'every sensor is far off in over {FAULTY_SHARE:.0%} of the windows; empty the '
+                'cells that hold error codes, or choose a calmer part with --start and --stop'
+            )
         return self._heard & ~np.repeat(left_out, self._rows, axis=1), np.nan_to_num(share)
 
     def _refit(self, offset: Array, weights: Array) -> tuple[Array, Array, Array]:
@@ -202,6 +227,18 @@ class _Measurement:
         explained = np.nanmean(np.where(np.isnan(strays), np.nan, white), axis=0)
         lasting: Array = np.maximum(total - explained, 0.0) + total / worth
         return lasting
+
+    def _central(self, offset: Array, measured: Flags) -> Flags:
+        """Leave a far offset out of the average, where enough others show that it is far."""
+        sizes = np.where(measured, np.abs(offset), np.nan)
+        far = sizes > GROSS / 2 * _MAD * self._typical(sizes)
+        for kind in self._kinds:
+            far[kind] &= measured[kind].sum() >= _CROWD
+        at_odds = np.logical_or.reduceat(far, self._firsts)
+        if at_odds.sum() > self._q:
+            return measured
+        central: Flags = measured & ~np.repeat(at_odds, self._rows)
+        return central
 
     def _center(self, offset: Array, measured: Flags, weights: Array) -> tuple[Array, Array]:
         """Return offsets from the sound sensors' average, and the variance among them.

@@ -30,7 +30,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="take only these topics or columns for sensors, as in --only '/range/*'",
     )
     add('--out', type=Path, metavar='YAML', help='where to write; by default, standard output')
-    add('--truth', nargs='+', metavar='X', help='the true state, if it is known and steady')
+    add(
+        '--truth',
+        nargs='+',
+        metavar='X',
+        help="the true state, if it is known and steady: 1.5 -2, or '[1.5, -2e-3]'",
+    )
     add('--start', type=float, default=0.0, metavar='S', help='skip so many seconds')
     add('--stop', type=float, default=math.inf, metavar='S', help='end at this second')
     add_set_option(parser)
@@ -67,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
         sys.stdout.write(result.text)
         return 0
     config = result.config
-    rig = f'{len(config.sensors)} sensors of {listing(config.state)}; q = {config.q}'
+    rig = f'{len(config.sensors)} sensor(s) of {listing(config.state)}; q = {config.q}'
     print(f'wrote {printable(str(args.out))}: {rig}')
     if not args.truth:
         print('Agreement cannot reveal an error that all sensors share; see --truth.')

@@ -62,7 +62,7 @@ class Summary:
             for reason, count in sensor.rejected.items()
         ]
         rows = {
-            'read': f'{received:,} readings of {len(health)} sensors, '
+            'read': f'{received:,} readings of {len(health)} sensor{"s" * (len(health) > 1)}, '
             f'over {self._elapsed / SECOND:,.1f} s',
             'ticks': f'{ticks:,}: {self._shares(self._statuses)}',
             **self._ball_rows(),

@@ -1,10 +1,12 @@
 import json
 import math
+from itertools import islice
 
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from secest_ros import SecestError
 from secest_ros.calibration import calibrate, windows
 from secest_ros.cli.main import main
 from secest_ros.config import load_config
@@ -30,17 +32,17 @@ def save(tmp_path):
     )
 
 
-def readings(seed=0, rows=1000):
-    return 10 + OFFSETS + np.random.default_rng(seed).normal(0, NOISE, (rows, 5))
+def readings(seed=0):
+    return 10 + OFFSETS + np.random.default_rng(seed).normal(0, NOISE, (1000, 5))
 
 
 def column(config, key):
     return np.concatenate([getattr(sensor, key) for sensor in config.sensors])
 
 
-def held_share(path, config, truth, every=1):
+def held_share(path, config, truth):
     with open_recording(path, config) as recording:
-        ticks = list(Replay(recording))[::every]
+        ticks = list(islice(Replay(recording), 400))
     errors = [math.dist(t.estimate.center, truth(t.time / SECOND)) for t in ticks]
     return np.mean([e <= t.estimate.radius < math.inf for e, t in zip(errors, ticks, strict=True)])
 
@@ -60,7 +62,7 @@ def test_two_commands_lead_from_a_recording_to_an_estimate(save, tmp_path, capsy
 
 
 def test_without_the_truth_the_ball_allows_for_the_error_of_the_average(save):
-    path = save(readings(rows=400) + 0.15, TIMES[:400])
+    path = save(readings() + 0.15)
     config = calibrate(path).config
     assert held_share(path, config, lambda _: [10]) == 1
 
@@ -111,12 +113,41 @@ def test_a_faulty_sensor_is_named_and_spoils_no_other(save, fault, truth):
     assert all(column(result.config, 'bias_stddev') < (0.07 if truth else 0.6))
 
 
+def test_one_far_offset_among_many_is_corrected_and_widens_no_bias(save):
+    offsets = np.append(np.linspace(-0.3, 0.3, 11), 2.0)
+    values = offsets + np.random.default_rng(0).normal(0, 0.1, (1000, 12))
+    config = calibrate(save(values, names=[f's{index}' for index in range(12)])).config
+    np.testing.assert_allclose(column(config, 'offset'), offsets, atol=0.015)
+    assert all(column(config, 'bias_stddev') < 0.3)
+
+
 def test_one_wild_sample_is_set_aside(save):
     values = readings()
     values[500, 1] = 1e300
     result = calibrate(save(values))
     assert result.warnings == ['b: far off in 2.00% of the windows']
     np.testing.assert_allclose(column(result.config, 'noise_stddev'), NOISE, rtol=0.08)
+
+
+def test_error_codes_of_every_sensor_and_zeros_at_the_start_are_set_aside(save):
+    values = readings() + 5e6
+    values[:3] = 0
+    values[np.arange(1, 6) * 150, np.arange(5)] = -9999
+    config = calibrate(save(values)).config
+    np.testing.assert_allclose(column(config, 'noise_stddev'), NOISE, rtol=0.08)
+    np.testing.assert_allclose(column(config, 'offset'), OFFSETS, atol=0.02)
+    assert all(column(config, 'bias_stddev') < 0.6)
+    assert config.max_speed == 0
+    values[::70] = 0
+    with pytest.raises(SecestError, match='every sensor is far off'):
+        calibrate(save(values))
+
+
+def test_coarse_readings_that_seldom_change_are_calibrated(save):
+    path = save((readings() / 0.5).round() * 0.5)
+    result = calibrate(path)
+    assert not any('faulty' in warning for warning in result.warnings)
+    assert held_share(path, result.config, lambda _: [10]) == 1
 
 
 def test_silent_and_frozen_sensors_get_typical_deviations(save):

@@ -82,6 +82,12 @@ def test_wrong_metadata_hide_nothing(tmp_path, old, new, warnings):
     assert (readings, len(said)) == (READINGS, warnings)
 
 
+def test_a_folder_of_bags_is_not_taken_for_one(tmp_path):
+    shutil.copy(storage_file(write_bag(tmp_path / 'run', MESSAGES)), tmp_path)
+    with pytest.raises(SecestError, match='name one of them, such as run'):
+        read(tmp_path)
+
+
 def test_a_stray_copy_of_a_file_is_not_counted_twice(tmp_path):
     bag = write_bag(tmp_path / 'run', MESSAGES)
     shutil.copy(bag / 'run.mcap', bag / 'copy.mcap')

@@ -94,12 +94,14 @@ def test_a_calibration_on_the_first_fifth_runs_the_rest(
     truth = ['--truth', *map(str, TRUTHS[name])] if known else []
     assert main(['calibrate', str(first), *given, *truth]) == 0
     assert load_config(config).q == load_config(data_dir / f'{name}.yaml').q
-    rows = [row for row in replay(name, config=config, recording=rest) if float(row['t']) < until]
+    every = replay(name, config=config, recording=rest)
+    rows = [row for row in every if float(row['t']) < until]
+    overall = np.mean([row['status'] == 'inconsistent' for row in every])
     inconsistent = np.mean([row['status'] == 'inconsistent' for row in rows])
     held = held_share(rows, TRUTHS[name]) if name in TRUTHS else math.nan
     print(
         f'{name}, truth given {known}: inconsistent {inconsistent:.2%}, held {held:.2%}, '
-        f'median radius {median_radius(rows):.3g}'
+        f'median radius {median_radius(rows):.3g}; to the end, inconsistent {overall:.2%}'
     )
     assert inconsistent < 0.01
     assert name not in TRUTHS or held >= 0.99

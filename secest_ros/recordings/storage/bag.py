@@ -107,10 +107,13 @@ class Bag:
             for path in self.path.iterdir()
             if path.suffix.lower() in _SUFFIXES and path.is_file() and path.name[0] != '.'
         )
+        inner = sorted(path.parent.name for path in self.path.glob(f'*/{_METADATA}'))
+        if inner and not (self.path / _METADATA).exists():
+            raise SecestError(
+                f'{self.path}: is a folder of bags; name one of them, such as {inner[0]}'
+            )
         if not paths:
-            inner = sorted(path.parent.name for path in self.path.glob(f'*/{_METADATA}'))
-            hint = f'; name one of the bags in it, such as {inner[0]}' if inner else ''
-            raise SecestError(f'{self.path}: the folder holds no .mcap, .db3 or .bag file{hint}')
+            raise SecestError(f'{self.path}: the folder holds no .mcap, .db3 or .bag file')
         files, failures = [], []
         for path in paths:
             try:
