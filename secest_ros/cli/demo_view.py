@@ -37,8 +37,6 @@ class PlainView:
     def show(self, tick: Sighting) -> None:
         """Show one tick."""
         last = self._last
-        if last is None and tick.status == 'unbounded' and tick.seconds < LINE_PERIOD:
-            return
         if last is None:
             self.say(f'{self._rig}.')
         if tick.liars != (last.liars if last else ()):

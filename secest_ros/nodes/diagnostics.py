@@ -29,6 +29,8 @@ class TickSummary(NamedTuple):
 
     last: Tick | None
     figures: dict[str, float]
+    stalled: bool
+    """Whether every tick since the previous summary was skipped."""
 
 
 class TickLog:
@@ -39,6 +41,7 @@ class TickLog:
         self._last: Tick | None = None
         self._counts = dict.fromkeys(('ticks', 'inexact_ticks', 'failed_ticks'), 0)
         self._times: list[tuple[float, float]] = []
+        self._skipped = 0
 
     def add(self, tick: Tick, solve_time: float, delay: float) -> None:
         """Note a published tick. `delay` runs from when it was due; both are seconds."""
@@ -59,7 +62,8 @@ class TickLog:
             figures['solve_time_median'] = median(solves)
             figures['solve_time_max'] = max(solves)
             figures['tick_delay_max'] = max(delays)
-        return TickSummary(last, figures)
+        stalled, self._skipped = not times and skipped > self._skipped, skipped
+        return TickSummary(last, figures, stalled)
 
 
 class Survey(NamedTuple):
@@ -140,6 +144,8 @@ class Diagnostics:
         text = f'{status}: {advice}' if advice else status
         if frames := self._frame_warning(survey):
             level, text = max(level, WARN), f'{text}; {frames}'
+        if survey.ticks.stalled:
+            level, text = ERROR, f'stalled: no tick for a second; the last was {status}'
         values['radius'] = repr(float(tick.estimate.radius))
         values['risk'] = repr(float(tick.estimate.risk))
         return self._status(level, self._name, text, values)

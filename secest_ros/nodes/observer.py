@@ -17,6 +17,9 @@ from secest_ros.nodes.sighting import Sighting
 from secest_ros.nodes.topics import SensorTopic, sensor_topics
 from secest_ros.reading import SECOND
 
+DISCOVERY = 10 * SECOND
+"""How long the simulator's readings may take to reach the estimator on a busy machine."""
+
 
 class Observer(RigNode):
     """Sets each report of the estimator beside the truth, the liars and least squares."""
@@ -30,6 +33,7 @@ class Observer(RigNode):
         self._estimator_topic = Inlet(self, DiagnosticArray, 'estimator/report')
         self._truths: deque[tuple[int, tuple[float, ...]]] = deque(maxlen=1000)
         self._origin: int | None = None
+        self._give_up: int | None = None
         self._liars: tuple[str, ...] | None = None
         self._reported = False
 
@@ -39,27 +43,34 @@ class Observer(RigNode):
         return self._reported and self._liars is not None
 
     def look(self) -> list[Sighting]:
-        """Return the ticks since the last call, from the first at which the truth is known."""
+        """Return the ticks since the last call, from the first that hears every honest sensor."""
         self._inbox.poll()
         now = self._inbox.newest
         while taken := self._truth_topic.take():
-            self._origin = self._origin or now
+            self._give_up = self._give_up or now + DISCOVERY
             self._truths.append((taken.received or now, tuple(taken.message.data)))
         while taken := self._attacker_topic.take():
             self._liars = tuple(json.loads(_values(taken.message)['liars']))
         sightings = []
         while taken := self._estimator_topic.take():
             self._reported = True
+            if self._origin is None and self._connected(taken.message, now):
+                self._origin = _time(taken.message)
             if self._origin is not None:
                 sightings.append(self._sighting(taken.message, self._origin, now))
         return sightings
+
+    def _connected(self, report: Any, now: int) -> bool:
+        missing = set(json.loads(_values(report)['absent'])) - set(self._liars or ())
+        heard = not missing and report.status[0].message != 'unbounded'
+        return self._give_up is not None and (heard or now > self._give_up)
 
     def _receive(self, now: int, topic: SensorTopic, taken: Taken) -> None:
         for item in topic.read(now, taken.message, taken.problem):
             self._means.add(item)
 
     def _sighting(self, report: Any, origin: int, now: int) -> Sighting:
-        time = report.header.stamp.sec * SECOND + report.header.stamp.nanosec
+        time = _time(report)
         values = _values(report)
         means = self._means.snapshot(now)
         return Sighting(
@@ -75,6 +86,10 @@ class Observer(RigNode):
                 least_squares(self._means.estimator.model, means.means, means.counts).tolist()
             ),
         )
+
+
+def _time(report: Any) -> int:
+    return int(report.header.stamp.sec * SECOND + report.header.stamp.nanosec)
 
 
 def _values(report: Any) -> dict[str, str]:

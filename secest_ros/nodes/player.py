@@ -20,8 +20,10 @@ from secest_ros.text import printable
 
 CLOCK_PERIOD = 0.005
 """Seconds of real time between the clock's messages while the recording is silent."""
-SETTLE = 0.5
+SETTLE = 1.0
 """Seconds for a subscriber that this node has found to find this node too."""
+LINGER = 0.5
+"""Seconds for the last tick to go out, since a launch ends with this node."""
 MAX_LAG = 0.02
 """Seconds behind its schedule at which the player slows down rather than send a burst."""
 MAX_BATCH = 10_000
@@ -73,7 +75,7 @@ class PlayerNode(RigNode):
             yield CLOCK_PERIOD
             yield from self._play(recording)
         self.get_logger().info('the recording has ended')
-        yield from _pauses(SETTLE)
+        yield from _pauses(LINGER)
 
     def _wait_for_subscribers(self, wait: float) -> Pauses:
         """Hold the first readings back until the estimator, which may be compiling, listens."""

@@ -8,7 +8,7 @@ class Sighting(NamedTuple):
     """The estimator's answer beside the truth."""
 
     seconds: float
-    """Since the simulator began."""
+    """Since the estimator first heard the sensors."""
     truth: tuple[float, ...]
     center: tuple[float, ...]
     radius: float

@@ -38,11 +38,14 @@ def scene(shared_graph):
     )
 
 
-def verdict(scene, suspects, absent=()):
-    return upcoming(
+def expect(scene, suspects, absent=()):
+    """While an attack moves, two sensors have lies in their means, so wait for the ball too."""
+    upcoming(
         scene.estimator,
         scene.reports,
-        lambda report: (report.suspects, report.absent) == (suspects, list(absent)),
+        lambda report: (
+            (report.suspects, report.absent) == (suspects, list(absent)) and holds(report, TRUTH)
+        ),
         f'the suspects {suspects}',
     )
 
@@ -54,7 +57,7 @@ def change(scene, name, value):
 
 def test_the_ball_holds_the_truth_and_the_spoofed_receiver_is_named(scene):
     truth = scene.graph.listen(Float64MultiArray, 'simulator/truth')
-    assert holds(verdict(scene, ['gps_left']), TRUTH)
+    expect(scene, ['gps_left'])
     assert list(upcoming(scene.simulator, truth).data) == TRUTH
     confession = upcoming(scene.attacker, scene.confessions, lambda each: each.liars)
     assert (confession.status, confession.liars) == ('attacking', ['gps_left'])
@@ -81,16 +84,16 @@ def test_honest_messages_are_relayed_byte_for_byte_and_lies_keep_their_stamps(sc
 
 def test_the_attack_can_be_changed_while_it_runs(scene):
     change(scene, 'attack.sensors', ['gps_right'])
-    assert holds(verdict(scene, ['gps_right']), TRUTH)
+    expect(scene, ['gps_right'])
     change(scene, 'attack.kind', 'silence')
-    assert holds(verdict(scene, [], absent=['gps_right']), TRUTH)
+    expect(scene, [], absent=['gps_right'])
     change(scene, 'attack.count', 0)
-    assert holds(verdict(scene, []), TRUTH)
+    expect(scene, [])
     assert scene.graph.get('attacker', 'attack.sensors') is None
 
     change(scene, 'attacks.second.magnitude', 500)
     change(scene, 'attacks.second.sensors', ['gps_front'])
-    assert holds(verdict(scene, ['gps_front']), TRUTH)
+    expect(scene, ['gps_front'])
     assert scene.graph.get('attacker', 'attacks.second.kind') == 'bias'
     change(scene, 'attack.count', 3)
     scene.attacker.logged('but q is 1')
@@ -138,17 +141,20 @@ def granted(repo, enclave, action):
 
 
 def test_the_policy_grants_the_estimator_what_it_uses(scene, repo):
-    verdict(scene, ['gps_front'])
     node, namespace = scene.graph.node, f'/{scene.graph.namespace}'
+    scene.estimator.until(lambda: ('estimator', namespace) in node.get_node_names_and_namespaces())
     for action, query, expected in [
         ('publish', node.get_publisher_names_and_types_by_node, '/estimator/fix'),
         ('subscribe', node.get_subscriber_names_and_types_by_node, '/gps_left/fix'),
         ('reply', node.get_service_names_and_types_by_node, '/estimator/reset'),
     ]:
-        used = [name.removeprefix(namespace) for name, _ in query('estimator', namespace)]
-        used = [name.removeprefix('/attacked') for name in used]
-        patterns = granted(repo, 'estimator', action)
-        assert expected in used
+
+        def found(query=query, expected=expected):
+            names = [name.removeprefix(namespace) for name, _ in query('estimator', namespace)]
+            names = [name.removeprefix('/attacked') for name in names]
+            return expected in names and names
+
+        used, patterns = scene.estimator.until(found), granted(repo, 'estimator', action)
         assert [x for x in used if not any(fnmatch.fnmatch(x, each) for each in patterns)] == []
 
 

@@ -15,7 +15,7 @@ from secest_ros.cli.main import main
 from support.processes import PATIENCE, Process, eventually
 
 DEMO = [sys.executable, '-m', 'secest_ros', 'demo']
-QUICK = ['--set', 'attack.start=0.5', '--set', 'risk=1e-9', '--set', 'window=0.5']
+QUICK = ['--set', 'attack.start=0.5', '--set', 'risk=1e-9']
 
 
 def children(process):

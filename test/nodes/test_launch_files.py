@@ -42,15 +42,22 @@ def test_the_simulated_attack(graph):
     assert len(process.lines_with('finished cleanly')) == 3
 
 
-@pytest.mark.parametrize(('attack', 'suspects'), [('false', []), ('true', ['b'])])
-def test_a_replay_ends_with_its_recording(graph, tmp_path, attack, suspects):
-    recording = write_csv(tmp_path / 'a run.csv', np.arange(100) / 50, np.full((100, 5), 10.0))
+@pytest.fixture
+def replay(tmp_path):
+    recording = write_csv(tmp_path / 'a run.csv', np.arange(50) / 50, np.full((50, 5), 10.0))
     config = five_config({'attack.sensors': ['b'], 'attack.magnitude': 5})
     (path := tmp_path / 'rig.yaml').write_text(dump_config(config))
-    reports = graph.reports()
-    process = launch(
-        graph, 'replay_launch.py', config=path, recording=recording, attack=attack, speed=2
-    )
+    return {'config': path, 'recording': recording}
+
+
+def test_a_replay_ends_with_its_recording(graph, replay):
+    process = launch(graph, 'replay_launch.py', **replay, speed=2)
     process.ends_cleanly()
-    assert reports[-1].suspects == suspects
-    assert holds(reports[-1], [10.0])
+    assert len(process.lines_with('finished cleanly')) == 2
+
+
+def test_a_replay_through_the_attacker(graph, replay):
+    reports = graph.reports()
+    process = launch(graph, 'replay_launch.py', **replay, attack='true', loop='true')
+    assert holds(upcoming(process, reports, lambda report: report.suspects == ['b']), [10.0])
+    process.ends_cleanly(signal.SIGINT)

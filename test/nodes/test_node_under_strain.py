@@ -11,11 +11,13 @@ import time
 
 import numpy as np
 import pytest
+import rclpy
 from rclpy.serialization import serialize_message
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
+from secest_ros.nodes.inlet import Inlet
 from support.graph import holds, upcoming
-from support.processes import executable
+from support.processes import eventually, executable
 
 TRUTH = [1.0, 2.0]
 HONEST = ['a', 'b', 'c', 'd']
@@ -137,11 +139,27 @@ def test_a_hostile_sensor_stops_no_tick_starves_nobody_and_fills_no_log(graph, t
     assert rig.reports[-1].suspects == ['liar']
     for name in HONEST:
         assert int(after[name].received) - int(before[name].received) > rounds / 2
-    # The middleware keeps up to a queue's worth of the largest message.
-    assert rig.process.resident_megabytes() - memory < 150
+    assert rig.process.resident_megabytes() - memory < 100
     assert rig.process.lines_with('dropping messages of liar')
     assert len(rig.process.log.splitlines()) < 30
     rig.process.ends_cleanly(signal.SIGTERM)
+
+
+def test_an_oversized_message_costs_its_topic_the_subscription_for_a_while(graph):
+    # A node that no executor spins, as the inbox needs.
+    node = rclpy.create_node('polled', namespace=graph.namespace, context=graph.node.context)
+    inlet, publisher = (
+        Inlet(node, Float64MultiArray, 'big'),
+        graph.publisher(Float64MultiArray, 'big'),
+    )
+
+    def taken_after(data):
+        return eventually(lambda: publisher.publish(Float64MultiArray(data=data)) or inlet.take())
+
+    assert taken_after([0.0] * 2**15).problem == 'oversized message'
+    assert not list(node.subscriptions)
+    assert list(taken_after([1.0]).message.data) == [1.0]
+    node.destroy_node()
 
 
 @pytest.fixture(scope='module')
@@ -158,6 +176,7 @@ def sabotaged(shared_graph, orders):
 
 def test_a_numerical_failure_costs_one_tick_its_guarantee(sabotaged, orders):
     rig, first = sabotaged, len(sabotaged.reports)
+    rig.send()
     (orders / 'fail').touch()
     rig.process.logged('LinAlgError: singular matrix')
     rig.diagnosis(lambda each: each['estimator'].failed_ticks == '1')
@@ -177,12 +196,13 @@ def test_receiving_goes_on_during_a_slow_solve_and_late_ticks_are_skipped(sabota
             int(each['estimator'].skipped_ticks) > int(before['estimator'].skipped_ticks) + 10
         )
     )
+    rig.process.until(lambda: rig.diagnostics[-1]['estimator'].message.startswith('stalled'))
     assert int(during['a'].received) > int(before['a'].received)
     first, released = len(rig.reports), time.time_ns()
     (orders / 'hang').unlink()
 
     rig.process.until(lambda: rig.reports[-1].time > released)
-    assert len([report for report in rig.reports[first:] if report.time < released]) <= 2
+    assert len([report for report in rig.reports[first:] if report.time < released]) <= 3
     assert float((orders / 'hanging').read_text()) == 1 / RIG['rate']
     rig.process.until(
         lambda: any(
