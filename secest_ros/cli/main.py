@@ -1,7 +1,7 @@
 """Fuse redundant sensors of which some may lie, with a radius that holds the truth."""
 
 import argparse
-import importlib.util
+import importlib
 import io
 import os
 import signal
@@ -12,11 +12,7 @@ from typing import Any
 from secest_ros.errors import SecestError
 from secest_ros.text import printable
 
-COMMANDS = tuple(
-    name
-    for name in ('demo', 'check', 'calibrate', 'replay', 'experiment', 'figures')
-    if importlib.util.find_spec(f'secest_ros.cli.{name}')
-)
+COMMANDS = ('demo', 'check', 'calibrate', 'replay', 'experiment', 'figures')
 """Modules of this package. Each has a docstring, `add_arguments(parser)` and `run(args)`."""
 
 BAD_INPUT = 2
