@@ -15,9 +15,6 @@ from secest_ros.estimation.model import Model
 from secest_ros.estimation.observability import Observability
 from secest_ros.estimation.results import Ball, Ellipsoid, Estimate, Status
 from secest_ros.estimation.search.base import Enclosure, Search
-from secest_ros.estimation.search.exhaustive import Exhaustive
-from secest_ros.estimation.solver import enclosing, fitting, jit, problem, verdicts
-from secest_ros.estimation.solver.farthest import farthest_points
 from secest_ros.estimation.tick import Intake, Tick
 from secest_ros.estimation.trimmed import trimmed_mean
 
@@ -49,11 +46,7 @@ class Engine:
         self._model, self._settings = model, settings
         self._suspicion = settings.risk or _SUSPICION_RISK
         self._intake = Intake(model, observability, self._suspicion)
-        self._search = search.load(settings.search)
-        kernels = [problem.whiten, enclosing.enclose, farthest_points, verdicts.clear]
-        if model.n <= fitting.COMPILED_UP_TO:
-            kernels.append(fitting.fit_small)
-        jit.prepare([*kernels, *self._search.kernels], notify)
+        search.load(settings.search).prepare(model.n, notify)
 
     def estimate(self, y: ArrayLike, counts: ArrayLike, drift: ArrayLike) -> Estimate:
         deadline = self._deadline()
@@ -123,9 +116,10 @@ class Engine:
             from secest_ros.estimation.sdp import Semidefinite
 
             return Semidefinite(problem, self._settings.epsilon)
-        if problem.m < self._model.m and search.is_tiny(problem.m, problem.n, problem.q):
-            return Exhaustive(problem)
-        return self._search(problem, deadline)
+        name = self._settings.search
+        if problem.m < self._model.m:
+            name = search.simpler(name, problem.m, problem.n, problem.q)
+        return search.load(name)(problem, deadline)
 
     def _solve(self, tick: Tick, deadline: float) -> Estimate:
         risk, delta = self._settings.risk, self._settings.delta
@@ -141,7 +135,9 @@ class Engine:
         settled = found.lowest + cushion <= floor or found.minimise(ceiling)
         if not found.lowest <= ceiling:
             level = found.lowest + cushion
-            return Estimate(found.best_fit(), inf, 1.0, level, Status.INCONSISTENT, (), settled)
+            trims = self._trims(tick)
+            center = trimmed_mean(tick.problem, level, delta).center if trims else found.best_fit()
+            return Estimate(center, inf, 1.0, level, Status.INCONSISTENT, (), settled)
         level = max(floor, found.lowest + cushion)
         ball = self._enclose(tick, found, level)
         if not ball.radius < inf:
@@ -159,9 +155,13 @@ class Engine:
             exact=settled and ball.exact,
         )
 
+    def _trims(self, tick: Tick) -> bool:
+        # With 2q sensors or fewer, trimming would leave none.
+        return self._settings.method == 'trimmed_mean' and tick.attendance.status == Status.OK
+
     def _enclose(self, tick: Tick, found: Search, level: float) -> Enclosure:
         delta = self._settings.delta
-        if self._settings.method == 'trimmed_mean' and tick.attendance.status == Status.OK:
+        if self._trims(tick):
             return trimmed_mean(tick.problem, level, delta)
         if delta is None:
             return found.enclose(level)

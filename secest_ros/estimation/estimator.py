@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from math import comb, inf
+from math import inf
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -127,7 +127,7 @@ class SecureEstimator:
     def _choose_search(self) -> str:
         model = self.model
         if self.method == 'sdp':
-            if comb(model.m, min(model.q, model.m)) > SDP_LIMIT:
+            if search.count_subsets(model.m, model.q) > SDP_LIMIT:
                 raise SecestError(
                     f'method sdp takes at most {SDP_LIMIT:,} subsets, and leaving {model.q} of '
                     f'{model.m} sensors out gives more; use chebyshev'

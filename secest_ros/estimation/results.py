@@ -31,7 +31,11 @@ class Estimate:
     radius: float
     """In the state's units. Infinite when there is no guarantee."""
     risk: float
-    """A bound on the chance that the ball misses. 1 when there is no guarantee."""
+    """A bound on the chance that the ball misses; 1 when there is no guarantee.
+
+    With `delta` it depends on the data, like a p-value: the chance of a miss together with a
+    risk of at most a is at most a.
+    """
     level: float
     """The φ of the set X(φ) that the ball encloses. NaN when `unbounded`."""
     status: Status

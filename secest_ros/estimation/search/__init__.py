@@ -1,5 +1,6 @@
 """Ways to find a subset that pokes out of a ball, and which rig gets which."""
 
+from functools import cache
 from importlib import import_module
 from math import comb
 from typing import TYPE_CHECKING
@@ -19,22 +20,37 @@ WORK_LIMIT = 2_000_000_000
 BOX_LIMITS = {2: 20_000, 3: 5_000, 4: 200}
 """The most sensors for branch and bound, by the size of the state."""
 # Measured: where branch and bound overtakes enumeration.
-_BOXES_FROM = {2: 3_000, 3: 20_000, 4: 300_000}
+_BOXES_FROM = {2: 10_000, 3: 60_000, 4: 500_000}
 
 
-def is_tiny(m: int, n: int, q: int) -> bool:
+def count_subsets(m: int, q: int) -> int:
+    """Return C(m, q), or 1e18 if it is more."""
+    return min(comb(m, q), 10**18) if min(q, m - q) <= 32 else 10**18
+
+
+def _is_tiny(count: int, n: int) -> bool:
     """Say whether fitting every subset outright beats any search."""
-    return q == 0 or (m <= 200 and comb(m, q) * n <= 200)
+    return count <= 1 or count * n <= 200
+
+
+def simpler(name: str, m: int, n: int, q: int) -> str:
+    """Name the search that takes over from this one while only m sensors are present."""
+    count = count_subsets(m, q)
+    if _is_tiny(count, n):
+        return 'exhaustive'
+    # Few sensors give needles for ellipsoids, which boxes fit badly.
+    small = name == 'boxes' and count <= _BOXES_FROM[n] and count * q <= TABLE_LIMIT
+    return 'enumeration' if small else name
 
 
 def choose(model: Model, q: int) -> str:
     """Name the search for this model with q sensors left out, or refuse with the limit."""
     m, n = model.m, model.n
-    if is_tiny(m, n, q):
+    count = count_subsets(m, q)
+    if _is_tiny(count, n):
         return 'exhaustive'
     if n == 1:
         return 'sweep'
-    count = comb(m, q) if min(q, m - q) <= 30 else 10**18
     if count > _BOXES_FROM.get(n, count) and m <= BOX_LIMITS[n]:
         return 'boxes'
     rank = int(np.sort(model.sizes)[-q:].sum())
@@ -47,12 +63,13 @@ def choose(model: Model, q: int) -> str:
         sizes = ', '.join(f'{most} sensors with {size} states' for size, most in BOX_LIMITS.items())
         raise SecestError(
             f'leaving {q} of {m} sensors out gives {"over " * (count >= 10**18)}'
-            f'{min(count, 10**18):.3g} subsets, and with {n} states the limit is {limit:,}; '
+            f'{count:.3g} subsets, and with {n} states the limit is {limit:,}; '
             f'lower q or split the state. Any q works for a scalar state, and for up to {sizes}'
         )
     return name
 
 
+@cache
 def load(name: str) -> 'type[Search]':
     """Import a search. Only this brings in Numba, so building an estimator stays quick."""
     search: type[Search] = getattr(

@@ -1,6 +1,7 @@
 """The loop that all searches share: enclose a few ellipsoids, look for another, repeat."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import lru_cache
 from itertools import chain, combinations
 from math import comb, inf
@@ -11,11 +12,13 @@ import numpy as np
 
 from secest_ros.estimation.arrays import EPSILON, Flags, Matrix, Subsets, Vector
 from secest_ros.estimation.results import Ellipsoid
+from secest_ros.estimation.solver import jit
 from secest_ros.estimation.solver.enclosing import GAP, TIE, enclose
 from secest_ros.estimation.solver.farthest import farthest_points
-from secest_ros.estimation.solver.fitting import Fits, fit
-from secest_ros.estimation.solver.problem import Problem
+from secest_ros.estimation.solver.fitting import COMPILED_UP_TO, Fits, fit, fit_small
+from secest_ros.estimation.solver.problem import Problem, whiten
 from secest_ros.estimation.solver.quadratics import SLACK
+from secest_ros.estimation.solver.verdicts import clear
 
 # A radius this close to the lower bound counts as the least.
 _EXACT = 1e-5
@@ -57,6 +60,12 @@ class Search(ABC):
         self.origin: Vector | None = None
         self.basis: Matrix | None = None
         self._start()
+
+    @classmethod
+    def prepare(cls, n: int, notify: Callable[[str], object]) -> None:
+        """Load or compile all that this search calls for a state of n components."""
+        small = [fit_small] if n <= COMPILED_UP_TO else []
+        jit.prepare([whiten, enclose, farthest_points, clear, *small, *cls.kernels], notify)
 
     @abstractmethod
     def _start(self) -> None:
@@ -147,11 +156,11 @@ class Search(ABC):
                 exact = proven <= lower * (1 + _EXACT) + 1e-6 * self.fits.deviations[0, -1]
                 if proven <= best.radius or exact:
                     best = Enclosure(level, center, proven, bool(exact))
+                grown = self._add(found)
                 late = monotonic() >= self.deadline
-                grown = not late and self._add(found)
                 if late or grown or not margin:
                     break
-            if not grown:
+            if late or not grown:
                 break
         center = self.to_state(best.center)
         return Enclosure(best.level, center, best.radius + self._rounding(center), best.exact)

@@ -7,16 +7,20 @@ from time import monotonic
 import numpy as np
 
 from secest_ros.estimation.arrays import Indices, Matrix, Subsets, Vector
+from secest_ros.estimation.search.enumeration import Enumeration
 from secest_ros.estimation.search.extent import least_gain
 from secest_ros.estimation.search.spatial import Spatial
 from secest_ros.estimation.solver.branching import Stack, branch
-from secest_ros.estimation.solver.farthest import farthest_points
 from secest_ros.estimation.solver.fitting import Fits
 from secest_ros.estimation.solver.problem import Problem
-from secest_ros.estimation.solver.quadratics import SLACK, pack
+from secest_ros.estimation.solver.quadratics import SLACK, pack, rough_fits
 
 # Sensors looked at between two looks at the clock; about a third of a millisecond.
 _CHUNK = 5_000
+# About a minute. Beyond it even a search without a deadline settles for a wider ball.
+_MOST_CHUNKS = 150_000
+_MOST_LEADS = 24
+_MOST_STEPS = 12
 
 
 @cache
@@ -33,7 +37,8 @@ def _compass(n: int) -> Matrix:
 
 
 class Boxes(Spatial):
-    kernels = (branch, farthest_points)
+    # Enumeration takes over when most sensors are absent, and must not compile then.
+    kernels = (branch, *Enumeration.kernels)
     margins = (0.3, 0.03)
 
     def _move_to(self, subsets: Subsets, fits: Fits) -> None:
@@ -42,7 +47,6 @@ class Boxes(Spatial):
         self.scales = fits.deviations[0]
         self.__dict__.pop('_extent', None)
         self._leads: Matrix | None = None
-        self._climbed = 0
 
     @cached_property
     def _extent(self) -> tuple[float, float]:
@@ -77,31 +81,39 @@ class Boxes(Spatial):
         fixed = (self.terms, problem.m - problem.q, level, center, self.scales, codes, known)
         found = np.empty((12, problem.q), dtype=np.int64)
         depth, count = 1, 0
-        while depth and monotonic() < deadline:
+        for _ in range(_MOST_CHUNKS):
+            if not depth or monotonic() > deadline:
+                break
             depth, radius, count = branch(*fixed, *stack, found, _CHUNK, depth, radius, count)
         corners = np.abs(stack.middles[:depth] - center) + stack.halves[:depth]
         radius = float(np.linalg.norm(corners, axis=1).max(initial=radius))
         return np.sort(found[:count], axis=1), radius
 
     def _guess(self, level: float, center: Vector, radius: float) -> bool:
-        """Climb: leave out the q worst at a point, go to that subset's farthest point, repeat."""
-        points, reaches = self.farthest(self.fits, level, center)
-        points = points[np.argsort(-reaches)[: min((reaches > 0.9 * radius).sum(), 12)]]
         if self._leads is None:
             spread = _compass(self.problem.n) * self.scales * (radius / self.scales[0])
             self._leads = center + spread
+        points, reaches = self.farthest(self.fits, level, center)
+        points = points[np.argsort(-reaches)[: min((reaches > 0.9 * radius).sum(), 12)]]
         points = np.concatenate([points, self._leads])
+        subsets, points, reaches = self._climb(points, level, center)
+        _, distinct = np.unique(reaches, return_index=True)
+        self._leads = points[distinct[reaches[distinct] > 0.9 * radius][-_MOST_LEADS:]]
+        return self._add(subsets[reaches > radius * (1 + SLACK)])
+
+    def _climb(
+        self, points: Matrix, level: float, center: Vector
+    ) -> tuple[Subsets, Matrix, Vector]:
+        """Leave out the q worst at each point, go to that subset's farthest point, and repeat."""
         deadline = self._halfway()
-        before = np.full(len(points), -inf)
-        peaks, tops = [], []
-        for remaining in range(8, -1, -1):
-            subsets = self.problem.worst(points)
-            points, reaches = self.farthest(self._fit(subsets), level, center)
-            rising = (reaches > before) & bool(remaining) & (monotonic() < deadline)
-            peaks.append(points[~rising & (reaches > 0.9 * radius)])
-            tops.append(subsets[~rising & (reaches > radius * (1 + SLACK))])
-            points, before = points[rising], reaches[rising]
-            if not len(points):
+        subsets = np.empty((len(points), self.problem.q), dtype=np.int64)
+        reaches = np.full(len(points), -inf)
+        rising = np.arange(len(points))
+        for _ in range(_MOST_STEPS):
+            subsets[rising], fits = rough_fits(self.terms, points[rising], self.problem.q)
+            before = reaches[rising]
+            points[rising], reaches[rising] = self.farthest(fits, level, center)
+            rising = rising[reaches[rising] > before]
+            if not len(rising) or monotonic() > deadline:
                 break
-        self._leads = np.unique(np.concatenate(peaks), axis=0)
-        return self._add(np.concatenate(tops))
+        return np.sort(subsets, axis=1), points, reaches

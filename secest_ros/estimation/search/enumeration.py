@@ -7,14 +7,17 @@ from secest_ros.estimation.search.descent import descend
 from secest_ros.estimation.search.table import Table
 from secest_ros.estimation.solver import dense
 from secest_ros.estimation.solver.quadratics import pack
-from secest_ros.estimation.solver.sums import kept_sums
+from secest_ros.estimation.solver.tables import kept_sums, screen
 
 
 class Enumeration(Table):
-    kernels = (kept_sums, dense.summarise, dense.poking)
+    kernels = (kept_sums, screen, dense.summarise, dense.poking)
 
     def _start(self) -> None:
-        self._start_from(descend(self.problem)[1].centers[0])
+        fits = descend(self.problem)[1]
+        # A fit that liars have captured may be farther from the truth than zero is.
+        captured = not fits.residues[0] < 1e6 * len(self.problem.rows)
+        self._start_from(np.zeros(self.problem.n) if captured else fits.centers[0])
 
     def _tabulate(self) -> Vector:
         terms = pack(self.problem)

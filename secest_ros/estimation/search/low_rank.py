@@ -7,12 +7,13 @@ from secest_ros.estimation.search.table import Table
 from secest_ros.estimation.solver import low_rank
 from secest_ros.estimation.solver.fitting import COMPILED_UP_TO, Fits, fit
 from secest_ros.estimation.solver.quadratics import DEFLATION
-from secest_ros.estimation.solver.sums import kept_sums
+from secest_ros.estimation.solver.tables import kept_sums, screen
 
 
 class LowRank(Table):
-    kernels = (kept_sums, low_rank.summarise, low_rank.poking)
+    kernels = (kept_sums, screen, low_rank.summarise, low_rank.poking)
     batch = 2
+    shortlist = 500
 
     def _start(self) -> None:
         problem = self.problem

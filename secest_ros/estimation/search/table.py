@@ -8,6 +8,7 @@ import numpy as np
 from secest_ros.estimation.arrays import Flags, Indices, Subsets, Vector
 from secest_ros.estimation.search.base import Search, all_subsets
 from secest_ros.estimation.search.exhaustive import uncleared
+from secest_ros.estimation.solver.tables import screen
 
 
 class Table(Search):
@@ -15,6 +16,8 @@ class Table(Search):
 
     batch = 6
     """How many subsets to add in a round."""
+    shortlist = 24
+    """How many of the likeliest to try before all the others."""
 
     @abstractmethod
     def _tabulate(self) -> Vector:
@@ -31,7 +34,7 @@ class Table(Search):
         self.residues, self.deviations = np.empty((2, len(self.table)))
         self.taken = np.zeros(len(self.table), dtype=bool)
         # Residues come from sums about the origin, so they are sharp only near it.
-        for _ in range(6):
+        for _ in range(40):
             self.origin = origin
             self.problem = whole.seen_from(origin, self.basis)
             sizes = self._tabulate()
@@ -47,36 +50,39 @@ class Table(Search):
     def _outside(
         self, level: float, center: Vector, radius: float, deadline: float
     ) -> tuple[Subsets, float]:
-        alive = np.flatnonzero((self.residues <= level) & ~self.taken)
-        offsets = self.centers.take(alive, axis=0) - center
-        with np.errstate(invalid='ignore'):
-            bounds = np.sqrt(np.einsum('ij,ij->i', offsets, offsets))
-            bounds += np.sqrt(2 * (level - self.residues[alive])) * self.deviations[alive]
-        bounds[np.isnan(bounds)] = inf
-        doubtful = bounds >= radius
-        alive, bounds = alive[doubtful], bounds[doubtful]
-        if not len(alive):
-            return self.table[:0], radius
-        # Bisect for a radius that only a few subsets poke out of: those matter most.
-        low, high = radius, float(bounds.max())
-        found = alive[:0]
-        for attempt in range(12):
-            trial = low + (high - low) * (0.5 if len(found) else 0.25)
-            if not len(found) and (attempt == 2 or high == inf or len(alive) <= 8 * self.batch):
-                trial = radius
-            near = np.flatnonzero(bounds >= trial)
-            poking = near[self._poking(alive[near], level, center, trial)]
-            if len(poking):
-                found = alive = alive[poking]
-                low, bounds = trial, bounds[poking]
+        doubtful, bounds = np.empty(len(self.table), np.int64), np.empty(len(self.table))
+        lines = (self.centers, self.residues, self.deviations, self.taken)
+        count = screen(*lines, level, center, radius, doubtful, bounds)
+        doubtful, bounds = doubtful[:count], bounds[:count]
+        found, proven = doubtful[:0], radius
+        if count > 2 * self.shortlist:
+            order = np.argpartition(-bounds, self.shortlist)
+            top = order[: self.shortlist]
+            found, proven = self._farthest(doubtful[top], bounds[top], level, center, radius)
+            proven = max(proven, float(bounds[order[self.shortlist]]))
+        if count and not len(found):
+            found, proven = self._farthest(doubtful, bounds, level, center, radius)
+        self.taken[found] = True
+        return self.table[found], proven
+
+    def _farthest(
+        self, chosen: Indices, bounds: Vector, level: float, center: Vector, radius: float
+    ) -> tuple[Indices, float]:
+        """Return those that poke out most, found by bisection, and a radius that holds all."""
+        low = trial = radius
+        high = float(bounds.max())
+        for _ in range(12):
+            poking = self._poking(chosen, level, center, trial)
+            if poking.any():
+                chosen, bounds, low = chosen[poking], bounds[poking], trial
+            elif trial == radius:
+                return chosen[:0], radius
             else:
                 high = trial
-            if high in (low, inf) or 0 < len(found) <= self.batch:
+            if len(chosen) <= self.batch or high == inf:
                 break
-        if len(found) > self.batch:
-            found = found[np.argsort(-bounds, kind='stable')[: self.batch]]
-        self.taken[found] = True
-        return self.table[found], high
+            trial = low + 0.3 * (high - low)
+        return chosen[np.argsort(-bounds, kind='stable')[: self.batch]], high
 
     def suspects(self, level: float, limits: Vector) -> Flags:
         return uncleared(self.problem, self.table, self.centers, self.residues, level, limits)

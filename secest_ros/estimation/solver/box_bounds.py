@@ -1,6 +1,6 @@
 """A lower bound for d on one box of states.
 
-For any pivot sensor p, the sum of the k smallest t_i is at least k·t_p + Σ min(t_i - t_p, 0).
+For any pivot function p, the sum of the k smallest t_i is at least k·p + Σ min(t_i - p, 0).
 Each difference lies in an interval on the box, and the chord of min(D, 0) over that interval is
 linear in D, so the whole bound is one quadratic. Quadratics are packed, and so hold 2t.
 """
@@ -49,6 +49,37 @@ def _gradient(packed: Vector, middle: Vector, gradient: Vector) -> None:
 
 
 @routine
+def _blend(
+    terms: Matrix,
+    order: Indices,
+    start: int,
+    keep: int,
+    values: Vector,
+    monomials: Vector,
+    pivot: Vector,
+) -> None:
+    """Make a pivot that equals the last kept sensor at the middle, and slopes like its peers.
+
+    The threshold between kept and left out varies like the mean of the sensors near it, which
+    leaves half the error that one sensor would. Averaging differences keeps exact ties exact.
+    """
+    last = order[keep - 1]
+    count = value = 0.0
+    for at in range(len(pivot)):
+        pivot[at] = 0.0
+    for rank in range(start, keep):
+        if values[order[rank]] >= 0.5 * values[last]:
+            count += 1
+            for at in range(len(pivot)):
+                pivot[at] += terms[order[rank], at] - terms[last, at]
+    for at in range(len(pivot)):
+        pivot[at] /= max(count, 1.0)
+        value += pivot[at] * monomials[at]
+        pivot[at] += terms[last, at]
+    pivot[len(pivot) - 1] -= value
+
+
+@routine
 def relax(
     terms: Matrix,
     order: Indices,
@@ -76,16 +107,17 @@ def relax(
             total += terms[order[rank], at] * scratch[0, at]
         values[order[rank]] = total
     select(order, values, start, stop, keep - 1)
-    pivot = order[keep - 1]
-    difference, gradient = scratch[3], scratch[4]
+    difference, gradient, pivot = scratch[3], scratch[4], scratch[5]
+    threshold = values[order[keep - 1]]
+    _blend(terms, order, start, keep, values, scratch[0], pivot)
     for at in range(width):
-        bound[at] += (keep - start) * terms[pivot, at]
+        bound[at] += (keep - start) * pivot[at]
     for rank in range(start, stop):
         sensor = order[rank]
         for at in range(width):
-            difference[at] = terms[sensor, at] - terms[pivot, at]
+            difference[at] = terms[sensor, at] - pivot[at]
         _gradient(difference, middle, gradient)
-        mean, spread = values[sensor] - values[pivot], 0.0
+        mean, spread = values[sensor] - threshold, 0.0
         for j in range(n):
             spread += 2 * abs(gradient[j]) * half[j]
         for at in range(width - n - 1):
@@ -99,7 +131,7 @@ def relax(
                 bound[at] += weight * difference[at]
             bound[width - 1] -= weight * max(high, 0.0) - 1e-14 * low
     # A huge pivot cancels against the differences, and leaves its rounding behind.
-    bound[width - 1] -= 1e-15 * (stop - start) * abs(values[pivot])
+    bound[width - 1] -= 1e-15 * (stop - start) * abs(threshold)
 
 
 @routine
@@ -139,11 +171,10 @@ def excludes(
     """Say whether the quadratic exceeds the level on all of the box that is outside the ball.
 
     Subtracting pull·(‖x - c‖² - r²) only lowers it there. The cross terms are charged to the
-    diagonal, which leaves one parabola per axis.
+    diagonal, which leaves one parabola per axis. `scratch` is as `relax` left it.
     """
     n = len(middle)
     gradient, curvature = scratch[4], scratch[5]
-    _monomials(middle, half, scratch)
     _gradient(bound, middle, gradient)
     value, size = -2 * level, 0.0
     for at in range(len(bound)):

@@ -11,7 +11,7 @@ import numpy as np
 
 from secest_ros.estimation.arrays import Indices, Matrices, Matrix, Vector
 from secest_ros.estimation.solver.farthest import farthest
-from secest_ros.estimation.solver.jit import kernel, routine
+from secest_ros.estimation.solver.jit import ZERO, kernel, routine
 from secest_ros.estimation.solver.linear import distance_squared
 from secest_ros.estimation.solver.points import smallest_ball
 
@@ -47,7 +47,7 @@ def _shrink(state: State, level: float, target: float) -> tuple[float, float, fl
     owners, directions, points, weights = pool
     trial, offset, direction = vectors[3], vectors[4], vectors[5]
     n = len(center)
-    count = 0
+    count = ZERO
     while count < len(owners) and owners[count] >= 0:
         if residues[owners[count]] > level:
             owners[count] = first
@@ -169,7 +169,7 @@ def enclose(
     With a positive `target`, `level` is ignored and found from that radius, to within 8 GAP.
     """
     count, n = centers.shape
-    first = 0
+    first = ZERO
     for index in range(count):
         if residues[index] < residues[first]:
             first = index

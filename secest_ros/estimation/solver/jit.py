@@ -6,9 +6,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast, get_type_hints
 
 import numba
+import numpy as np
 from numba.core import event
 
 Function = TypeVar('Function', bound=Callable[..., Any])
+
+ZERO = cast(int, np.int64(0))
+"""Start counters from this: given a literal 0, Numba compiles the routine called twice."""
 
 _SCALARS = {float: 'float64', int: 'int64', bool: 'boolean'}
 _OPTIONS = {'error_model': 'numpy', 'no_cfunc_wrapper': True}

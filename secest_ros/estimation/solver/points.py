@@ -3,7 +3,7 @@
 from math import sqrt
 
 from secest_ros.estimation.arrays import Indices, Matrix, Vector
-from secest_ros.estimation.solver.jit import routine
+from secest_ros.estimation.solver.jit import ZERO, routine
 from secest_ros.estimation.solver.linear import distance_squared, factorise, substitute
 
 
@@ -49,7 +49,7 @@ def _balance(
         for i in range(size):
             if weights[support[i]] + length * step[i] <= 0 and step[i] < 0:
                 length, leaving = -weights[support[i]] / step[i], i
-        remaining, total = 0, 0.0
+        remaining, total = ZERO, 0.0
         for i in range(size):
             member = support[i]
             weights[member] = 0.0 if i == leaving else max(weights[member] + length * step[i], 0.0)
@@ -75,7 +75,7 @@ def smallest_ball(
     The centre is the weighted mean. The radius returned is the weighted root mean square of the
     distances, which for any weights is a lower bound for every set that holds the points.
     """
-    size = 0
+    size = ZERO
     for i in range(count):
         if weights[i] > 0:
             support[size] = i

@@ -5,11 +5,13 @@ A packed quadratic is the lower triangle, row by row, of [H y]ᵀ[H y]: A, then 
 so it never exceeds the true function and what is proved from it holds.
 """
 
+from functools import cache
 from math import inf
 
 import numpy as np
 
-from secest_ros.estimation.arrays import Matrix, Vector
+from secest_ros.estimation.arrays import EPSILON, Indices, Matrix, Subsets, Vector
+from secest_ros.estimation.solver.fitting import Fits
 from secest_ros.estimation.solver.jit import routine
 from secest_ros.estimation.solver.linear import distance_squared, factorise, substitute
 from secest_ros.estimation.solver.problem import Problem
@@ -21,13 +23,42 @@ STEPS = 60
 """More than the multiplier needs; running out counts as a failed proof."""
 
 
+@cache
+def _layout(n: int) -> tuple[Indices, Indices]:
+    first, second = np.tril_indices(n + 1)
+    return first, second
+
+
 def pack(problem: Problem) -> Matrix:
     """Return each sensor's packed quadratic."""
-    first, second = np.nonzero(np.tri(problem.n + 1))
+    first, second = _layout(problem.n)
     columns = problem.rows.T
     products = problem.by_sensor(columns[first] * columns[second])
     products[first == second] *= 1 - DEFLATION
     return np.ascontiguousarray(products.T)
+
+
+def rough_fits(terms: Matrix, points: Matrix, q: int) -> tuple[Subsets, Fits]:
+    """Return the q worst sensors at each point, unsorted, and the ellipsoid of the others.
+
+    Normal equations make this quick, and good enough only for guesses.
+    """
+    count, n = points.shape
+    first, second = _layout(n)
+    lifted = np.column_stack([points, np.full(count, -1.0)])
+    values = (lifted[:, first] * lifted[:, second] * (2 - (first == second))) @ terms.T
+    worst = np.argpartition(values, -q, axis=1)[:, -q:]
+    kept = np.ones_like(values)
+    np.put_along_axis(kept, worst, 0.0, axis=1)
+    sums = np.zeros((count, n + 1, n + 1))
+    sums[:, first, second] = kept @ terms
+    gains, vectors = np.linalg.eigh(sums[:, :n, :n])
+    gains = np.maximum(gains, EPSILON * gains[:, -1:])
+    along = np.einsum('sj,sjk->sk', sums[:, n, :n], vectors)
+    centers = np.einsum('sjk,sk->sj', vectors, along / gains)
+    residues = 0.5 * (sums[:, n, n] - (along * (along / gains)).sum(axis=1))
+    axes = np.ascontiguousarray(vectors.transpose(0, 2, 1))
+    return worst, Fits(np.ascontiguousarray(centers), gains**-0.5, axes, residues)
 
 
 @routine

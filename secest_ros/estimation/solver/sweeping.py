@@ -8,7 +8,7 @@ once, and needs only a partial sort of the sensors.
 import numpy as np
 
 from secest_ros.estimation.arrays import EPSILON, Indices, Matrix
-from secest_ros.estimation.solver.jit import kernel
+from secest_ros.estimation.solver.jit import ZERO, kernel
 from secest_ros.estimation.solver.ranking import select
 
 
@@ -46,7 +46,7 @@ def sweep(
         while True:
             for sensor in range(m):
                 tangents[sensor] = values[sensor] + trial * slopes[sensor]
-            select(order, tangents, 0, m, keep - 1)
+            select(order, tangents, ZERO, m, keep - 1)
             value = slope = 0.0
             for rank in range(keep):
                 value += values[order[rank]]

@@ -1,14 +1,19 @@
-"""Sums over subsets, without subtraction: a liar's 1e13 would wipe out the honest digits."""
+"""Kernels for any table of subsets."""
+
+from math import inf, sqrt
 
 import numpy as np
 
-from secest_ros.estimation.arrays import Matrix, Subsets
+from secest_ros.estimation.arrays import Flags, Indices, Matrix, Subsets, Vector
 from secest_ros.estimation.solver.jit import kernel
 
 
 @kernel
 def kept_sums(terms: Matrix, subsets: Subsets, sums: Matrix) -> None:
-    """Fill `sums` with each subset's sum of `terms`. Fast for subsets in lexicographic order."""
+    """Fill `sums` with each subset's sum of `terms`. Fast for subsets in lexicographic order.
+
+    Nothing is subtracted: a liar's 1e13 would take the honest digits with it.
+    """
     m, width = terms.shape
     q = subsets.shape[1]
     # tails[i] sums the sensors from i on; heads[j] those kept before the j-th one left out.
@@ -35,3 +40,32 @@ def kept_sums(terms: Matrix, subsets: Subsets, sums: Matrix) -> None:
         rest = subsets[index, q - 1] + 1 if q > 0 else 0
         for k in range(width):
             sums[index, k] = heads[q, k] + tails[rest, k]
+
+
+@kernel
+def screen(
+    centers: Matrix,
+    residues: Vector,
+    deviations: Vector,
+    taken: Flags,
+    level: float,
+    center: Vector,
+    radius: float,
+    doubtful: Indices,
+    bounds: Vector,
+) -> int:
+    """List the subsets not yet taken whose bounding ball reaches `radius`, with that reach.
+
+    Return how many there are.
+    """
+    count = 0
+    for index in range(len(residues)):
+        if residues[index] <= level and not taken[index]:
+            square = 0.0
+            for j in range(len(center)):
+                square += (centers[index, j] - center[j]) * (centers[index, j] - center[j])
+            bound = sqrt(square) + sqrt(2 * (level - residues[index])) * deviations[index]
+            if not bound < radius:
+                doubtful[count], bounds[count] = index, bound if bound < inf else inf
+                count += 1
+    return count
