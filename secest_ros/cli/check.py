@@ -99,7 +99,7 @@ def _figures(
         cells += [max(planner.worst_risk(count, delta), 1e-300)] if delta else []
         yield _row('bias floor' if count == MANY else str(count), [f'{x:.3g}' for x in cells])
     if not biased:
-        yield 'No bias_stddev is set, so there is no floor. Real sensors have one: secest calibrate.'
+        yield 'There is no floor without bias_stddev. Real sensors need it; see secest calibrate.'
     if config.max_speed:
         yield 'max_speed adds to these, by more the older the samples are.'
 
