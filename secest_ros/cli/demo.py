@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
         except ShowFailed as error:
             failure = str(error)
     if score.estimates:
-        print('', *score.summary(), sep='\n')
+        print('', *score.summary(config.q), sep='\n')
     else:
         failure = f'no estimate arrived: {failure}' if failure else 'no estimate arrived'
     if failure:

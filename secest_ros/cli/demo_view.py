@@ -129,7 +129,7 @@ class Score:
             self._worst = max(self._worst, tick.error)
             self._worst_least_squares = max(self._worst_least_squares, tick.least_squares_error)
 
-    def summary(self) -> list[str]:
+    def summary(self, q: int) -> list[str]:
         """Return the closing lines."""
         assert self._last
         lines = [
@@ -143,6 +143,8 @@ class Score:
                 f'against {self._worst_least_squares:.3g} for least squares.'
             )
         lines.append(f'  Lied: {_names(self._liars)}. Named as suspects: {_names(self._named)}.')
+        if len(self._liars) > q:
+            lines.append(f'  Nothing is promised while more than q = {q} have lies in their means.')
         return lines
 
 

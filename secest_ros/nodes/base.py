@@ -2,6 +2,7 @@
 
 import gc
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, ClassVar
 
 from rcl_interfaces.msg import ParameterDescriptor, ParameterType
@@ -26,11 +27,25 @@ class RigNode(Node):  # type: ignore[misc]
     CHANGEABLE: ClassVar[tuple[str, ...]] = ()
     """Prefixes of the parameters that may be set while the node runs."""
 
-    def __init__(self, name: str, arguments: Sequence[str], stop: Stop) -> None:
+    def __init__(self, name: str, stop: Stop) -> None:
         super().__init__(name, allow_undeclared_parameters=bool(self.CHANGEABLE))
         self.stop = stop
         self.types = InstalledTypes()
         self.notices = Notices(lambda text: self.get_logger().warning(text))
+
+    @contextmanager
+    def started(self, arguments: Sequence[str]) -> Iterator[None]:
+        """Configure and start the node, and take it down again whatever happens."""
+        try:
+            self._configure(arguments)
+            self.start()
+            yield
+        finally:
+            self.close()
+            # Or the middleware's shared memory would stay behind, and peers would not be told.
+            self.destroy_node()
+
+    def _configure(self, arguments: Sequence[str]) -> None:
         self.simulated = self.get_parameter('use_sim_time').value
         if not isinstance(self.simulated, bool):
             raise SecestError(f'use_sim_time: expected true or false, not {self.simulated!r}')

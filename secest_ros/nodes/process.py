@@ -43,12 +43,9 @@ def _run(name: str, arguments: Sequence[str], stop: Stop) -> None:
     sys.setswitchinterval(0.0005)
     with ros_context([name, *arguments]):
         node_class = getattr(importlib.import_module(f'{__package__}.{name}'), NODES[name])
-        node = node_class(name, arguments, stop)
-        try:
-            node.start()
+        node = node_class(name, stop)
+        with node.started(arguments):
             node.run()
-        finally:
-            node.close()
 
 
 @contextmanager

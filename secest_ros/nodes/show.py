@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from secest_ros.config import Config, dump_config
 from secest_ros.config.schema import ATTACKED_PREFIX
@@ -16,6 +17,9 @@ from secest_ros.nodes.isolation import private_domain
 from secest_ros.nodes.process import ros_context
 from secest_ros.nodes.sighting import Sighting
 from secest_ros.nodes.stopping import Stop, Stopped
+
+if TYPE_CHECKING:
+    from secest_ros.nodes.observer import Observer
 
 PATIENCE = 60.0
 """Seconds for the nodes to start. A read-only installation may have to compile again."""
@@ -48,7 +52,11 @@ def run_show(
             )
             children.start('estimator', *_QUIET)
             children.start('attacker', *_QUIET)
-            _watch(children, stop, duration, say, show)
+            from secest_ros.nodes.observer import Observer  # Only now is ROS known to be there.
+
+            observer = Observer('demo', stop)
+            with observer.started(children.ros_arguments):
+                _watch(children, observer, duration, say, show)
         except Stopped:
             pass
 
@@ -72,18 +80,14 @@ def _prepare(config: Config, say: Callable[[str], None]) -> None:
 
 def _watch(
     children: Children,
-    stop: Stop,
+    observer: 'Observer',
     duration: float,
     say: Callable[[str], None],
     show: Callable[[Sighting], None],
 ) -> None:
-    from secest_ros.nodes.observer import Observer
-
-    observer = Observer('demo', children.ros_arguments, stop)
-    observer.start()
     patience = PATIENCE + 2 / observer.config.rate
     deadline = time.monotonic() + patience
-    while not stop.requested:
+    while not observer.stop.requested:
         ended = children.ended()
         for line in children.new_lines():
             say(line)

@@ -73,7 +73,7 @@ def test_a_csv_loops_with_sensors_that_share_a_topic_in_one_message(graph, tmp_p
         'sensor_defaults.topic': 'pair',
     }
     fields = {'sensors.a.fields': ['data[0]'], 'sensors.b.fields': ['data[1]']}
-    player = graph.start('player', rig | fields | {'recording': path, 'loop': True})
+    player = graph.start('player', rig | fields | {'recording': path, 'loop': True, 'wait': 0})
     player.until(lambda: len(heard) >= 5 and clock.count(5 * SECOND) >= 2)
     player.ends_cleanly(signal.SIGINT)
     start = heard.index([1.0, 2.0])
