@@ -1,6 +1,7 @@
 """Runs independent tasks through joblib, so that any of its backends can take them."""
 
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Generator, Sequence
 from typing import TypeVar
 
 from secest_ros.errors import SecestError
@@ -25,8 +26,16 @@ def run_all(
     except ValueError:  # some backends, such as Dask's, hand back only everything at once
         parallel = Parallel(n_jobs=jobs or -1)
     results: list[T] = []
-    for result in parallel(delayed(task)() for task in tasks):
-        results.append(result)
-        if progress is not None:
-            progress(len(results), len(tasks))
+    stream = parallel(delayed(task)() for task in tasks)
+    try:
+        for result in stream:
+            results.append(result)
+            if progress is not None:
+                progress(len(results), len(tasks))
+    finally:
+        if isinstance(stream, Generator):
+            # After Ctrl-C joblib would warn of the tasks that it cancels.
+            with warnings.catch_warnings():
+                warnings.simplefilter('ignore', UserWarning)
+                stream.close()
     return results

@@ -67,7 +67,7 @@ def write_report(results: Results, path: Path) -> None:
     config, sweep = results.config, results.sweep
     parts = [
         f'# Attacks on {markdown(Path(config.source).name)}',
-        f'{len(config.sensors)} sensors, {len(config.state)} state components, q = {config.q}. '
+        f'{len(config.sensors)} sensors, a state of size {len(config.state)}, q = {config.q}. '
         f'{len(results.outcomes):,} cases of {sweep.trials:,} trials each, seed {sweep.seed}. '
         'Brackets hold 95% confidence intervals; `results.csv` has every case on its own.',
         *(f'**Warning:** {markdown(line)}.' for line in results.warnings()),
