@@ -11,7 +11,7 @@ from secest_ros.estimation.search.enumeration import Enumeration
 from secest_ros.estimation.search.extent import least_gain
 from secest_ros.estimation.search.spatial import Spatial
 from secest_ros.estimation.solver.branching import Stack, branch
-from secest_ros.estimation.solver.fitting import Fits
+from secest_ros.estimation.solver.fitting import Fits, fit
 from secest_ros.estimation.solver.problem import Problem
 from secest_ros.estimation.solver.quadratics import SLACK, pack, rough_fits
 
@@ -41,10 +41,19 @@ class Boxes(Spatial):
     kernels = (branch, *Enumeration.kernels)
     margins = (0.3, 0.03)
 
+    def _start(self) -> None:
+        # Boxes should be shaped like X, which no q sensors can narrow, however precise they are.
+        problem = self.problem
+        whitened = np.linalg.qr(problem.rows[:, :-1])[0]
+        leverages = problem.by_sensor(np.einsum('ij,ij->i', whitened, whitened))
+        strongest = np.sort(np.argpartition(-leverages, problem.q - 1)[: problem.q])
+        rest = fit(problem, strongest[None].astype(np.int64))
+        self.basis, self.scales = rest.axes[0], rest.deviations[0]
+        super()._start()
+
     def _move_to(self, subsets: Subsets, fits: Fits) -> None:
         super()._move_to(subsets, fits)
         self.terms = pack(self.problem)
-        self.scales = fits.deviations[0]
         self.__dict__.pop('_extent', None)
         self._leads: Matrix | None = None
 

@@ -20,11 +20,11 @@ class Spatial(Search):
         self._move_to(*descend(self.whole))
 
     def _move_to(self, subsets: Subsets, fits: Fits) -> None:
-        """Start afresh in the principal axes of this subset."""
-        self.origin, self.basis = fits.centers[0], fits.axes[0]
+        """Start afresh with the origin at this subset's centre."""
+        self.origin = fits.centers[0]
         self.problem = self.whole.seen_from(self.origin, self.basis)
-        n = self.problem.n
-        self._reset(subsets, fits._replace(centers=np.zeros((1, n)), axes=np.eye(n)[None]))
+        axes = fits.axes if self.basis is None else fits.axes @ self.basis.T
+        self._reset(subsets, fits._replace(centers=np.zeros_like(fits.centers), axes=axes))
 
     def _improve(self, subsets: Subsets) -> bool:
         if not len(subsets):

@@ -112,18 +112,30 @@ def relax(
     _blend(terms, order, start, keep, values, scratch[0], pivot)
     for at in range(width):
         bound[at] += (keep - start) * pivot[at]
+    slope = scratch[6]
+    _gradient(pivot, middle, slope)
+    ceiling = threshold
+    for j in range(n):
+        ceiling += 2 * abs(slope[j]) * half[j]
+    for at in range(width - n - 1):
+        ceiling += pivot[at] * scratch[1, at] + abs(pivot[at]) * scratch[2, at]
     for rank in range(start, stop):
         sensor = order[rank]
         for at in range(width):
             difference[at] = terms[sensor, at] - pivot[at]
         _gradient(difference, middle, gradient)
-        mean, spread = values[sensor] - threshold, 0.0
+        value = values[sensor]
+        mean, spread, fall = value - threshold, 0.0, 0.0
         for j in range(n):
             spread += 2 * abs(gradient[j]) * half[j]
+            fall += abs(gradient[j] + slope[j]) * half[j]
         for at in range(width - n - 1):
             mean += difference[at] * scratch[1, at]
             spread += abs(difference[at]) * scratch[2, at]
-        low, high = mean - spread, mean + spread
+        # A residual's length is convex, which bounds a very precise sensor far better.
+        least = 0.999 * (value - fall) * (1 - fall / value) if fall < value else 0.0
+        high = mean + spread
+        low = min(max(mean - spread, least - ceiling), high)
         lows[sensor], highs[sensor] = low, high
         if low < 0:
             weight = 1.0 if high <= 0 else -low / (high - low)

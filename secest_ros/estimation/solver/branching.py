@@ -122,8 +122,8 @@ def branch(
     """
     m, width = terms.shape
     n = len(center)
-    keys, scratch, few = np.empty((3, m)), np.empty((7, width)), np.empty(_FEW, np.int64)
-    bound = scratch[6]
+    keys, scratch, few = np.empty((3, m)), np.empty((8, width)), np.empty(_FEW, np.int64)
+    bound = scratch[7]
     context = (terms, keep, level, center, codes, known, order, found, bound, np.empty((n + 1, n)))
     while depth > 0 and budget > 0:
         depth -= 1
