@@ -16,9 +16,7 @@ def generate_launch_description():
         [
             *common_arguments(config='seven_positions'),
             DeclareLaunchArgument('rviz', default_value='false', description='Open RViz'),
-            node('estimator', {'input_prefix': 'attacked'}),
-            node('attacker'),
-            node('simulator'),
+            # First: if it is not installed, launch aborts and abandons what it has started.
             Node(
                 package='rviz2',
                 executable='rviz2',
@@ -27,5 +25,8 @@ def generate_launch_description():
                 parameters=[{'use_sim_time': LaunchConfiguration('use_sim_time')}],
                 condition=IfCondition(LaunchConfiguration('rviz')),
             ),
+            node('estimator', {'input_prefix': 'attacked'}),
+            node('attacker'),
+            node('simulator'),
         ]
     )
