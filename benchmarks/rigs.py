@@ -74,8 +74,8 @@ def rigs() -> list[Rig]:
 def readings(model: Model, calls: int, kind: str) -> Iterator[tuple[Vector, Vector]]:
     """Yield fresh means and counts: in turn with no attack, a subtle one and a gross one.
 
-    The liars agree on one false state and send no noise. `ties` gives all sensors one count and
-    rounds the noise to whole deviations.
+    The liars agree on one false state, 3 or 10,000 deviations per sensor away, and send no noise.
+    `ties` gives all sensors one count and rounds the noise to whole deviations.
     """
     rng = np.random.default_rng(0)
     for call in range(calls):
@@ -88,6 +88,6 @@ def readings(model: Model, calls: int, kind: str) -> Iterator[tuple[Vector, Vect
         if call % 3:
             lying = np.isin(model.groups, rng.choice(model.m, model.q, replace=False))
             lie = model.H @ rng.standard_normal(model.n)
-            size = np.sqrt(np.mean((lie / deviations)[lying] ** 2))
+            size = np.sqrt(np.sum((lie / deviations)[lying] ** 2) / model.q)
             y[lying] = (model.H @ state + lie * (3.0 if call % 3 == 1 else 1e4) / size)[lying]
         yield y, counts

@@ -1,0 +1,180 @@
+"""Time `estimate()` on eight rigs, as multiples of `numpy.linalg.lstsq` in the same run.
+
+Prints Markdown. Exits with 1 if a target is missed.
+"""
+
+import argparse
+import os
+import platform
+import resource
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from time import perf_counter
+
+# One thread makes the ratios comparable between machines. It must be set before NumPy loads.
+os.environ.setdefault('OPENBLAS_NUM_THREADS', '1')
+
+import numpy as np
+from rigs import DATA_KINDS, Rig, readings, rigs
+
+from secest_ros import SecureEstimator
+from secest_ros.estimation.baselines import RIVALS, rival
+from secest_ros.estimation.search import count_subsets
+
+MOST_TAIL = 10
+MOST_BUILD_SECONDS, MOST_BUILD_MB = 10, 500
+LEAST_SDP_RATIO = 1000
+MOST_FIRST_COMPILE, MOST_COMPILE = 20, 30
+# Beyond this, one solve of the semidefinite programme takes minutes.
+SDP_SUBSETS = 54
+
+
+def seconds(function: Callable[..., object], *arguments: object) -> float:
+    start = perf_counter()
+    function(*arguments)
+    return perf_counter() - start
+
+
+def show(duration: float) -> str:
+    scale, unit = (1e6, 'µs') if duration < 1e-3 else (1e3, 'ms') if duration < 1 else (1, 's')
+    return f'{float(f"{duration * scale:.3g}"):g} {unit}'
+
+
+def table(title: str, headings: list[str]) -> None:
+    print(f'\n{title}\n')
+    row(headings)
+    row(['---'] * len(headings))
+
+
+def row(cells: Iterable[object]) -> None:
+    print('|', ' | '.join(map(str, cells)), '|', flush=True)
+
+
+def build(index: int) -> tuple[float, float]:
+    """Return the seconds and peak megabytes of a fresh process that constructs one rig."""
+    arguments = rigs()[index].arguments()
+    duration = seconds(lambda: SecureEstimator(**arguments))
+    status = Path('/proc/self/status')
+    # Linux's own count, since the portable one carries the parent's peak over.
+    if status.exists():
+        return duration, int(status.read_text().split('VmHWM:')[1].split()[0]) / 1024
+    return duration, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def measure(estimator: SecureEstimator, calls: int, kind: str) -> tuple[float, float, float]:
+    """Return the median and 99th percentile of an exact estimate, and the median of lstsq."""
+    ours, plain = [], []
+    for y, counts in readings(estimator.model, calls, kind):
+        start = perf_counter()
+        exact = estimator.estimate(y, counts).exact
+        ours.append(perf_counter() - start if exact else np.inf)
+        # The better of two, so that a cache emptied by our call does not flatter us.
+        plain.append(min(seconds(np.linalg.lstsq, estimator.model.H, y, -1) for _ in range(2)))
+    return float(np.median(ours)), float(np.percentile(ours, 99)), float(np.median(plain))
+
+
+def speed(share: float, misses: list[str]) -> list[float]:
+    tails = [f'99th / median, {kind}' for kind in DATA_KINDS]
+    table('Exact estimates', ['Rig', 'Median', '99th', '× lstsq', 'Target', *tails, 'Construction'])
+    medians = []
+    for index, rig in enumerate(rigs()):
+        with ProcessPoolExecutor(1, get_context('spawn')) as pool:
+            built, megabytes = pool.submit(build, index).result()
+        estimator = SecureEstimator(**rig.arguments())
+        estimator.warm_up()
+        runs = [measure(estimator, max(6, int(rig.calls * share)), kind) for kind in DATA_KINDS]
+        median, tail, plain = runs[0]
+        medians.append(median)
+        ratios = [run[1] / run[0] for run in runs]
+        cells = [rig.name, show(median), show(tail), f'{median / plain:.1f}', rig.target]
+        row([*cells, *(f'{ratio:.1f}' for ratio in ratios), f'{show(built)}, {megabytes:.0f} MB'])
+        checks = {
+            'median': max(run[0] / run[2] for run in runs) <= rig.target,
+            '99th percentile': max(ratios) <= MOST_TAIL,
+            'construction': built < MOST_BUILD_SECONDS and megabytes < MOST_BUILD_MB,
+        }
+        misses += [f'{rig.name}: {name}' for name, met in checks.items() if not met]
+    return medians
+
+
+def median_time(function: Callable[..., object], rig: Rig, calls: int) -> float:
+    model = SecureEstimator(**rig.arguments()).model
+    return float(np.median([seconds(function, *data) for data in readings(model, calls, 'noisy')]))
+
+
+def others(medians: list[float], misses: list[str]) -> None:
+    table('Median of other methods', ['Rig', '`sdp`', *(f'`{name}`' for name in RIVALS)])
+    for index, (rig, ours) in enumerate(zip(rigs(), medians, strict=True)):
+        model = SecureEstimator(**rig.arguments()).model
+        cell = 'too large'
+        if count_subsets(model.m, model.q) <= SDP_SUBSETS:
+            estimator = SecureEstimator(**rig.arguments(), method='sdp')
+            slow = median_time(estimator.estimate, rig, 30 if model.n < 4 else 3)
+            cell = f'{show(slow)} ({slow / ours:.0f} × ours)'
+            if index == 0 and slow < LEAST_SDP_RATIO * ours:
+                misses.append(f'{rig.name}: ratio to sdp')
+        row([rig.name, cell, *(show(median_time(rival(name, model), rig, 15)) for name in RIVALS)])
+
+
+def deadlines() -> None:
+    table(
+        'Under a time limit', ['Rig', 'Limit', 'Longest call', 'Exact', 'Median / worst widening']
+    )
+    for rig in rigs()[-2:]:
+        free = SecureEstimator(**rig.arguments())
+        data = list(readings(free.model, 30, 'noisy'))
+        least = [free.estimate(*call).radius for call in data]
+        for limit in (0.005, 0.02, 0.1):
+            estimator = SecureEstimator(**rig.arguments(), time_limit=limit)
+            estimator.warm_up()
+            results, times = [], []
+            for call in data:
+                start = perf_counter()
+                results.append(estimator.estimate(*call))
+                times.append(perf_counter() - start)
+            widening = np.array([result.radius for result in results]) / least
+            exact = np.mean([result.exact for result in results])
+            cells = [show(limit), show(max(times)), f'{exact:.0%}']
+            row([rig.name, *cells, f'{np.median(widening):.2f} / {widening.max():.2f}'])
+
+
+def compilation(misses: list[str]) -> None:
+    table('Start of a new process', ['Rigs', 'First time', 'From the cache'])
+    code = (
+        'from rigs import rigs; from secest_ros import SecureEstimator\n'
+        'for rig in rigs()[:{}]: SecureEstimator(**rig.arguments()).warm_up(len)'
+    )
+    for name, count, most in ("The paper's", 1, MOST_FIRST_COMPILE), ('All', 8, MOST_COMPILE):
+        with tempfile.TemporaryDirectory() as cache:
+            start = partial(
+                subprocess.check_call,
+                [sys.executable, '-c', code.format(count)],
+                cwd=Path(__file__).parent,
+                env=os.environ | {'NUMBA_CACHE_DIR': cache},
+            )
+            times = [seconds(start), seconds(start)]
+        row([name, *map(show, times)])
+        misses += [f'{name}: compilation'] * (times[0] > most)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument('--share', type=float, default=1.0, help='of the usual number of calls')
+    share = parser.parse_args().share
+    print(f'{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}')
+    misses: list[str] = []
+    others(speed(share, misses), misses)
+    deadlines()
+    compilation(misses)
+    print('\n' + ('Missed: ' + '; '.join(misses) if misses else 'Every target is met.'))
+    return bool(misses)
+
+
+if __name__ == '__main__':
+    sys.exit(main())
