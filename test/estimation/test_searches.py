@@ -74,6 +74,18 @@ def test_a_ball_cut_short_holds_the_exact_set(monkeypatch, search, n, most_q, co
     assert cut > 0
 
 
+@pytest.mark.parametrize(('search', 'n'), [('enumeration', 4), ('enumeration', 7), ('low_rank', 9)])
+@pytest.mark.parametrize('precise', [1e-5, 1e-7])
+def test_tables_stay_right_when_a_few_sensors_are_far_more_precise(search, n, precise):
+    for seed in range(25):
+        model, y, counts, state = random_problem(seed, n, 2, ['none', 'wild'], 0, precise=precise)
+        y = y - model['H'] @ state
+        expected = forced('exhaustive', model).estimate(y, counts)
+        result = forced(search, model).estimate(y, counts)
+        assert (result.status, result.suspects) == (expected.status, expected.suspects), seed
+        assert result.radius == pytest.approx(expected.radius, rel=1e-5, abs=0), seed
+
+
 def network(m, n, q, spheres=False):
     rng = np.random.default_rng(m)
     H = np.tile(np.eye(n), (m, 1)) if spheres else rng.standard_normal((m, n))

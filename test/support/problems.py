@@ -24,7 +24,7 @@ def _matrix(rng, shape, m, n):
     return H[order], groups[order]
 
 
-def random_problem(seed, n, most_q=3, lies=LIES, absent=0.2, spare=0):
+def random_problem(seed, n, most_q=3, lies=LIES, absent=0.2, spare=0, precise=None):
     """Return the arguments of a workable estimator, then means, counts and the true state."""
     rng = np.random.default_rng([seed, n])
     noise, lie = rng.choice(NOISES), rng.choice(lies)
@@ -41,6 +41,10 @@ def random_problem(seed, n, most_q=3, lies=LIES, absent=0.2, spare=0):
             break
         except SecestError:
             continue
+    if precise:
+        model['noise_stddev'] = sigma * np.where(groups < rng.integers(1, n + 2), precise, 1.0)
+        model['bias_stddev'] = 0.0
+        estimator = SecureEstimator(**model)
     counts = np.full(m, 4) if equal else rng.integers(1, 60, m)
     liars = rng.choice(m, q + 1 if lie == 'too many' else rng.integers(1, q + 1), replace=False)
     if lie == 'heavy':

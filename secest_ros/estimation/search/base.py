@@ -22,6 +22,8 @@ from secest_ros.estimation.solver.verdicts import clear
 
 # A radius this close to the lower bound counts as the least.
 _EXACT = 1e-5
+# Subsets that poke out by less are not worth a round: tied sensors can give millions of them.
+_CLOSE = 1e-7
 _MOST_ROUNDS = 300
 
 
@@ -55,7 +57,8 @@ class Search(ABC):
     """Under a deadline, the wider balls that are worth proving first."""
 
     def __init__(self, problem: Problem, deadline: float = inf) -> None:
-        self.problem = problem
+        self.whole = self.problem = problem
+        """The problem in x, and in z."""
         self.deadline = deadline
         self.origin: Vector | None = None
         self.basis: Matrix | None = None
@@ -90,7 +93,21 @@ class Search(ABC):
         return False
 
     def _fit(self, subsets: Subsets) -> Fits:
-        return fit(self.problem, subsets)
+        # From the rows as given: were the origin far off, shifting them would cost their digits.
+        return self._localise(fit(self.whole, subsets))
+
+    def _localise(self, fits: Fits) -> Fits:
+        if self.origin is not None:
+            fits = fits._replace(centers=fits.centers - self.origin)
+        if self.basis is not None:
+            fits = fits._replace(centers=fits.centers @ self.basis.T, axes=fits.axes @ self.basis.T)
+        return fits
+
+    def _move_to(self, subsets: Subsets, fits: Fits) -> None:
+        """Start afresh from one subset, fitted in x, with the origin at its centre."""
+        self.origin = fits.centers[0]
+        self.problem = self.whole.seen_from(self.origin, self.basis)
+        self._reset(subsets, self._localise(fits))
 
     def _reset(self, subsets: Subsets, fits: Fits) -> None:
         self.subsets, self.fits = subsets, fits
@@ -150,13 +167,15 @@ class Search(ABC):
             if remaining and monotonic() < self.deadline and self._guess(level, center, radius):
                 continue
             radius *= 1 + SLACK
+            if self.origin is not None:
+                radius += self._rounding(self.origin) / 2
             while True:
                 margin = margins.pop(0) if margins else 0.0
                 found, proven = self._outside(level, center, radius * (1 + margin), self.deadline)
                 exact = proven <= lower * (1 + _EXACT) + 1e-6 * self.fits.deviations[0, -1]
                 if proven <= best.radius or exact:
                     best = Enclosure(level, center, proven, bool(exact))
-                grown = self._add(found)
+                grown = self._add(found) and proven > radius * (1 + _CLOSE)
                 late = monotonic() >= self.deadline
                 if late or grown or not margin:
                     break
@@ -172,7 +191,7 @@ class Search(ABC):
         if delta:
             # Leave room for what is added afterwards, so that the result stays within delta.
             padding = 2 * self._rounding(self.best_fit())
-            delta = max(delta * (1 - 3 * SLACK - 8 * GAP) - padding, 0.5 * delta)
+            delta = max(delta * (1 - _CLOSE - 3 * SLACK - 8 * GAP) - padding, 0.5 * delta)
         level, lower, upper = enclose(*self.fits, float(level), float(delta), center)
         return level, center, lower, upper
 

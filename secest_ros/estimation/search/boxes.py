@@ -19,7 +19,7 @@ from secest_ros.estimation.solver.quadratics import SLACK, pack, rough_fits
 _CHUNK = 5_000
 # About a minute. Beyond it even a search without a deadline settles for a wider ball.
 _MOST_CHUNKS = 150_000
-_MOST_LEADS = 24
+_MOST_LEADS = 64
 _MOST_STEPS = 12
 
 
@@ -31,7 +31,7 @@ def _codes(m: int) -> Indices:
 @cache
 def _compass(n: int) -> Matrix:
     """Unit vectors spread over all directions."""
-    drawn = np.random.default_rng(0).standard_normal((n * n, n))
+    drawn = np.random.default_rng(0).standard_normal((2 * n**3, n))
     half = np.concatenate([np.eye(n), drawn / np.linalg.norm(drawn, axis=1, keepdims=True)])
     return np.concatenate([half, -half])
 
@@ -39,15 +39,17 @@ def _compass(n: int) -> Matrix:
 class Boxes(Spatial):
     # Enumeration takes over when most sensors are absent, and must not compile then.
     kernels = (branch, *Enumeration.kernels)
-    margins = (0.3, 0.03)
+    margins = (0.1,)
 
     def _start(self) -> None:
-        # Boxes should be shaped like X, which no q sensors can narrow, however precise they are.
+        # Boxes should be shaped like the hull of X, which no 2q sensors can narrow.
         problem = self.problem
         whitened = np.linalg.qr(problem.rows[:, :-1])[0]
         leverages = problem.by_sensor(np.einsum('ij,ij->i', whitened, whitened))
-        strongest = np.sort(np.argpartition(-leverages, problem.q - 1)[: problem.q])
-        rest = fit(problem, strongest[None].astype(np.int64))
+        strongest = np.argsort(-leverages).astype(np.int64)[None]
+        rest = fit(problem, np.sort(strongest[:, : 2 * problem.q]))
+        if not rest.deviations[0, 0] < 1e7 * rest.deviations[0, -1]:
+            rest = fit(problem, np.sort(strongest[:, : problem.q]))
         self.basis, self.scales = rest.axes[0], rest.deviations[0]
         super()._start()
 
@@ -88,15 +90,22 @@ class Boxes(Spatial):
         codes = _codes(problem.m)
         known = np.bitwise_xor.reduce(codes[self.subsets], axis=1)
         fixed = (self.terms, problem.m - problem.q, level, center, self.scales, codes, known)
-        found = np.empty((12, problem.q), dtype=np.int64)
-        depth, count = 1, 0
+        last = np.empty(problem.q, dtype=np.int64)
+        found: list[Indices] = []
+        depth, proven = 1, radius
         for _ in range(_MOST_CHUNKS):
-            if not depth or monotonic() > deadline:
+            if not depth or proven == inf or monotonic() > deadline:
                 break
-            depth, radius, count = branch(*fixed, *stack, found, _CHUNK, depth, radius, count)
+            # Each chunk starts from the given radius, so one far subset does not hide the others.
+            given = radius if len(found) < _MOST_LEADS else proven
+            depth, grown, poked = branch(*fixed, *stack, last, _CHUNK, depth, given)
+            proven = max(proven, grown)
+            if poked:
+                found.append(np.sort(last))
         corners = np.abs(stack.middles[:depth] - center) + stack.halves[:depth]
-        radius = float(np.linalg.norm(corners, axis=1).max(initial=radius))
-        return np.sort(found[:count], axis=1), radius
+        proven = float(np.linalg.norm(corners, axis=1).max(initial=proven))
+        subsets = np.array(found, dtype=np.int64)
+        return subsets.reshape(-1, problem.q)[-2 * _MOST_LEADS :], proven
 
     def _guess(self, level: float, center: Vector, radius: float) -> bool:
         if self._leads is None:

@@ -14,10 +14,7 @@ class Enumeration(Table):
     kernels = (kept_sums, screen, dense.summarise, dense.poking)
 
     def _start(self) -> None:
-        fits = descend(self.problem)[1]
-        # A fit that liars have captured may be farther from the truth than zero is.
-        captured = not fits.residues[0] < 1e6 * len(self.problem.rows)
-        self._start_from(np.zeros(self.problem.n) if captured else fits.centers[0])
+        self._move_to(*descend(self.whole))
 
     def _tabulate(self) -> Vector:
         terms = pack(self.problem)

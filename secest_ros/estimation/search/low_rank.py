@@ -22,7 +22,9 @@ class LowRank(Table):
         self.deflation = min(DEFLATION + 16 * EPSILON * gains[0] / gains[-1], 1.0)
         self.gains = gains**2 * (1 - self.deflation)
         self.rank = int(np.sort(np.diff(problem.starts))[-problem.q :].sum())
-        self._start_from(np.zeros(problem.n))
+        self.problem = problem.seen_from(np.zeros(problem.n), self.basis)
+        self._fill()
+        self._move_to(self.likeliest, fit(self.whole, self.likeliest))
 
     def _tabulate(self) -> Vector:
         problem = self.problem
@@ -41,7 +43,7 @@ class LowRank(Table):
 
     def _fit(self, subsets: Subsets) -> Fits:
         if self.problem.n <= COMPILED_UP_TO:
-            return fit(self.problem, subsets)
+            return super()._fit(subsets)
         fits = [self._update(left_out) for left_out in subsets]
         return Fits(*map(np.concatenate, zip(*fits, strict=True)))
 
@@ -62,4 +64,4 @@ class LowRank(Table):
             return Fits(
                 center[None], deviations[None], axes.T[None, ::-1].copy(), np.array([residue])
             )
-        return fit(self.problem, left_out[None])
+        return super()._fit(left_out[None])

@@ -8,23 +8,14 @@ import numpy as np
 from secest_ros.estimation.arrays import Flags, Subsets, Vector
 from secest_ros.estimation.search.base import Enclosure, Search
 from secest_ros.estimation.search.descent import descend, scattered_starts
-from secest_ros.estimation.solver.fitting import Fits
 
 
 class Spatial(Search):
     """Works about the best fit so far, and judges sensors by their distance from the ball."""
 
     def _start(self) -> None:
-        self.whole = self.problem
         self._last: Enclosure | None = None
         self._move_to(*descend(self.whole))
-
-    def _move_to(self, subsets: Subsets, fits: Fits) -> None:
-        """Start afresh with the origin at this subset's centre."""
-        self.origin = fits.centers[0]
-        self.problem = self.whole.seen_from(self.origin, self.basis)
-        axes = fits.axes if self.basis is None else fits.axes @ self.basis.T
-        self._reset(subsets, fits._replace(centers=np.zeros_like(fits.centers), axes=axes))
 
     def _improve(self, subsets: Subsets) -> bool:
         if not len(subsets):

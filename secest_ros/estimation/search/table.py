@@ -1,13 +1,14 @@
 """Searches that keep a line for every subset."""
 
 from abc import abstractmethod
-from math import inf
+from math import comb, inf
 
 import numpy as np
 
 from secest_ros.estimation.arrays import Flags, Indices, Subsets, Vector
 from secest_ros.estimation.search.base import Search, all_subsets
 from secest_ros.estimation.search.exhaustive import uncleared
+from secest_ros.estimation.solver.fitting import Fits, fit
 from secest_ros.estimation.solver.tables import screen
 
 
@@ -27,25 +28,40 @@ class Table(Search):
     def _poking(self, chosen: Indices, level: float, center: Vector, radius: float) -> Flags:
         """Say which of the chosen subsets may reach outside the ball."""
 
-    def _start_from(self, origin: Vector) -> None:
-        whole = self.problem
-        self.table = all_subsets(whole.m, whole.q)
-        self.centers = np.empty((len(self.table), whole.n))
+    def _fill(self) -> None:
+        """Tabulate the problem as it is seen from the origin."""
+        self.table = all_subsets(self.problem.m, self.problem.q)
+        self.centers = np.empty((len(self.table), self.problem.n))
         self.residues, self.deviations = np.empty((2, len(self.table)))
         self.taken = np.zeros(len(self.table), dtype=bool)
+        sizes = self._tabulate()
         # Residues come from sums about the origin, so they are sharp only near it.
-        for _ in range(40):
-            self.origin = origin
-            self.problem = whole.seen_from(origin, self.basis)
-            sizes = self._tabulate()
-            ceilings = np.where(self.residues > -inf, self.residues + 1e-9 * sizes, sizes)
-            best = ceilings.argmin()
-            if sizes[best] <= 1e3 * (1 + ceilings[best]) or self.residues[best] == -inf:
-                break
-            origin = self.to_state(self.centers[best])
-        self.taken[best] = True
-        subsets = self.table[best : best + 1]
-        self._reset(subsets, self._fit(subsets))
+        ceilings = np.where(self.residues > -inf, self.residues + 1e-9 * sizes, sizes)
+        self.likeliest = self.table[ceilings.argmin(axis=0, keepdims=True)]
+
+    def _move_to(self, subsets: Subsets, fits: Fits) -> None:
+        super()._move_to(subsets, fits)
+        self._fill()
+        self._take(subsets)
+        self._improve(self.likeliest)
+
+    def _improve(self, subsets: Subsets) -> bool:
+        before = self.lowest
+        if not self._add(subsets):
+            return False
+        self._take(subsets)
+        best = self.fits.residues.argmin()
+        offset = self.fits.axes[best] @ self.fits.centers[best] / self.fits.deviations[best]
+        if self.lowest < before and offset @ offset > 1e3 * (1 + self.lowest):
+            self._move_to(self.subsets[[best]], fit(self.whole, self.subsets[[best]]))
+        return True
+
+    def _take(self, subsets: Subsets) -> None:
+        """Mark subsets by their place in lexicographic order."""
+        m, q = self.problem.m, self.problem.q
+        for subset in subsets.tolist():
+            later = sum(comb(m - 1 - sensor, q - at) for at, sensor in enumerate(subset))
+            self.taken[-1 - later] = True
 
     def _outside(
         self, level: float, center: Vector, radius: float, deadline: float
@@ -55,15 +71,20 @@ class Table(Search):
         count = screen(*lines, level, center, radius, doubtful, bounds)
         doubtful, bounds = doubtful[:count], bounds[:count]
         found, proven = doubtful[:0], radius
-        if count > 2 * self.shortlist:
-            order = np.argpartition(-bounds, self.shortlist)
-            top = order[: self.shortlist]
+        shortlist = max(self.shortlist, 2 * self._batch())
+        if count > 2 * shortlist:
+            order = np.argpartition(-bounds, shortlist)
+            top = order[:shortlist]
             found, proven = self._farthest(doubtful[top], bounds[top], level, center, radius)
-            proven = max(proven, float(bounds[order[self.shortlist]]))
+            proven = max(proven, float(bounds[order[shortlist]]))
         if count and not len(found):
             found, proven = self._farthest(doubtful, bounds, level, center, radius)
         self.taken[found] = True
         return self.table[found], proven
+
+    def _batch(self) -> int:
+        # In an ill-conditioned rig the table decides little, and most subsets must be fitted.
+        return max(self.batch, len(self.subsets) - 4 * self.batch - self.problem.n)
 
     def _farthest(
         self, chosen: Indices, bounds: Vector, level: float, center: Vector, radius: float
@@ -79,10 +100,16 @@ class Table(Search):
                 return chosen[:0], radius
             else:
                 high = trial
-            if len(chosen) <= self.batch or high == inf:
+            if len(chosen) <= self._batch() or high == inf:
                 break
             trial = low + 0.3 * (high - low)
-        return chosen[np.argsort(-bounds, kind='stable')[: self.batch]], high
+        return chosen[np.argsort(-bounds, kind='stable')[: self._batch()]], high
 
     def suspects(self, level: float, limits: Vector) -> Flags:
-        return uncleared(self.problem, self.table, self.centers, self.residues, level, limits)
+        # Where the table is unsure, the working set has the accurate fit.
+        problem, fits = self.problem, self.fits
+        suspect = uncleared(problem, self.subsets, fits.centers, fits.residues, level, limits)
+        if not suspect.any():
+            return suspect
+        residues = np.where(self.taken, inf, self.residues)
+        return suspect & uncleared(problem, self.table, self.centers, residues, level, limits)

@@ -7,7 +7,7 @@ import numpy as np
 
 from secest_ros.estimation.arrays import Indices, Matrix, Subsets, Vector
 from secest_ros.estimation.solver.box_bounds import decide, excludes, relax
-from secest_ros.estimation.solver.jit import kernel, routine
+from secest_ros.estimation.solver.jit import ZERO, kernel, routine
 from secest_ros.estimation.solver.quadratics import SLACK, pokes
 
 # Up to this many undecided sensors, a box's subsets are tested one by one.
@@ -43,7 +43,7 @@ class Stack(NamedTuple):
         return stack
 
 
-Context = tuple[Matrix, int, float, Vector, Indices, Indices, Indices, Subsets, Vector, Matrix]
+Context = tuple[Matrix, int, float, Vector, Indices, Indices, Indices, Indices, Vector, Matrix]
 
 
 @routine
@@ -66,7 +66,7 @@ def _examine(
         if other == code:
             return radius, count
     for rank in range(keep, len(order)):
-        found[count % len(found), rank - keep] = order[rank]
+        found[rank - keep] = order[rank]
     low, high = radius, inf
     for _ in range(100 if radius > 0 else 0):
         trial = 0.5 * (low + high) if high < inf else low + 16 * (low - radius) + 1e-6 * radius
@@ -107,23 +107,22 @@ def branch(
     sums: Matrix,
     ranges: Subsets,
     order: Indices,
-    found: Subsets,
+    found: Indices,
     budget: int,
     depth: int,
     radius: float,
-    count: int,
 ) -> tuple[int, float, int]:
     """Examine boxes until the stack is empty or about `budget` sensors have been looked at.
 
-    A subset that pokes out of the ball is written to the ring `found`, and the radius grows to
+    A subset that pokes out of the ball is written to `found`, and the radius grows to
     hold it; a radius of 0 becomes infinite. Subsets whose `codes` XOR to a value in `known` are
     taken to be inside. Boxes are split across their widest side, measured in `scales`. Return the
-    new depth of the stack, radius and count of subsets found.
+    new depth of the stack, the new radius, and how many subsets poked out.
     """
     m, width = terms.shape
     n = len(center)
     keys, scratch, few = np.empty((3, m)), np.empty((8, width)), np.empty(_FEW, np.int64)
-    bound = scratch[7]
+    bound, count = scratch[7], ZERO
     context = (terms, keep, level, center, codes, known, order, found, bound, np.empty((n + 1, n)))
     while depth > 0 and budget > 0:
         depth -= 1
