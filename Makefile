@@ -26,7 +26,7 @@ bench: install
 install: $(VENV)/.installed
 
 # Not editable: pip install -e leaves out the node executables and the launch files.
-$(VENV)/.installed: setup.py package.xml $(SOURCES)
+$(VENV)/.installed: setup.py package.xml requirements.txt $(SOURCES)
 	@echo 'Installing into $(VENV); the first time takes a minute or two.'
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	rm -rf build/lib secest_ros.egg-info

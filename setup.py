@@ -7,7 +7,8 @@ from xml.etree import ElementTree
 from setuptools import find_packages, setup
 
 NAME = 'secest_ros'
-MANIFEST = ElementTree.parse(Path(__file__).with_name('package.xml'))
+ROOT = Path(__file__).resolve().parent
+MANIFEST = ElementTree.parse(ROOT / 'package.xml')
 
 setup(
     name=NAME,
@@ -27,23 +28,7 @@ setup(
         (f'lib/{NAME}', glob('scripts/*')),
     ],
     entry_points={'console_scripts': [f'secest = {NAME}.cli.main:main']},
-    install_requires=[
-        'cvxpy>=1.4',
-        'joblib>=1.3',
-        'lz4>=4',
-        'matplotlib>=3.6',
-        'mcap>=1.1',
-        'numba>=0.59',
-        'numpy>=1.26',
-        'osqp>=1.0',
-        'pymap3d>=3',
-        'PyYAML>=6',
-        'rich>=13',
-        'rosbags>=0.11',
-        'scipy>=1.11',
-        'scs>=3.2',
-        'zstandard>=0.19',
-    ],
+    install_requires=(ROOT / 'requirements.txt').read_text().split(),
     extras_require={
         'ros': [
             'ros-rclpy==9.1.2',
