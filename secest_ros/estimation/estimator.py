@@ -62,14 +62,14 @@ class SecureEstimator:
         self.model = Model(H, noise_stddev, q, bias_stddev, groups, names)
         if risk is not None and delta is not None:
             raise SecestError('give risk or delta, not both')
-        if method not in METHODS:
+        if not isinstance(method, str) or method not in METHODS:
             raise SecestError(f'method must be one of {", ".join(METHODS)}, not {method!r}')
         self.method = method
         self.delta = None if delta is None else _between('delta', delta, 1e-50, 1e50)
         risk = DEFAULT_RISK if risk is None and delta is None else risk
         self.risk = None if risk is None else _between('risk', risk, 1e-300, 1.0)
         self.epsilon = _between('epsilon', epsilon, 0.0, inf)
-        unlimited = time_limit is None or time_limit == inf
+        unlimited = time_limit is None or as_real(time_limit) == inf
         self.time_limit = None if unlimited else _between('time_limit', time_limit, 0.0, inf)
         self._observability = Observability(self.model)
         try:

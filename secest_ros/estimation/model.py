@@ -1,6 +1,6 @@
 """The sensors' linear model, checked once."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from numbers import Real
 
 import numpy as np
@@ -26,11 +26,14 @@ def as_real(value: object) -> float:
 
 
 def as_reals(name: str, value: ArrayLike) -> Vector:
-    """Return a fresh array of floats, or say which argument is not one."""
+    """Return a fresh array of floats, NaN where masked, or say which argument is not one."""
     try:
         array = np.asarray(value)
         if array.dtype.kind in 'fiubO':
-            return array.astype(np.float64, order='C')
+            array = array.astype(np.float64, order='C')
+            if isinstance(value, np.ma.MaskedArray):
+                array[np.ma.getmaskarray(value)] = np.nan
+            return array
     except (TypeError, ValueError, OverflowError):
         pass
     raise SecestError(f'{name} must be a regular array of real numbers')
@@ -57,9 +60,10 @@ class Model:
         """How many rows each sensor owns."""
         self.m = len(self.sizes)
         self.q = _count(q)
-        self.names = tuple(map(str, range(self.m) if names is None else names))
-        if len(self.names) != self.m:
-            raise SecestError(f'there are {len(self.names)} names for {self.m} sensors')
+        given = range(self.m) if names is None else names
+        if not isinstance(given, Sized) or len(given) != self.m:
+            raise SecestError(f'names must list one name for each of the {self.m} sensors')
+        self.names = tuple(map(str, given))
 
     def variances(self, counts: ArrayLike = 1) -> Vector:
         """Return the variance of each row's mean after `counts` samples of each sensor."""

@@ -36,6 +36,8 @@ FIVE = {'H': np.ones((5, 1)), 'noise_stddev': 0.1, 'q': 1}
         ({'risk': 1}, 'risk must be a number'),
         ({'delta': np.nan}, 'delta must be a number'),
         ({'time_limit': 0}, 'time_limit must be a number'),
+        ({'time_limit': np.ones(2)}, 'time_limit must be a number'),
+        ({'names': 5}, 'one name for each of the 5 sensors'),
         ({'method': 'median'}, 'one of chebyshev, sdp, trimmed_mean'),
         ({'method': 'trimmed_mean', 'noise_stddev': [1, 1, 1, 1, 2]}, 'identical scalar'),
         ({'method': 'sdp', 'H': np.ones((40, 1)), 'q': 6}, 'at most 10,000 subsets'),

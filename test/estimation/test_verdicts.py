@@ -34,6 +34,24 @@ def test_absent_sensors_do_not_use_up_q(present, status):
         assert np.isnan(result.center).all() == np.isinf(result.radius) == (status == 'unbounded')
 
 
+def test_a_masked_reading_is_absent():
+    result = scalars().estimate(np.ma.masked_greater([10, 10, 10, 10, 99], 50))
+    assert (result.radius, result.suspects) == (scalars(4).estimate([10] * 4).radius, ())
+
+
+@pytest.mark.parametrize('lie', [1e9, 1e13, 1e17])
+def test_far_liars_in_a_degraded_rig_get_no_honest_sensor_named(lie):
+    rng = np.random.default_rng(0)
+    H = rng.standard_normal((19, 3))
+    estimator = SecureEstimator(H, 1, 7)
+    for _ in range(40):
+        y = np.where(np.arange(19) < 7, H @ rng.standard_normal(3) * lie, rng.standard_normal(19))
+        result = estimator.estimate(y, np.arange(19) < 11)
+        assert result.status == 'degraded'
+        assert max(result.suspects, default=0) < 7
+        assert np.linalg.norm(result.center) <= result.radius
+
+
 def test_one_bad_row_makes_the_whole_sensor_absent():
     estimator = SecureEstimator(np.tile(np.eye(2), (4, 1)), 1, 1, groups=np.arange(8) // 2)
     spoilt = estimator.estimate([np.inf, 7, 0, 0, 0, 0, 0, 0])

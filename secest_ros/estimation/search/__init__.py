@@ -33,6 +33,13 @@ def _is_tiny(count: int, n: int) -> bool:
     return count <= 1 or count * n <= 200
 
 
+def _is_uneven(model: Model) -> bool:
+    """Say whether a sensor that sees part of the state is so precise that X has thin parts."""
+    gains = np.linalg.norm(model.H, axis=1) / model.noise_stddev
+    partial = model.sizes[model.groups] < model.n
+    return bool(gains[partial].max(initial=0.0) > 30 * gains[gains > 0].min(initial=np.inf))
+
+
 def simpler(name: str, m: int, n: int, q: int) -> str:
     """Name the search that takes over from this one while only m sensors are present."""
     count = count_subsets(m, q)
@@ -51,14 +58,18 @@ def choose(model: Model, q: int) -> str:
         return 'exhaustive'
     if n == 1:
         return 'sweep'
-    if count > _BOXES_FROM.get(n, count) and m <= BOX_LIMITS[n]:
-        return 'boxes'
     rank = int(np.sort(model.sizes)[-q:].sum())
     if n >= 8 and 2 * rank <= n:
         name, width, work = 'low_rank', n + 1, n * (rank + 2) ** 2
-    else:
+    elif n <= 32:
         name, width, work = 'enumeration', (n + 1) * (n + 2) // 2, n**3
+    else:
+        name, width, work = 'exhaustive', n * n, n * n * len(model.H) // 4
     limit = min(TABLE_LIMIT // (width + q), WORK_LIMIT // work)
+    if m <= BOX_LIMITS.get(n, 0) and (
+        count > limit or (count > _BOXES_FROM[n] and not _is_uneven(model))
+    ):
+        return 'boxes'
     if count > limit:
         sizes = ', '.join(f'{most} sensors with {size} states' for size, most in BOX_LIMITS.items())
         raise SecestError(

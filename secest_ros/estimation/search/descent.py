@@ -41,4 +41,4 @@ def scattered_starts(problem: Problem) -> Subsets:
     keep = m - problem.q
     with np.errstate(over='ignore', invalid='ignore'):
         values = np.partition(problem.terms(points), keep - 1, axis=1)[:, :keep].sum(axis=1)
-    return problem.worst(points[np.argsort(values)[:3]])
+    return problem.worst(points[np.argsort(values)[:8]])

@@ -9,6 +9,7 @@ from secest_ros.estimation.arrays import Flags, Indices, Subsets, Vector
 from secest_ros.estimation.search.base import Search, all_subsets
 from secest_ros.estimation.search.exhaustive import uncleared
 from secest_ros.estimation.solver.fitting import Fits, fit
+from secest_ros.estimation.solver.quadratics import DEFLATION
 from secest_ros.estimation.solver.tables import screen
 
 
@@ -17,6 +18,8 @@ class Table(Search):
 
     batch = 6
     """How many subsets to add in a round."""
+    deflation = DEFLATION
+    """The share by which the sums are lowered against rounding."""
     shortlist = 24
     """How many of the likeliest to try before all the others."""
 
@@ -34,7 +37,7 @@ class Table(Search):
         self.centers = np.empty((len(self.table), self.problem.n))
         self.residues, self.deviations = np.empty((2, len(self.table)))
         self.taken = np.zeros(len(self.table), dtype=bool)
-        sizes = self._tabulate()
+        self.sizes = sizes = self._tabulate()
         # Residues come from sums about the origin, so they are sharp only near it.
         ceilings = np.where(self.residues > -inf, self.residues + 1e-9 * sizes, sizes)
         self.likeliest = self.table[ceilings.argmin(axis=0, keepdims=True)]
@@ -112,4 +115,8 @@ class Table(Search):
         if not suspect.any():
             return suspect
         residues = np.where(self.taken, inf, self.residues)
-        return suspect & uncleared(problem, self.table, self.centers, residues, level, limits)
+        # A centre is off by about the root of what the sums were lowered by. In doubt, acquit.
+        gains = np.einsum('ij,ij->j', problem.rows[:, :-1], problem.rows[:, :-1])
+        sharp = self.deflation * (self.sizes + np.square(self.centers) @ gains) < 1e-6
+        centers = self.centers if sharp.all() else np.where(sharp[:, None], self.centers, np.nan)
+        return suspect & uncleared(problem, self.table, centers, residues, level, limits)

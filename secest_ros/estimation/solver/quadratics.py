@@ -33,7 +33,7 @@ def pack(problem: Problem) -> Matrix:
     """Return each sensor's packed quadratic."""
     first, second = _layout(problem.n)
     columns = problem.rows.T
-    products = problem.by_sensor(columns[first] * columns[second])
+    products = np.vstack([problem.by_sensor(columns[: j + 1] * c) for j, c in enumerate(columns)])
     products[first == second] *= 1 - DEFLATION
     return np.ascontiguousarray(products.T)
 
