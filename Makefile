@@ -1,10 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-SOURCES := $(shell find secest_ros launch config scripts -not -path '*__pycache__*')
+SOURCES := $(shell find secest_ros launch config scripts -not -type d -not -path '*__pycache__*')
 
 # The ROS wheels in the virtual environment must not meet a sourced ROS installation.
 unexport AMENT_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
+# Set by an outer Python with those wheels; without it, ours restore the library path.
+unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 
 .PHONY: demo test lint bench install clean

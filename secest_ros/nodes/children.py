@@ -31,8 +31,13 @@ class Children:
 
     def start(self, name: str, *arguments: str) -> None:
         """Start the named node with further ROS arguments."""
+        # With the parent's path, since `-m` would import whatever lies in the current folder.
+        code = (
+            f'import sys; sys.path[:] = {sys.path!a}; import {__name__} as children; '
+            'children.run_as_child(sys.argv[1], sys.argv[2:])'
+        )
         self.processes[name] = subprocess.Popen(
-            [sys.executable, '-m', __name__, name, *self.ros_arguments, *arguments],
+            [sys.executable, '-c', code, name, *self.ros_arguments, *arguments],
             env=self._environment,
             stdin=subprocess.PIPE,
             stdout=self._log,
@@ -66,14 +71,12 @@ class Children:
         self._log.close()
 
 
-def _run_as_child(name: str, arguments: Sequence[str]) -> None:
+def run_as_child(name: str, arguments: Sequence[str]) -> None:
+    """Run a node until it is told to stop or its parent dies."""
+
     def end_with_parent() -> None:
         os.read(sys.stdin.fileno(), 1)
         os.kill(os.getpid(), signal.SIGTERM)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
     process.main(name, arguments)
-
-
-if __name__ == '__main__':
-    _run_as_child(sys.argv[1], sys.argv[2:])

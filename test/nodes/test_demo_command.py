@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from secest_ros.cli.main import main
-from support.processes import PATIENCE, Process, eventually
+from support.processes import PATIENCE, Process, eventually, install_prefix
 
 DEMO = [sys.executable, '-m', 'secest_ros', 'demo']
 QUICK = ['--set', 'attack.start=0.5', '--set', 'risk=1e-9']
@@ -29,8 +29,12 @@ def is_running(pid):
     return False
 
 
-def test_without_a_terminal_it_prints_lines_and_a_summary(ros_environment):
-    with closing(Process([*DEMO, *QUICK, '--duration', '2'], ros_environment)) as demo:
+def test_without_a_terminal_it_prints_lines_and_a_summary(ros_environment, tmp_path, monkeypatch):
+    # A user's own files must not take the place of the nodes' libraries.
+    (tmp_path / 'yaml.py').write_text('raise SystemExit(3)')
+    monkeypatch.chdir(tmp_path)
+    command = [install_prefix() / 'bin/secest', 'demo', *QUICK, '--duration', '2']
+    with closing(Process(command, ros_environment)) as demo:
         demo.ends_cleanly()
         log = demo.log
     assert '\x1b' not in log
