@@ -100,7 +100,7 @@ class Replay(Strategy):
                 break
             blocks.append(block)
         times, samples = (np.concatenate(part) for part in zip(*blocks, strict=True))
-        return samples[np.maximum(np.searchsorted(times, wanted, side='right') - 1, 0)]
+        return np.asarray(samples[np.maximum(np.searchsorted(times, wanted, side='right') - 1, 0)])
 
 
 class Silence(Strategy):

@@ -19,7 +19,7 @@ class _Ledger:
 
     def __init__(self, rows: int, window: float) -> None:
         self.count = 0
-        self.total = np.zeros(rows)
+        self.total: Array = np.zeros(rows)
         self._window = window
         self._blocks: deque[tuple[float, int, Array]] = deque()
 
@@ -76,9 +76,10 @@ class WorstCase(Strategy):
         self._offsets = np.concatenate([sensor.offset for sensor in config.sensors])
         self._seen = [_Ledger(sensor.rows, config.window) for sensor in config.sensors]
         self._sent = {i: _Ledger(config.sensors[i].rows, config.window) for i in scene.liars}
-        self._lie = np.zeros(np.count_nonzero(self._lying))
+        self._lie: Array = np.zeros(np.count_nonzero(self._lying))
         self._wanted = np.full(len(self._owner), np.nan)
-        self._state, self._fits = np.full(model.n, np.nan), 0
+        self._state: Array = np.full(model.n, np.nan)
+        self._fits = 0
         self._began = math.inf
         self._due = -math.inf
 

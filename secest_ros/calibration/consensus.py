@@ -29,7 +29,7 @@ def _gains(h: Array, weights: Array) -> Array:
 def least_squares(h: Array, values: Array, weights: Array) -> Array:
     """Return the weighted least-squares state of each window."""
     weighted = np.where(weights > 0, values, 0.0) * weights
-    return (_gains(h, weights) @ weighted[:, :, None])[:, :, 0]
+    return np.asarray(_gains(h, weights) @ weighted[:, :, None])[:, :, 0]
 
 
 def leverages(h: Array, weights: Array) -> Array:

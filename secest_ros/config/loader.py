@@ -71,7 +71,10 @@ def _config(root: Entry, source: str, require_noise: bool) -> Config:
     datum = root['datum'].get(_datum, None)
     rig = sensors.parse_sensors(root, state, require_noise=require_noise)
     if q >= len(rig):
-        raise root['q'].error(f'{q} liars need at least {2 * q + 1} sensors, not {len(rig)}')
+        raise root['q'].error(
+            f'{q} needs at least {2 * q + 1} sensors, not {len(rig)}; the largest workable q '
+            f'is at most {(len(rig) - 1) // 2}'
+        )
     return Config(
         state=state,
         q=q,

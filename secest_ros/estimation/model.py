@@ -32,7 +32,7 @@ def as_reals(name: str, value: ArrayLike) -> Vector:
         if array.dtype.kind in 'fiubO':
             array = array.astype(np.float64, order='C')
             if isinstance(value, np.ma.MaskedArray):
-                array[np.ma.getmaskarray(value)] = np.nan
+                array[np.broadcast_to(value.mask, array.shape)] = np.nan
             return array
     except (TypeError, ValueError, OverflowError):
         pass

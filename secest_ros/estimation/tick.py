@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from secest_ros.errors import SecestError
-from secest_ros.estimation.arrays import Indices, Vector
+from secest_ros.estimation.arrays import Indices, Matrix, Vector
 from secest_ros.estimation.levels import degrees_of_freedom, honest_limits
 from secest_ros.estimation.model import Model, as_reals
 from secest_ros.estimation.observability import WORK_LIMIT, Observability, TooHardError
@@ -57,8 +57,9 @@ class Intake:
             )
         if scale != 1:
             readings *= scale
-        rows = np.empty((len(readings), model.n + 1))
-        starts, sensors = np.empty(model.m + 1, np.int64), np.empty(model.m, np.int64)
+        rows: Matrix = np.empty((len(readings), model.n + 1))
+        starts: Indices = np.empty(model.m + 1, np.int64)
+        sensors: Indices = np.empty(model.m, np.int64)
         present, motion, largest = whiten(
             self._table,
             self._order,

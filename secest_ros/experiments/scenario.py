@@ -73,7 +73,9 @@ def play(config: Config, rivals: Sequence[str], duration: float) -> list[Moment]
             centers = {OURS: tick.estimate.center}
             marked = {_LYING: attacker.liars(now), OURS: tick.suspects}
             # As in the trials, a flood gains no weight with a rival.
-            counts = np.minimum(tick.snapshot.counts, max(np.median(tick.snapshot.counts), 1))
+            counts = np.minimum(
+                tick.snapshot.counts, max(float(np.median(tick.snapshot.counts)), 1)
+            )
             for name, solve in solvers.items():
                 centers[name], removed = solve(tick.snapshot.means, counts)
                 if name == 'residual_removal':

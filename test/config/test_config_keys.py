@@ -84,7 +84,7 @@ def test_attacks(load):
     [
         ({'q': 1.5}, 'q: expected a whole number'),
         ({'q': True}, 'q: expected a number'),
-        ({'q': 3}, 'q: 3 liars need at least 7 sensors'),
+        ({'q': 3}, 'q: 3 needs at least 7 sensors, not 3; the largest workable q is at most 1'),
         ({'q': None}, 'q: missing'),
         ({'state': [1.0]}, 'state: item 1: expected text'),
         ({'state': ['1.0']}, 'state: expected the names'),

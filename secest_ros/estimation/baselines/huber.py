@@ -28,7 +28,8 @@ class Lasso:
         if not 0 < penalty < np.inf:
             raise SecestError(f'the penalty must be a positive number, not {penalty}')
         self._model, self._knee = model, penalty / 2
-        self._h = self._to_state = np.empty((0, 0))
+        self._h: Array = np.empty((0, 0))
+        self._to_state = self._h
         self._solver: Any = None
 
     def __call__(self, y: ArrayLike, counts: ArrayLike = 1) -> Array:

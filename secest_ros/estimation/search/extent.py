@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from secest_ros.estimation.arrays import Matrix
+from secest_ros.estimation.arrays import Indices, Matrix
 from secest_ros.estimation.solver.problem import Problem
 
 # Rows times patches of directions.
@@ -28,7 +28,8 @@ def least_gain(problem: Problem, keep: int) -> float:
     sizes = np.abs(H)
     # How much a row can change over a patch of half-width 1 on each face.
     swings = sizes.sum(axis=1) - sizes.T
-    faces, middles, half = np.arange(n), np.eye(n), 1.0
+    faces: Indices = np.arange(n)
+    middles, half = np.eye(n), 1.0
     others = np.array([np.delete(np.arange(n), face) for face in range(n)])
     offsets = np.zeros((n, 2 ** (n - 1), n))
     for face in range(n):

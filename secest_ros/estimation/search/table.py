@@ -69,7 +69,8 @@ class Table(Search):
     def _outside(
         self, level: float, center: Vector, radius: float, deadline: float
     ) -> tuple[Subsets, float]:
-        doubtful, bounds = np.empty(len(self.table), np.int64), np.empty(len(self.table))
+        doubtful: Indices = np.empty(len(self.table), np.int64)
+        bounds: Vector = np.empty(len(self.table))
         lines = (self.centers, self.residues, self.deviations, self.taken)
         count = screen(*lines, level, center, radius, doubtful, bounds)
         doubtful, bounds = doubtful[:count], bounds[:count]

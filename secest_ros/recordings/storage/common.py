@@ -6,7 +6,7 @@ import io
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple, cast
 
 import lz4.frame  # type: ignore[import-untyped]
 import zstandard
@@ -96,7 +96,9 @@ def inflate_stream(compression: str, source: io.BufferedIOBase) -> Iterator[byte
     """Yield decompressed pieces until the data end or stop making sense."""
     reader: Any
     if compression == 'zstd':
-        reader = zstandard.ZstdDecompressor().stream_reader(source, read_across_frames=True)
+        reader = zstandard.ZstdDecompressor().stream_reader(
+            cast(IO[bytes], source), read_across_frames=True
+        )
     elif compression == 'lz4':
         reader = lz4.frame.open(source)
     elif compression == 'bz2':
