@@ -38,9 +38,11 @@ def run_show(
     with ExitStack() as stack:
         stop = Stop()
         stack.callback(stop.release)
-        environment = stack.enter_context(private_domain())
+        folder = stack.enter_context(tempfile.TemporaryDirectory())
+        # ROS will not start without a folder for its logs, and the home folder may be read-only.
+        environment = {**stack.enter_context(private_domain()), 'ROS_LOG_DIR': folder}
         stack.enter_context(_environment(environment))
-        path = Path(stack.enter_context(tempfile.TemporaryDirectory()), 'demo.yaml')
+        path = Path(folder, 'demo.yaml')
         attacked = dataclasses.replace(config, input_prefix=ATTACKED_PREFIX)
         path.write_text(dump_config(attacked), encoding='utf-8')
         children = stack.enter_context(closing(Children(str(path), environment)))
