@@ -168,3 +168,34 @@ def test_mangled_files_are_read_or_refused(tmp_path):
     seeds = [form if isinstance(form, bytes) else form.encode() for form in SAVED.values()]
     outcomes = fuzz(tmp_path / 'mangled.csv', seeds, rounds=400, seed=0)
     assert min(outcomes['read'], outcomes['refused']) > 40
+
+
+NEW_YEAR = 1_735_689_600
+CLOCKS = {
+    'days': ('time', ('45658.00000000', '45658.00001157', '45658.00002315'), NEW_YEAR, 1, 'days'),
+    'named days': ('t_days', (0, 0.5, 1), 0, 43_200, ''),
+    'seconds of the day': ('time', (45658.01, 45658.26, 45658.51), 45658.01, 0.25, ''),
+    'tenths past the hour': ('time', ('59:59.0', '59:59.5', '00:00.0'), 3599, 0.5, ''),
+    'past midnight': ('time', ('23:59:58', '23:59:59', '00:00:00'), 86_398, 1, ''),
+    'named minutes': ('time [mm:ss]', ('00:00', '00:01', '00:02'), 0, 1, ''),
+    'named hours': ('time (hh:mm)', ('00:00', '00:01', '00:02'), 0, 60, ''),
+    'hours or minutes': ('time', ('00:00', '00:01', '00:02'), 0, 60, 'read as the former'),
+    'too many for hours': ('time', ('99:58', '99:59', '100:00'), 5998, 1, 'read as the latter'),
+}
+
+
+@pytest.mark.parametrize('form', CLOCKS)
+def test_a_spreadsheet_s_times_are_read_and_any_doubt_is_named(read, form):
+    name, cells, first, step, doubt = CLOCKS[form]
+    events, warnings = read(with_times(name, *cells))
+    expected = [round(first * 1000 + row * step * 1000) * 10**6 for row in range(3)]
+    assert [event for event in events if type(event) is int] == expected
+    assert [doubt in warning for warning in warnings] == [True] * bool(doubt)
+
+
+def test_a_row_of_units_gives_the_unit_of_time(read):
+    content = with_times('time', 0, 250, 1000).replace('\n', '\n[ms],m,m\n', 1)
+    events, warnings = read(content)
+    assert ([e for e in events if type(e) is int], warnings) == ([0, SECOND // 4, SECOND], [])
+    with pytest.raises(SecestError, match='make the two agree'):
+        read(content.replace('time', 't_s'))

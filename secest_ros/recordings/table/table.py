@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 from pathlib import Path
 from statistics import median
 
@@ -30,6 +30,10 @@ _NOT_TEXT = {
 
 Row = tuple[int, list[str]]
 """A line's number, from 1, and its cells."""
+
+
+def _holds_data(row: Row) -> bool:
+    return any(is_number(cell) or is_moment(cell) for cell in row[1])
 
 
 class Table:
@@ -82,11 +86,14 @@ class Table:
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Yield each row's time in nanoseconds and its cells. Use it within `located`."""
+        previous, unwrapped = 0, 0
         for _, cells in self._records():
             text = self._time_cell(cells)
             time = self.times.nanoseconds(text)
             if time is not None:
-                yield time, cells
+                unwrapped += self.times.between(previous, time)
+                previous = time
+                yield unwrapped, cells
             elif any(is_number(cells[column]) for column in self.columns):
                 if re.match(r'\W*\d', text):
                     raise SecestError(
@@ -118,7 +125,11 @@ class Table:
     def _learn_styles(self) -> None:
         count = max(10, min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(self.names)))
         with closing(self._records()) as records:
-            data = (row for row in records if any(is_number(c) or is_moment(c) for c in row[1]))
+            top = list(islice(records, 1))
+            has_units = top and not _holds_data(top[0])
+            self.units = [c.strip() for c in top[0][1]] if has_units else [''] * len(self.names)
+            """Each column's cell in the row of units, or ''."""
+            data = filter(_holds_data, chain(top, records))
             self._sample: list[Row] = list(islice(data, count))
         self._line = self._header.line + 1
         first = self._sample[0][1] if self._sample else []
@@ -130,15 +141,17 @@ class Table:
             (cells[column] for _, cells in self._sample for column in used), self._header.delimiter
         )
         texts = [self._time_cell(cells) for _, cells in self._sample]
-        name = self.names[self._time_columns[-1]]
-        self.times = TimeStyle(name, [t for t in texts if re.search(r'\d', t)], self.numbers)
+        name, unit = self.names[self._time_columns[-1]], self.units[self._time_columns[-1]]
+        self.times = TimeStyle(name, unit, [t for t in texts if re.search(r'\d', t)], self.numbers)
+        if self.times.doubt:
+            self._warn('time', f'{self.path}: {self.times.doubt}')
         times = []
         for (line, _), text in zip(self._sample, texts, strict=True):
             self._line = line
             if (time := self.times.nanoseconds(text)) is not None:
                 times.append(time)
         self._line = 0
-        steps = [later - earlier for earlier, later in pairwise(times) if later != earlier]
+        steps = [self.times.between(a, b) for a, b in pairwise(times) if a != b]
         self.step = median(steps) if steps else 0
         """The usual nanoseconds from one row to the next."""
         if self.step < 0:
