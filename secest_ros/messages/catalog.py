@@ -63,6 +63,10 @@ _ANGLE = re.compile(
     re.IGNORECASE,
 )
 _RATE = re.compile('rate|velocit|accel|speed', re.IGNORECASE)
+_PER_SECOND = re.compile(r'(deg\w*|rad\w*|°) ?(/|_per_|_)s', re.IGNORECASE)
+_RATE_WORD = re.compile(r'\w*(rates?|speed|velocity)|vel|acc|accel\w*|gyro?\w*|dot|dps|rpm')
+_ANGLE_WORDS = frozenset(('yaw', 'heading', 'hdg', 'azimuth', 'orientation', 'quaternion', 'quat'))
+_ANGLE_ENDINGS = ('angle', 'deg', 'degrees', 'rad', 'radians', 'data')
 _POSITION = re.compile(r'\b(position|point|translation)\.[xyz]$')
 WRAPS_AROUND = (
     'is an orientation or heading, which wraps around: the mean of 359 and 1 degrees is not 180, '
@@ -90,6 +94,16 @@ def default_type(rows: int, fields: tuple[str, ...] | None) -> str:
 def is_position(field: str) -> bool:
     """Whether a path names a coordinate, which means nothing without its message's frame."""
     return bool(_POSITION.search(field))
+
+
+def names_an_angle(label: str) -> bool:
+    """Whether a column or topic is named as an angle that wraps, as `imu2Yaw [deg]` is."""
+    words = re.findall(r'[^\W\d_]+', re.sub(r'(?<=[a-z])(?=[A-Z])', ' ', label).casefold())
+    if _PER_SECOND.search(label) or any(map(_RATE_WORD.fullmatch, words)):
+        return False
+    words = [word for word in words if len(word) > 1 and word not in _ANGLE_ENDINGS]
+    # Words with other meanings count only at the end: bearing_temperature is no angle.
+    return any(_ANGLE_WORDS.intersection(words)) or any(map(_ANGLE.fullmatch, words[-1:]))
 
 
 def resolve_fields(

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from secest_ros.config import Config
 from secest_ros.errors import SecestError
+from secest_ros.messages.catalog import WRAPS_AROUND, names_an_angle
 from secest_ros.reading import SECOND, Reading, Rejection
 from secest_ros.recordings.recording import Event, Recording
 from secest_ros.recordings.table import Table
@@ -23,6 +24,7 @@ class CsvRecording(Recording):
         self._table = Table(path, wanted, self._warn)
         positions = iter(self._table.columns)
         self._columns = [list(islice(positions, sensor.rows)) for sensor in config.sensors]
+        self._refuse_angles()
         step = self._table.step / SECOND
         if self._table.times.unit_is_assumed and step >= min(config.timeout, config.window or 5.0):
             self._warn(
@@ -53,6 +55,19 @@ class CsvRecording(Recording):
         if not heard:
             causes = ''.join(f'; {note}' for note in self.warnings[:1])
             raise SecestError(f'{self.path}: no row holds a time and a reading{causes}')
+
+    def _refuse_angles(self) -> None:
+        for sensor, columns in zip(self.config.sensors, self._columns, strict=True):
+            for column, row in zip(columns, sensor.h, strict=True):
+                # A default name ends in a component's, even where the row is a range.
+                if not sensor.columns_given and sensor.rows > 1 and sum(map(bool, row)) > 1:
+                    continue
+                name = self._table.names[column]
+                if names_an_angle(f'{name} {self._table.units[column]}'):
+                    raise SecestError(
+                        f"{self.path}: the column '{printable(name)}' {WRAPS_AROUND}; "
+                        'leave it out (in calibrate, with --only), or rename it if it never wraps'
+                    )
 
     def _read(self, time: int, sensor: int, cells: list[str]) -> Reading | Rejection | None:
         if not any(cells):

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from secest_ros.config import Config
+from secest_ros.messages.catalog import names_an_angle
 from secest_ros.reading import Reading, Rejection
 from secest_ros.text import printable
 
@@ -23,6 +24,7 @@ class Recording(ABC):
         self.config = config
         """The configuration, with the recorded message types where it named none."""
         self._notes: dict[object, str] = {}
+        self._warn_of_angles()
 
     @abstractmethod
     def events(self) -> Iterator[Event]:
@@ -50,6 +52,17 @@ class Recording(ABC):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _warn_of_angles(self) -> None:
+        """Warn only, since a component may be a small angle that is inferred from ranges."""
+        rows = [row for sensor in self.config.sensors for row in sensor.h]
+        for index, name in enumerate(self.config.state):
+            if names_an_angle(name) and any(r[index] and sum(map(bool, r)) == 1 for r in rows):
+                self._warn(
+                    'angle',
+                    f'{name} is named as an angle and is read directly; '
+                    'the radius does not hold where the readings wrap around, as from 359 to 1',
+                )
 
     def _all_notes(self) -> list[str]:
         return list(self._notes.values())
