@@ -10,18 +10,20 @@ from statistics import median
 import numpy as np
 
 from secest_ros.calibration.discovery import discover
-from secest_ros.calibration.errors import FAULTY_SHARE, Errors, measure_errors
-from secest_ros.calibration.report import Findings, apply_errors, describe, warn
+from secest_ros.calibration.errors import FAULTY_SHARE, SAMPLES_PER_WINDOW, Errors, measure_errors
+from secest_ros.calibration.report import Findings, apply_errors, describe, motion_dominates, warn
 from secest_ros.calibration.windows import Array, Windows, cut_into_windows
 from secest_ros.config import Config, dump_config, limits, load_config, parse_config
 from secest_ros.config.tree import fold
 from secest_ros.errors import SecestError
+from secest_ros.messages.geodesy import local_frame
 from secest_ros.reading import SECOND, Reading
 from secest_ros.recordings import Recording, open_recording
 from secest_ros.recordings.progress import show_progress
 
 _FEWEST_WINDOWS = 8
-_SAMPLES_PER_WINDOW = 5
+_FEWEST_SAMPLES = 2
+_NEAR_DEGREES = 0.1
 _PEEKED_PER_SENSOR = 100
 
 
@@ -46,8 +48,8 @@ def calibrate(
 ) -> Calibration:
     """Measure the sensors of a configuration, or those found among the topics or columns `only`.
 
-    `truth` is the state, if it is known and steady. `start` and `stop` are seconds after the first
-    reading.
+    `truth` is the state, if it is known and steady; with a datum, it may be a latitude, longitude
+    and altitude. `start` and `stop` are seconds after the first reading.
     """
     if not 0 <= start < stop:
         raise SecestError(f'--start ({start:g}) must be 0 or more, and before --stop ({stop:g})')
@@ -56,21 +58,23 @@ def calibrate(
         config = parse_config(
             {'q': 0, **found}, str(path), overrides=overrides, require_noise=False
         )
-        open_keys = {'q', 'window', 'rate', 'max_speed'} - set(map(fold, overrides))
+        open_keys = {'q', 'window', 'rate', 'max_speed', 'datum'} - set(map(fold, overrides))
     else:
         config = load_config(config_path, overrides, require_noise=False)
         warnings, open_keys = [], set()
-    state = _known_state(truth, config)
+    state = _known_state(truth, config, 'datum' in open_keys)
     with open_recording(path, config) as recording:
         part = _Part(recording, start, stop)
         config, windows = _read_windows(part, open_keys)
+        q = (len(config.sensors) - 1) // 2 if 'q' in open_keys else config.q
+        errors = _measure(path, windows, config, q, state)
+        config = _choose_tolerances(config, errors, open_keys)
+        if 'window' in open_keys and (window := _short_window(config, errors, windows)):
+            config = _with_window(config, window)
+            windows = cut_into_windows(part, config, window)
+            errors = _measure(path, windows, config, q, state)
+            config = _choose_tolerances(config, errors, open_keys)
         warnings = recording.warnings + warnings
-    most = (len(config.sensors) - 1) // 2
-    try:
-        errors = measure_errors(windows, config, most if 'q' in open_keys else config.q, state)
-    except SecestError as error:
-        raise SecestError(f'{path}: {error}') from None
-    config = _choose_tolerances(config, errors, open_keys)
     findings = Findings(path.absolute().name, part.seconds, len(windows.time), state, open_keys)
     config = apply_errors(config, errors, findings)
     warnings += warn(config, errors, findings)
@@ -78,12 +82,39 @@ def calibrate(
     return Calibration(config, dump_config(config, *describe(config, errors, findings)), warnings)
 
 
-def _known_state(truth: Sequence[float] | None, config: Config) -> Array | None:
+def _measure(path: Path, windows: Windows, config: Config, q: int, truth: Array | None) -> Errors:
+    try:
+        return measure_errors(windows, config, q, truth)
+    except SecestError as error:
+        raise SecestError(f'{path}: {error}') from None
+
+
+def _known_state(truth: Sequence[float] | None, config: Config, own_datum: bool) -> Array | None:
     if truth is None:
         return None
+    if config.datum and config.position:
+        truth = _in_metres(truth, config.datum, len(config.state), own_datum)
     if len(truth) != len(config.state) or not all(abs(x) < limits.MAGNITUDE for x in truth):
         raise SecestError(f'--truth needs one finite number for each of {", ".join(config.state)}')
     return np.array(truth, dtype=float)
+
+
+def _in_metres(
+    truth: Sequence[float], datum: tuple[float, float, float], size: int, own_datum: bool
+) -> Sequence[float]:
+    """Convert a place near the datum. Metres from a datum that the user never saw mean nothing."""
+    if size <= len(truth) <= 3 and all(abs(x) < limits.MAGNITUDE for x in truth):
+        apart = max(abs(truth[0] - datum[0]), abs((truth[1] - datum[1] + 180) % 360 - 180))
+        # Around 0° N 0° E, as in simulators, a few centimetres look like a place.
+        if apart < _NEAR_DEGREES and (own_datum or max(map(abs, datum[:2])) > 1):
+            return local_frame(datum).to_local(*(*truth, datum[2])[:3])[:size]
+    if own_datum:
+        raise SecestError(
+            f'--truth needs the latitude, longitude{" and altitude" * (size > 2)} of the '
+            f'receivers, which are near {" ".join(f"{x:g}" for x in datum[:size])}; '
+            'for metres, give their origin with --set datum=[...]'
+        )
+    return truth
 
 
 class _Part:
@@ -123,13 +154,27 @@ def _round_up(value: float) -> float:
     return next(x for step in (1, 2, 5, 10) if (x := float(f'{step}e{power}')) >= value * 0.95)
 
 
+def _with_window(config: Config, window: float) -> Config:
+    follows = config.timeout == (config.window or 5.0)
+    return replace(config, window=window, timeout=window if follows else config.timeout)
+
+
+def _short_window(config: Config, errors: Errors, windows: Windows) -> float | None:
+    """Return a shorter window if motion outweighs the errors, and no sensor would miss it."""
+    heard = windows.count[:, windows.count.any(axis=0)]
+    interval = np.diff(windows.time).min() / np.median(heard, axis=0).clip(min=1).min()
+    shortest, window = _round_up(_FEWEST_SAMPLES * interval), config.window
+    while window > shortest and motion_dominates(replace(config, window=window), errors):
+        window = _round_up(window / 2.5)
+    return window if window < config.window else None
+
+
 def _read_windows(part: _Part, open_keys: set[str]) -> tuple[Config, Windows]:
     config = part.recording.config
     interval = part.usual_interval()
-    fitting = _round_up(max(1.0, _SAMPLES_PER_WINDOW * interval))
+    fitting = _round_up(max(1.0, SAMPLES_PER_WINDOW * interval))
     if 'window' in open_keys:
-        follows = config.timeout == (config.window or 5.0)
-        config = replace(config, window=fitting, timeout=fitting if follows else config.timeout)
+        config = _with_window(config, fitting)
     if 'rate' in open_keys:
         config = replace(config, rate=min(10.0, _round_up(1 / interval)))
     windows = cut_into_windows(part, config, config.window or fitting)
@@ -151,5 +196,6 @@ def _choose_tolerances(config: Config, errors: Errors, open_keys: set[str]) -> C
         config = replace(config, q=min((sensors - 1) // 2, max(1, sensors // 4, faulty)))
     if 'max_speed' in open_keys and errors.speed:
         # Averaging over a window flattens the peaks.
-        config = replace(config, max_speed=_round_up(1.5 * errors.speed))
+        speed = float(f'{1.6 * errors.speed:.2g}')
+        config = replace(config, max_speed=max(config.max_speed, speed))
     return config

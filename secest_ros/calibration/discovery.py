@@ -16,7 +16,7 @@ from secest_ros.messages.rules import validity_rule
 from secest_ros.recordings.bag_recording import describe_topics, open_decoder, refuse_unreadable
 from secest_ros.recordings.storage import Bag, Channel, is_bag
 from secest_ros.recordings.table import Table
-from secest_ros.text import listing
+from secest_ros.text import listing, printable
 
 Settings = dict[str, Any]
 
@@ -25,6 +25,11 @@ _OWN_TOPICS = re.compile(r'/(attacked|estimator|simulator)/')
 _BOOKKEEPING = re.compile(
     r'(index|idx|id|row|seq|sequence|no|nr|count|sample|frame|unnamed: \d+|'
     r'((ground.?)?truth|true)([\W_].*)?)',
+    re.IGNORECASE,
+)
+# Brackets also hold indices and places, as in range[0] and range (left).
+_UNIT = re.compile(
+    r'[kcmµμunh]?(m|g|pa|bar|v|hz|lx)|[mµμun][at]|in|ft|psi|rad|deg|rpm|pp[mb]|°?[cfk]|°|%.*|\S+/\S+',
     re.IGNORECASE,
 )
 _PEEKED_MESSAGES = 200
@@ -68,6 +73,8 @@ def _from_columns(path: Path, patterns: Sequence[str]) -> tuple[Settings, list[s
             f'{path}: no column of numbers {wanted}; the columns are {listing(table.names, 50)}'
         )
     state, groups = _group_columns(columns)
+    for alike in zip(*groups.values(), strict=True):
+        _refuse_mixed_units(table, alike)
     sensors = {
         name: {'columns': own}
         for name, own in zip(_sensor_names(list(groups)), groups.values(), strict=True)
@@ -75,6 +82,20 @@ def _from_columns(path: Path, patterns: Sequence[str]) -> tuple[Settings, list[s
     others = [] if patterns else [name for name in numeric if name not in columns]
     warnings = [f'not taken for sensors: {listing(others)}'] if others else []
     return {'state': state, 'sensors': sensors}, warnings
+
+
+def _refuse_mixed_units(table: Table, columns: Sequence[str]) -> None:
+    by_unit: dict[str, str] = {}
+    for name in columns:
+        found = re.search(r'[(\[]([^()\[\]]*)[)\]]$', name)
+        unit = found[1] if found else table.units[table.names.index(name)]
+        if _UNIT.fullmatch(unit := unit.strip('[]() ')):
+            by_unit.setdefault(unit.casefold().lstrip('°'), f'{name} in {unit}')
+    if len(by_unit) > 1:
+        raise SecestError(
+            f'{table.path}: the columns are in different units ({listing(by_unit.values())}); '
+            'choose those of one quantity and unit with --only, or give each its h in --config'
+        )
 
 
 def _group_columns(columns: list[str]) -> tuple[list[str], dict[str, list[str]]]:
@@ -109,6 +130,12 @@ def _from_topics(bag: Bag, patterns: Sequence[str]) -> tuple[Settings, list[str]
             f'--only or name them with --config; {describe_topics(bag)}'
         )
     channels = groups[0]
+    for channel in channels:
+        if channel.type.startswith('std_msgs/') and catalog.names_an_angle(channel.topic):
+            raise SecestError(
+                f'{bag.path}: {printable(channel.topic)} {catalog.WRAPS_AROUND}; '
+                'choose other topics with --only'
+            )
     names = _sensor_names(_distinct_parts([channel.topic for channel in channels]))
     sensors = {
         name: {'topic': channel.topic, 'type': channel.type}

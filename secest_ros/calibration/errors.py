@@ -28,6 +28,8 @@ CONFIDENCE = 0.9
 """A deviation measured on few independent values is raised to this upper confidence limit."""
 _MAD = 1.4826
 _CROWD = 8
+SAMPLES_PER_WINDOW = 5
+"""So many samples, over a second or more, show the state's speed through the noise."""
 
 
 class Errors(NamedTuple):
@@ -47,6 +49,8 @@ class Errors(NamedTuple):
     """By sensor, of the windows in which it was heard."""
     speed: float
     """The state's top speed from window to window, if that stands out from the errors; or 0."""
+    swing: float
+    """How far all readings move together about a given truth, if that stands out; or 0."""
 
 
 def measure_errors(windows: Windows, config: Config, q: int, truth: Array | None) -> Errors:
@@ -122,9 +126,10 @@ class _Measurement:
         bias = np.sqrt(self._or_typical(lasting, 0.0))
         noise = np.sqrt(variance)
         checked = np.isfinite(strays).sum(axis=0) > 0
-        speed = self._speed(states, weights, np.nanmedian(white, axis=0) + bias**2)
+        speed = self._speed(states, weights, np.nanmedian(white, axis=0), bias)
+        swing = 0.0 if self._truth is None else self._swing(strays, white)
         offset = np.nan_to_num(offset)
-        return Errors(offset, noise, bias, measured, frozen, checked, fault_share, speed)
+        return Errors(offset, noise, bias, measured, frozen, checked, fault_share, speed, swing)
 
     def _never_change(self) -> Flags:
         means = np.where(self._heard, self._windows.mean, np.nan)
@@ -201,6 +206,7 @@ class _Measurement:
             raise SecestError(
                 f'every sensor is far off in over {FAULTY_SHARE:.0%} of the windows; empty the '
                 'cells that hold error codes, or choose a calmer part with --start and --stop'
+                + ('' if self._truth is None else ', in which the state stays at --truth')
             )
         return self._heard & ~np.repeat(left_out, self._rows, axis=1), np.nan_to_num(share)
 
@@ -259,13 +265,36 @@ class _Measurement:
                 spread[kind] = scaled / weights[0, kind].max() if measured[kind].any() else 0.0
         return offset, spread
 
-    def _speed(self, states: Array, weights: Array, variances: Array) -> float:
+    def _swing(self, strays: Array, white: Array) -> float:
+        """Compare the motion that the sensors agree on with their disagreement."""
+        weights = np.where(np.isfinite(strays), 1 / self._typical(white), 0.0)
+        shared = least_squares(self._h, strays, weights) @ self._h.T
+        shared = np.where((weights > 0) & (leverages(self._h, weights) < 0.99), shared, np.nan)
+        own = np.nanmean((strays - shared) ** 2 + white, axis=0)
+        moving = self._typical(np.nanvar(shared, axis=0) / own) > (GROSS / 2) ** 2
+        spans = np.nanmax(shared, axis=0) - np.nanmin(shared, axis=0)
+        return float(np.nanmax(spans[moving], initial=0.0))
+
+    def _speed(self, states: Array, weights: Array, white: Array, bias: Array) -> float:
         # A window that misses part of the state has an arbitrary fit.
         whole = leverages(self._h, weights).sum(axis=1) > self._h.shape[1] - 0.5
-        moves, pauses = np.diff(states[whole], axis=0), np.diff(self._windows.time[whole])
-        if not len(moves):
+        track = np.c_[self._windows.time, states][whole]
+        if len(track) < 2:
             return 0.0
-        shifts = (moves @ self._h.T) ** 2 / variances * (pauses.min() / pauses[:, None]) ** 2
-        if np.quantile(np.nanmean(shifts, axis=1), 0.9) < 4:
-            return 0.0
-        return float(np.max(np.linalg.norm(moves, axis=1) / pauses))
+        samples = np.nanmedian(self._counts)
+        enough = max(1 / np.diff(track[:, 0]).min(), SAMPLES_PER_WINDOW / samples)
+        longest = max(1, min(round(enough), len(track) // 4))
+        information = (self._h.T * weights[whole].mean(axis=0)) @ self._h
+        jitter = np.sqrt(2 * np.trace(np.linalg.pinv(information, hermitian=True)))
+        sums = np.cumsum(np.vstack([track[:1], track]) - track[0], axis=0)
+        speed = 0.0
+        # Short windows are joined, or their noise would pass for speed and hide a slow motion.
+        for span in {longest, *(2**power for power in range(longest.bit_length() - 1))}:
+            means = (sums[span:] - sums[:-span]) / span
+            steps = means[span:] - means[:-span]
+            pauses, moves = steps[:, 0], steps[:, 1:]
+            shifts = (moves @ self._h.T) ** 2 / (white / span + bias**2)
+            if np.quantile(np.nanmean(shifts, axis=1) * (pauses.min() / pauses) ** 2, 0.9) >= 4:
+                doubt = 0.0 if span == longest else 4 * jitter / np.sqrt(span)
+                speed = max(speed, np.max((np.linalg.norm(moves, axis=1) - doubt) / pauses))
+        return float(speed)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from secest_ros.calibration.errors import FAULTY_SHARE, Errors
+from secest_ros.calibration.errors import FAULTY_SHARE, GROSS, Errors
 from secest_ros.calibration.windows import Array
 from secest_ros.config import Config, Sensor, limits
 from secest_ros.text import listing, printable
@@ -23,6 +23,8 @@ _AGAINST_TRUTH = (
     'The offsets are from the true state {}. They hold while conditions stay as recorded: '
     'agreement among sensors cannot reveal an error that they all come to share.'
 )
+# Sensors of one quantity are seldom so many times their noise apart.
+_UNLIKE = 50.0
 _NOTES = {
     'q': 'how many sensors may lie at once',
     'risk': 'the chance, at each tick, that the truth is outside the radius',
@@ -117,15 +119,50 @@ def warn(config: Config, errors: Errors, findings: Findings) -> list[str]:
             f'the state moves at up to {errors.speed:.3g} per second, but max_speed is '
             f'{config.max_speed:g}: the radius will not hold the current state'
         )
-    if findings.truth is not None and _contradicts_truth(errors):
-        warnings.append('the offsets are all alike and large; check the numbers given as --truth')
-    return warnings
+    elif config.window and motion_dominates(config, errors):
+        warnings.append(
+            f'motion is what widens the radius: at max_speed {config.max_speed:g} the state moves '
+            f'{config.max_speed * config.window:.3g} in a window of {config.window:g} s, which is '
+            "more than the sensors' errors. A shorter window narrows it, as long as that holds a "
+            'sample of every sensor'
+        )
+    if errors.swing:
+        warnings.append(
+            f'the readings move together by {errors.swing:.3g}, but --truth needs a steady state, '
+            'so the motion was taken for error; leave --truth out, or choose a steady part with '
+            '--start and --stop'
+        )
+    return warnings + list(_doubt_offsets(config, errors, findings))
 
 
-def _contradicts_truth(errors: Errors) -> bool:
-    offsets = errors.offset[errors.measured]
-    scale = offsets.std() + np.median(errors.noise) if len(offsets) > 2 else math.inf
-    return bool(abs(offsets.mean()) > 10 * scale)
+def motion_dominates(config: Config, errors: Errors) -> bool:
+    """Return whether the state can move further in a sample's mean age than a reading errs."""
+    gains = np.linalg.norm([row for sensor in config.sensors for row in sensor.h], axis=1)
+    drift = gains * config.max_speed * config.window / 2
+    return bool(np.median(drift / np.hypot(errors.noise, errors.bias)) > 1)
+
+
+def _doubt_offsets(config: Config, errors: Errors, findings: Findings) -> Iterator[str]:
+    """Split the offsets into a shift of the state and a rest, and say if either is absurd."""
+    h = np.array([row for sensor in config.sensors for row in sensor.h])[errors.measured]
+    offset, noise = errors.offset[errors.measured], errors.noise[errors.measured]
+    gains = np.linalg.pinv(h / noise[:, None]) / noise
+    shift = gains @ offset
+    rest = offset - h @ shift
+    if findings.truth is not None and len(config.sensors) > 1:
+        spread = np.sqrt(len(config.sensors) * gains**2 @ (rest**2 + noise**2))
+        far = np.flatnonzero(np.abs(shift) > GROSS * spread)
+        if len(far):
+            by = listing(f'{config.state[index]} by {shift[index]:.4g}' for index in far)
+            yield f'all sensors are off alike ({by}); check the numbers given as --truth'
+    # Unweighted, or the quiet half of two unlike groups would seem to be right.
+    apart = np.abs(offset - h @ np.linalg.lstsq(h, offset, rcond=None)[0]) / noise
+    if findings.chosen and np.mean(apart > _UNLIKE) > 0.25:
+        yield (
+            f'the sensors read up to {np.ptp(rest):.4g} apart, over {_UNLIKE:g} times their noise, '
+            'so they may measure different things or use different units; choose those of one '
+            'quantity with --only, or give each its h and offset in --config'
+        )
 
 
 def describe(config: Config, errors: Errors, findings: Findings) -> tuple[str, dict[str, str]]:

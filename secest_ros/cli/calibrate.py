@@ -34,7 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         '--truth',
         nargs='+',
         metavar='X',
-        help="the true state, if it is known and steady: 1.5 -2, or '[1.5, -2e-3]'",
+        help="the true state, if it is known and steady: 1.5 -2, or '[1.5, -2e-3]'; for GPS "
+        'receivers, latitude, longitude and altitude, or metres from a datum that you give',
     )
     add('--start', type=float, default=0.0, metavar='S', help='skip so many seconds')
     add('--stop', type=float, default=math.inf, metavar='S', help='end at this second')

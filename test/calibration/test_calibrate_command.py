@@ -245,3 +245,67 @@ def test_what_cannot_be_calibrated_is_refused(save, tmp_path, capsys, arguments,
 def test_readings_that_never_change_are_refused(save, capsys):
     assert main(['calibrate', str(save(np.ones((1000, 5))))]) == 2
     assert 'no noise to measure' in capsys.readouterr().err
+
+
+@pytest.fixture
+def receivers(tmp_path):
+    rng = np.random.default_rng(0)
+    messages = []
+    for index in range(300):
+        north, east, up = rng.normal([48.1, 11.5, 500], [1e-5, 1e-5, 1])
+        fix = TYPES.new('sensor_msgs/msg/NavSatFix', latitude=north, longitude=east, altitude=up)
+        messages.append((START + index * SECOND // 30, f'/g{index % 3}/fix', fix))
+    return write_bag(tmp_path / 'run', messages)
+
+
+def test_the_truth_of_receivers_is_a_place_unless_the_datum_is_given(receivers):
+    given = {'datum': [48.1, 11.5, 490]}
+    for overrides, truth in (
+        ({}, [48.1, 11.5, 500]),
+        (given, [48.1, 11.5, 500]),
+        (given, [0, 0, 10]),
+    ):
+        result = calibrate(receivers, overrides=overrides, truth=truth)
+        assert result.warnings == []
+        np.testing.assert_allclose(column(result.config, 'offset'), 0, atol=0.4)
+    with pytest.raises(SecestError, match='latitude, longitude and altitude'):
+        calibrate(receivers, truth=[0, 0, 0])
+
+
+def test_a_truth_that_is_wrong_in_one_component_draws_a_warning(receivers):
+    (warning,) = calibrate(receivers, truth=[48.1, 11.5, 450]).warnings
+    assert warning.startswith('all sensors are off alike (up by ')
+
+
+def test_sensors_of_different_things_are_refused_or_doubted(save):
+    values = readings()[:, :4]
+    path = save(values * [1, 1, 1000, 1000], names=['a [m]', 'b [m]', 'c [mm]', 'd [mm]'])
+    with pytest.raises(SecestError, match=r'different units.*--only'):
+        calibrate(path)
+    assert calibrate(path, only=['a*', 'b*']).config.sensor_names == ('a_m', 'b_m')
+    for unlike in (values * [1, 1, 1000, 1000], values + np.array([0, 0, 25, 25])):
+        assert '--only' in calibrate(save(unlike, names='abcd')).warnings[-1]
+
+
+def test_a_truth_for_a_state_that_moves_draws_a_warning(save):
+    path = save(readings() + 2 * np.sin(TIMES / 3)[:, None])
+    assert 'needs a steady state' in calibrate(path, truth=[10]).warnings[-1]
+
+
+def test_a_fast_rig_gets_a_short_window_and_is_told_why_its_radius_is_wide(save):
+    path = save(readings() + 20 * TIMES[:, None])
+    result = calibrate(path)
+    assert result.config.window == 0.1
+    assert result.warnings[0].startswith('motion is what widens the radius')
+    assert held_share(path, result.config, lambda seconds: [10 + 20 * seconds]) == 1
+    assert calibrate(path, overrides={'window': 1}).config.window == 1
+
+
+@pytest.mark.parametrize(
+    ('motion', 'speed'), [(0 * TIMES, 0), (TIMES, 1), (2 * np.sin(2 * np.pi * TIMES), 4 * np.pi)]
+)
+def test_a_short_window_takes_no_noise_for_speed_and_misses_no_motion(save, motion, speed):
+    values = motion[:, None] + np.random.default_rng(0).normal(0, 0.1, (1000, 5))
+    assert (
+        speed <= calibrate(save(values), overrides={'window': 0.05}).config.max_speed <= 2 * speed
+    )
