@@ -67,8 +67,11 @@ def build(index: int) -> tuple[float, float]:
     return duration, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
-def measure(estimator: SecureEstimator, calls: int, kind: str) -> tuple[float, float, float]:
-    """Return the median and 99th percentile of an exact estimate, and the median of lstsq."""
+def measure(estimator: SecureEstimator, calls: int, kind: str) -> tuple[float, ...]:
+    """Return the median and 99th percentile of exact estimates, and the median of lstsq.
+
+    The median of the calls without an attack, which are the slowest, follows.
+    """
     ours, plain = [], []
     for y, counts in readings(estimator.model, calls, kind):
         start = perf_counter()
@@ -76,12 +79,16 @@ def measure(estimator: SecureEstimator, calls: int, kind: str) -> tuple[float, f
         ours.append(perf_counter() - start if exact else np.inf)
         # The better of two, so that a cache emptied by our call does not flatter us.
         plain.append(min(seconds(np.linalg.lstsq, estimator.model.H, y, -1) for _ in range(2)))
-    return float(np.median(ours)), float(np.percentile(ours, 99)), float(np.median(plain))
+    figures = np.median(ours), np.percentile(ours, 99), np.median(plain), np.median(ours[::3])
+    return tuple(map(float, figures))
 
 
 def speed(share: float, misses: list[str]) -> list[float]:
-    tails = [f'99th / median, {kind}' for kind in DATA_KINDS]
-    table('Exact estimates', ['Rig', 'Median', '99th', '× lstsq', 'Target', *tails, 'Construction'])
+    tails = f'99th / median: {", ".join(DATA_KINDS)}'
+    table(
+        'Exact estimates',
+        ['Rig', 'Median', 'No attack', '99th', '× lstsq', 'Target', tails, 'Construction'],
+    )
     medians = []
     for index, rig in enumerate(rigs()):
         with ProcessPoolExecutor(1, get_context('spawn')) as pool:
@@ -89,11 +96,24 @@ def speed(share: float, misses: list[str]) -> list[float]:
         estimator = SecureEstimator(**rig.arguments())
         estimator.warm_up()
         runs = [measure(estimator, max(6, int(rig.calls * share)), kind) for kind in DATA_KINDS]
-        median, tail, plain = runs[0]
+        median, tail, plain, honest = runs[0]
         medians.append(median)
         ratios = [run[1] / run[0] for run in runs]
-        cells = [rig.name, show(median), show(tail), f'{median / plain:.1f}', rig.target]
-        row([*cells, *(f'{ratio:.1f}' for ratio in ratios), f'{show(built)}, {megabytes:.0f} MB'])
+        cells = [
+            rig.name,
+            show(median),
+            show(honest),
+            show(tail),
+            f'{median / plain:.1f}',
+            rig.target,
+        ]
+        row(
+            [
+                *cells,
+                ', '.join(f'{ratio:.1f}' for ratio in ratios),
+                f'{show(built)}, {megabytes:.0f} MB',
+            ]
+        )
         checks = {
             'median': max(run[0] / run[2] for run in runs) <= rig.target,
             '99th percentile': max(ratios) <= MOST_TAIL,

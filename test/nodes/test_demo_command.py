@@ -19,8 +19,9 @@ QUICK = ['--set', 'attack.start=0.5', '--set', 'risk=1e-9']
 
 
 def children(process):
-    tasks = Path(f'/proc/{process.pid}/task').iterdir()
-    return [int(pid) for task in tasks for pid in (task / 'children').read_text().split()]
+    # Of the main thread, which starts the nodes. Other threads come and go.
+    listed = Path(f'/proc/{process.pid}/task/{process.pid}/children').read_text()
+    return [int(pid) for pid in listed.split()]
 
 
 def is_running(pid):
