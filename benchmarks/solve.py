@@ -31,7 +31,7 @@ MOST_TAIL = 10
 MOST_BUILD_SECONDS, MOST_BUILD_MB = 10, 500
 LEAST_SDP_RATIO = 1000
 MOST_FIRST_COMPILE, MOST_COMPILE = 20, 30
-# Beyond this, one solve of the semidefinite programme takes minutes.
+# The semidefinite programme has a matrix inequality per subset, and takes seconds from here on.
 SDP_SUBSETS = 54
 
 
@@ -132,7 +132,7 @@ def others(medians: list[float], misses: list[str]) -> None:
     table('Median of other methods', ['Rig', '`sdp`', *(f'`{name}`' for name in RIVALS)])
     for index, (rig, ours) in enumerate(zip(rigs(), medians, strict=True)):
         model = SecureEstimator(**rig.arguments()).model
-        cell = 'too large'
+        cell = 'not run'
         if count_subsets(model.m, model.q) <= SDP_SUBSETS:
             estimator = SecureEstimator(**rig.arguments(), method='sdp')
             slow = median_time(estimator.estimate, rig, 30 if model.n < 4 else 3)
