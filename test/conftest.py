@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,8 @@ os.environ['ROS_PYTHON_CHECK_FIELDS'] = '1'
 os.environ.pop('ROS_STATIC_PEERS', None)
 if os.environ.get('ROS_DISTRO') == 'humble':
     os.environ['ROS_LOCALHOST_ONLY'] = '1'
+# A background job ignores SIGINT, and `ros2 launch` would inherit that and never stop.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope='session')
