@@ -19,7 +19,7 @@ WORK_LIMIT = 2_000_000_000
 """The most multiplications in one pass over a table."""
 BOX_LIMITS = {2: 20_000, 3: 5_000, 4: 200}
 """The most sensors for branch and bound, by the size of the state."""
-# Measured: where branch and bound overtakes enumeration.
+# Roughly where branch and bound overtakes enumeration, judged from a few rigs of each size.
 _BOXES_FROM = {2: 10_000, 3: 60_000, 4: 500_000}
 
 
