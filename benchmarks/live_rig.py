@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from secest_ros.config import dump_config
-from secest_ros.nodes.children import Children
-from secest_ros.nodes.isolation import private_domain
+from secest_ros.demo.isolation import private_domain
+from secest_ros.demo.node_processes import NodeProcesses
 from secest_ros.nodes.process import ros_context
 from secest_ros.reading import SECOND
 
@@ -28,7 +28,7 @@ def live_rig(config, truth, senders):
         os.environ.update(environment)
         path = Path(stack.enter_context(tempfile.TemporaryDirectory()), 'rig.yaml')
         path.write_text(dump_config(config), encoding='utf-8')
-        children = stack.enter_context(closing(Children(str(path), environment)))
+        children = stack.enter_context(closing(NodeProcesses(str(path), environment)))
         children.start('estimator')
         stack.enter_context(ros_context([]))
         rig = Rig(config, truth, senders, children)
@@ -44,14 +44,14 @@ class Rig:
         from diagnostic_msgs.msg import DiagnosticArray
 
         from secest_ros.messages import Codec, InstalledTypes
-        from secest_ros.nodes.inlet import Inlet
+        from secest_ros.nodes.transport.subscription import PolledSubscription
 
         self.children = children
         self._config, self._truth = config, truth
         self._pid = children.processes['estimator'].pid
         self._node = node = rclpy.create_node('benchmark')
-        self._reports = Inlet(node, DiagnosticArray, 'estimator/report')
-        # Not an Inlet, which refuses a message with this many parts.
+        self._reports = PolledSubscription(node, DiagnosticArray, 'estimator/report')
+        # Not a PolledSubscription, which refuses a message with this many parts.
         self._diagnostics = node.create_subscription(DiagnosticArray, '/diagnostics', print, 1)
         types = InstalledTypes()
         self._sensors = {

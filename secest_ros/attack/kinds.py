@@ -75,7 +75,7 @@ class Stuck(Strategy):
         return np.tile(self._held[sensor], (len(values), 1))
 
 
-class Replay(Strategy):
+class DelayedCopy(Strategy):
     """Sends what the sensor read `delay` seconds ago, or the oldest sample that it has."""
 
     unit = 'past'

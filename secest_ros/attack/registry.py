@@ -21,7 +21,7 @@ BUILT_IN: dict[str, type[Strategy]] = {
     'collude': kinds.Collude,
     'noise': kinds.Noise,
     'stuck': kinds.Stuck,
-    'replay': kinds.Replay,
+    'replay': kinds.DelayedCopy,
     'silence': kinds.Silence,
     'flood': kinds.Flood,
     'garbage': kinds.Garbage,

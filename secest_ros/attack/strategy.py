@@ -14,7 +14,7 @@ from secest_ros.errors import SecestError
 from secest_ros.text import printable, suggestion
 
 if TYPE_CHECKING:
-    from secest_ros import SecureEstimator
+    from secest_ros.estimation.estimator import SecureEstimator
 
 Array = NDArray[np.float64]
 

@@ -17,9 +17,9 @@ from secest_ros.config import Config, dump_config, limits, load_config, parse_co
 from secest_ros.config.tree import fold
 from secest_ros.errors import SecestError
 from secest_ros.messages.geodesy import local_frame
+from secest_ros.progress import show_progress
 from secest_ros.reading import SECOND, Reading
 from secest_ros.recordings import Recording, open_recording
-from secest_ros.recordings.progress import show_progress
 
 _FEWEST_WINDOWS = 8
 _FEWEST_SAMPLES = 2

@@ -10,8 +10,8 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+from secest_ros.config import catalog
 from secest_ros.errors import SecestError
-from secest_ros.messages import catalog
 from secest_ros.messages.rules import validity_rule
 from secest_ros.recordings.bag_recording import describe_topics, open_decoder, refuse_unreadable
 from secest_ros.recordings.storage import Bag, Channel, is_bag

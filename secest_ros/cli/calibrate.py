@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
         is_standard_output,
         refuse_overwriting,
     )
-    from secest_ros.recordings.progress import show_warnings
+    from secest_ros.progress import show_warnings
 
     refuse_overwriting([args.out], [args.recording, Path(args.config) if args.config else None])
     to_file = args.out is not None and not is_standard_output(args.out)

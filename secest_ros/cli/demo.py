@@ -33,9 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Run the demonstration, and print its summary."""
-    from secest_ros.cli.demo_view import Score, open_view
-    from secest_ros.nodes.show import ShowFailed, run_show
-    from secest_ros.nodes.sighting import Sighting
+    from secest_ros.demo.observed_tick import ObservedTick
+    from secest_ros.demo.run import DemoFailed, run_demo
+    from secest_ros.demo.view import Score, open_view
 
     if math.isnan(args.duration) or args.duration <= 0:
         raise SecestError(
@@ -46,13 +46,13 @@ def run(args: argparse.Namespace) -> int:
     failure = None
     with open_view(config) as view:
 
-        def show(sighting: Sighting) -> None:
-            score.add(sighting)
-            view.show(sighting)
+        def show(tick: ObservedTick) -> None:
+            score.add(tick)
+            view.show(tick)
 
         try:
-            run_show(config, args.duration, view.say, show)
-        except ShowFailed as error:
+            run_demo(config, args.duration, view.say, show)
+        except DemoFailed as error:
             failure = str(error)
     if score.estimates:
         print('', *score.summary(config.q), sep='\n')

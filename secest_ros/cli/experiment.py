@@ -9,7 +9,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from secest_ros.cli.options import add_set_option, config_from
-from secest_ros.cli.progress import progress_display, tell
+from secest_ros.progress import progress_display, tell
 from secest_ros.text import printable
 
 

@@ -7,7 +7,7 @@ as a CSV file of its numbers.
 import argparse
 from pathlib import Path
 
-from secest_ros.cli.progress import progress_display, tell
+from secest_ros.progress import progress_display, tell
 from secest_ros.text import printable
 
 

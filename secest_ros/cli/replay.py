@@ -35,8 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Replay the recording, write what was asked for, and print a summary."""
     from secest_ros.output import cleanup_on_termination, is_standard_output, refuse_overwriting
+    from secest_ros.progress import show_progress, show_warnings
     from secest_ros.recordings import open_recording
-    from secest_ros.recordings.progress import show_progress, show_warnings
     from secest_ros.replay import Replay
     from secest_ros.replay.summary import Summary
 

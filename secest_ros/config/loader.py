@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from secest_ros.config import limits, sensors, values
+from secest_ros.config.catalog import ENU
 from secest_ros.config.layers import settings_tree
 from secest_ros.config.scenario import parse_attacks, parse_simulation
 from secest_ros.config.schema import Config
@@ -14,7 +15,6 @@ from secest_ros.config.shipped import shipped_config
 from secest_ros.config.tree import Entry, describe
 from secest_ros.config.yaml_reader import read_yaml
 from secest_ros.errors import SecestError
-from secest_ros.messages.catalog import ENU
 from secest_ros.text import printable, read_text
 
 KEYS = (

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from secest_ros.errors import SecestError
 
 if TYPE_CHECKING:
-    from secest_ros import SecureEstimator
+    from secest_ros.estimation.estimator import SecureEstimator
 
 ATTACKED_PREFIX = 'attacked'
 
@@ -118,7 +118,7 @@ class Config:
 
     def estimator(self, time_limit: float | None = None) -> 'SecureEstimator':
         """Build the estimator of this rig. `time_limit` applies unless one is configured."""
-        from secest_ros import SecureEstimator
+        from secest_ros.estimation.estimator import SecureEstimator
 
         if self.time_limit is not None:
             time_limit = None if math.isinf(self.time_limit) else self.time_limit

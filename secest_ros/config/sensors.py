@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from secest_ros.config import limits, values
+from secest_ros.config.catalog import default_type, resolve_fields, type_name
+from secest_ros.config.paths import canonical_path
 from secest_ros.config.schema import Sensor
 from secest_ros.config.tree import Entry, describe
 from secest_ros.errors import SecestError
-from secest_ros.messages.catalog import default_type, resolve_fields, type_name
-from secest_ros.messages.paths import canonical_path
 
 Matrix = tuple[tuple[float, ...], ...]
 

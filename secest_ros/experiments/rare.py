@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from secest_ros import SecureEstimator
 from secest_ros.attack.strategy import Array
 from secest_ros.estimation.baselines import Lasso
+from secest_ros.estimation.estimator import SecureEstimator
 
 ESTIMATORS = ('chebyshev', 'trimmed_mean', 'lasso')
 HONEST = 4

@@ -8,7 +8,7 @@ import numpy as np
 from secest_ros.attack.worst_case import OURS
 from secest_ros.experiments.plan import NO_ATTACK
 from secest_ros.experiments.runner import THRESHOLDS, Results
-from secest_ros.experiments.statistics import Rate, Summary, missed_within, summarize
+from secest_ros.experiments.statistics import Rate, TrialStatistics, missed_within, summarize
 from secest_ros.experiments.style import STYLES, state_unit
 from secest_ros.experiments.tables import markdown, markdown_table, write_csv
 
@@ -141,7 +141,7 @@ def _price(results: Results) -> list[str]:
     ]
 
 
-def _errors(summary: Summary | None) -> str:
+def _errors(summary: TrialStatistics | None) -> str:
     return f'{summary.median_error:.3g} / {summary.worst_error:.4g}' if summary else ''
 
 

@@ -11,7 +11,7 @@ from secest_ros.attack.worst_case import OURS
 from secest_ros.config import Config
 from secest_ros.experiments.parallel import Progress, run_all
 from secest_ros.experiments.plan import Case, Sweep, plan_cases
-from secest_ros.experiments.statistics import Rate, Summary, missed_within, summarize
+from secest_ros.experiments.statistics import Rate, TrialStatistics, missed_within, summarize
 from secest_ros.experiments.trial import Outcomes, run_trials
 
 ACCUSATION_RISK_WITH_DELTA = 1e-3
@@ -41,11 +41,11 @@ class Results:
         """Return the values that one field takes in the matching cases, in the order run."""
         return list(dict.fromkeys(getattr(case, key) for case in self._cases(match)))
 
-    def summary(self, estimator: str = OURS, /, **match: object) -> Summary | None:
+    def summary(self, estimator: str = OURS, /, **match: object) -> TrialStatistics | None:
         """Pool the cases whose fields match, such as `attack='collude', samples=1`."""
         return self.pool(estimator, self._cases(match))
 
-    def pool(self, estimator: str, cases: Iterable[Case]) -> Summary | None:
+    def pool(self, estimator: str, cases: Iterable[Case]) -> TrialStatistics | None:
         """Pool these cases. None if the estimator ran in none of them."""
         parts = [self.outcomes[case].get(estimator) for case in cases]
         present = [part for part in parts if part is not None]

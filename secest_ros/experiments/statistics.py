@@ -36,7 +36,7 @@ class Rate(NamedTuple):
         return float(stats.binom.sf(self.events - 1, self.trials, risk))
 
 
-class Summary(NamedTuple):
+class TrialStatistics(NamedTuple):
     """One estimator's record. Errors are distances from the true state."""
 
     trials: int
@@ -67,7 +67,7 @@ def missed_within(outcomes: Outcomes, risk: float) -> Rate:
     return Rate(int(np.count_nonzero(missed)), len(outcomes))
 
 
-def summarize(outcomes: Outcomes) -> Summary:
+def summarize(outcomes: Outcomes) -> TrialStatistics:
     """Condense one estimator's outcomes."""
     errors, radii, trials = np.sort(outcomes['error']), outcomes['radius'], len(outcomes)
     outside = int(stats.binom.ppf(_TAIL, trials, 0.5))
@@ -76,7 +76,7 @@ def summarize(outcomes: Outcomes) -> Summary:
     def rate(happened: ArrayLike) -> Rate:
         return Rate(int(np.count_nonzero(happened)), trials)
 
-    return Summary(
+    return TrialStatistics(
         trials=trials,
         median_error=float(np.median(errors)),
         median_interval=(

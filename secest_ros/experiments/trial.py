@@ -10,15 +10,15 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from secest_ros import SecureEstimator
 from secest_ros.attack import Scene, Simulator, Strategy
 from secest_ros.attack.attacker import scene_of
-from secest_ros.attack.kinds import Replay
+from secest_ros.attack.kinds import DelayedCopy
 from secest_ros.attack.search import weak_point
 from secest_ros.attack.strategy import Array, tell_lie, unit_vector
 from secest_ros.attack.worst_case import GOALS, OURS
 from secest_ros.config import Config
 from secest_ros.estimation.baselines import rival
+from secest_ros.estimation.estimator import SecureEstimator
 from secest_ros.experiments.plan import Case
 
 OUTCOME = np.dtype(
@@ -129,7 +129,7 @@ class _Bench:
     def _sized(self, scene: Scene, strategy: type[Strategy]) -> tuple[Scene, Array | None]:
         liars, direction = self._liars(scene.rng)
         options: dict[str, object] = {'goal': self._case.goal} if self._case.goal else {}
-        if strategy is Replay:
+        if strategy is DelayedCopy:
             options['delay'] = self._span
         scene = replace(scene, liars=liars, options=options)
         size = (self._case.size or 1.0) * scene.rng.choice([-1.0, 1.0])

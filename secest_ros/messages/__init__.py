@@ -2,6 +2,15 @@
 
 from secest_ros.messages.codec import Codec
 from secest_ros.messages.outputs import output_types, tick_messages
+from secest_ros.messages.topic_codec import TopicCodec
 from secest_ros.messages.types import BagTypes, InstalledTypes, MessageTypes
 
-__all__ = ['BagTypes', 'Codec', 'InstalledTypes', 'MessageTypes', 'output_types', 'tick_messages']
+__all__ = [
+    'BagTypes',
+    'Codec',
+    'InstalledTypes',
+    'MessageTypes',
+    'TopicCodec',
+    'output_types',
+    'tick_messages',
+]

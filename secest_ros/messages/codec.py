@@ -1,19 +1,15 @@
 """One sensor's readings out of messages, and into them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from secest_ros.config import Config, Sensor, catalog
 from secest_ros.errors import SecestError
-from secest_ros.messages import catalog, outputs, rules
+from secest_ros.messages import outputs, rules
 from secest_ros.messages.access import Accessor
 from secest_ros.messages.geodesy import LocalFrame, local_frame
 from secest_ros.messages.types import Field, MessageTypes
-
-if TYPE_CHECKING:
-    from secest_ros.config import Config, Sensor
 
 
 class Codec:

@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from secest_ros.messages import catalog
+from secest_ros.config import catalog
 from secest_ros.messages.geodesy import local_frame
 from secest_ros.messages.types import MessageTypes
 from secest_ros.reading import SECOND

@@ -7,7 +7,7 @@ could as well stay silent.
 from collections.abc import Callable
 from typing import Any
 
-from secest_ros.messages import catalog
+from secest_ros.config import catalog
 
 NOT_FINITE = 'not finite'
 WRONG_LENGTH = 'wrong length'

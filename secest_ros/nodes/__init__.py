@@ -1,1 +1,1 @@
-"""The ROS 2 nodes: the only code that imports rclpy."""
+"""The four ROS 2 nodes, with their diagnostics and markers."""

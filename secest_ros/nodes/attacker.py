@@ -12,13 +12,13 @@ from secest_ros.attack import Attacker
 from secest_ros.config import parse_config
 from secest_ros.config.writer import config_mapping
 from secest_ros.errors import SecestError
+from secest_ros.fusion import Schedule
 from secest_ros.messages import outputs
-from secest_ros.nodes.base import RigNode
-from secest_ros.nodes.inbox import Inbox
-from secest_ros.nodes.inlet import Taken
-from secest_ros.nodes.parameters import config_parameters, plain_value
-from secest_ros.nodes.schedule import Schedule
-from secest_ros.nodes.topics import PUBLISHER_DEPTH, SensorTopic, sensor_topics
+from secest_ros.nodes.runtime.base import RigNode
+from secest_ros.nodes.runtime.parameters import config_parameters, plain_value
+from secest_ros.nodes.transport.inbox import Inbox
+from secest_ros.nodes.transport.subscription import Taken
+from secest_ros.nodes.transport.topics import PUBLISHER_DEPTH, SensorTopic, sensor_topics
 from secest_ros.reading import Reading
 from secest_ros.text import listing
 

@@ -12,22 +12,20 @@ from diagnostic_msgs.msg import DiagnosticArray
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-from secest_ros.fusion import Fusion, Snapshot, Tick
+from secest_ros.fusion import Fusion, Schedule, Snapshot, Tick
 from secest_ros.messages import output_types, tick_messages
-from secest_ros.nodes.base import RigNode
 from secest_ros.nodes.diagnostics import Diagnostics, Survey, TickLog
-from secest_ros.nodes.inbox import Inbox
-from secest_ros.nodes.inlet import Taken
 from secest_ros.nodes.markers import tick_markers
-from secest_ros.nodes.schedule import Schedule
-from secest_ros.nodes.topics import SensorTopic, sensor_topics
-from secest_ros.nodes.worker import Worker
+from secest_ros.nodes.runtime.base import RigNode
+from secest_ros.nodes.runtime.worker import Worker
+from secest_ros.nodes.transport.inbox import Inbox
+from secest_ros.nodes.transport.subscription import Taken
+from secest_ros.nodes.transport.topics import SensorTopic, sensor_topics
 from secest_ros.reading import SECOND
 from secest_ros.text import printable
 
 DEPTH = 10
 MARKER_RATE = 10.0
-FRAME_ID_LENGTH = 100
 
 
 class EstimatorNode(RigNode):
@@ -37,11 +35,11 @@ class EstimatorNode(RigNode):
 
     def start(self) -> None:
         config = self.config
-        topics = sensor_topics(self, config.input_topic)
+        self._frames: dict[int, str] = {}
+        topics = sensor_topics(self, config.input_topic, self._frames.__setitem__)
         self._fusion = self.stop.wait_for(self._prepare)
         self._schedule = Schedule(config.rate)
         self._log = TickLog()
-        self._frames: dict[int, str] = {}
         self._survey_due = self._markers_due = 0.0
 
         self._outputs = {
@@ -85,8 +83,6 @@ class EstimatorNode(RigNode):
     def _receive(self, now: int, topic: SensorTopic, taken: Taken) -> None:
         for item in topic.read(now, taken.message, taken.problem):
             self._fusion.add(item)
-            if not taken.problem and (frame := topic.codecs[item.sensor].frame_id(taken.message)):
-                self._frames[item.sensor] = frame[:FRAME_ID_LENGTH]
 
     def _advance(self, now: int) -> None:
         if self._schedule.jumped_back(now):

@@ -16,7 +16,7 @@ from secest_ros.messages import MessageTypes, outputs
 from secest_ros.text import listing
 
 if TYPE_CHECKING:
-    from secest_ros import SecureEstimator
+    from secest_ros.estimation.estimator import SecureEstimator
 
 Colour = tuple[float, float, float, float]
 

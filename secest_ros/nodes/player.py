@@ -11,9 +11,9 @@ from rosgraph_msgs.msg import Clock
 from secest_ros.config import values
 from secest_ros.config.tree import Entry
 from secest_ros.errors import SecestError
-from secest_ros.fusion import next_tick
-from secest_ros.nodes.base import RigNode
-from secest_ros.nodes.topics import PUBLISHER_DEPTH, Outbox
+from secest_ros.fusion import Schedule
+from secest_ros.nodes.runtime.base import RigNode
+from secest_ros.nodes.transport.topics import PUBLISHER_DEPTH, Outbox
 from secest_ros.reading import SECOND, Reading
 from secest_ros.recordings import Recording, open_recording
 from secest_ros.text import printable
@@ -110,8 +110,7 @@ class PlayerNode(RigNode):
             self._warn(recording)
         if now is None:
             raise SecestError(f'{printable(str(recording.path))}: holds no reading to play')
-        # The tick that holds the last readings is made when the clock has passed it.
-        yield from self._run_clock_to(next_tick(now, self.config.rate) + 1)
+        yield from self._run_clock_to(Schedule(self.config.rate).due_at(now))
 
     def _run_clock_to(self, due: int) -> Pauses:
         recorded, real = self._anchor

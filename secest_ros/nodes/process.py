@@ -1,21 +1,49 @@
 """The life of a node's process: start ROS, run the node, and end with the right exit code."""
 
-import importlib
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from secest_ros.errors import SecestError
-from secest_ros.nodes.stopping import Stop, Stopped
+from secest_ros.nodes.runtime.stopping import Stop, Stopped
 
-NODES = {
-    'estimator': 'EstimatorNode',
-    'attacker': 'AttackerNode',
-    'simulator': 'SimulatorNode',
-    'player': 'PlayerNode',
+if TYPE_CHECKING:
+    from secest_ros.nodes.runtime.base import RigNode
+
+
+def _estimator() -> 'type[RigNode]':
+    from secest_ros.nodes.estimator import EstimatorNode
+
+    return EstimatorNode
+
+
+def _attacker() -> 'type[RigNode]':
+    from secest_ros.nodes.attacker import AttackerNode
+
+    return AttackerNode
+
+
+def _simulator() -> 'type[RigNode]':
+    from secest_ros.nodes.simulator import SimulatorNode
+
+    return SimulatorNode
+
+
+def _player() -> 'type[RigNode]':
+    from secest_ros.nodes.player import PlayerNode
+
+    return PlayerNode
+
+
+NODES: dict[str, Callable[[], 'type[RigNode]']] = {
+    'estimator': _estimator,
+    'attacker': _attacker,
+    'simulator': _simulator,
+    'player': _player,
 }
+"""Each imports its node when called, so that a process loads only its own, and after ROS."""
 
 
 def main(name: str, arguments: Sequence[str]) -> NoReturn:
@@ -42,8 +70,7 @@ def _run(name: str, arguments: Sequence[str], stop: Stop) -> None:
     # A thread that wants the interpreter waits this long for a busy one; the default is 5 ms.
     sys.setswitchinterval(0.0005)
     with ros_context([name, *arguments]):
-        node_class = getattr(importlib.import_module(f'{__package__}.{name}'), NODES[name])
-        node = node_class(name, stop)
+        node = NODES[name]()(name, stop)
         with node.started(arguments):
             node.run()
 

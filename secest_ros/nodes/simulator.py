@@ -4,11 +4,11 @@ from std_msgs.msg import Float64MultiArray
 from visualization_msgs.msg import MarkerArray
 
 from secest_ros.attack import Simulator
-from secest_ros.nodes.base import RigNode
-from secest_ros.nodes.inbox import Inbox
+from secest_ros.fusion import Schedule
 from secest_ros.nodes.markers import truth_markers
-from secest_ros.nodes.schedule import Schedule
-from secest_ros.nodes.topics import Outbox
+from secest_ros.nodes.runtime.base import RigNode
+from secest_ros.nodes.transport.inbox import Inbox
+from secest_ros.nodes.transport.topics import Outbox
 from secest_ros.reading import SECOND
 
 

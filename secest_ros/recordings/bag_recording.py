@@ -9,8 +9,9 @@ from rosbags.typesys.store import Typestore
 
 from secest_ros.config import Config, Sensor
 from secest_ros.errors import SecestError
-from secest_ros.fusion import next_tick
+from secest_ros.fusion import Schedule
 from secest_ros.messages.codec import Codec
+from secest_ros.messages.topic_codec import TopicCodec, rejections
 from secest_ros.messages.types import BagTypes
 from secest_ros.reading import SECOND, Reading, Rejection
 from secest_ros.recordings.decoding import ENCODINGS, Decoder, unknown_encoding
@@ -21,8 +22,6 @@ from secest_ros.text import listing, printable
 
 IDLE_TICKS = 20_000
 """The most ticks between two messages. A clock that is set while recording leaves decades."""
-
-_Codecs = list[tuple[int, Codec]]
 
 
 def describe_topics(bag: Bag) -> str:
@@ -58,9 +57,10 @@ class BagRecording(Recording):
         self._bag = Bag(path)
         self._read = 0
         self._decoders: dict[Channel, Decoder] = {}
-        self._codecs: dict[tuple[str, Typestore], _Codecs] = {}
+        self._codecs: dict[tuple[str, Typestore], TopicCodec] = {}
         self._sensors_on: dict[str, list[int]] = {}
         self._frames: dict[int, str] = {}
+        """The frame in which each sensor first gave a position."""
         try:
             self._connect()
         except BaseException:
@@ -78,35 +78,30 @@ class BagRecording(Recording):
 
     def events(self) -> Iterator[Event]:
         """Yield the readings with the ticks between them, up to the first after the last one."""
-        rate = self.config.rate
-        due = None
+        schedule = Schedule(self.config.rate)
         heard = False
         reasons: Counter[str] = Counter()
         self._read = 0
         for time, channel, data in self._bag.messages(self._sensors_on):
             self._read += 1
-            if due is None:
-                due = next_tick(time, rate)
-            if due < time:
-                yield from self._ticks(due, time)
-                due = next_tick(time, rate)
+            if ticks := schedule.passed(time):
+                yield from self._without_long_gap(ticks, time)
             for item in self._items(time, channel, data):
                 if isinstance(item, Rejection):
                     reasons[item.reason] += 1
                 else:
                     heard = True
                 yield item
-        if due is None or not heard:
+        if schedule.next is None or not heard:
             causes = [f'{reason}: {count:,}' for reason, count in reasons.items()] + self.warnings
             raise SecestError(f'{self.path}: no message is a usable reading ({"; ".join(causes)})')
-        yield due
+        yield schedule.next
 
-    def _ticks(self, first: int, stop: int) -> range:
-        ticks = range(first, stop, next_tick(1, self.config.rate))
+    def _without_long_gap(self, ticks: range, stop: int) -> range:
         if ticks[IDLE_TICKS:]:
             self._warn(
                 'idle',
-                f'{self.path}: nothing was recorded for {(stop - first) / SECOND:,.0f} s; '
+                f'{self.path}: nothing was recorded for {(stop - ticks.start) / SECOND:,.0f} s; '
                 f'only the first {IDLE_TICKS:,} ticks of such a gap are computed',
             )
         return ticks[:IDLE_TICKS]
@@ -116,26 +111,18 @@ class BagRecording(Recording):
         message = decoder.decode(data) if decoder else None
         if decoder is None or message is None:
             reason = 'malformed message' if decoder else 'wrong type'
-            return [Rejection(time, sensor, reason) for sensor in self._sensors_on[channel.topic]]
-        items: list[Reading | Rejection] = []
-        for sensor, codec in self._codecs_for(channel, decoder.store):
-            values = codec.read(message)
-            if isinstance(values, str):
-                items.append(Rejection(time, sensor, values))
-                continue
-            items.append(Reading(time, sensor, values))
-            if sensor not in self._frames:
-                self._frames[sensor] = codec.frame_id(message) or ''
-        return items
+            return rejections(time, self._sensors_on[channel.topic], reason)
+        return self._codec_for(channel, decoder.store).read(time, message)
 
-    def _codecs_for(self, channel: Channel, store: Typestore) -> _Codecs:
+    def _codec_for(self, channel: Channel, store: Typestore) -> TopicCodec:
         key = channel.topic, store
         if key not in self._codecs:
             types = BagTypes(store)
-            self._codecs[key] = [
-                (index, Codec(self.config, self.config.sensors[index], types, channel.type))
-                for index in self._sensors_on[channel.topic]
-            ]
+            topic = TopicCodec(self.config, channel.topic, self._frames.setdefault)
+            for index in self._sensors_on[channel.topic]:
+                codec = Codec(self.config, self.config.sensors[index], types, channel.type)
+                topic.add(index, codec, str(self.path))
+            self._codecs[key] = topic
         return self._codecs[key]
 
     def _connect(self) -> None:
@@ -149,24 +136,14 @@ class BagRecording(Recording):
             raise SecestError(
                 f"{self.path}: the sensors' topics hold no messages; {describe_topics(self._bag)}"
             )
-        claimed: dict[tuple[str, str], str] = {}
         for topic, indices in self._sensors_on.items():
             for channel in self._find_channels(topic, sensors[indices[0]]):
                 decoder = self._decoders[channel] = open_decoder(self._bag, channel)
-                for index, codec in self._codecs_for(channel, decoder.store):
-                    sensors[index] = self._as_recorded(sensors[index], codec, topic, claimed)
+                for index, codec in self._codec_for(channel, decoder.store).codecs.items():
+                    sensors[index] = self._as_recorded(sensors[index], codec)
         self.config = replace(self.config, sensors=tuple(sensors))
 
-    def _as_recorded(
-        self, sensor: Sensor, codec: Codec, topic: str, claimed: dict[tuple[str, str], str]
-    ) -> Sensor:
-        for field in codec.fields:
-            other = claimed.setdefault((topic, field), sensor.name)
-            if other != sensor.name:
-                raise SecestError(
-                    f'{self.path}: {other} and {sensor.name} both read {field} of {topic}; '
-                    'one liar would count twice'
-                )
+    def _as_recorded(self, sensor: Sensor, codec: Codec) -> Sensor:
         if codec.type == sensor.type:
             return sensor
         self._warn(
@@ -209,7 +186,7 @@ class BagRecording(Recording):
 
     def _all_notes(self) -> list[str]:
         notes = self._bag.warnings + super()._all_notes()
-        frames = {self.config.sensors[i].name: frame for i, frame in self._frames.items() if frame}
+        frames = {self.config.sensors[i].name: frame for i, frame in self._frames.items()}
         if len(set(frames.values())) > 1:
             each = listing(f"{name} in '{frame}'" for name, frame in frames.items())
             notes.append(f'the positions are in different frames, and are not transformed: {each}')

@@ -6,8 +6,8 @@ from math import isfinite
 from pathlib import Path
 
 from secest_ros.config import Config
+from secest_ros.config.catalog import WRAPS_AROUND, names_an_angle
 from secest_ros.errors import SecestError
-from secest_ros.messages.catalog import WRAPS_AROUND, names_an_angle
 from secest_ros.reading import SECOND, Reading, Rejection
 from secest_ros.recordings.recording import Event, Recording
 from secest_ros.recordings.table import Table

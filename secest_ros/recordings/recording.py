@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from secest_ros.config import Config
-from secest_ros.messages.catalog import names_an_angle
+from secest_ros.config.catalog import names_an_angle
 from secest_ros.reading import Reading, Rejection
 from secest_ros.text import printable
 

@@ -9,8 +9,8 @@ import pytest
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from secest_ros import SecestError
+from secest_ros.config.catalog import ARRAYS, DEFAULT_FIELDS
 from secest_ros.messages import BagTypes, Codec
-from secest_ros.messages.catalog import ARRAYS, DEFAULT_FIELDS
 from support.configs import FUZZ_ROUNDS, one_sensor
 
 DATUM = (59.3498, 18.0707, 50.0)

@@ -2,7 +2,7 @@ import importlib.util
 
 import pytest
 
-from secest_ros.nodes.isolation import private_domain
+from secest_ros.demo.isolation import private_domain
 
 if importlib.util.find_spec('rclpy') is None:
     collect_ignore_glob = ['test_*.py']

@@ -10,10 +10,10 @@ from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import JointState, NavSatFix, Range
 from std_msgs.msg import Empty, Float64MultiArray
 
-from secest_ros.nodes import cdr
-from secest_ros.nodes.isolation import private_domain
-from secest_ros.nodes.notices import BURST, QUIET, Notices
-from secest_ros.nodes.schedule import Schedule
+from secest_ros.demo.isolation import private_domain
+from secest_ros.fusion import Schedule
+from secest_ros.nodes.runtime.notices import BURST, QUIET, Notices
+from secest_ros.nodes.transport import cdr
 from secest_ros.reading import SECOND
 
 MESSAGES = [

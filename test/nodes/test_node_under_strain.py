@@ -15,7 +15,7 @@ import rclpy
 from rclpy.serialization import serialize_message
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
-from secest_ros.nodes.inlet import Inlet
+from secest_ros.nodes.transport.subscription import PolledSubscription
 from support.graph import holds, upcoming
 from support.processes import eventually, executable
 
@@ -148,13 +148,15 @@ def test_a_hostile_sensor_stops_no_tick_starves_nobody_and_fills_no_log(graph, t
 def test_an_oversized_message_costs_its_topic_the_subscription_for_a_while(graph):
     # A node that no executor spins, as the inbox needs.
     node = rclpy.create_node('polled', namespace=graph.namespace, context=graph.node.context)
-    inlet, publisher = (
-        Inlet(node, Float64MultiArray, 'big'),
+    subscription, publisher = (
+        PolledSubscription(node, Float64MultiArray, 'big'),
         graph.publisher(Float64MultiArray, 'big'),
     )
 
     def taken_after(data):
-        return eventually(lambda: publisher.publish(Float64MultiArray(data=data)) or inlet.take())
+        return eventually(
+            lambda: publisher.publish(Float64MultiArray(data=data)) or subscription.take()
+        )
 
     assert taken_after([0.0] * 2**15).problem == 'oversized message'
     assert not list(node.subscriptions)

@@ -7,7 +7,8 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 from rclpy.subscription import SubscriptionEventCallbacks
 
-from secest_ros.nodes.cdr import MALFORMED, MAX_BYTES, OVERSIZED, Layout
+from secest_ros.nodes.runtime.base import polled
+from secest_ros.nodes.transport.cdr import MALFORMED, MAX_BYTES, OVERSIZED, Layout
 
 QUEUE_DEPTH = 100
 LARGE = 2048
@@ -28,7 +29,7 @@ class Taken(NamedTuple):
     problem: str
 
 
-class Inlet:
+class PolledSubscription:
     """The queue of one topic, of which no message can raise or take long to decode."""
 
     def __init__(self, node: Any, message_type: Any, name: str, depth: int = QUEUE_DEPTH) -> None:
@@ -74,7 +75,7 @@ class Inlet:
         return self._node.create_subscription(
             self._type,
             self._given_name,
-            lambda _: None,
+            polled,
             self._qos,
             event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
             raw=True,

@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from secest_ros.config import Config
-from secest_ros.nodes.sighting import Sighting
+from secest_ros.demo.observed_tick import ObservedTick
 from secest_ros.text import listing, printable
 
 LINE_PERIOD = 0.5
@@ -28,13 +28,13 @@ class PlainView:
 
     def __init__(self, config: Config) -> None:
         self._rig = f'{len(config.sensors)} sensors, of which {config.q} may lie'
-        self._last: Sighting | None = None
+        self._last: ObservedTick | None = None
 
     def say(self, text: str) -> None:
         """Print a remark."""
         print(printable(text, 1000), flush=True)
 
-    def show(self, tick: Sighting) -> None:
+    def show(self, tick: ObservedTick) -> None:
         """Show one tick."""
         last = self._last
         if last is None:
@@ -57,12 +57,12 @@ class LiveView(PlainView):
     def __init__(self, config: Config, live: Live) -> None:
         super().__init__(config)
         self._live = live
-        self._history: deque[Sighting] = deque(maxlen=_HISTORY)
+        self._history: deque[ObservedTick] = deque(maxlen=_HISTORY)
 
     def say(self, text: str) -> None:
         self._live.console.print(Text(printable(text, 1000)))
 
-    def show(self, tick: Sighting) -> None:
+    def show(self, tick: ObservedTick) -> None:
         history = self._history
         if not history or tick.seconds - history[-1].seconds >= 0.99 * _HISTORY_PERIOD:
             history.append(tick)
@@ -112,9 +112,9 @@ class Score:
         self._worst = self._worst_least_squares = 0.0
         self._liars: dict[str, None] = {}
         self._named: dict[str, None] = {}
-        self._last: Sighting | None = None
+        self._last: ObservedTick | None = None
 
-    def add(self, tick: Sighting) -> None:
+    def add(self, tick: ObservedTick) -> None:
         """Count one tick."""
         self._last = tick
         self._liars |= dict.fromkeys(tick.liars)

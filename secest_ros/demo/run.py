@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING
 
 from secest_ros.config import Config, dump_config
 from secest_ros.config.schema import ATTACKED_PREFIX
+from secest_ros.demo.isolation import private_domain
+from secest_ros.demo.node_processes import NodeProcesses
+from secest_ros.demo.observed_tick import ObservedTick
 from secest_ros.errors import SecestError
-from secest_ros.nodes.children import Children
-from secest_ros.nodes.isolation import private_domain
 from secest_ros.nodes.process import ros_context
-from secest_ros.nodes.sighting import Sighting
-from secest_ros.nodes.stopping import Stop, Stopped
+from secest_ros.nodes.runtime.stopping import Stop, Stopped
 
 if TYPE_CHECKING:
-    from secest_ros.nodes.observer import Observer
+    from secest_ros.demo.observer import Observer
 
 PATIENCE = 60.0
 """Seconds for the nodes to start. A read-only installation may have to compile again."""
@@ -27,12 +27,15 @@ _PAUSE = 0.01
 _QUIET = ('--log-level', 'error')
 
 
-class ShowFailed(Exception):
+class DemoFailed(Exception):
     """A node ended or stayed silent, through no fault of the configuration."""
 
 
-def run_show(
-    config: Config, duration: float, say: Callable[[str], None], show: Callable[[Sighting], None]
+def run_demo(
+    config: Config,
+    duration: float,
+    say: Callable[[str], None],
+    show: Callable[[ObservedTick], None],
 ) -> None:
     """Pass each tick to `show` for `duration` seconds, or until SIGINT or SIGTERM."""
     with ExitStack() as stack:
@@ -45,7 +48,7 @@ def run_show(
         path = Path(folder, 'demo.yaml')
         attacked = dataclasses.replace(config, input_prefix=ATTACKED_PREFIX)
         path.write_text(dump_config(attacked), encoding='utf-8')
-        children = stack.enter_context(closing(Children(str(path), environment)))
+        children = stack.enter_context(closing(NodeProcesses(str(path), environment)))
         stack.enter_context(ros_context(['demo', *children.ros_arguments]))
         try:
             stop.wait_for(lambda: _prepare(config, say))
@@ -54,7 +57,7 @@ def run_show(
             )
             children.start('estimator', *_QUIET)
             children.start('attacker', *_QUIET)
-            from secest_ros.nodes.observer import Observer  # Only now is ROS known to be there.
+            from secest_ros.demo.observer import Observer  # Only now is ROS known to be there.
 
             observer = Observer('demo', stop)
             with observer.started(children.ros_arguments):
@@ -81,11 +84,11 @@ def _prepare(config: Config, say: Callable[[str], None]) -> None:
 
 
 def _watch(
-    children: Children,
+    children: NodeProcesses,
     observer: 'Observer',
     duration: float,
     say: Callable[[str], None],
-    show: Callable[[Sighting], None],
+    show: Callable[[ObservedTick], None],
 ) -> None:
     patience = PATIENCE + 2 / observer.config.rate
     deadline = time.monotonic() + patience
@@ -94,13 +97,13 @@ def _watch(
         for line in children.new_lines():
             say(line)
         for name, code in ended.items():
-            raise ShowFailed(f'the {name} ended with exit code {code}')
+            raise DemoFailed(f'the {name} ended with exit code {code}')
         if time.monotonic() > deadline:
-            raise ShowFailed(f'the nodes were silent for {patience:.0f} s')
-        for sighting in observer.look():
-            show(sighting)
+            raise DemoFailed(f'the nodes were silent for {patience:.0f} s')
+        for tick in observer.look():
+            show(tick)
             deadline = time.monotonic() + patience
-            if sighting.seconds >= duration:
+            if tick.seconds >= duration:
                 return
         # Last of the three, because the attack's schedule starts with the first reading.
         if observer.ready and 'simulator' not in children.processes:

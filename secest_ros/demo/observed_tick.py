@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 
-class Sighting(NamedTuple):
+class ObservedTick(NamedTuple):
     """The estimator's answer beside the truth."""
 
     seconds: float

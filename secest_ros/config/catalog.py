@@ -3,8 +3,8 @@
 import difflib
 import re
 
+from secest_ros.config.paths import parse_path
 from secest_ros.errors import SecestError
-from secest_ros.messages.paths import parse_path
 from secest_ros.text import printable
 
 FLOAT64 = 'std_msgs/msg/Float64'

@@ -8,13 +8,13 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray
 from std_msgs.msg import Float64MultiArray
 
+from secest_ros.demo.observed_tick import ObservedTick
 from secest_ros.estimation.baselines import least_squares
 from secest_ros.fusion import Fusion
-from secest_ros.nodes.base import RigNode
-from secest_ros.nodes.inbox import Inbox
-from secest_ros.nodes.inlet import Inlet, Taken
-from secest_ros.nodes.sighting import Sighting
-from secest_ros.nodes.topics import SensorTopic, sensor_topics
+from secest_ros.nodes.runtime.base import RigNode
+from secest_ros.nodes.transport.inbox import Inbox
+from secest_ros.nodes.transport.subscription import PolledSubscription, Taken
+from secest_ros.nodes.transport.topics import SensorTopic, sensor_topics
 from secest_ros.reading import SECOND
 
 DISCOVERY = 10 * SECOND
@@ -28,9 +28,9 @@ class Observer(RigNode):
         self._means = Fusion(self.config)
         topics = sensor_topics(self, self.config.input_topic)
         self._inbox = Inbox(self, topics, lambda _: None, self._receive)
-        self._truth_topic = Inlet(self, Float64MultiArray, 'simulator/truth')
-        self._attacker_topic = Inlet(self, DiagnosticArray, 'attacker/report')
-        self._estimator_topic = Inlet(self, DiagnosticArray, 'estimator/report')
+        self._truth_topic = PolledSubscription(self, Float64MultiArray, 'simulator/truth')
+        self._attacker_topic = PolledSubscription(self, DiagnosticArray, 'attacker/report')
+        self._estimator_topic = PolledSubscription(self, DiagnosticArray, 'estimator/report')
         self._truths: deque[tuple[int, tuple[float, ...]]] = deque(maxlen=1000)
         self._origin: int | None = None
         self._give_up: int | None = None
@@ -42,7 +42,7 @@ class Observer(RigNode):
         """Whether both the attacker and the estimator have been heard."""
         return self._reported and self._liars is not None
 
-    def look(self) -> list[Sighting]:
+    def look(self) -> list[ObservedTick]:
         """Return the ticks since the last call, from the first that hears every honest sensor."""
         self._inbox.poll()
         now = self._inbox.newest
@@ -51,14 +51,14 @@ class Observer(RigNode):
             self._truths.append((taken.received or now, tuple(taken.message.data)))
         while taken := self._attacker_topic.take():
             self._liars = tuple(json.loads(_values(taken.message)['liars']))
-        sightings = []
+        ticks = []
         while taken := self._estimator_topic.take():
             self._reported = True
             if self._origin is None and self._connected(taken.message, now):
                 self._origin = _time(taken.message)
             if self._origin is not None:
-                sightings.append(self._sighting(taken.message, self._origin, now))
-        return sightings
+                ticks.append(self._observed(taken.message, self._origin, now))
+        return ticks
 
     def _connected(self, report: Any, now: int) -> bool:
         missing = set(json.loads(_values(report)['absent'])) - set(self._liars or ())
@@ -69,11 +69,11 @@ class Observer(RigNode):
         for item in topic.read(now, taken.message, taken.problem):
             self._means.add(item)
 
-    def _sighting(self, report: Any, origin: int, now: int) -> Sighting:
+    def _observed(self, report: Any, origin: int, now: int) -> ObservedTick:
         time = _time(report)
         values = _values(report)
         means = self._means.snapshot(now)
-        return Sighting(
+        return ObservedTick(
             seconds=max(0, time - origin) / SECOND,
             truth=min(self._truths, key=lambda truth: abs(truth[0] - time))[1],
             center=tuple(math.nan if x is None else x for x in json.loads(values['center'])),

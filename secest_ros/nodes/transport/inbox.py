@@ -15,8 +15,8 @@ from typing import Any
 
 from rosgraph_msgs.msg import Clock
 
-from secest_ros.nodes.inlet import QUEUE_DEPTH, Inlet, Taken
-from secest_ros.nodes.topics import SensorTopic
+from secest_ros.nodes.transport.subscription import QUEUE_DEPTH, PolledSubscription, Taken
+from secest_ros.nodes.transport.topics import SensorTopic
 from secest_ros.reading import SECOND
 from secest_ros.text import printable
 
@@ -56,8 +56,12 @@ class Inbox:
         self._node = node
         self._advance = advance
         self._receive = receive
-        self._inlets = [(Inlet(node, topic.message_class, topic.name), topic) for topic in topics]
-        self._clock = Inlet(node, Clock, '/clock', CLOCK_DEPTH) if node.simulated else None
+        self._subscriptions = [
+            (PolledSubscription(node, topic.message_class, topic.name), topic) for topic in topics
+        ]
+        self._clock = (
+            PolledSubscription(node, Clock, '/clock', CLOCK_DEPTH) if node.simulated else None
+        )
         self._clock_history: deque[tuple[int, int]] = deque(maxlen=CLOCK_DEPTH)
         self._held: list[tuple[int, _Arrival | int]] = []
         self._swept = time.monotonic()
@@ -83,13 +87,13 @@ class Inbox:
         """Describe each topic that has a publisher of another type, which DDS keeps mute."""
         known = dict(self._node.get_topic_names_and_types())
         found = {}
-        for inlet, topic in self._inlets:
-            if set(known.get(inlet.name, ())) <= {topic.type_name}:
+        for subscription, topic in self._subscriptions:
+            if set(known.get(subscription.name, ())) <= {topic.type_name}:
                 continue
-            publishers = self._node.get_publishers_info_by_topic(inlet.name)
+            publishers = self._node.get_publishers_info_by_topic(subscription.name)
             if others := {info.topic_type for info in publishers} - {topic.type_name}:
                 found[topic] = (
-                    f'{inlet.name} is published as {printable(min(others))}, '
+                    f'{subscription.name} is published as {printable(min(others))}, '
                     f'but configured as {topic.type_name}'
                 )
         return found
@@ -106,7 +110,7 @@ class Inbox:
             self._receive(received, topic, taken)
         self._set_time(now)
 
-    def _poll_simulated_time(self, clock: Inlet) -> None:
+    def _poll_simulated_time(self, clock: PolledSubscription) -> None:
         """Replay clock and sensor messages in the order in which the system received them."""
         began = time.time_ns()
         # A system clock that was set back must not keep anything waiting.
@@ -152,13 +156,13 @@ class Inbox:
         rounds = min(QUEUE_DEPTH, 1 + math.ceil(SHARE * (self._swept - swept)))
         deadline = time.thread_time() + SWEEP_BUDGET
         arrivals = []
-        busy = self._inlets
+        busy = self._subscriptions
         for _ in range(rounds):
             served = []
-            for inlet, topic in busy:
-                if taken := inlet.take():
+            for subscription, topic in busy:
+                if taken := subscription.take():
                     arrivals.append((topic, taken))
-                    served.append((inlet, topic))
+                    served.append((subscription, topic))
             busy = served
             if not busy or time.thread_time() > deadline:
                 break

@@ -11,16 +11,20 @@ from rclpy.node import Node
 
 from secest_ros.errors import SecestError
 from secest_ros.messages import InstalledTypes
-from secest_ros.nodes.notices import Notices
-from secest_ros.nodes.parameters import config_parameters, node_config, plain_value
-from secest_ros.nodes.stopping import Stop
+from secest_ros.nodes.runtime.notices import Notices
+from secest_ros.nodes.runtime.parameters import config_parameters, node_config, plain_value
+from secest_ros.nodes.runtime.stopping import Stop
 from secest_ros.text import printable
 
 _BOOL = ParameterType.PARAMETER_BOOL
 
 
+def polled(_: Any) -> None:
+    """Stand in as the callback of a subscription that no executor is to serve."""
+
+
 class RigNode(Node):  # type: ignore[misc]
-    """A node that runs `step` in a loop, and answers service requests between the steps."""
+    """A node that runs `step` in a loop, and serves requests and callbacks between the steps."""
 
     OWN_PARAMETERS: ClassVar[Mapping[str, Any]] = {}
     """Parameters that are not keys of the configuration, with their defaults."""
@@ -29,6 +33,8 @@ class RigNode(Node):  # type: ignore[misc]
 
     def __init__(self, name: str, stop: Stop) -> None:
         super().__init__(name, allow_undeclared_parameters=bool(self.CHANGEABLE))
+        # rclpy's own, to /clock: serving it would cost a turn of the loop for each message.
+        self._unserved = tuple(super().subscriptions)
         self.stop = stop
         self.types = InstalledTypes()
         self.notices = Notices(lambda text: self.get_logger().warning(text))
@@ -66,8 +72,12 @@ class RigNode(Node):  # type: ignore[misc]
 
     @property
     def subscriptions(self) -> Iterator[Any]:
-        """None, as far as an executor is concerned: an `Inbox` polls them."""
-        return iter(())
+        """Those that an executor is to serve: all but the polled ones and rclpy's clock."""
+        return (
+            each
+            for each in super().subscriptions
+            if each.callback is not polled and each not in self._unserved
+        )
 
     def start(self) -> None:
         """Do the slow part of starting, and create the topics."""

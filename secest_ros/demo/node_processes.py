@@ -12,7 +12,7 @@ from collections.abc import Mapping, Sequence
 from secest_ros.nodes import process
 
 
-class Children:
+class NodeProcesses:
     """Starts nodes with one configuration file, and gathers what they log."""
 
     def __init__(self, config_path: str, environment: Mapping[str, str]) -> None:
@@ -33,8 +33,8 @@ class Children:
         """Start the named node with further ROS arguments."""
         # With the parent's path, since `-m` would import whatever lies in the current folder.
         code = (
-            f'import sys; sys.path[:] = {sys.path!a}; import {__name__} as children; '
-            'children.run_as_child(sys.argv[1], sys.argv[2:])'
+            f'import sys; sys.path[:] = {sys.path!a}; import {__name__} as processes; '
+            'processes.run_as_child(sys.argv[1], sys.argv[2:])'
         )
         self.processes[name] = subprocess.Popen(
             [sys.executable, '-c', code, name, *self.ros_arguments, *arguments],

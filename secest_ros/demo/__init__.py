@@ -1,0 +1,1 @@
+"""What only `secest demo` needs: nodes as child processes, an observer, and its view."""

@@ -1,0 +1,72 @@
+"""The one path from a message to readings and back, for live and recorded topics alike."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+from secest_ros.config import Config
+from secest_ros.errors import SecestError
+from secest_ros.messages.codec import Codec
+from secest_ros.reading import Reading, Rejection
+
+FRAME_ID_LENGTH = 100
+
+NoteFrame = Callable[[int, str], object]
+"""Is told a sensor, and the frame in which it has just given a position."""
+
+
+def rejections(time: int, sensors: Iterable[int], problem: str) -> list[Reading | Rejection]:
+    """Return what a message that cannot be decoded means for the sensors on its topic."""
+    return [Rejection(time, sensor, problem) for sensor in sensors]
+
+
+class TopicCodec:
+    """The sensors that share one topic, each with its own fields."""
+
+    def __init__(self, config: Config, topic: str, note_frame: NoteFrame | None = None) -> None:
+        self.codecs: dict[int, Codec] = {}
+        """By the sensor's position in the configuration."""
+        self._sensors = config.sensors
+        self._topic = topic
+        self._note_frame = note_frame
+
+    def add(self, sensor: int, codec: Codec, place: str) -> None:
+        """Put a sensor on the topic. If it clashes with another, the error starts with `place`."""
+        for other, theirs in self.codecs.items():
+            first, second = self._sensors[other].name, self._sensors[sensor].name
+            if theirs.type != codec.type:
+                raise SecestError(
+                    f'{place}: {self._topic} is already read by {first}, as {theirs.type}'
+                )
+            if shared := [field for field in codec.fields if field in theirs.fields]:
+                raise SecestError(
+                    f'{place}: {first} and {second} both read {shared[0]} of {self._topic}; '
+                    'one liar would count twice'
+                )
+        self.codecs[sensor] = codec
+
+    def read(self, time: int, message: Any, problem: str = '') -> list[Reading | Rejection]:
+        """Return what a message, or the `problem` that it has, means for each sensor."""
+        if problem:
+            return rejections(time, self.codecs, problem)
+        items: list[Reading | Rejection] = []
+        for sensor, codec in self.codecs.items():
+            values = codec.read(message)
+            if isinstance(values, str):
+                items.append(Rejection(time, sensor, values))
+                continue
+            items.append(Reading(time, sensor, values))
+            if self._note_frame and (frame := codec.frame_id(message)):
+                self._note_frame(sensor, frame[:FRAME_ID_LENGTH])
+        return items
+
+    def write(self, message: Any, values: Mapping[int, Sequence[float]]) -> Any:
+        """Put these sensors' values into a message. Any other on the topic gets no sample."""
+        for sensor, codec in self.codecs.items():
+            codec.write(message, values.get(sensor) or [math.nan] * len(codec.fields))
+        return message
+
+    def fill(self, message: Any, time: int) -> Any:
+        """Make a blank message a valid one of `time` nanoseconds, ready for `write`."""
+        next(iter(self.codecs.values())).fill(message, time)
+        return message

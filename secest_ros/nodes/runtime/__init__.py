@@ -1,0 +1,1 @@
+"""How a node lives: starting, parameters, threads, warnings, stopping."""

@@ -1,0 +1,1 @@
+"""How messages reach a node and leave it: subscriptions, polling, guards on raw messages."""
