@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from secest_ros.estimation.arrays import Matrix, Vector
-from secest_ros.estimation.model import Model
+from secest_ros.arrays import Matrix, Vector
+from secest_ros.model.rig import Model
 
 DATA_KINDS = ('noisy', 'ties', 'noise-free')
 

@@ -25,7 +25,7 @@ from rigs import DATA_KINDS, Rig, readings, rigs
 
 from secest_ros import SecureEstimator
 from secest_ros.estimation.baselines import RIVALS, rival
-from secest_ros.estimation.search import count_subsets
+from secest_ros.estimation.proofs import count_subsets
 
 MOST_TAIL = 10
 MOST_BUILD_SECONDS, MOST_BUILD_MB = 10, 500

@@ -9,6 +9,7 @@ import numpy as np
 
 from secest_ros.attack.search import Indices, LieSearch, weak_point
 from secest_ros.attack.strategy import Array, Scene, Strategy
+from secest_ros.model.motion import mean_drift
 
 GOALS = ('error', 'miss', 'blame')
 OURS = 'secure'
@@ -117,7 +118,7 @@ class WorstCase(Strategy):
         self._due = now + 1 / config.rate
         honest = ~lying & (counts[self._owner] > 0)
         counts[self._owner[lying]] = np.maximum(counts[self._owner[lying]], 1)
-        drift = config.max_speed * min(now - self._began, config.window or math.inf) / 2
+        drift = mean_drift(config.max_speed, min(now - self._began, config.window or math.inf) / 2)
         harm = self._harm(truth, counts, drift)
         truthful = model.H[lying] @ truth
 

@@ -11,6 +11,7 @@ import numpy as np
 from secest_ros.calibration.errors import FAULTY_SHARE, GROSS, Errors
 from secest_ros.calibration.windows import Array
 from secest_ros.config import Config, Sensor, limits
+from secest_ros.model.motion import mean_drift
 from secest_ros.text import listing, printable
 
 SHARED_ERROR = (
@@ -138,7 +139,7 @@ def warn(config: Config, errors: Errors, findings: Findings) -> list[str]:
 def motion_dominates(config: Config, errors: Errors) -> bool:
     """Return whether the state can move further in a sample's mean age than a reading errs."""
     gains = np.linalg.norm([row for sensor in config.sensors for row in sensor.h], axis=1)
-    drift = gains * config.max_speed * config.window / 2
+    drift = gains * mean_drift(config.max_speed, config.window / 2)
     return bool(np.median(drift / np.hypot(errors.noise, errors.bias)) > 1)
 
 

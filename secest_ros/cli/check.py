@@ -16,8 +16,8 @@ from secest_ros.text import listing, printable
 
 if TYPE_CHECKING:
     from secest_ros.config import Config
-    from secest_ros.estimation.model import Model
     from secest_ros.estimation.planning import Planner
+    from secest_ros.model.rig import Model
 
 _COUNTS = (1, 10, 100, 1000, 10_000)
 _RISKS = (1e-3, 1e-6, 1e-9)

@@ -10,13 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from secest_ros.errors import SecestError
-from secest_ros.estimation import search
-from secest_ros.estimation.model import Model, as_real
+from secest_ros.estimation import proofs
 from secest_ros.estimation.observability import WORK_LIMIT, Observability, TooHardError
 from secest_ros.estimation.results import Ball, Ellipsoid, Estimate
+from secest_ros.model.measurements import Measurements
+from secest_ros.model.rig import Model, as_real
 
 if TYPE_CHECKING:
-    from secest_ros.estimation.engine import Engine
+    from secest_ros.estimation.solver import Solver
+    from secest_ros.model.means import PlainMeans
 
 METHODS = ('chebyshev', 'sdp', 'trimmed_mean')
 DEFAULT_RISK = 1e-3
@@ -73,14 +75,14 @@ class SecureEstimator:
         self.time_limit = None if unlimited else _between('time_limit', time_limit, 0.0, inf)
         self._observability = Observability(self.model)
         try:
-            self._search = self._choose_search()
+            self._proof = self._choose_proof()
         except SecestError:
             # A q that is too large for any method is the more useful thing to hear.
             with suppress(TooHardError):
                 self._observability.require(WORK_LIMIT / 10)
             raise
         self._observability.require()
-        self._engine: Engine | None = None
+        self._compiled: tuple[PlainMeans, Solver] | None = None
 
     def estimate(self, y: ArrayLike, counts: ArrayLike = 1, *, drift: ArrayLike = 0.0) -> Estimate:
         """Return the estimate, with a radius that holds the true state.
@@ -91,43 +93,58 @@ class SecureEstimator:
             drift: For a moving state, its greatest speed times the mean age of the samples; one
                 number, or one per sensor.
         """
-        return (self._engine or self._start()).estimate(y, counts, drift)
+        means, solver = self._compiled or self._start()
+        return solver.estimate(means.measurements(y, counts, drift))
+
+    def solve(self, measurements: Measurements) -> Estimate:
+        """Return the estimate from values whose errors the caller has worked out."""
+        return (self._compiled or self._start())[1].estimate(measurements)
 
     def ball(self, y: ArrayLike, level: float, counts: ArrayLike = 1) -> Ball | None:
         """Return the smallest ball around X(level), or None if that set is empty."""
-        return (self._engine or self._start()).ball(y, _level(level), counts)
+        means, solver = self._compiled or self._start()
+        return solver.ball(means.measurements(y, counts, 0.0), _level(level))
 
     def ellipsoids(
         self, y: ArrayLike, level: float, counts: ArrayLike = 1, *, drift: ArrayLike = 0.0
     ) -> list[Ellipsoid]:
         """Return up to 16 ellipsoids of X(level), first those that touch its ball."""
-        return (self._engine or self._start()).ellipsoids(y, _level(level), counts, drift)
+        means, _ = self._compiled or self._start()
+        return self.ellipsoids_of(means.measurements(y, counts, drift), level)
+
+    def ellipsoids_of(self, measurements: Measurements, level: float) -> list[Ellipsoid]:
+        """Return the same as `ellipsoids`, for the argument of `solve`."""
+        return (self._compiled or self._start())[1].ellipsoids(measurements, _level(level))
 
     def warm_up(self, notify: Callable[[str], object] | None = None) -> None:
         """Load this rig's kernels now rather than in the first call.
 
         If they have to be compiled, `notify` is told first. By default that is a logged warning.
         """
-        if self._engine is None:
+        if self._compiled is None:
             self._start(notify)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, '_engine': None}
+        return {**self.__dict__, '_compiled': None}
 
-    def _start(self, notify: Callable[[str], object] | None = None) -> 'Engine':
-        from secest_ros.estimation.engine import Engine, Settings
+    def _start(self, notify: Callable[[str], object] | None = None) -> 'tuple[PlainMeans, Solver]':
+        from secest_ros import jit
+        from secest_ros.estimation.search import kernels_for
+        from secest_ros.estimation.solver import Settings, Solver
+        from secest_ros.model.means import PlainMeans, mean_errors
 
+        kernels = [mean_errors, *kernels_for(proofs.load(self._proof), self.model.n)]
+        jit.prepare(kernels, notify or logging.getLogger('secest_ros').warning)
         settings = Settings(
-            self.risk, self.delta, self.method, self.epsilon, self.time_limit, self._search
+            self.risk, self.delta, self.method, self.epsilon, self.time_limit, self._proof
         )
-        notify = notify or logging.getLogger('secest_ros').warning
-        self._engine = Engine(self.model, self._observability, settings, notify)
-        return self._engine
+        self._compiled = PlainMeans(self.model), Solver(self.model, self._observability, settings)
+        return self._compiled
 
-    def _choose_search(self) -> str:
+    def _choose_proof(self) -> str:
         model = self.model
         if self.method == 'sdp':
-            if search.count_subsets(model.m, model.q) > SDP_LIMIT:
+            if proofs.count_subsets(model.m, model.q) > SDP_LIMIT:
                 raise SecestError(
                     f'method sdp takes at most {SDP_LIMIT:,} subsets, and leaving {model.q} of '
                     f'{model.m} sensors out gives more; use chebyshev'
@@ -140,7 +157,7 @@ class SecureEstimator:
                     'method trimmed_mean needs identical scalar sensors: one state, one row each, '
                     'and the same H, noise_stddev and bias_stddev; use chebyshev'
                 )
-        return search.choose(model, model.q)
+        return proofs.choose(model, model.q)
 
 
 def _between(name: str, value: object, low: float, high: float) -> float:

@@ -6,7 +6,7 @@ from math import sqrt
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
-from secest_ros.estimation.arrays import Indices, Vector
+from secest_ros.arrays import Indices, Vector
 
 
 def degrees_of_freedom(sizes: Indices, q: int) -> int:
@@ -15,17 +15,17 @@ def degrees_of_freedom(sizes: Indices, q: int) -> int:
 
 
 @lru_cache(maxsize=4096)
-def level_at(risk: float, degrees: int, motion: float = 0.0) -> float:
+def level_at(risk: float, degrees: int, bounded: float = 0.0) -> float:
     """Return the level that d exceeds at the true state with probability at most `risk`.
 
-    `motion` is B, the most that the state's movement adds to the whitened errors' length.
+    `bounded` is B, the most that bounded errors, such as motion, add to the whitened length.
     """
-    return 0.5 * (sqrt(chdtri(degrees, risk)) + motion) ** 2
+    return 0.5 * (sqrt(chdtri(degrees, risk)) + bounded) ** 2
 
 
-def risk_at(level: float, degrees: int, motion: float = 0.0) -> float:
+def risk_at(level: float, degrees: int, bounded: float = 0.0) -> float:
     """The inverse of `level_at`."""
-    return float(chdtrc(degrees, max(sqrt(2 * level) - motion, 0.0) ** 2))
+    return float(chdtrc(degrees, max(sqrt(2 * level) - bounded, 0.0) ** 2))
 
 
 def honest_limits(risk: float, degrees: int, n: int, sizes: Indices) -> Vector:

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from secest_ros.arrays import Flags, Indices, Matrix
 from secest_ros.errors import SecestError
-from secest_ros.estimation.arrays import Flags, Indices, Matrix
-from secest_ros.estimation.model import Model
+from secest_ros.model.rig import Model
 
 # A unit row that sees less than this of a direction is blind to it.
 _BLIND = 1e-6

@@ -8,12 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from secest_ros.estimation import search
-from secest_ros.estimation.arrays import Vector
+from secest_ros import jit
+from secest_ros.arrays import Vector
+from secest_ros.estimation import proofs
 from secest_ros.estimation.levels import degrees_of_freedom, level_at, risk_at
-from secest_ros.estimation.model import Model
 from secest_ros.estimation.observability import Observability, TooHardError, workable_q
-from secest_ros.estimation.solver.problem import Problem
+from secest_ros.estimation.problem import Problem
+from secest_ros.estimation.search import Search, kernels_for
+from secest_ros.model.noise import mean_variance
+from secest_ros.model.rig import Model
 
 MANY = 10**12
 """A sample count at which only bias is left."""
@@ -64,8 +67,8 @@ class Planner:
 
     def __init__(self, model: Model, notify: Callable[[str], object]) -> None:
         self._model = model
-        self._search = search.load(search.choose(model, 2 * model.q))
-        self._search.prepare(model.n, notify)
+        self._proof = proofs.load(proofs.choose(model, 2 * model.q))
+        jit.prepare(kernels_for(self._proof, model.n), notify)
         self._degrees = degrees_of_freedom(model.sizes, model.q)
         self._jung = 2 * model.n / (model.n + 1)
         self._strength_at = cache(self._measure)
@@ -73,7 +76,7 @@ class Planner:
     def strength(self, count: float, bias: bool = True) -> Strength:
         """Return ū after `count` samples of every sensor."""
         model = self._model
-        variances = model.variances(count) if bias else model.noise_stddev**2 / count
+        variances = mean_variance(model.noise_stddev, model.bias_stddev * bias, np.array(count))
         # Variances that differ by one factor share one search, if rounding is kept out of the key.
         shape = np.exp(np.log(variances / variances.max()).round(9))
         unit = self._strength_at(shape.tobytes())
@@ -112,9 +115,9 @@ class Planner:
         rows /= np.sqrt(np.frombuffer(variances))[:, None]
         order = np.argsort(model.groups, kind='stable')
         problem = Problem(rows[order], np.append(0, model.sizes.cumsum()), 2 * model.q)
-        found = self._search(problem, monotonic() + _SECONDS_PER_SEARCH)
+        found = Search(self._proof(problem), monotonic() + _SECONDS_PER_SEARCH)
         ball = found.enclose(1.0)
-        widest = found.ellipsoids(1.0, 1)[0]
+        widest = found.working.ellipsoids(1.0, 1)[0]
         direction = widest.axes[:, 0] / np.linalg.norm(widest.axes[:, 0])
         direction *= np.sign(direction[np.abs(direction).argmax()])
         return Strength(ball.radius**-2, widest.left_out, direction, ball.exact)

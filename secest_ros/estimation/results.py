@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import Enum
 
-from secest_ros.estimation.arrays import Matrix, Vector
+from secest_ros.arrays import Matrix, Vector
 
 
 class Status(str, Enum):

@@ -6,14 +6,14 @@ from math import inf
 import cvxpy as cp
 import numpy as np
 
-from secest_ros.estimation.arrays import Vector
-from secest_ros.estimation.search.base import Enclosure
-from secest_ros.estimation.search.exhaustive import Exhaustive
-from secest_ros.estimation.solver.enclosing import TIE
-from secest_ros.estimation.solver.problem import Problem
+from secest_ros.arrays import Vector
+from secest_ros.estimation.kernels.enclosing import TIE
+from secest_ros.estimation.problem import Problem
+from secest_ros.estimation.proofs.exhaustive import Exhaustive
+from secest_ros.estimation.search import Enclosure, Search
 
 
-class Semidefinite(Exhaustive):
+class Semidefinite(Search):
     """Algorithm 1 of the paper, on cvxpy and SCS.
 
     The programme supplies the centre. The radius is measured from it, so that the solver's
@@ -21,31 +21,35 @@ class Semidefinite(Exhaustive):
     """
 
     def __init__(self, problem: Problem, epsilon: float) -> None:
-        super().__init__(problem)
+        super().__init__(Exhaustive(problem))
         self._epsilon = epsilon
 
     def enclose(self, level: float, delta: float = 0.0) -> Enclosure:
         if not delta:
             return self._ball(level)
-        low = self.lowest + TIE * (1 + self.lowest)
+        low = self.working.lowest + TIE * (1 + self.working.lowest)
         tightest = self._ball(low)
         if tightest.radius > delta:
             return tightest
         # Above this, one ellipsoid alone is too wide.
-        high = float((self.fits.residues + 0.5 * (delta / self.fits.deviations[:, 0]) ** 2).min())
+        high = float(
+            (
+                self.working.fits.residues + 0.5 * (delta / self.working.fits.deviations[:, 0]) ** 2
+            ).min()
+        )
         while high - low >= max(self._epsilon / 2, 1e-12 * high):
             ball = self._ball(0.5 * (low + high))
             if ball.radius > delta:
                 high = ball.level
             else:
                 low, tightest = ball.level, ball
-        ball = self._ball(max(self.lowest, low - self._epsilon / 2))
+        ball = self._ball(max(self.working.lowest, low - self._epsilon / 2))
         return ball if ball.radius <= delta else tightest
 
     def _ball(self, level: float) -> Enclosure:
-        fits = self.fits.take(np.flatnonzero(self.fits.residues <= level))
+        fits = self.working.fits.take(np.flatnonzero(self.working.fits.residues <= level))
         origin = fits.centers.mean(axis=0)
-        scale = float(self.farthest(fits, level, origin)[1].max())
+        scale = float(self.working.farthest(fits, level, origin)[1].max())
         center, solved = origin, True
         if len(fits.residues) > 1 and 0 < scale < inf:
             sizes = np.sqrt(2 * (level - fits.residues))[:, None] * fits.deviations
@@ -53,8 +57,10 @@ class Semidefinite(Exhaustive):
                 (fits.centers - origin) / scale, sizes[..., None] * fits.axes / scale
             )
             center = origin + scale * shift
-        radius = float(self.farthest(fits, level, center)[1].max())
-        return Enclosure(level, center, radius * (1 + 1e-12) + self._rounding(center), solved)
+        radius = float(self.working.farthest(fits, level, center)[1].max())
+        return Enclosure(
+            level, center, radius * (1 + 1e-12) + self.working.rounding(center), solved
+        )
 
 
 def _solve(centers: Vector, shapes: Vector) -> tuple[Vector, bool]:

@@ -4,9 +4,9 @@ from math import sqrt
 
 import numpy as np
 
-from secest_ros.estimation.arrays import EPSILON
-from secest_ros.estimation.search.base import Enclosure
-from secest_ros.estimation.solver.problem import Problem
+from secest_ros.arrays import EPSILON
+from secest_ros.estimation.problem import Problem
+from secest_ros.estimation.search import Enclosure
 
 
 def trimmed_mean(problem: Problem, level: float, delta: float | None) -> Enclosure:

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from secest_ros.estimation.results import Estimate, Status
 from secest_ros.fusion.sensor import SensorHealth, SensorTrack
+from secest_ros.model.motion import mean_drift
 from secest_ros.reading import SECOND, Reading, Rejection
 
 if TYPE_CHECKING:
-    from secest_ros import Estimate
     from secest_ros.config import Config
 
 
@@ -80,7 +81,7 @@ class Fusion:
         for index, (track, count) in enumerate(zip(self._tracks, counts, strict=True)):
             means += track.samples.mean() if count else [nan] * track.rows
             if count and self._max_speed:
-                drift[index] = self._max_speed * track.mean_age(now)
+                drift[index] = mean_drift(self._max_speed, track.mean_age(now))
         return Snapshot(now, np.array(means) - self._offsets, np.array(counts, np.int64), drift)
 
     def solve(self, snapshot: Snapshot) -> Tick:
@@ -106,8 +107,6 @@ class Fusion:
         return [track.health(now) for track in self._tracks]
 
     def _no_guarantee(self) -> Estimate:
-        from secest_ros import Estimate, Status
-
         return Estimate(
             center=np.full(self._state_size, nan),
             radius=inf,

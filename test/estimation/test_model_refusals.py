@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from secest_ros import SecestError, SecureEstimator
-from secest_ros.estimation.model import Model
 from secest_ros.estimation.observability import Observability
+from secest_ros.model.rig import Model
 
 FIVE = {'H': np.ones((5, 1)), 'noise_stddev': 0.1, 'q': 1}
 
@@ -116,4 +116,4 @@ def test_a_small_rig_loads_neither_ros_nor_cvxpy_nor_other_searches():
     run = subprocess.run([sys.executable, '-c', code], capture_output=True, text=True, check=True)
     loaded = {name.rpartition('.')[2] for name in run.stdout.split()}
     assert 'enclosing' in loaded
-    assert not loaded & {'rclpy', 'cvxpy', 'branching', 'sweeping', 'low_rank'}
+    assert not loaded & {'rclpy', 'cvxpy', 'branching', 'sweep', 'low_rank'}

@@ -7,8 +7,8 @@ import pytest
 
 from secest_ros import SecureEstimator
 from secest_ros.cli.main import main
-from secest_ros.estimation.model import Model
 from secest_ros.estimation.planning import Planner, tolerance
+from secest_ros.model.rig import Model
 from support.problems import random_problem
 
 

@@ -7,8 +7,11 @@ import numpy as np
 import pytest
 
 from secest_ros import SecureEstimator
-from secest_ros.estimation import engine
-from secest_ros.estimation.search import base, boxes, spatial, sweep
+from secest_ros.estimation import search as loop
+from secest_ros.estimation import solver
+from secest_ros.estimation.proofs import proof
+from secest_ros.estimation.proofs.boxes import proof as boxes
+from secest_ros.estimation.proofs.sweep import proof as sweep
 from support.problems import forced, random_problem
 
 # Raise for a long run.
@@ -52,7 +55,7 @@ def test_search_agrees_with_fitting_every_subset(search, n, most_q, count):
 def test_a_ball_cut_short_holds_the_exact_set(monkeypatch, search, n, most_q, count):
     # A clock that counts its readings cuts the search at the same places on every machine.
     clock = itertools.count()
-    for module in (engine, base, boxes, spatial, sweep):
+    for module in (solver, loop, proof, boxes, sweep):
         monkeypatch.setattr(module, 'monotonic', lambda: float(next(clock)))
     monkeypatch.setattr(boxes, '_CHUNK', 300)
     monkeypatch.setattr(sweep, '_CHUNK', 1)
@@ -67,8 +70,9 @@ def test_a_ball_cut_short_holds_the_exact_set(monkeypatch, search, n, most_q, co
         assert result.level >= expected.level * (1 - 1e-5) - 1e-6, seed
         if result.exact:
             assert result.radius == pytest.approx(expected.radius, rel=1e-4, abs=0), seed
-        everything = forced('exhaustive', model)
-        found = everything._start()._begin(everything._engine._intake.read(y, counts, 0.0), np.inf)
+        means, everything = forced('exhaustive', model)._start()
+        posed = everything._builder.pose(means.measurements(y, counts, 0.0))
+        found = everything._begin(posed, np.inf).working
         reach = found.farthest(found.fits, expected.level, result.center)[1].max()
         assert reach <= result.radius * (1 + 1e-6), seed
     assert cut > 0

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from secest_ros.errors import SecestError
 from secest_ros.estimation.baselines.linear import Array, Rows, screen, whiten
-from secest_ros.estimation.model import Model
+from secest_ros.model.rig import Model
 
 HUBER_PENALTY = 2 * 1.345
 """Keeps 95% of the efficiency of least squares when nobody lies."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from secest_ros.estimation.model import Model
+from secest_ros.model.rig import Model
 
 Array = NDArray[np.float64]
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from secest_ros.errors import SecestError
 from secest_ros.estimation.baselines.huber import Lasso
 from secest_ros.estimation.baselines.linear import Screened, least_squares, residual_removal
-from secest_ros.estimation.model import Model
+from secest_ros.model.rig import Model
 
 RIVALS = ('least_squares', 'lasso', 'residual_removal')
 

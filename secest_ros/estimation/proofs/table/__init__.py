@@ -1,0 +1,1 @@
+"""What the proofs that list every subset share."""

@@ -1,0 +1,173 @@
+"""One estimate, from readings to verdict: the level, the ball, the status and the suspects."""
+
+from dataclasses import replace
+from math import inf, nan
+from time import monotonic
+from typing import NamedTuple
+
+import numpy as np
+
+from secest_ros.estimation import proofs
+from secest_ros.estimation.levels import level_at, risk_at
+from secest_ros.estimation.observability import Observability
+from secest_ros.estimation.posing import PosedProblem, ProblemBuilder
+from secest_ros.estimation.results import Ball, Ellipsoid, Estimate, Status
+from secest_ros.estimation.search import Enclosure, Search
+from secest_ros.estimation.trimmed import trimmed_mean
+from secest_ros.model.measurements import Measurements
+from secest_ros.model.rig import Model
+
+# With `delta` there is no risk to hold these two verdicts to.
+_INCONSISTENCY_RISK = 1e-6
+_SUSPICION_RISK = 1e-3
+_MOST_ELLIPSOIDS = 16
+
+
+class Settings(NamedTuple):
+    risk: float | None
+    delta: float | None
+    method: str
+    epsilon: float
+    time_limit: float | None
+    proof: str
+
+
+class Solver:
+    """The part of `SecureEstimator` that needs compiled kernels. It keeps nothing between calls."""
+
+    def __init__(self, model: Model, observability: Observability, settings: Settings) -> None:
+        self._model, self._settings = model, settings
+        self._suspicion = settings.risk or _SUSPICION_RISK
+        self._builder = ProblemBuilder(model, observability, self._suspicion)
+
+    def estimate(self, measurements: Measurements) -> Estimate:
+        deadline = self._deadline()
+        posed = self._builder.pose(measurements)
+        estimate = self._solve(posed, deadline)
+        scale = self._rescale(posed, estimate)
+        if scale == 1:
+            return estimate
+        estimate = self._solve(self._builder.pose(measurements, scale), deadline)
+        with np.errstate(over='ignore'):
+            return replace(estimate, center=estimate.center / scale, radius=estimate.radius / scale)
+
+    def ball(self, measurements: Measurements, level: float) -> Ball | None:
+        deadline = self._deadline()
+        scale = 1.0
+        while True:
+            posed = self._builder.pose(measurements, scale)
+            if posed.redundancy.status == Status.UNBOUNDED:
+                return Ball(np.full(self._model.n, nan), inf)
+            found = self._begin(posed, deadline)
+            if (
+                found.working.lowest > level
+                and not found.minimise(level)
+                and found.working.lowest > level
+            ):
+                return Ball(found.working.best_fit(), inf, exact=False)
+            if found.working.lowest > level:
+                return None
+            _, center, radius, exact = found.enclose(level)
+            with np.errstate(over='ignore'):
+                ball = Ball(center / scale, radius / scale, exact)
+            if scale != 1 or (scale := self._rescale(posed, ball)) == 1:
+                return ball
+
+    def ellipsoids(self, measurements: Measurements, level: float) -> list[Ellipsoid]:
+        deadline = self._deadline()
+        posed = self._builder.pose(measurements)
+        if posed.redundancy.status == Status.UNBOUNDED:
+            return []
+        found = self._begin(posed, deadline)
+        if found.working.lowest > level:
+            found.minimise(level)
+        if found.working.lowest > level:
+            return []
+        found.enclose(level)
+        return [
+            replace(ellipsoid, left_out=tuple(posed.sensors[list(ellipsoid.left_out)].tolist()))
+            for ellipsoid in found.working.ellipsoids(level, _MOST_ELLIPSOIDS)
+        ]
+
+    def _deadline(self) -> float:
+        limit = self._settings.time_limit
+        return inf if limit is None else monotonic() + limit
+
+    def _rescale(self, posed: PosedProblem, ball: Ball | Estimate) -> float:
+        """Return the factor for the readings if a clipped one decided this ball, or else 1.
+
+        Shrinking the readings but not their noise only enlarges X, and by nothing that shows.
+        """
+        limit = self._builder.limit
+        if posed.largest <= limit or not ball.radius < inf:
+            return 1.0
+        reach = (np.abs(ball.center).max() + ball.radius) * np.abs(self._model.H).max()
+        return limit / posed.largest if reach > 1e-20 * limit else 1.0
+
+    def _begin(self, posed: PosedProblem, deadline: float) -> Search:
+        problem = posed.problem
+        if self._settings.method == 'sdp':
+            from secest_ros.estimation.sdp import Semidefinite
+
+            return Semidefinite(problem, self._settings.epsilon)
+        name = self._settings.proof
+        if problem.m < self._model.m:
+            name = proofs.simpler(name, problem.m, problem.n, problem.q)
+        return Search(proofs.load(name)(problem), deadline)
+
+    def _solve(self, posed: PosedProblem, deadline: float) -> Estimate:
+        risk, delta = self._settings.risk, self._settings.delta
+        status, degrees, limits = posed.redundancy
+        n, bounded = self._model.n, posed.bounded
+        if status == Status.UNBOUNDED:
+            return Estimate(np.full(n, nan), inf, 1.0, nan, status, (), True)
+        found = self._begin(posed, deadline)
+        ceiling = level_at(risk or _INCONSISTENCY_RISK, degrees, bounded)
+        floor = level_at(self._suspicion, degrees, bounded)
+        cushion = level_at(self._suspicion, n)
+        # Υ matters only where it could raise the level, which is rare.
+        settled = found.working.lowest + cushion <= floor or found.minimise(ceiling)
+        if not found.working.lowest <= ceiling:
+            level = found.working.lowest + cushion
+            trims = self._trims(posed)
+            center = (
+                trimmed_mean(posed.problem, level, delta).center
+                if trims
+                else found.working.best_fit()
+            )
+            return Estimate(center, inf, 1.0, level, Status.INCONSISTENT, (), settled)
+        level = max(floor, found.working.lowest + cushion)
+        ball = self._enclose(posed, found, level)
+        if not ball.radius < inf:
+            return Estimate(np.full(n, nan), inf, 1.0, nan, Status.UNBOUNDED, (), False)
+        if delta is not None and ball.radius > delta:
+            status = Status.DEGRADED
+        suspects = posed.sensors[found.suspects(level, limits + bounded if bounded else limits)]
+        return Estimate(
+            center=ball.center,
+            radius=ball.radius,
+            risk=risk or risk_at(ball.level, degrees, bounded),
+            level=ball.level,
+            status=status,
+            suspects=tuple(suspects.tolist()),
+            exact=settled and ball.exact,
+        )
+
+    def _trims(self, posed: PosedProblem) -> bool:
+        # With 2q sensors or fewer, trimming would leave none.
+        return self._settings.method == 'trimmed_mean' and posed.redundancy.status == Status.OK
+
+    def _enclose(self, posed: PosedProblem, found: Search, level: float) -> Enclosure:
+        delta = self._settings.delta
+        if self._trims(posed):
+            return trimmed_mean(posed.problem, level, delta)
+        if delta is None:
+            return found.enclose(level)
+        ball = found.enclose(level, delta)
+        if ball.radius > delta and ball.exact:
+            # The answer is X(Υ), if no better fit turns up.
+            lowest = found.working.lowest
+            settled = found.minimise(inf)
+            ball = found.enclose(level, delta) if found.working.lowest < lowest else ball
+            return ball._replace(exact=settled and ball.exact)
+        return ball

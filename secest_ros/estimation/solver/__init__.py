@@ -1,1 +1,0 @@
-"""Compiled geometry. These modules are the only ones that import Numba."""

@@ -1,0 +1,88 @@
+"""Compiling kernels with Numba, once per machine."""
+
+import hashlib
+import re
+from collections.abc import Callable, Iterable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast, get_type_hints
+
+import numba
+import numpy as np
+from numba.core import event
+
+Function = TypeVar('Function', bound=Callable[..., Any])
+
+ZERO = cast(int, np.int64(0))
+"""Start counters from this: given a literal 0, Numba compiles the routine called twice."""
+
+_SCALARS = {float: 'float64', int: 'int64', bool: 'boolean'}
+_OPTIONS = {'error_model': 'numpy', 'no_cfunc_wrapper': True}
+_IMPORT = re.compile(rb'^from secest_ros\.([\w.]+) import', re.MULTILINE)
+
+
+@cache
+def _source(module: str) -> bytes:
+    path = Path(__file__).parent.joinpath(*module.split('.'))
+    files = sorted(path.glob('*.py')) if path.is_dir() else [path.with_suffix('.py')]
+    return b''.join(file.read_bytes() for file in files)
+
+
+@cache
+def _digest(module: str) -> str:
+    """Hash a module with all that it imports: Numba notices a change only in a kernel's file."""
+    modules = [module.removeprefix('secest_ros.')]
+    for each in modules:
+        imported = dict.fromkeys(name.decode() for name in _IMPORT.findall(_source(each)))
+        modules += [name for name in imported if name not in modules]
+    return hashlib.sha256(b''.join(map(_source, modules))).hexdigest()[:8]
+
+
+def kernel(function: Function) -> Function:
+    """Mark a function that Python calls. It is cached on disk and releases the GIL."""
+    function.__qualname__ += f'_{_digest(function.__module__)}'
+    try:
+        return cast(Function, numba.njit(function, cache=True, nogil=True, **_OPTIONS))
+    except RuntimeError:
+        # No folder can be written, so each process compiles for itself.
+        return cast(Function, numba.njit(function, nogil=True, **_OPTIONS))
+
+
+def routine(function: Function) -> Function:
+    """Mark a function that only kernels call. It cannot allocate, which makes calls cheap."""
+    return cast(Function, numba.njit(function, _nrt=False, no_cpython_wrapper=True, **_OPTIONS))
+
+
+def reduction(function: Function) -> Function:
+    """Mark a routine whose sums may be taken in any order, so that they use SIMD."""
+    options = {**_OPTIONS, 'fastmath': {'reassoc', 'contract'}}
+    return cast(Function, numba.njit(function, _nrt=False, no_cpython_wrapper=True, **options))
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Speaks up the first time that a kernel is not found in the cache."""
+
+    def __init__(self, notify: Callable[[str], object]) -> None:
+        self._pending = [notify]
+
+    def on_start(self, _: object) -> None:
+        if self._pending:
+            self._pending.pop()(
+                'Compiling the solver for this kind of rig. '
+                'That takes some seconds, and later starts use the cached result.'
+            )
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+def prepare(kernels: Iterable[Any], notify: Callable[[str], object]) -> None:
+    """Load or compile each kernel for the types in its annotations."""
+    with event.install_listener('numba:compile', _Announcer(notify)):
+        for dispatcher in kernels:
+            # With NUMBA_DISABLE_JIT set, a kernel is a plain function.
+            if hasattr(dispatcher, 'py_func') and not dispatcher.signatures:
+                hints = get_type_hints(dispatcher.py_func, include_extras=True)
+                del hints['return']
+                types = [_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints.values()]
+                dispatcher.compile(f'({", ".join(types)},)')

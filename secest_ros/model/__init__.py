@@ -1,0 +1,1 @@
+"""What each sensor measures, and how wrong it may be."""
