@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from secest_ros.errors import SecestError
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.figure import Figure
 
 _FORMATS: dict[str, dict[str, None]] = {
@@ -24,6 +26,15 @@ def new_figure(width: float, height: float) -> Figure:
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width, height), dpi=120, layout='constrained')
+
+
+def legend_below(figure: Figure, handles: Sequence[Artist], columns: int) -> None:
+    """Add a legend under all panels, as `loc='outside ...'` does from matplotlib 3.7 on."""
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+    legend = figure.legend(handles=handles, loc='lower center', ncols=columns, frameon=False)
+    top = legend.get_window_extent().y1 / figure.bbox.height
+    figure.set_layout_engine(ConstrainedLayoutEngine(rect=(0, top, 1, 1 - top)))
 
 
 def literal(text: str) -> str:

@@ -19,7 +19,7 @@ from secest_ros.estimation.estimator import SecureEstimator
 from secest_ros.experiments.parallel import Progress, run_all
 from secest_ros.experiments.rare import ESTIMATORS, five_sensors, worst_case_probability
 from secest_ros.experiments.style import STYLES
-from secest_ros.plotting import new_figure
+from secest_ros.plotting import legend_below, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -78,8 +78,7 @@ def ellipses() -> Recomputed:
         axes.set(aspect='equal', xlabel='$x_1$ (state units)', ylabel='$x_2$ (state units)')
         axes.label_outer()
         axes.grid(alpha=0.3)
-    handles, labels = panels[-1].get_legend_handles_labels()
-    figure.legend(handles, labels, loc='outside lower center', ncols=2, frameon=False)
+    legend_below(figure, panels[-1].get_legend_handles_labels()[0], columns=2)
     rows = [(fit[1] + 1, fit[0], old) for fit, old in zip(fits, printed()['residues'], strict=True)]
     return Recomputed(figure, ('sensor_left_out', 'residue', 'printed'), rows)
 

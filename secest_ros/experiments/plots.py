@@ -9,7 +9,7 @@ import numpy as np
 
 from secest_ros.experiments.runner import ACCUSATION_RISK_WITH_DELTA, Results
 from secest_ros.experiments.style import STYLES, state_unit
-from secest_ros.plotting import literal, new_figure
+from secest_ros.plotting import legend_below, literal, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -118,5 +118,4 @@ def _name_rows(axes: Axes, names: list[object]) -> None:
 
 def _legend(figure: Figure, title: str) -> None:
     figure.suptitle(title)
-    handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc='outside lower center', ncols=4, frameon=False)
+    legend_below(figure, figure.axes[0].get_legend_handles_labels()[0], columns=4)

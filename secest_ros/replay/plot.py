@@ -13,7 +13,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from numpy.typing import NDArray
 
 from secest_ros.fusion import format_seconds
-from secest_ros.plotting import literal, new_figure
+from secest_ros.plotting import legend_below, literal, new_figure
 from secest_ros.replay.summary import percent
 from secest_ros.replay.trace import Trace
 
@@ -70,7 +70,7 @@ class _Plot:
         if shown < len(self._config.state):
             title += f' (the first {shown} of {len(self._config.state)} components)'
         figure.suptitle(literal(title))
-        figure.legend(handles=self._legend(), loc='outside lower center', ncols=5, frameon=False)
+        legend_below(figure, self._legend(), columns=5)
         return figure
 
     def _draw_component(self, axes: Axes, component: int, rows: NDArray[np.bool_]) -> None:
