@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from secest_ros.errors import SecestError
+from secest_ros.libraries import explaining_imports
 from secest_ros.text import printable
 
 COMMANDS = ('demo', 'check', 'calibrate', 'replay', 'experiment', 'figures')
@@ -62,7 +63,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Unwinding, unlike dying, removes a command's temporary files.
     previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(TERMINATED))
     try:
-        return _run(sys.argv[1:] if argv is None else argv)
+        with explaining_imports():
+            return _run(sys.argv[1:] if argv is None else argv)
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:
