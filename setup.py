@@ -9,6 +9,7 @@ from setuptools import find_packages, setup
 NAME = 'secest_ros'
 ROOT = Path(__file__).resolve().parent
 MANIFEST = ElementTree.parse(ROOT / 'package.xml')
+REQUIREMENTS = (ROOT / 'requirements.txt').read_text().splitlines()
 
 setup(
     name=NAME,
@@ -28,7 +29,7 @@ setup(
         (f'lib/{NAME}', glob('scripts/*')),
     ],
     entry_points={'console_scripts': [f'secest = {NAME}.cli.main:main']},
-    install_requires=(ROOT / 'requirements.txt').read_text().split(),
+    install_requires=[line for line in REQUIREMENTS if not line.startswith('#')],
     extras_require={
         'ros': [
             'ros-rclpy==9.1.2',
