@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, NoReturn
 
 from secest_ros.errors import SecestError
+from secest_ros.libraries import explaining_imports
 from secest_ros.nodes.runtime.stopping import Stop, Stopped
 
 if TYPE_CHECKING:
@@ -51,7 +52,8 @@ def main(name: str, arguments: Sequence[str]) -> NoReturn:
     stop = Stop()
     code = 0
     try:
-        _run(name, arguments, stop)
+        with explaining_imports():
+            _run(name, arguments, stop)
     except Stopped:
         pass
     except (SecestError, OSError) as error:
