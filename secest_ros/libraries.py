@@ -66,7 +66,7 @@ def import_failure(error: BaseException) -> str | None:
 
 
 def _library(error: BaseException) -> str | None:
-    """Return the outermost library that was being imported, not what it imported in turn."""
+    """Return the innermost of our libraries that was being imported, if any was."""
     frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
     names = [_module_being_run(frame) for frame in frames]
     if isinstance(error, ImportError):
@@ -76,7 +76,7 @@ def _library(error: BaseException) -> str | None:
         # Nor does a file that was written for a later Python.
         file = Path(error.filename)
         names += [file.parent.name, file.stem]
-    packages = (name.partition('.')[0] for name in names)
+    packages = (name.partition('.')[0] for name in reversed(names))
     return next(
         (p for p in packages if p in DISTRIBUTIONS or p in _ROS or p.endswith('_msgs')), None
     )
@@ -99,5 +99,5 @@ def _remedy() -> str:
         )
     return (
         f'In the folder of secest_ros, run: {sys.executable} -m {command}\n'
-        'If that changes nothing, add --ignore-installed, which sets old or broken packages aside.'
+        'If that changes nothing, add --force-reinstall, which replaces old or broken packages.'
     )

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 
 from secest_ros.libraries import DISTRIBUTIONS, explaining_imports
 from secest_ros.plotting import legend_below, new_figure
+from support.processes import executable
 
 TRACER = "raise AttributeError(\"module 'coverage.types' has no attribute 'Tracer'\")"
 ABI = "raise ValueError('numpy.dtype size changed, may indicate binary incompatibility')"
@@ -39,6 +40,7 @@ def run_beside(tmp_path, modules, *command):
     [
         ({'numba': TRACER}, [], "numba cannot be imported (AttributeError: module 'coverage"),
         ({'numpy': ABI}, [], 'numpy cannot be imported (ValueError: numpy.dtype size changed'),
+        ({'scipy': ABI}, [], 'scipy cannot be imported (ValueError'),
         ({'yaml': 'def ('}, [], 'PyYAML cannot be imported (SyntaxError'),
         ({'kiwisolver': ABI}, ['--plot', 'run.png'], 'matplotlib cannot be imported (ValueError'),
     ],
@@ -50,12 +52,33 @@ def test_a_command_names_the_broken_library_and_the_remedy(tmp_path, modules, op
     assert '-r requirements.txt' in message
 
 
+@pytest.mark.parametrize(
+    ('library', 'remedy'),
+    [('numba', '-r requirements.txt'), ('numpy', '-r requirements.txt'), ('rclpy', 'Source a ROS')],
+)
+def test_a_node_names_the_broken_library_and_the_remedy(tmp_path, library, remedy):
+    command = [executable('estimator'), '--ros-args', '-p', 'config:=five_scalars']
+    message = run_beside(tmp_path, {library: ABI}, *command)
+    assert f'{library} cannot be imported (ValueError' in message
+    assert remedy in message
+
+
 def test_a_missing_library_is_named_as_pip_knows_it(tmp_path):
     script = (
         "import sys; sys.modules['yaml'] = None; from secest_ros.cli.main import main; "
         "sys.exit(main(['check', 'five_scalars']))"
     )
     assert 'PyYAML is not installed' in run_beside(tmp_path, {}, sys.executable, '-c', script)
+
+
+def test_a_library_that_only_a_worker_imports_is_named(tmp_path):
+    script = (
+        'import sys; from secest_ros.experiments.parallel import run_all\n'
+        "try: run_all([lambda: __import__('osqp')], 2, None)\n"
+        'except ValueError as error: print(error, file=sys.stderr); sys.exit(2)'
+    )
+    message = run_beside(tmp_path, {'osqp': ABI}, sys.executable, '-c', script)
+    assert 'osqp cannot be imported' in message
 
 
 def test_an_error_in_a_call_is_not_blamed_on_the_import():

@@ -6,6 +6,7 @@ import io
 import os
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -60,6 +61,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A sensor's name must not end a run on a terminal that cannot show it.
         sys.stdout.reconfigure(errors='backslashreplace')
+    # Ubuntu's matplotlib hides the 3-D axes of a later one, and no plot here has such axes.
+    warnings.filterwarnings('ignore', 'Unable to import Axes3D')
     # Unwinding, unlike dying, removes a command's temporary files.
     previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(TERMINATED))
     try:

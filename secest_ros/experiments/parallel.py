@@ -5,6 +5,7 @@ from collections.abc import Callable, Generator, Sequence
 from typing import TypeVar
 
 from secest_ros.errors import SecestError
+from secest_ros.libraries import explaining_imports
 
 T = TypeVar('T')
 Progress = Callable[[int, int], None]
@@ -26,7 +27,7 @@ def run_all(
     except ValueError:  # some backends, such as Dask's, hand back only everything at once
         parallel = Parallel(n_jobs=jobs or -1)
     results: list[T] = []
-    stream = parallel(delayed(task)() for task in tasks)
+    stream = parallel(delayed(_run)(task) for task in tasks)
     try:
         for result in stream:
             results.append(result)
@@ -39,3 +40,9 @@ def run_all(
                 warnings.simplefilter('ignore', UserWarning)
                 stream.close()
     return results
+
+
+def _run(task: Callable[[], T]) -> T:
+    # An error comes back from a worker without the frames that show a failed import.
+    with explaining_imports():
+        return task()
