@@ -16,7 +16,7 @@ from secest_ros.calibration.windows import Array, Windows, cut_into_windows
 from secest_ros.config import Config, dump_config, limits, load_config, parse_config
 from secest_ros.config.tree import fold
 from secest_ros.errors import SecestError
-from secest_ros.messages.geodesy import local_frame
+from secest_ros.model.geodesy import local_frame
 from secest_ros.progress import show_progress
 from secest_ros.reading import SECOND, Reading
 from secest_ros.recordings import Recording, open_recording

@@ -19,8 +19,9 @@ from secest_ros.text import printable, read_text
 
 KEYS = (
     *('state', 'q', 'risk', 'delta', 'method', 'epsilon', 'time_limit', 'rate', 'window'),
-    *('timeout', 'max_speed', 'frame_id', 'input_prefix', 'position', 'datum'),
-    *('sensor_defaults', 'sensors', 'simulation', 'attack', 'attacks'),
+    *('timeout', 'max_speed', 'max_acceleration', 'intervals', 'risk_period', 'alert_limit'),
+    *('frame_id', 'base_frame_id', 'input_prefix', 'position', 'datum'),
+    *('sensor_defaults', 'sensors', 'watch', 'simulation', 'attack', 'attacks'),
 )
 _METHODS = ('chebyshev', 'sdp', 'trimmed_mean')
 _AXES = {
@@ -75,6 +76,11 @@ def _config(root: Entry, source: str, require_noise: bool) -> Config:
             f'{q} needs at least {2 * q + 1} sensors, not {len(rig)}; the largest workable q '
             f'is at most {(len(rig) - 1) // 2}'
         )
+    max_speed = root['max_speed'].get(values.non_negative, 0.0)
+    if root['max_acceleration'].given and not max_speed:
+        raise root['max_acceleration'].error('needs max_speed too, a bound on the speed')
+    if root['risk_period'].given and delta is not None:
+        raise root['risk_period'].error('shares out a fixed risk, so it cannot go with delta')
     return Config(
         state=state,
         q=q,
@@ -86,7 +92,7 @@ def _config(root: Entry, source: str, require_noise: bool) -> Config:
         rate=root['rate'].get(values.rate, 10.0),
         window=window,
         timeout=root['timeout'].get(values.between(1e-9, math.inf), window or 5.0),
-        max_speed=root['max_speed'].get(values.non_negative, 0.0),
+        max_speed=max_speed,
         frame_id=root['frame_id'].get(values.text, 'map'),
         input_prefix=root['input_prefix'].get(_prefix, ''),
         position=_position(root, state),
@@ -95,6 +101,12 @@ def _config(root: Entry, source: str, require_noise: bool) -> Config:
         simulation=parse_simulation(root['simulation'], len(state)),
         attacks=parse_attacks(root, root['sensors'].children, len(state), q),
         source=source,
+        max_acceleration=root['max_acceleration'].get(values.non_negative, None),
+        intervals=root['intervals'].get(values.boolean, False),
+        risk_period=root['risk_period'].get(values.between(1e-9, limits.SECONDS), None),
+        alert_limit=root['alert_limit'].get(values.positive, None),
+        watch=sensors.parse_watch(root, state, rig),
+        base_frame_id=root['base_frame_id'].get(values.name, Config.base_frame_id),
     )
 
 

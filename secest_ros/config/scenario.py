@@ -2,10 +2,11 @@
 
 import math
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 from secest_ros.config import limits, values
-from secest_ros.config.schema import Attack, Simulation
 from secest_ros.config.tree import Entry, describe, fold
 from secest_ros.errors import SecestError
 from secest_ros.text import suggestion
@@ -16,6 +17,40 @@ _ATTACK_KEYS = (
     *('start', 'stop', 'seed', 'options'),
 )
 _finite = values.between(-sys.float_info.max, sys.float_info.max)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The true state that simulated sensors observe."""
+
+    state: tuple[float, ...]
+    velocity: tuple[float, ...]
+    """Per component, in its units per second."""
+    period: float = 0.0
+    """Seconds of one swing to and fro, with `velocity` as its peak; 0 for a straight line."""
+    rate: float = 50.0
+    """Readings per second of each sensor."""
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Attack:
+    """Who lies, how and when."""
+
+    name: str = 'attack'
+    sensors: tuple[str, ...] = ()
+    count: int | None = None
+    """How many liars the seed chooses; None when `sensors` names them."""
+    kind: str = 'bias'
+    magnitude: float = 1.0
+    direction: tuple[float, ...] | None = None
+    """In state space; not normalised, and never zero."""
+    start: float = 0.0
+    """Seconds after the first reading."""
+    stop: float | None = None
+    seed: int = 0
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """Further settings, which the kind interprets."""
 
 
 def parse_simulation(section: Entry, n: int) -> Simulation:

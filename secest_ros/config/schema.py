@@ -1,14 +1,19 @@
 """A checked configuration, with every default resolved."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from secest_ros.config.scenario import Attack, Simulation
 from secest_ros.errors import SecestError
+from secest_ros.model.motion import MotionLimits
+from secest_ros.model.sensors.base import SensorModel
+from secest_ros.model.sensors.linear import Linear
 
 if TYPE_CHECKING:
     from secest_ros.estimation.estimator import SecureEstimator
+
+__all__ = ['ATTACKED_PREFIX', 'Attack', 'Config', 'Sensor', 'Simulation']
 
 ATTACKED_PREFIX = 'attacked'
 
@@ -35,45 +40,22 @@ class Sensor:
     """If not, the type that a recording holds on the topic may take its place."""
     fields_given: bool = False
     columns_given: bool = False
+    time_source: str = 'arrival'
+    latency: float = 0.0
+    clock_error: float = 0.0
+    use_covariance: bool = False
+    valid_range: tuple[tuple[float, float], ...] | None = None
+    """Per row, the ends at or beyond which a reading is no sample."""
+    resolution: tuple[float, ...] | None = None
+    """Per row, the step to which readings are rounded."""
+    frame_id: str | None = None
+    """If set, messages in any other frame are another sensor's."""
+    qos: str = 'sensor_data'
 
     @property
     def rows(self) -> int:
         """How many numbers one reading holds."""
         return len(self.h)
-
-
-@dataclass(frozen=True)
-class Simulation:
-    """The true state that simulated sensors observe."""
-
-    state: tuple[float, ...]
-    velocity: tuple[float, ...]
-    """Per component, in its units per second."""
-    period: float = 0.0
-    """Seconds of one swing to and fro, with `velocity` as its peak; 0 for a straight line."""
-    rate: float = 50.0
-    """Readings per second of each sensor."""
-    seed: int = 0
-
-
-@dataclass(frozen=True)
-class Attack:
-    """Who lies, how and when."""
-
-    name: str = 'attack'
-    sensors: tuple[str, ...] = ()
-    count: int | None = None
-    """How many liars the seed chooses; None when `sensors` names them."""
-    kind: str = 'bias'
-    magnitude: float = 1.0
-    direction: tuple[float, ...] | None = None
-    """In state space; not normalised, and never zero."""
-    start: float = 0.0
-    """Seconds after the first reading."""
-    stop: float | None = None
-    seed: int = 0
-    options: Mapping[str, Any] = field(default_factory=dict)
-    """Further settings, which the kind interprets."""
 
 
 @dataclass(frozen=True)
@@ -102,6 +84,40 @@ class Config:
     attacks: tuple[Attack, ...]
     source: str = field(default='configuration', compare=False)
     """Where this came from, for messages."""
+    max_acceleration: float | None = None
+    intervals: bool = False
+    risk_period: float | None = None
+    alert_limit: float | None = None
+    watch: Sensor | None = None
+    """Another estimator's output. It never enters the estimate."""
+    base_frame_id: str = 'base_link'
+
+    @property
+    def inputs(self) -> tuple[Sensor, ...]:
+        """All that the estimator listens to: the sensors, and then `watch`."""
+        return (*self.sensors, self.watch) if self.watch else self.sensors
+
+    @property
+    def tick_risk(self) -> float | None:
+        """One tick's share of `risk`."""
+        if self.risk is None or self.risk_period is None:
+            return self.risk
+        return self.risk / max(1, math.ceil(round(self.risk_period * self.rate, 9)))
+
+    @property
+    def motion_limits(self) -> MotionLimits:
+        """How the state may move."""
+        acceleration = math.inf if self.max_acceleration is None else self.max_acceleration
+        return MotionLimits(self.max_speed, acceleration)
+
+    @property
+    def ball_components(self) -> tuple[int, ...]:
+        """The components of the state that the radius is over."""
+        return tuple(range(len(self.state)))
+
+    def sensor_models(self) -> tuple[SensorModel, ...]:
+        """Return what each sensor reads of the state."""
+        return tuple(Linear(sensor.h) for sensor in self.sensors)
 
     @property
     def sensor_names(self) -> tuple[str, ...]:
@@ -110,7 +126,7 @@ class Config:
 
     def input_topic(self, sensor: Sensor) -> str:
         """Return the topic on which the estimator listens to `sensor`."""
-        return _prefixed(self.input_prefix, sensor.topic)
+        return sensor.topic if sensor == self.watch else _prefixed(self.input_prefix, sensor.topic)
 
     def attacked_topic(self, sensor: Sensor) -> str:
         """Return the topic on which the attacker publishes its copy of `sensor`."""
@@ -129,12 +145,13 @@ class Config:
                 self.q,
                 bias_stddev=[value for sensor in self.sensors for value in sensor.bias_stddev],
                 groups=[index for index, sensor in enumerate(self.sensors) for _ in sensor.h],
-                risk=self.risk,
+                risk=self.tick_risk,
                 delta=self.delta,
                 method=self.method,
                 epsilon=self.epsilon,
                 time_limit=time_limit,
                 names=self.sensor_names,
+                intervals=self.intervals,
             )
         except SecestError as error:
             raise SecestError(f'{self.source}: {error}') from None

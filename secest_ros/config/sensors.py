@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from secest_ros.config import limits, values
@@ -15,7 +15,16 @@ from secest_ros.errors import SecestError
 
 Matrix = tuple[tuple[float, ...], ...]
 
-KEYS = ('topic', 'type', 'fields', 'columns', 'h', 'offset', 'noise_stddev', 'bias_stddev')
+STREAM_KEYS = ('time_source', 'latency', 'clock_error', 'use_covariance', 'frame_id', 'qos')
+"""Those whose value is one number or word, and the field of `Sensor` of the same name."""
+KEYS = (
+    *('topic', 'type', 'fields', 'columns', 'h', 'offset', 'noise_stddev', 'bias_stddev'),
+    *('valid_range', 'resolution', *STREAM_KEYS),
+)
+WATCH_KEYS = (
+    *('topic', 'type', 'fields', 'columns', 'offset'),
+    *('time_source', 'latency', 'clock_error', 'frame_id', 'qos'),
+)
 
 
 @dataclass(frozen=True)
@@ -38,7 +47,7 @@ def parse_sensors(
         raise section.error("missing; give each sensor's name, with its keys below it")
     if len(section.children) > limits.SENSORS:
         raise section.error(f'more than the limit of {limits.SENSORS:,} sensors')
-    rig = _rig(root, state, require_noise)
+    rig = _rig(root, state, root['sensor_defaults'], require_noise)
     sensors = []
     rows = 0
     for name, entry in section.children.items():
@@ -48,11 +57,25 @@ def parse_sensors(
             raise section.error(
                 f'H passes the limit of {limits.ROWS:,} rows or {limits.VALUES:,} numbers'
             )
-    _refuse_shared_inputs(sensors, section)
+    _refuse_shared_inputs(sensors, [section[sensor.name] for sensor in sensors])
     return tuple(sensors)
 
 
-def _rig(root: Entry, state: tuple[str, ...], require_noise: bool) -> _Rig:
+def parse_watch(root: Entry, state: tuple[str, ...], sensors: tuple[Sensor, ...]) -> Sensor | None:
+    """Return the watched estimator, which reports these components and takes no defaults."""
+    entry = root['watch']
+    if not entry.children:
+        return None
+    entry.allow_only(WATCH_KEYS)
+    watch = _sensor('watch', entry, _rig(root, state, Entry(root.place, (), None), False))
+    if not watch.topic_given:
+        watch = replace(watch, topic='watch')
+    entries = [root['sensors'][sensor.name] for sensor in sensors]
+    _refuse_shared_inputs([*sensors, watch], [*entries, entry])
+    return watch
+
+
+def _rig(root: Entry, state: tuple[str, ...], defaults: Entry, require_noise: bool) -> _Rig:
     n = len(state)
     converters: dict[str, Callable[[object], Any]] = {
         'topic': values.topic,
@@ -63,8 +86,15 @@ def _rig(root: Entry, state: tuple[str, ...], require_noise: bool) -> _Rig:
         'offset': values.list_of(values.real),
         'noise_stddev': values.list_of(values.positive),
         'bias_stddev': values.list_of(values.non_negative),
+        'valid_range': _ranges,
+        'resolution': values.list_of(values.non_negative),
+        'time_source': values.one_of(('arrival', 'stamp')),
+        'latency': values.seconds,
+        'clock_error': values.seconds,
+        'use_covariance': values.boolean,
+        'frame_id': values.name,
+        'qos': values.one_of(('sensor_data', 'reliable', 'latched')),
     }
-    defaults = root['sensor_defaults']
     built_in: dict[str, Any] = {'h': identity(n), 'offset': (0.0,), 'bias_stddev': (0.0,)}
     if not require_noise:
         built_in['noise_stddev'] = (1.0,)
@@ -101,6 +131,19 @@ def _matrix(value: object, n: int) -> Matrix:
     return tuple(flat[start : start + n] for start in range(0, len(flat), n))
 
 
+def _ranges(value: object) -> tuple[tuple[float, float], ...]:
+    parts = values.list_of(values.list_of(values.number))(value)
+    ends = [end for part in parts for end in part]
+    nested = {len(part) for part in parts}
+    if not ends or len(ends) % 2 or nested not in ({1}, {2}):
+        raise SecestError('expected [low, high], or one such pair per row')
+    pairs = tuple(zip(ends[::2], ends[1::2], strict=True))
+    for low, high in pairs:
+        if not low < high:
+            raise SecestError(f'the low end, {low:g}, must be below the high end, {high:g}')
+    return pairs
+
+
 def _sensor(name: str, entry: Entry, rig: _Rig) -> Sensor:
     _check_name(name, entry)
     settings = rig.default_values | _settings(entry, rig.converters)
@@ -113,8 +156,8 @@ def _sensor(name: str, entry: Entry, rig: _Rig) -> Sensor:
             'missing; give it here or in sensor_defaults, or measure it with secest calibrate'
         )
     rows = len(settings['h'])
-    for key in ('offset', 'noise_stddev', 'bias_stddev', 'columns'):
-        if key != 'columns' and len(settings[key]) == 1:
+    for key in ('offset', 'noise_stddev', 'bias_stddev', 'valid_range', 'resolution', 'columns'):
+        if key != 'columns' and len(settings.get(key, ())) == 1:
             settings[key] *= rows
         if key in settings and len(settings[key]) != rows:
             raise origin(key).error(
@@ -140,6 +183,9 @@ def _sensor(name: str, entry: Entry, rig: _Rig) -> Sensor:
         type_given='type' in settings,
         fields_given=settings.get('fields') == fields,
         columns_given='columns' in settings,
+        valid_range=settings.get('valid_range'),
+        resolution=settings['resolution'] if any(settings.get('resolution', ())) else None,
+        **{key: settings[key] for key in STREAM_KEYS if key in settings},
     )
 
 
@@ -166,25 +212,34 @@ def _default_columns(name: str, rows: int, state: tuple[str, ...]) -> tuple[str,
     return tuple(f'{name}_{suffix}' for suffix in (state if rows == len(state) else range(rows)))
 
 
-def _refuse_shared_inputs(sensors: list[Sensor], section: Entry) -> None:
-    readers: dict[tuple[str, ...], Sensor] = {}
+def _refuse_shared_inputs(sensors: list[Sensor], entries: list[Entry]) -> None:
+    # By what is read, its readers by their frame_id. One without that reads every frame.
+    readers: dict[tuple[str, ...], dict[str | None, Sensor]] = {}
     first_on_topic: dict[str, Sensor] = {}
 
-    def claim(sensor: Sensor, key: str, what: str, *identifier: str) -> None:
-        if other := readers.get(identifier):
-            raise section[sensor.name][key].error(
+    def claim(sensor: Sensor, frame: str | None, entry: Entry, what: str, *identifier: str) -> None:
+        others = readers.setdefault(identifier, {})
+        if others and (frame is None or frame in others or None in others):
+            other = others.get(frame) or next(iter(others.values()))
+            raise entry.error(
                 f'{what} is already read by {describe(other.name)}; one liar would count twice'
             )
-        readers[identifier] = sensor
+        others[frame] = sensor
 
-    for sensor in sensors:
+    for sensor, entry in zip(sensors, entries, strict=True):
         # With and without the slash it is one topic in a bag, and in the root namespace.
         topic = sensor.topic.lstrip('/')
         first = first_on_topic.setdefault(topic, sensor)
         if first.type != sensor.type:
-            raise section[sensor.name]['type'].error(
+            raise entry['type'].error(
                 f'{sensor.type}, but {describe(first.name)} reads {sensor.topic} as {first.type}'
             )
+        if first.qos != sensor.qos:
+            raise entry['qos'].error(
+                f'{sensor.qos}, but {describe(first.name)} reads {sensor.topic} with {first.qos}'
+            )
         for field, column in zip(sensor.fields, sensor.columns, strict=True):
-            claim(sensor, 'topic', f'the field {field} of {sensor.topic}', topic, field)
-            claim(sensor, 'columns', f'the column {describe(column)}', column.casefold())
+            what = f'the field {field} of {sensor.topic}'
+            claim(sensor, sensor.frame_id, entry['topic'], what, topic, field)
+            what = f'the column {describe(column)}'
+            claim(sensor, None, entry['columns'], what, column.casefold())

@@ -10,7 +10,7 @@ import yaml
 
 from secest_ros.config.loader import KEYS
 from secest_ros.config.schema import Attack, Config, Sensor, Simulation
-from secest_ros.config.sensors import identity
+from secest_ros.config.sensors import STREAM_KEYS, WATCH_KEYS, identity
 from secest_ros.text import printable
 
 _PLAIN_KEY = re.compile(r'(?!(?i:y|n|yes|no|on|off|true|false|null)$)[A-Za-z_]\w*', re.ASCII)
@@ -36,11 +36,15 @@ def config_mapping(config: Config) -> dict[str, Any]:
         settings['timeout'] = None
     if not config.position and config.datum is None:
         settings['position'] = None
-    for key, default in (('epsilon', 1e-3), ('input_prefix', '')):
+    unsaid = {'epsilon': 1e-3, 'input_prefix': '', 'intervals': False, 'base_frame_id': 'base_link'}
+    for key, default in unsaid.items():
         if settings[key] == default:
             settings[key] = None
     default_h = identity(n)
     settings['sensors'] = {sensor.name: _sensor(sensor, default_h) for sensor in config.sensors}
+    if config.watch:
+        watch = _sensor(config.watch, default_h)
+        settings['watch'] = {key: value for key, value in watch.items() if key in WATCH_KEYS}
     at_rest = config.simulation == Simulation((0.0,) * n, (0.0,) * n)
     settings['simulation'] = None if at_rest else asdict(config.simulation)
     attacks = {attack.name: _attack(attack) for attack in config.attacks}
@@ -61,9 +65,15 @@ def _sensor(sensor: Sensor, default_h: object) -> dict[str, Any]:
     }
     if sensor.h != default_h:
         settings['h'] = [number for row in sensor.h for number in row]
-    for key in ('offset', 'noise_stddev', 'bias_stddev'):
-        numbers = [float(number) for number in getattr(sensor, key)]
-        settings[key] = numbers[0] if len(set(numbers)) == 1 else numbers
+    for key in ('offset', 'noise_stddev', 'bias_stddev', 'resolution'):
+        if numbers := [float(number) for number in getattr(sensor, key) or ()]:
+            settings[key] = numbers[0] if len(set(numbers)) == 1 else numbers
+    if pairs := sensor.valid_range:
+        pairs = pairs[:1] if len(set(pairs)) == 1 else pairs
+        settings['valid_range'] = [float(end) for pair in pairs for end in pair]
+    for key in STREAM_KEYS:
+        if getattr(sensor, key) != getattr(Sensor, key):
+            settings[key] = getattr(sensor, key)
     return settings
 
 

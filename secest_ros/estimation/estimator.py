@@ -41,6 +41,7 @@ class SecureEstimator:
         epsilon: The tolerance on the level in `sdp`.
         time_limit: Seconds after which a search settles for a valid, wider ball.
         names: The sensors' names, for error messages.
+        intervals: Also bound each component, in `low` and `high` of the estimate.
 
     Raises:
         SecestError: An argument is wrong, or some 2q sensors are needed to observe the state.
@@ -60,7 +61,9 @@ class SecureEstimator:
         epsilon: float = 1e-3,
         time_limit: float | None = None,
         names: Sequence[str] | None = None,
+        intervals: bool = False,
     ) -> None:
+        self.intervals = bool(intervals)
         self.model = Model(H, noise_stddev, q, bias_stddev, groups, names)
         if risk is not None and delta is not None:
             raise SecestError('give risk or delta, not both')

@@ -43,6 +43,9 @@ class Estimate:
     """Indices of the sensors that the data convict."""
     exact: bool
     """False when the radius is valid but was not shown to be the least, as under a time limit."""
+    low: Vector | None = None
+    high: Vector | None = None
+    """With `intervals`, each component's least and greatest value in X. They hold with the ball."""
 
 
 @dataclass(frozen=True, eq=False)

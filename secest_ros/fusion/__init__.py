@@ -1,12 +1,14 @@
 """Readings in, ticks out. Everything here is told the time and never asks for it."""
 
 from secest_ros.fusion.clock import ClockWatch, format_seconds, next_tick
+from secest_ros.fusion.doubts import Doubt
 from secest_ros.fusion.fusion import Fusion, Snapshot, Tick
 from secest_ros.fusion.schedule import Schedule
 from secest_ros.fusion.sensor import SensorHealth
 
 __all__ = [
     'ClockWatch',
+    'Doubt',
     'Fusion',
     'Schedule',
     'SensorHealth',

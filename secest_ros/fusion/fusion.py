@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from secest_ros.estimation.results import Estimate, Status
+from secest_ros.fusion.doubts import Doubt
 from secest_ros.fusion.sensor import SensorHealth, SensorTrack
+from secest_ros.model.measurements import Measurements
 from secest_ros.model.motion import mean_drift
 from secest_ros.reading import SECOND, Reading, Rejection
 
@@ -28,6 +30,8 @@ class Snapshot(NamedTuple):
     """Samples in each sensor's mean; 0 for an absent sensor."""
     drift: NDArray[np.float64]
     """Per sensor, how far the state may be from its average over those samples."""
+    measurements: Measurements | None = None
+    """The same means with all their errors, which is what the solver is given."""
 
 
 class Tick(NamedTuple):
@@ -41,6 +45,12 @@ class Tick(NamedTuple):
     snapshot: Snapshot
     failure: str | None = None
     """Why the solver gave no answer, if it gave none."""
+    watched: NDArray[np.float64] | None = None
+    """With `watch`, that estimator's latest output; NaN if it is missing or stale."""
+    protection_level: float | None = None
+    """With `watch`, a bound on that output's error, at the ball's risk."""
+    safe: bool | None = None
+    """With `alert_limit`, whether the protection level, or else the radius, is within it."""
 
 
 def _nanoseconds(seconds: float) -> int:
@@ -105,6 +115,10 @@ class Fusion:
     def health(self, now: int) -> list[SensorHealth]:
         """Describe every sensor's traffic at `now` nanoseconds."""
         return [track.health(now) for track in self._tracks]
+
+    def doubts(self, since: int | None = None) -> list[Doubt]:
+        """Return the signs of a false premise seen at or after `since` nanoseconds, or ever."""
+        return []
 
     def _no_guarantee(self) -> Estimate:
         return Estimate(

@@ -1,7 +1,7 @@
 """What is known of one sensor: its mean, whether it is present, and what it has sent."""
 
 from collections import Counter
-from math import inf, isfinite
+from math import inf, isfinite, nan
 from typing import NamedTuple
 
 from secest_ros.fusion.means import RunningMean, WindowMean
@@ -23,6 +23,8 @@ class SensorHealth(NamedTuple):
     """Seconds since the last sample; inf before the first."""
     rejected: dict[str, int]
     """How many arrivals were not samples, by reason."""
+    delay: float = nan
+    """Typical seconds from a message's stamp to its arrival; NaN without stamps."""
 
 
 class SensorTrack:

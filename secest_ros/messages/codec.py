@@ -8,8 +8,8 @@ from secest_ros.config import Config, Sensor, catalog
 from secest_ros.errors import SecestError
 from secest_ros.messages import outputs, rules
 from secest_ros.messages.access import Accessor
-from secest_ros.messages.geodesy import LocalFrame, local_frame
 from secest_ros.messages.types import Field, MessageTypes
+from secest_ros.model.geodesy import LocalFrame, local_frame
 
 
 class Codec:

@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from secest_ros.config import catalog
-from secest_ros.messages.geodesy import local_frame
 from secest_ros.messages.types import MessageTypes
+from secest_ros.model.geodesy import local_frame
 from secest_ros.reading import SECOND
 
 if TYPE_CHECKING:

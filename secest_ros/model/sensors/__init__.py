@@ -1,0 +1,1 @@
+"""What a sensor reads of the state: one file for each kind."""

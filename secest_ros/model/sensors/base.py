@@ -1,0 +1,26 @@
+"""The interface of every sensor model."""
+
+from abc import ABC, abstractmethod
+
+from secest_ros.arrays import Matrix, Vector
+from secest_ros.model.motion import MotionLimits, RowMotion
+
+
+class SensorModel(ABC):
+    """One sensor's rows g(x), without noise or offset."""
+
+    rows: int
+    period: float = 0.0
+    """Readings that differ by this are the same, as angles are; 0 if they do not wrap."""
+
+    @abstractmethod
+    def read(self, state: Vector) -> Vector:
+        """Return g(state), one number per row."""
+
+    @abstractmethod
+    def jacobian(self, state: Vector) -> Matrix:
+        """Return the derivative of g at `state`: rows by components."""
+
+    @abstractmethod
+    def motion(self, limits: MotionLimits) -> RowMotion:
+        """Bound how the rows change while the state keeps within `limits`."""

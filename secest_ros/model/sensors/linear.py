@@ -1,0 +1,26 @@
+"""A sensor that reads H x."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from secest_ros.arrays import Matrix, Vector
+from secest_ros.model.motion import MotionLimits, RowMotion
+from secest_ros.model.rig import as_reals
+from secest_ros.model.sensors.base import SensorModel
+
+
+class Linear(SensorModel):
+    """Reads `h` @ x, with one row of `h` per number."""
+
+    def __init__(self, h: ArrayLike) -> None:
+        self.h: Matrix = np.atleast_2d(as_reals('h', h))
+        self.rows = len(self.h)
+
+    def read(self, state: Vector) -> Vector:
+        return self.h @ state
+
+    def jacobian(self, state: Vector) -> Matrix:
+        return self.h
+
+    def motion(self, limits: MotionLimits) -> RowMotion:
+        return RowMotion(self.h, limits.speed, limits.acceleration)
