@@ -139,7 +139,13 @@ class SecureEstimator:
         kernels = [mean_errors, *kernels_for(proofs.load(self._proof), self.model.n)]
         jit.prepare(kernels, notify or logging.getLogger('secest_ros').warning)
         settings = Settings(
-            self.risk, self.delta, self.method, self.epsilon, self.time_limit, self._proof
+            self.risk,
+            self.delta,
+            self.method,
+            self.epsilon,
+            self.time_limit,
+            self._proof,
+            self.intervals,
         )
         self._compiled = PlainMeans(self.model), Solver(self.model, self._observability, settings)
         return self._compiled

@@ -13,6 +13,7 @@ from secest_ros.estimation.kernels.fitting import COMPILED_UP_TO, fit_small
 from secest_ros.estimation.kernels.quadratics import SLACK
 from secest_ros.estimation.kernels.verdicts import clear
 from secest_ros.estimation.problem import whiten
+from secest_ros.estimation.proofs.exhaustive import Exhaustive
 from secest_ros.estimation.proofs.proof import Proof, halfway
 
 # A radius this close to the lower bound counts as the least.
@@ -89,6 +90,21 @@ class Search:
         radius = best.radius + working.rounding(center)
         self._last = Enclosure(best.level, center, radius, best.exact)
         return self._last
+
+    def extent(self, ball: Enclosure) -> tuple[Vector, Vector]:
+        """Return bounds on each component over the X that this ball holds."""
+        working = self.working
+        low, high = ball.center - ball.radius, ball.center + ball.radius
+        fits = working.fits.take(np.flatnonzero(working.fits.residues <= ball.level))
+        if not isinstance(self._proof, Exhaustive) or not len(fits.residues):
+            return low, high
+        halves = np.linalg.norm(fits.deviations[..., None] * fits.axes, axis=1)
+        halves *= np.sqrt(2 * (ball.level - fits.residues))[:, None] * (1 + SLACK)
+        halves += working.rounding(ball.center)
+        return (
+            np.maximum(low, (fits.centers - halves).min(axis=0)),
+            np.minimum(high, (fits.centers + halves).max(axis=0)),
+        )
 
     def suspects(self, level: float, limits: Vector) -> Flags:
         """Return the sensors that are beyond their limit in every fit of theirs up to `level`."""

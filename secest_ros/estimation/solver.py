@@ -30,6 +30,7 @@ class Settings(NamedTuple):
     epsilon: float
     time_limit: float | None
     proof: str
+    intervals: bool
 
 
 class Solver:
@@ -45,11 +46,17 @@ class Solver:
         posed = self._builder.pose(measurements)
         estimate = self._solve(posed, deadline)
         scale = self._rescale(posed, estimate)
-        if scale == 1:
-            return estimate
-        estimate = self._solve(self._builder.pose(measurements, scale), deadline)
-        with np.errstate(over='ignore'):
-            return replace(estimate, center=estimate.center / scale, radius=estimate.radius / scale)
+        if scale != 1:
+            estimate = self._solve(self._builder.pose(measurements, scale), deadline)
+            with np.errstate(over='ignore'):
+                center, radius = estimate.center / scale, estimate.radius / scale
+            estimate = replace(estimate, center=center, radius=radius, low=None, high=None)
+        if self._settings.intervals and estimate.low is None:
+            middle = estimate.center if estimate.radius < inf else np.zeros(self._model.n)
+            with np.errstate(over='ignore'):
+                low, high = middle - estimate.radius, middle + estimate.radius
+            return replace(estimate, low=low, high=high)
+        return estimate
 
     def ball(self, measurements: Measurements, level: float) -> Ball | None:
         deadline = self._deadline()
@@ -143,7 +150,12 @@ class Solver:
         if delta is not None and ball.radius > delta:
             status = Status.DEGRADED
         suspects = posed.sensors[found.suspects(level, limits + bounded if bounded else limits)]
+        low = high = None
+        if self._settings.intervals:
+            low, high = found.extent(ball)
         return Estimate(
+            low=low,
+            high=high,
             center=ball.center,
             radius=ball.radius,
             risk=risk or risk_at(ball.level, degrees, bounded),
