@@ -6,12 +6,22 @@ from functools import lru_cache
 
 Triple = tuple[float, float, float]
 
+HEIGHT = 10_000.0
+"""Metres above or below the datum at which a position without an altitude may be."""
+REACH = 6_200_000.0
+"""Metres of east and north at which a map ends. At the horizon it would fold back."""
+
 # Beyond the Moon; much farther out, the inverse conversion overflows.
 _FARTHEST = 1e9
+# Higher up, the inverse conversion is off by micrometres and more, and needs a correction.
+_EXACT_ALTITUDE = 1e5
+# The ellipsoid's least radius of curvature, b²/a.
+_CURVATURE_RADIUS = 6_335_439.0
+_NOWHERE = (math.nan, math.nan, math.nan)
 
 
 class LocalFrame:
-    """The plane that touches the WGS 84 ellipsoid below a datum."""
+    """Straight axes at a datum: east and north are level there, and up is square to them."""
 
     def __init__(self, datum: Triple) -> None:
         import pymap3d
@@ -21,28 +31,72 @@ class LocalFrame:
         self._ellipsoid = pymap3d.Ellipsoid.from_name('wgs84')
         # Converting the datum once makes each fix three times cheaper than geodetic2enu does.
         self._origin = self._ecef(*datum)
-        self._axes = [
-            tuple(map(float, pymap3d.enu2uvw(*axis, datum[0], datum[1])))
-            for axis in ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
-        ]
+        self._axes = _axes(datum[0], datum[1])
 
     def to_local(self, latitude: float, longitude: float, altitude: float) -> Triple:
         """Return east, north and up."""
         x, y, z = self._ecef(latitude, longitude, altitude)
         x0, y0, z0 = self._origin
-        east, north, up = (u * (x - x0) + v * (y - y0) + w * (z - z0) for u, v, w in self._axes)
-        return east, north, up
+        return self._along_axes((x - x0, y - y0, z - z0))
 
     def to_geodetic(self, local: Sequence[float]) -> Triple:
         """Return the place of east, north and up; without up, at the datum's altitude."""
         if not all(map(math.isfinite, local)):
-            return math.nan, math.nan, math.nan
-        east, north, *rest = (max(-_FARTHEST, min(value, _FARTHEST)) for value in local)
-        place = self._place(east, north, rest[0] if rest else 0.0)
-        if rest:
+            return _NOWHERE
+        east, north, *up = (max(-_FARTHEST, min(value, _FARTHEST)) for value in local)
+        if not up:
+            return self._level_place(east, north)
+        wanted = east, north, up[0]
+        place = self._place(*wanted)
+        if abs(place[2]) < _EXACT_ALTITUDE:
             return place
-        # The ground falls away below the plane: by 8 m at 10 km.
-        return self._place(east, north, self.datum[2] - place[2])
+        reached = self.to_local(*place)
+        return self._place(*(2 * a - b for a, b in zip(wanted, reached, strict=True)))
+
+    def covers(self, latitude: float, longitude: float) -> bool:
+        """Return whether `to_local` tells this place from all others."""
+        return True
+
+    def lean(self, latitude: float, longitude: float) -> float:
+        """Return the sine of the angle between a place's vertical and the datum's."""
+        return math.hypot(*self._vertical(latitude, longitude)[:2])
+
+    def error_bounds(
+        self, place: Triple, center: Sequence[float], radius: float, extents: Sequence[float]
+    ) -> Triple:
+        """Bound the error of `place` along its own east, north and up, in metres.
+
+        `place` is that of `center`. The truth is within `radius` of it, and within `extents` along
+        this frame's axes. Those turn against a place's own, near a pole by any angle.
+        """
+        east, north, up = (
+            min(radius, sum(abs(a) * b for a, b in zip(turned, extents, strict=True)))
+            for turned in map(self._along_axes, _axes(place[0], place[1]))
+        )
+        return east, north, up
+
+    def _level_place(self, east: float, north: float) -> Triple:
+        """Return the place at the datum's altitude, or the nearest one within `REACH`."""
+        distance = math.hypot(east, north)
+        if distance > (edge := REACH - 1.0):
+            east, north, distance = east * edge / distance, north * edge / distance, edge
+        # The ground falls away below the plane, by 8 m at 10 km. Newton's method finds how far.
+        up = math.sqrt(_CURVATURE_RADIUS**2 - distance**2) - _CURVATURE_RADIUS
+        for _ in range(10):
+            latitude, longitude, altitude = self._place(east, north, up)
+            step = (self.datum[2] - altitude) / self._vertical(latitude, longitude)[2]
+            if abs(step) * distance < 1e-7 * _CURVATURE_RADIUS:
+                return latitude, longitude, self.datum[2]
+            up += step
+        return _NOWHERE
+
+    def _vertical(self, latitude: float, longitude: float) -> Triple:
+        return self._along_axes(_axes(latitude, longitude)[2])
+
+    def _along_axes(self, vector: Triple) -> Triple:
+        x, y, z = vector
+        east, north, up = (u * x + v * y + w * z for u, v, w in self._axes)
+        return east, north, up
 
     def _place(self, east: float, north: float, up: float) -> Triple:
         latitude, longitude, altitude = self._map.enu2geodetic(
@@ -55,7 +109,58 @@ class LocalFrame:
         return float(x), float(y), float(z)
 
 
+class MapFrame(LocalFrame):
+    """For a state without a height: east and north are those of the place at the datum's altitude.
+
+    Along straight axes they would grow with the altitude, by 16 m for 1 km at 100 km, and such a
+    state could not be turned back into a place. Up is the altitude above the datum's.
+    """
+
+    def to_local(self, latitude: float, longitude: float, altitude: float) -> Triple:
+        east, north, _ = super().to_local(latitude, longitude, self.datum[2])
+        return east, north, altitude - self.datum[2]
+
+    def to_geodetic(self, local: Sequence[float]) -> Triple:
+        latitude, longitude, altitude = super().to_geodetic(local[:2])
+        return latitude, longitude, altitude + sum(local[2:])
+
+    def covers(self, latitude: float, longitude: float) -> bool:
+        if (upright := self._vertical(latitude, longitude)[2]) > 0.5:
+            return True
+        return upright > 0 and math.hypot(*self.to_local(latitude, longitude, 0.0)[:2]) <= REACH
+
+    def error_bounds(
+        self, place: Triple, center: Sequence[float], radius: float, extents: Sequence[float]
+    ) -> Triple:
+        """Also allows for the ground's slope against the map, and for any altitude within `HEIGHT`.
+
+        The bounds are infinite if the ball reaches the edge of the map.
+        """
+        farthest = math.hypot(*center) + radius
+        curvature_radius = _CURVATURE_RADIUS + min(self.datum[2], 0.0)
+        if not farthest < min(REACH, curvature_radius):
+            return math.inf, math.inf, math.inf
+        # Under the ball, the ground is no steeper than on a sphere of the least radius.
+        rise = radius * math.tan(math.asin(farthest / curvature_radius))
+        chord = math.hypot(radius, rise)
+        east, north, _ = super().error_bounds(place, center, chord, (*extents, rise))
+        # The verticals through the two places diverge.
+        spread = chord * HEIGHT / curvature_radius
+        return east + spread, north + spread, max(HEIGHT, chord)
+
+
+def _axes(latitude: float, longitude: float) -> tuple[Triple, Triple, Triple]:
+    """Return a place's east, north and up in the Earth's own axes."""
+    phi, lam = math.radians(latitude), math.radians(longitude)
+    sin_phi, cos_phi, sin_lam, cos_lam = math.sin(phi), math.cos(phi), math.sin(lam), math.cos(lam)
+    return (
+        (-sin_lam, cos_lam, 0.0),
+        (-sin_phi * cos_lam, -sin_phi * sin_lam, cos_phi),
+        (cos_phi * cos_lam, cos_phi * sin_lam, sin_phi),
+    )
+
+
 @lru_cache(maxsize=8)
-def local_frame(datum: Triple) -> LocalFrame:
-    """Return the frame about `datum`, which all sensors and outputs share."""
-    return LocalFrame(datum)
+def local_frame(datum: Triple, dimensions: int = 3) -> LocalFrame:
+    """Return the frame of a position with that many components, for all sensors and outputs."""
+    return MapFrame(datum) if dimensions == 2 else LocalFrame(datum)
