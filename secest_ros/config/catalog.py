@@ -36,6 +36,20 @@ POSITIONS = {
     'nav_msgs/msg/Odometry': _xyz('pose.pose.position.'),
     NAV_SAT_FIX: ENU,
 }
+QUATERNION = 'geometry_msgs/msg/Quaternion'
+HEADINGS = {
+    **{
+        name: fields[0].replace('position.x', 'orientation')
+        for name, fields in POSITIONS.items()
+        if fields[0].endswith('position.x')
+    },
+    IMU: 'orientation',
+    'geometry_msgs/msg/QuaternionStamped': 'quaternion',
+    'geometry_msgs/msg/Transform': 'rotation',
+    'geometry_msgs/msg/TransformStamped': 'transform.rotation',
+    'geometry_msgs/msg/Pose2D': 'theta',
+}
+"""Where each type holds a heading. That of a quaternion is its yaw."""
 DEFAULT_FIELDS = {
     **{f'std_msgs/msg/{name}': ('data',) for name in _NUMBERS},
     RANGE: ('range',),
@@ -55,7 +69,7 @@ DEFAULT_FIELDS = {
 }
 
 _TYPE = re.compile(r'([A-Za-z]\w*)(?:/msg/|/|\.msg\.|::msg::)([A-Za-z]\w*)', re.ASCII)
-_KNOWN = {name.lower(): name for name in (*DEFAULT_FIELDS, *ARRAYS)}
+_KNOWN = {name.lower(): name for name in (*DEFAULT_FIELDS, *ARRAYS, *HEADINGS)}
 _SHORT = {key.rpartition('/')[2]: name for key, name in _KNOWN.items()}
 _ANGLE = re.compile(
     r'(\w+_)?(orientation|rotation|quaternion|heading|yaw|roll|theta|bearing|azimuth|course)'
@@ -70,8 +84,10 @@ _ANGLE_ENDINGS = ('angle', 'deg', 'degrees', 'rad', 'radians', 'data')
 _POSITION = re.compile(r'\b(position|point|translation)\.[xyz]$')
 WRAPS_AROUND = (
     'is an orientation or heading, which wraps around: the mean of 359 and 1 degrees is not 180, '
-    'so no radius could be guaranteed. Fuse rates or positions instead'
+    'so a linear sensor cannot read it. Give the sensor model: heading, and name the angle of '
+    'the state with the key heading'
 )
+_QUATERNION_PART = re.compile(r'(^|\.)(orientation|rotation|quaternion)\.[xyzw]$')
 
 
 def type_name(text: str) -> str:
@@ -107,9 +123,16 @@ def names_an_angle(label: str) -> bool:
 
 
 def resolve_fields(
-    message_type: str, given: tuple[str, ...] | None, rows: int, has_datum: bool
+    message_type: str,
+    given: tuple[str, ...] | None,
+    rows: int,
+    has_datum: bool,
+    *,
+    model: str = 'linear',
 ) -> tuple[str, ...]:
     """Return one path for each of a sensor's rows: those `given`, or the type's usual ones."""
+    if model == 'heading':
+        return (_heading_field(message_type, given),)
     if 'Quaternion' in message_type:
         raise SecestError(f'{printable(message_type)} {WRAPS_AROUND}')
     if message_type in ARRAYS and given in (None, ('data',)):
@@ -121,6 +144,9 @@ def resolve_fields(
             raise SecestError(f'{field} {WRAPS_AROUND}')
     if len(fields) != rows:
         origin = f'{message_type} has' if given is None else 'there are'
+        if model != 'linear':
+            each = 'mount' if model == 'range' else 'component of the position'
+            raise SecestError(f'{origin} {len(fields)} field(s), but give one per {each}: {rows}')
         raise SecestError(
             f'{origin} {len(fields)} field(s) for {rows} row(s) of h, which by default is one '
             'per component of the state; give fields and h that match'
@@ -128,6 +154,23 @@ def resolve_fields(
     if message_type == NAV_SAT_FIX:
         _check_geodetic(fields, has_datum)
     return fields
+
+
+def _heading_field(message_type: str, given: tuple[str, ...] | None) -> str:
+    if message_type == QUATERNION:
+        raise SecestError('a bare Quaternion is not read; send a QuaternionStamped')
+    if message_type in ARRAYS and given in (None, ('data',)):
+        return 'data[0]'
+    if given is None and message_type in HEADINGS:
+        return HEADINGS[message_type]
+    if given is None and DEFAULT_FIELDS.get(message_type) != ('data',):
+        raise SecestError(f'{printable(message_type)} has no usual heading; give its path')
+    field, *others = given or ('data',)
+    if others or _QUATERNION_PART.search(field):
+        raise SecestError(
+            'a heading is one field: a number, or a whole quaternion such as orientation'
+        )
+    return field
 
 
 def _usual_fields(message_type: str, rows: int) -> tuple[str, ...]:

@@ -10,23 +10,26 @@ from secest_ros.config import limits, sensors, values
 from secest_ros.config.catalog import ENU
 from secest_ros.config.layers import settings_tree
 from secest_ros.config.scenario import parse_attacks, parse_simulation
-from secest_ros.config.schema import Config
+from secest_ros.config.schema import Config, Sensor
 from secest_ros.config.shipped import shipped_config
 from secest_ros.config.tree import Entry, describe
 from secest_ros.config.yaml_reader import read_yaml
 from secest_ros.errors import SecestError
-from secest_ros.text import printable, read_text
+from secest_ros.model.sensors.layout import StateLayout
+from secest_ros.text import printable, read_text, suggestion
 
 KEYS = (
     *('state', 'q', 'risk', 'delta', 'method', 'epsilon', 'time_limit', 'rate', 'window'),
     *('timeout', 'max_speed', 'max_acceleration', 'intervals', 'risk_period', 'alert_limit'),
+    *('heading', 'max_turn_rate', 'state_min', 'state_max'),
     *('frame_id', 'base_frame_id', 'input_prefix', 'position', 'datum'),
     *('sensor_defaults', 'sensors', 'watch', 'simulation', 'attack', 'attacks'),
 )
 _METHODS = ('chebyshev', 'sdp', 'trimmed_mean')
+_ANGLES = ('yaw', 'heading', 'theta')
 _AXES = {
     **{name: axis for names in ('xyz', ENU) for axis, name in enumerate(names)},
-    **dict.fromkeys(('west', 'south', 'down', 'yaw', 'heading', 'theta')),
+    **dict.fromkeys(('west', 'south', 'down', *_ANGLES)),
 }
 _MISPLACED = dict.fromkeys(sensors.KEYS, "it belongs in sensor_defaults or below a sensor's name")
 
@@ -70,7 +73,10 @@ def _config(root: Entry, source: str, require_noise: bool) -> Config:
     delta = root['delta'].get(values.positive, None)
     window = root['window'].get(values.seconds, 0.0)
     datum = root['datum'].get(_datum, None)
-    rig = sensors.parse_sensors(root, state, require_noise=require_noise)
+    heading = _heading(root, state)
+    space = sensors.Space(state, StateLayout(len(state), heading), datum)
+    rig = sensors.parse_sensors(root, space, require_noise=require_noise)
+    state_min, state_max = _region(root, space, rig)
     if q >= len(rig):
         raise root['q'].error(
             f'{q} needs at least {2 * q + 1} sensors, not {len(rig)}; the largest workable q '
@@ -95,18 +101,22 @@ def _config(root: Entry, source: str, require_noise: bool) -> Config:
         max_speed=max_speed,
         frame_id=root['frame_id'].get(values.text, 'map'),
         input_prefix=root['input_prefix'].get(_prefix, ''),
-        position=_position(root, state),
+        position=_position(root, space, rig),
         datum=datum,
         sensors=rig,
         simulation=parse_simulation(root['simulation'], len(state)),
         attacks=parse_attacks(root, root['sensors'].children, len(state), q),
         source=source,
         max_acceleration=root['max_acceleration'].get(values.non_negative, None),
-        intervals=root['intervals'].get(values.boolean, False),
+        intervals=root['intervals'].get(values.boolean, heading is not None),
         risk_period=root['risk_period'].get(values.between(1e-9, limits.SECONDS), None),
         alert_limit=root['alert_limit'].get(values.positive, None),
-        watch=sensors.parse_watch(root, state, rig),
+        watch=sensors.parse_watch(root, space, rig),
         base_frame_id=root['base_frame_id'].get(values.name, Config.base_frame_id),
+        heading=None if heading is None else state[heading],
+        max_turn_rate=root['max_turn_rate'].get(values.non_negative, 0.0),
+        state_min=state_min,
+        state_max=state_max,
     )
 
 
@@ -122,6 +132,50 @@ def _state(value: object) -> tuple[str, ...]:
     return names
 
 
+def _heading(root: Entry, state: tuple[str, ...]) -> int | None:
+    entry = root['heading']
+    if not entry.given:
+        if root['max_turn_rate'].get(values.non_negative, 0.0):
+            raise root['max_turn_rate'].error('needs heading too, the component that turns')
+        return None
+    typed = entry.require(values.name, '')
+    if not (name := values.known_name(typed, state)):
+        raise entry.error(f'the state has no {describe(typed)}; {suggestion(typed, state)}')
+    if len(state) > 4:
+        raise entry.error(
+            'can go with a position of at most 3 components, '
+            f'but the state has {len(state) - 1} others'
+        )
+    return state.index(name)
+
+
+def _region(
+    root: Entry, space: sensors.Space, rig: tuple[Sensor, ...]
+) -> tuple[tuple[float, ...] | None, tuple[float, ...] | None]:
+    """Return `state_min` and `state_max`, in which the heading may be left out."""
+    layout = space.layout
+
+    def ends(entry: Entry, none: float) -> tuple[float, ...] | None:
+        if not entry.given:
+            return None
+        if layout.heading is None and all(sensor.model == 'linear' for sensor in rig):
+            raise entry.error('needs a sensor whose model is range, position or heading')
+        numbers = list(entry.require(values.list_of(values.number), ''))
+        if layout.heading is not None and len(numbers) == layout.size - 1:
+            numbers.insert(layout.heading, none)
+        if len(numbers) != layout.size or -none in numbers:
+            raise entry.error(
+                f'expected {layout.size} numbers as the state has, with {none} for no limit'
+            )
+        return tuple(numbers)
+
+    low, high = ends(root['state_min'], -math.inf), ends(root['state_max'], math.inf)
+    for name, least, most in zip(space.state, low or (), high or (), strict=False):
+        if least > most:
+            raise root['state_max'].error(f'{name} is {most:g}, below state_min, {least:g}')
+    return low, high
+
+
 def _prefix(value: object) -> str:
     prefix = values.text(value).rstrip('/')
     return prefix and values.topic(prefix)
@@ -131,24 +185,29 @@ def _datum(value: object) -> tuple[float, float, float]:
     numbers = () if isinstance(value, Mapping) else values.list_of(values.real)(value)
     if len(numbers) != 3:
         raise SecestError('expected [latitude, longitude, altitude], in degrees and metres')
-    latitude, longitude, altitude = numbers
-    for name, number, bound in zip(
-        ('latitude', 'longitude', 'altitude'), numbers, (90, 180, 1e6), strict=True
-    ):
-        if abs(number) > bound:
-            raise SecestError(f'the {name} must be within ±{bound:g}, not {number:g}')
+    latitude, longitude, altitude = values.place(numbers)
     return latitude, longitude, altitude
 
 
-def _position(root: Entry, state: tuple[str, ...]) -> bool:
-    n = len(state)
-    position = root['position'].get(values.boolean, root['datum'].given and n in (2, 3))
+def _position(root: Entry, space: sensors.Space, rig: tuple[Sensor, ...]) -> bool:
+    names = [space.state[index] for index in space.layout.position]
+    n = len(names)
+    misplaced = [
+        axis for axis, name in enumerate(names) if _AXES.get(name.casefold(), axis) != axis
+    ]
+    located = not misplaced and any(sensor.model in ('range', 'position') for sensor in rig)
+    usual = (root['datum'].given or located) and n in (2, 3)
+    position = root['position'].get(values.boolean, usual)
     if position and n > 3:
         raise root['position'].error(f'a position has at most 3 components, and the state has {n}')
-    for axis, name in enumerate(state if position else ()):
-        if _AXES.get(name.casefold(), axis) != axis:
-            raise root['state'].error(
-                'a position is published as x, y, z or east, north, up, in that order, so '
-                f'{describe(name)} cannot be number {axis + 1}; reorder, or set position: false'
-            )
+    if position and not n:
+        raise root['position'].error('the state has only a heading')
+    if position and misplaced:
+        name = names[misplaced[0]]
+        angle = name.casefold() in _ANGLES and space.layout.heading is None
+        raise root['state'].error(
+            'a position is published as x, y, z or east, north, up, in that order, so '
+            f'{describe(name)} cannot be number {misplaced[0] + 1}; '
+            f'{f"set heading: {name}" if angle else "reorder"}, or set position: false'
+        )
     return position

@@ -8,7 +8,11 @@ from secest_ros.config.scenario import Attack, Simulation
 from secest_ros.errors import SecestError
 from secest_ros.model.motion import MotionLimits
 from secest_ros.model.sensors.base import SensorModel
+from secest_ros.model.sensors.heading import Heading
+from secest_ros.model.sensors.layout import StateLayout
 from secest_ros.model.sensors.linear import Linear
+from secest_ros.model.sensors.position import Position
+from secest_ros.model.sensors.range import Range
 
 if TYPE_CHECKING:
     from secest_ros.estimation.estimator import SecureEstimator
@@ -16,6 +20,8 @@ if TYPE_CHECKING:
 __all__ = ['ATTACKED_PREFIX', 'Attack', 'Config', 'Sensor', 'Simulation']
 
 ATTACKED_PREFIX = 'attacked'
+
+Rows = tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True)
@@ -30,8 +36,8 @@ class Sensor:
     """Where in the message each row is read."""
     columns: tuple[str, ...]
     """Where in a CSV recording each row is read."""
-    h: tuple[tuple[float, ...], ...]
-    """This sensor's rows of H."""
+    h: Rows
+    """This sensor's rows of H; empty unless its model is linear."""
     offset: tuple[float, ...]
     noise_stddev: tuple[float, ...]
     bias_stddev: tuple[float, ...]
@@ -51,11 +57,32 @@ class Sensor:
     frame_id: str | None = None
     """If set, messages in any other frame are another sensor's."""
     qos: str = 'sensor_data'
+    model: str = 'linear'
+    anchor: tuple[float, ...] | None = None
+    """In metres, also when it was given as a place."""
+    anchor_place: tuple[float, ...] | None = None
+    """The anchor's latitude, longitude and perhaps altitude, if it was given so."""
+    mount: Rows = ()
+    """Points on the robot; none stands for its origin."""
+    unit: str = 'radians'
+    """Of a heading's readings, and so of its offset, deviations, resolution and valid range."""
+    sense: str = 'counterclockwise'
 
     @property
     def rows(self) -> int:
         """How many numbers one reading holds."""
-        return len(self.h)
+        return len(self.h or self.offset)
+
+    def sensor_model(self, layout: StateLayout) -> SensorModel:
+        """Return what this sensor reads of a state with that layout."""
+        if self.model == 'range':
+            return Range(self.anchor or (), self.mount or None, layout)
+        if self.model == 'position':
+            return Position(self.mount or None, layout)
+        if self.model == 'heading':
+            degrees, clockwise = self.unit == 'degrees', self.sense == 'clockwise'
+            return Heading(layout, degrees=degrees, clockwise=clockwise)
+        return Linear(self.h)
 
 
 @dataclass(frozen=True)
@@ -91,6 +118,27 @@ class Config:
     watch: Sensor | None = None
     """Another estimator's output. It never enters the estimate."""
     base_frame_id: str = 'base_link'
+    heading: str | None = None
+    """The name of the component that is an angle."""
+    max_turn_rate: float = 0.0
+    state_min: tuple[float, ...] | None = None
+    state_max: tuple[float, ...] | None = None
+    """One limit per component; an infinite one is none."""
+
+    @property
+    def heading_index(self) -> int | None:
+        """Where in the state the heading is."""
+        return None if self.heading is None else self.state.index(self.heading)
+
+    @property
+    def layout(self) -> StateLayout:
+        """Which components are the position, and which the heading."""
+        return StateLayout(len(self.state), self.heading_index)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether every sensor reads H x, of a state without a heading."""
+        return self.heading is None and all(sensor.model == 'linear' for sensor in self.sensors)
 
     @property
     def inputs(self) -> tuple[Sensor, ...]:
@@ -108,16 +156,17 @@ class Config:
     def motion_limits(self) -> MotionLimits:
         """How the state may move."""
         acceleration = math.inf if self.max_acceleration is None else self.max_acceleration
-        return MotionLimits(self.max_speed, acceleration)
+        return MotionLimits(self.max_speed, acceleration, self.max_turn_rate)
 
     @property
     def ball_components(self) -> tuple[int, ...]:
         """The components of the state that the radius is over."""
-        return tuple(range(len(self.state)))
+        return self.layout.ball
 
     def sensor_models(self) -> tuple[SensorModel, ...]:
         """Return what each sensor reads of the state."""
-        return tuple(Linear(sensor.h) for sensor in self.sensors)
+        layout = self.layout
+        return tuple(sensor.sensor_model(layout) for sensor in self.sensors)
 
     @property
     def sensor_names(self) -> tuple[str, ...]:

@@ -4,56 +4,73 @@ import re
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from secest_ros.config import limits, values
+from secest_ros.config import geometry, limits, values
 from secest_ros.config.catalog import default_type, resolve_fields, type_name
 from secest_ros.config.paths import canonical_path
 from secest_ros.config.schema import Sensor
 from secest_ros.config.tree import Entry, describe
 from secest_ros.errors import SecestError
-
-Matrix = tuple[tuple[float, ...], ...]
+from secest_ros.model.geodesy import Triple
+from secest_ros.model.sensors.layout import StateLayout
 
 STREAM_KEYS = ('time_source', 'latency', 'clock_error', 'use_covariance', 'frame_id', 'qos')
 """Those whose value is one number or word, and the field of `Sensor` of the same name."""
 KEYS = (
-    *('topic', 'type', 'fields', 'columns', 'h', 'offset', 'noise_stddev', 'bias_stddev'),
-    *('valid_range', 'resolution', *STREAM_KEYS),
+    *('topic', 'type', 'fields', 'columns', 'offset', 'noise_stddev', 'bias_stddev'),
+    *('valid_range', 'resolution', *STREAM_KEYS, *geometry.KEYS),
 )
 WATCH_KEYS = (
     *('topic', 'type', 'fields', 'columns', 'offset'),
-    *('time_source', 'latency', 'clock_error', 'frame_id', 'qos'),
+    *('time_source', 'latency', 'clock_error', 'frame_id', 'qos', 'unit', 'sense'),
 )
+_ROWS_FROM = {
+    'linear': ' in h, which by default is one per component of the state',
+    'range': ', one per mount',
+    'position': ', one per component of the position',
+    'heading': '',
+}
+
+
+class Space(NamedTuple):
+    """What the sensors observe."""
+
+    state: tuple[str, ...]
+    layout: StateLayout
+    datum: Triple | None
 
 
 @dataclass(frozen=True)
 class _Rig:
     """What all sensors share."""
 
-    state: tuple[str, ...]
-    has_datum: bool
+    space: Space
     converters: dict[str, Callable[[object], Any]]
     defaults: Entry
     default_values: dict[str, Any]
 
 
-def parse_sensors(
-    root: Entry, state: tuple[str, ...], *, require_noise: bool
-) -> tuple[Sensor, ...]:
+def parse_sensors(root: Entry, space: Space, *, require_noise: bool) -> tuple[Sensor, ...]:
     """Return the sensors in the order given. Without `require_noise`, missing noise is 1."""
     section = root['sensors']
     if not section.children:
         raise section.error("missing; give each sensor's name, with its keys below it")
     if len(section.children) > limits.SENSORS:
         raise section.error(f'more than the limit of {limits.SENSORS:,} sensors')
-    rig = _rig(root, state, root['sensor_defaults'], require_noise)
+    rig = _rig(space, root['sensor_defaults'], require_noise)
+    given = {name: _settings(name, entry, rig) for name, entry in section.children.items()}
+    geometry.refuse_unused(rig.defaults, {each['model'] for each in given.values()})
+    ranges = [each for each in given.values() if 'anchor' in each]
+    if geometry.are_places([each['anchor'] for each in ranges], space.datum):
+        for each in ranges:
+            each['anchor'] = each['anchor']._replace(geodetic=True)
     sensors = []
     rows = 0
     for name, entry in section.children.items():
-        sensors.append(_sensor(name, entry, rig))
+        sensors.append(_sensor(name, entry, given[name], rig))
         rows += sensors[-1].rows
-        if rows > limits.ROWS or rows * len(state) > limits.VALUES:
+        if rows > limits.ROWS or rows * len(space.state) > limits.VALUES:
             raise section.error(
                 f'H passes the limit of {limits.ROWS:,} rows or {limits.VALUES:,} numbers'
             )
@@ -61,13 +78,16 @@ def parse_sensors(
     return tuple(sensors)
 
 
-def parse_watch(root: Entry, state: tuple[str, ...], sensors: tuple[Sensor, ...]) -> Sensor | None:
-    """Return the watched estimator, which reports these components and takes no defaults."""
+def parse_watch(root: Entry, space: Space, sensors: tuple[Sensor, ...]) -> Sensor | None:
+    """Return the watched estimator, which reports the ball's components and takes no defaults."""
     entry = root['watch']
     if not entry.children:
         return None
     entry.allow_only(WATCH_KEYS)
-    watch = _sensor('watch', entry, _rig(root, state, Entry(root.place, (), None), False))
+    rig = _rig(space, Entry(root.place, (), None), False)
+    if not space.layout.position:
+        rig.default_values['model'] = 'heading'
+    watch = _sensor('watch', entry, _settings('watch', entry, rig), rig)
     if not watch.topic_given:
         watch = replace(watch, topic='watch')
     entries = [root['sensors'][sensor.name] for sensor in sensors]
@@ -75,14 +95,12 @@ def parse_watch(root: Entry, state: tuple[str, ...], sensors: tuple[Sensor, ...]
     return watch
 
 
-def _rig(root: Entry, state: tuple[str, ...], defaults: Entry, require_noise: bool) -> _Rig:
-    n = len(state)
+def _rig(space: Space, defaults: Entry, require_noise: bool) -> _Rig:
     converters: dict[str, Callable[[object], Any]] = {
         'topic': values.topic,
         'type': lambda value: type_name(values.name(value)),
         'fields': values.list_of(lambda value: canonical_path(values.name(value))),
         'columns': values.list_of(values.name),
-        'h': lambda value: _matrix(value, n),
         'offset': values.list_of(values.real),
         'noise_stddev': values.list_of(values.positive),
         'bias_stddev': values.list_of(values.non_negative),
@@ -94,20 +112,22 @@ def _rig(root: Entry, state: tuple[str, ...], defaults: Entry, require_noise: bo
         'use_covariance': values.boolean,
         'frame_id': values.name,
         'qos': values.one_of(('sensor_data', 'reliable', 'latched')),
+        **geometry.converters(len(space.state)),
     }
-    built_in: dict[str, Any] = {'h': identity(n), 'offset': (0.0,), 'bias_stddev': (0.0,)}
+    built_in: dict[str, Any] = {'model': 'linear', 'offset': (0.0,), 'bias_stddev': (0.0,)}
     if not require_noise:
         built_in['noise_stddev'] = (1.0,)
-    given = _settings(defaults, converters)
-    return _Rig(state, root['datum'].given, converters, defaults, built_in | given)
+    return _Rig(space, converters, defaults, built_in | _converted(defaults, converters))
 
 
-def identity(n: int) -> Matrix:
-    """Return the rows of a sensor that measures the state itself."""
-    return tuple((0.0,) * row + (1.0,) + (0.0,) * (n - row - 1) for row in range(n))
+def _settings(name: str, entry: Entry, rig: _Rig) -> dict[str, Any]:
+    _check_name(name, entry)
+    settings = rig.default_values | _converted(entry, rig.converters)
+    geometry.refuse_unused(entry, {settings['model']})
+    return settings
 
 
-def _settings(entry: Entry, converters: dict[str, Callable[[object], Any]]) -> dict[str, Any]:
+def _converted(entry: Entry, converters: dict[str, Callable[[object], Any]]) -> dict[str, Any]:
     for key, child in entry.children.items():
         if key not in KEYS and isinstance(child.value, dict | None):
             raise child.error(
@@ -119,16 +139,6 @@ def _settings(entry: Entry, converters: dict[str, Callable[[object], Any]]) -> d
         for key, child in entry.children.items()
         if child.given
     }
-
-
-def _matrix(value: object, n: int) -> Matrix:
-    parts = values.list_of(lambda item: item)(value)
-    if any(values.is_list(part) for part in parts):
-        return values.list_of(values.vector(n))(parts)
-    flat = values.list_of(values.real)(value)
-    if not flat or len(flat) % n:
-        raise SecestError(f'{len(flat)} numbers do not make rows of {n}, the size of the state')
-    return tuple(flat[start : start + n] for start in range(0, len(flat), n))
 
 
 def _ranges(value: object) -> tuple[tuple[float, float], ...]:
@@ -144,10 +154,7 @@ def _ranges(value: object) -> tuple[tuple[float, float], ...]:
     return pairs
 
 
-def _sensor(name: str, entry: Entry, rig: _Rig) -> Sensor:
-    _check_name(name, entry)
-    settings = rig.default_values | _settings(entry, rig.converters)
-
+def _sensor(name: str, entry: Entry, settings: dict[str, Any], rig: _Rig) -> Sensor:
     def origin(key: str) -> Entry:
         return rig.defaults[key] if rig.defaults[key].given and not entry[key].given else entry[key]
 
@@ -155,18 +162,21 @@ def _sensor(name: str, entry: Entry, rig: _Rig) -> Sensor:
         raise entry['noise_stddev'].error(
             'missing; give it here or in sensor_defaults, or measure it with secest calibrate'
         )
-    rows = len(settings['h'])
+    space, model = rig.space, settings['model']
+    rows, described = geometry.resolve(settings, origin, space.layout, space.datum)
     for key in ('offset', 'noise_stddev', 'bias_stddev', 'valid_range', 'resolution', 'columns'):
         if key != 'columns' and len(settings.get(key, ())) == 1:
             settings[key] *= rows
         if key in settings and len(settings[key]) != rows:
             raise origin(key).error(
-                f'{len(settings[key])} given, but {describe(name)} has {rows} row(s) in h, '
-                'which by default is one per component of the state'
+                f'{len(settings[key])} given, but {describe(name)} has {rows} row(s)'
+                + _ROWS_FROM[model]
             )
     message_type = settings.get('type') or default_type(rows, settings.get('fields'))
     try:
-        fields = resolve_fields(message_type, settings.get('fields'), rows, rig.has_datum)
+        fields = resolve_fields(
+            message_type, settings.get('fields'), rows, space.datum is not None, model=model
+        )
     except SecestError as error:
         raise origin('fields').error(str(error)) from None
     return Sensor(
@@ -174,8 +184,7 @@ def _sensor(name: str, entry: Entry, rig: _Rig) -> Sensor:
         topic=settings.get('topic') or _default_topic(name),
         type=message_type,
         fields=fields,
-        columns=settings.get('columns') or _default_columns(name, rows, rig.state),
-        h=settings['h'],
+        columns=settings.get('columns') or _default_columns(name, rows, model, space),
         offset=settings['offset'],
         noise_stddev=settings['noise_stddev'],
         bias_stddev=settings['bias_stddev'],
@@ -186,6 +195,7 @@ def _sensor(name: str, entry: Entry, rig: _Rig) -> Sensor:
         valid_range=settings.get('valid_range'),
         resolution=settings['resolution'] if any(settings.get('resolution', ())) else None,
         **{key: settings[key] for key in STREAM_KEYS if key in settings},
+        **described,
     )
 
 
@@ -206,10 +216,12 @@ def _default_topic(name: str) -> str:
     return f'sensors/{token}' if token[:1].isalpha() else f'sensors/sensor_{token.lstrip("_")}'
 
 
-def _default_columns(name: str, rows: int, state: tuple[str, ...]) -> tuple[str, ...]:
+def _default_columns(name: str, rows: int, model: str, space: Space) -> tuple[str, ...]:
     if rows == 1:
         return (name,)
-    return tuple(f'{name}_{suffix}' for suffix in (state if rows == len(state) else range(rows)))
+    axes = [space.state[index] for index in space.layout.position]
+    by_axis = rows == len(axes) and model != 'range'
+    return tuple(f'{name}_{suffix}' for suffix in (axes if by_axis else range(rows)))
 
 
 def _refuse_shared_inputs(sensors: list[Sensor], entries: list[Entry]) -> None:

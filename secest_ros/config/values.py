@@ -196,6 +196,16 @@ def vector(size: int) -> Callable[[object], tuple[float, ...]]:
     return convert
 
 
+def place(value: object) -> tuple[float, ...]:
+    """A latitude and a longitude in degrees, and perhaps an altitude in metres."""
+    result = list_of(real)(value)
+    bounds = {'latitude': 90, 'longitude': 180, 'altitude': 1e6}
+    for (what, bound), given in zip(bounds.items(), result, strict=False):
+        if abs(given) > bound:
+            raise SecestError(f'the {what} must be within ±{bound:g}, not {given:g}')
+    return result
+
+
 def untyped(value: object) -> object:
     """A value or list without a schema, as the numbers, booleans or text that it looks like."""
     return list(list_of(_scalar)(value)) if is_list(value) else _scalar(value)

@@ -8,9 +8,10 @@ from typing import Any
 
 import yaml
 
+from secest_ros.config.geometry import PLACE_KEYS, position_rows
 from secest_ros.config.loader import KEYS
 from secest_ros.config.schema import Attack, Config, Sensor, Simulation
-from secest_ros.config.sensors import STREAM_KEYS, WATCH_KEYS, identity
+from secest_ros.config.sensors import STREAM_KEYS, WATCH_KEYS
 from secest_ros.text import printable
 
 _PLAIN_KEY = re.compile(r'(?!(?i:y|n|yes|no|on|off|true|false|null)$)[A-Za-z_]\w*', re.ASCII)
@@ -34,13 +35,14 @@ def config_mapping(config: Config) -> dict[str, Any]:
     # Left unsaid, these follow a later change of the keys that they derive from.
     if config.timeout == (config.window or 5.0):
         settings['timeout'] = None
-    if not config.position and config.datum is None:
+    if not config.position and config.datum is None and config.is_linear:
         settings['position'] = None
-    unsaid = {'epsilon': 1e-3, 'input_prefix': '', 'intervals': False, 'base_frame_id': 'base_link'}
+    unsaid = {'epsilon': 1e-3, 'input_prefix': '', 'base_frame_id': 'base_link'}
+    unsaid |= {'intervals': config.heading is not None, 'max_turn_rate': 0.0}
     for key, default in unsaid.items():
         if settings[key] == default:
             settings[key] = None
-    default_h = identity(n)
+    default_h = position_rows(config.layout)
     settings['sensors'] = {sensor.name: _sensor(sensor, default_h) for sensor in config.sensors}
     if config.watch:
         watch = _sensor(config.watch, default_h)
@@ -63,7 +65,16 @@ def _sensor(sensor: Sensor, default_h: object) -> dict[str, Any]:
         for key in ('topic', 'type', 'fields', 'columns')
         if getattr(sensor, f'{key}_given')
     }
-    if sensor.h != default_h:
+    for key in ('model', 'unit', 'sense'):
+        if getattr(sensor, key) != getattr(Sensor, key):
+            settings[key] = getattr(sensor, key)
+    if place := sensor.anchor_place:
+        settings['anchor'] = dict(zip(PLACE_KEYS, place, strict=False))
+    elif sensor.anchor:
+        settings['anchor'] = [float(number) for number in sensor.anchor]
+    if sensor.mount:
+        settings['mount'] = [float(number) for point in sensor.mount for number in point]
+    if sensor.h and sensor.h != default_h:
         settings['h'] = [number for row in sensor.h for number in row]
     for key in ('offset', 'noise_stddev', 'bias_stddev', 'resolution'):
         if numbers := [float(number) for number in getattr(sensor, key) or ()]:

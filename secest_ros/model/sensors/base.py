@@ -4,12 +4,14 @@ from abc import ABC, abstractmethod
 
 from secest_ros.arrays import Matrix, Vector
 from secest_ros.model.motion import MotionLimits, RowMotion
+from secest_ros.model.sensors.layout import StateLayout, wrapped
 
 
 class SensorModel(ABC):
     """One sensor's rows g(x), without noise or offset."""
 
     rows: int
+    layout: StateLayout
     period: float = 0.0
     """Readings that differ by this are the same, as angles are; 0 if they do not wrap."""
 
@@ -24,3 +26,9 @@ class SensorModel(ABC):
     @abstractmethod
     def motion(self, limits: MotionLimits) -> RowMotion:
         """Bound how the rows change while the state keeps within `limits`."""
+
+    def residual(self, values: Vector, state: Vector) -> Vector:
+        """Return values - g(state), by the shorter way round where readings wrap."""
+        if not self.period:
+            return values - self.read(state)
+        return wrapped(wrapped(values, self.period) - self.read(state), self.period)

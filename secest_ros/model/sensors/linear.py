@@ -7,6 +7,7 @@ from secest_ros.arrays import Matrix, Vector
 from secest_ros.model.motion import MotionLimits, RowMotion
 from secest_ros.model.rig import as_reals
 from secest_ros.model.sensors.base import SensorModel
+from secest_ros.model.sensors.layout import StateLayout
 
 
 class Linear(SensorModel):
@@ -15,6 +16,7 @@ class Linear(SensorModel):
     def __init__(self, h: ArrayLike) -> None:
         self.h: Matrix = np.atleast_2d(as_reals('h', h))
         self.rows = len(self.h)
+        self.layout = StateLayout(self.h.shape[-1])
 
     def read(self, state: Vector) -> Vector:
         return self.h @ state
