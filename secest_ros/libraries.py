@@ -99,5 +99,6 @@ def _remedy() -> str:
         )
     return (
         f'In the folder of secest_ros, run: {sys.executable} -m {command}\n'
-        'If that changes nothing, add --force-reinstall, which replaces old or broken packages.'
+        # colcon declares a conflict with a later setuptools, which osqp would bring.
+        "If that changes nothing, replace the packages, with: --force-reinstall 'setuptools<80'"
     )
