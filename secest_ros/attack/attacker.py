@@ -6,8 +6,16 @@ from itertools import islice
 
 import numpy as np
 
+from secest_ros.attack.kalman import GatedKalman
 from secest_ros.attack.registry import find_strategy
-from secest_ros.attack.strategy import Scene, Strategy, tell_lie, unit_vector
+from secest_ros.attack.strategy import (
+    Scene,
+    Strategy,
+    as_readings,
+    overrides,
+    tell_lie,
+    unit_vector,
+)
 from secest_ros.config import Attack, Config
 from secest_ros.errors import SecestError
 from secest_ros.reading import SECOND, Reading
@@ -28,7 +36,7 @@ class _Campaign:
 
     def corrupt(self, reading: Reading, now: float) -> list[Reading]:
         lying = now >= self.start and reading.sensor in self.strategy.scene.liars
-        watching = type(self.strategy).watch is not Strategy.watch
+        watching = overrides(type(self.strategy), 'watch')
         if now >= self.stop or not (lying or watching):
             return [reading]
         seconds, values = np.array([now - self.start]), np.array([reading.values], dtype=float)
@@ -36,7 +44,7 @@ class _Campaign:
         if not lying:
             return [reading]
         sent = tell_lie(self.strategy, reading.sensor, seconds, values)
-        return [Reading(reading.time, reading.sensor, tuple(row)) for row in sent.tolist()]
+        return as_readings(self.strategy, reading, sent)
 
 
 class Attacker:
@@ -46,6 +54,8 @@ class Attacker:
     """
 
     def __init__(self, config: Config) -> None:
+        if config.simulation.filter and config.watch is None:
+            raise SecestError(f'{config.source}: simulation.filter: needs a section watch to feed')
         self._config = config
         self.warnings: list[str] = []
         """What the user should know about the attacks as configured."""
@@ -56,6 +66,7 @@ class Attacker:
         self._origin: int | None = None
         self._now = 0.0
         self._campaigns: list[_Campaign] = []
+        self._filter = GatedKalman(self._config) if self._config.simulation.filter else None
         self.reconfigure(self._config)
 
     def reconfigure(self, config: Config) -> None:
@@ -76,6 +87,8 @@ class Attacker:
 
     def corrupt(self, reading: Reading) -> list[Reading]:
         """Return what is sent in place of a reading: itself, a lie, nothing, or many lies."""
+        if reading.sensor >= len(self._config.sensors):
+            return [] if self._filter else [reading]
         if self._origin is None:
             self._origin = reading.time
         self._now = (reading.time - self._origin) / SECOND
@@ -84,7 +97,17 @@ class Attacker:
             for campaign in self._campaigns:
                 sent = (lie for one in readings for lie in campaign.corrupt(one, self._now))
                 readings = list(islice(sent, _MOST_SENT))
+        if self._filter:
+            for each in readings:
+                self._filter.add(each)
         return readings
+
+    def watched(self, time_ns: int) -> Reading | None:
+        """Return the output of `simulation.filter` at a time, if there is one.
+
+        The filter hears what `corrupt` sends, and takes the place of any recorded `watch`.
+        """
+        return self._filter.output(time_ns) if self._filter else None
 
     def liars(self, time_ns: int) -> tuple[str, ...]:
         """Return the names of the sensors under attack at a time, in configuration order."""

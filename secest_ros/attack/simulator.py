@@ -4,40 +4,103 @@ import math
 
 import numpy as np
 
+from secest_ros.attack.paths import Path, configured_path, limits_broken
 from secest_ros.attack.strategy import Array
-from secest_ros.config import Config
-from secest_ros.reading import Reading
+from secest_ros.config import Config, Sensor
+from secest_ros.model.sensors.base import SensorModel
+from secest_ros.model.sensors.linear import Linear
+from secest_ros.reading import SECOND, Reading
 
 
 class Simulator:
-    """Draws H x + offset + lasting bias + noise for every sensor.
+    """Draws what each sensor reads of the state + offset + lasting bias + noise.
 
-    The lasting biases are drawn once. `rng` replaces the generator that `simulation.seed` gives.
+    The lasting biases are drawn once. `rng` replaces the generator that `simulation.seed` gives,
+    and `path` the configured one.
     """
 
-    def __init__(self, config: Config, rng: np.random.Generator | None = None) -> None:
+    def __init__(
+        self, config: Config, rng: np.random.Generator | None = None, *, path: Path | None = None
+    ) -> None:
         sensors = config.sensors
-        self._simulation = config.simulation
+        self._config = config
+        self._path = path or configured_path(config)
         self._rng = np.random.default_rng(config.simulation.seed) if rng is None else rng
-        self._h = np.array([row for sensor in sensors for row in sensor.h])
+        self._models = config.sensor_models()
         self._noise = np.concatenate([sensor.noise_stddev for sensor in sensors])
         bias = self._rng.normal(0.0, np.concatenate([sensor.bias_stddev for sensor in sensors]))
         self._constant = bias + np.concatenate([sensor.offset for sensor in sensors])
         self._splits = np.cumsum([sensor.rows for sensor in sensors])[:-1]
+        self._lateness = [max(config.simulation.delay, sensor.latency) for sensor in sensors]
+        self._held: list[list[Reading]] = []
+
+    @property
+    def warnings(self) -> list[str]:
+        """Where the configured path is beyond the rig's limits of motion."""
+        return limits_broken(self._config)
 
     def truth(self, seconds: float) -> Array:
         """Return the state `seconds` after the simulation began."""
-        period = self._simulation.period
-        if period > 0:
-            seconds = period / math.tau * math.sin(math.tau * seconds / period)
-        return np.array(self._simulation.state + seconds * np.array(self._simulation.velocity))
+        return np.array(self._path(np.array([seconds], dtype=float))[0])
 
     def samples(self, state: Array, count: int) -> list[Array]:
         """Return, for each sensor, `count` samples of a steady state, one per array row."""
-        noise = self._rng.standard_normal((count, len(self._noise))) * self._noise
-        return np.split(noise + (self._h @ state + self._constant), self._splits, axis=1)
+        state = np.asarray(state, dtype=float)
+        return self._sensed([model.read(state) for model in self._models], count)
+
+    def stream(self, seconds: Array) -> list[Array]:
+        """Return, for each sensor, the samples that are due at these moments, one per array row."""
+        states = {late: self._path(seconds - late) for late in set(self._lateness)}
+        pairs = zip(self._models, self._lateness, strict=True)
+        return self._sensed([read_all(model, states[late]) for model, late in pairs], len(seconds))
+
+    def reading(self, time_ns: int, index: int, values: tuple[float, ...]) -> Reading:
+        """Stamp a sensor's sample that is due at `time_ns`."""
+        sensor = self._config.sensors[index]
+        # A sensor that is timed by its stamps has its `latency` before them.
+        unstamped = sensor.latency if sensor.time_source == 'stamp' else 0.0
+        stamp = time_ns - round((self._lateness[index] - unstamped) * SECOND)
+        return Reading(time_ns, index, values, stamp, None, sensor.frame_id or '')
 
     def readings(self, time_ns: int, seconds: float) -> list[Reading]:
-        """Return one reading per sensor of the state at `seconds`, received at `time_ns`."""
-        blocks = self.samples(self.truth(seconds), 1)
-        return [Reading(time_ns, i, tuple(block[0].tolist())) for i, block in enumerate(blocks)]
+        """Return what is received at `time_ns`, which is `seconds` into the simulation.
+
+        That is one stamped reading per sensor. With `simulation.burst`, they are held back until
+        that many calls have been made, and then come together, the oldest first.
+        """
+        if self._held and time_ns < self._held[-1][0].time:
+            self._held = []
+        blocks = enumerate(self.stream(np.array([seconds], dtype=float)))
+        self._held.append([self.reading(time_ns, i, tuple(b[0].tolist())) for i, b in blocks])
+        if len(self._held) < self._config.simulation.burst:
+            return []
+        (*earlier, latest), self._held = self._held, []
+        return [each._replace(time=time_ns) for moment in earlier for each in moment] + latest
+
+    def _sensed(self, exact: list[Array], count: int) -> list[Array]:
+        errors = self._rng.standard_normal((count, len(self._noise))) * self._noise + self._constant
+        blocks = np.split(errors, self._splits, axis=1)
+        parts = zip(self._config.sensors, self._models, exact, blocks, strict=True)
+        return [_as_sent(sensor, model, read + error) for sensor, model, read, error in parts]
+
+
+def read_all(model: SensorModel, states: Array) -> Array:
+    """Return what a sensor reads of each of the states, without any error."""
+    if isinstance(model, Linear):
+        return np.asarray(states @ model.h.T)
+    return np.array([model.read(state) for state in states])
+
+
+def wrapped(values: Array, period: float) -> Array:
+    """Bring numbers that repeat every `period` to within half of it from zero."""
+    return values - period * np.round(values / period) if period else values
+
+
+def _as_sent(sensor: Sensor, model: SensorModel, values: Array) -> Array:
+    """Wrap, round and saturate, as far as the sensor does."""
+    values = wrapped(values, model.period)
+    for row, step in enumerate(sensor.resolution or ()):
+        if step:
+            values[:, row] = step * np.round(values[:, row] / step)
+    low, high = np.transpose(sensor.valid_range or [(-math.inf, math.inf)])
+    return np.clip(values, low, high) if sensor.valid_range else values

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from secest_ros.config import Config
 from secest_ros.errors import SecestError
+from secest_ros.reading import Reading
 from secest_ros.text import printable, suggestion
 
 if TYPE_CHECKING:
@@ -52,7 +53,7 @@ class Strategy(ABC):
 
     defaults: ClassVar[Mapping[str, Any]] = {}
     """The keys that `options` may have, with the values that they take when left out."""
-    unit: ClassVar[Literal['reading', 'reading/s', 'state', 'past', 'none']] = 'reading'
+    unit: ClassVar[Literal['reading', 'reading/s', 'state', 'seconds', 'past', 'none']] = 'reading'
     """What `magnitude` measures, so that an experiment can scale it to the noise.
 
     With 'past' it is unused, and an experiment sizes the lie by moving the state just before the
@@ -73,6 +74,10 @@ class Strategy(ABC):
     def lie(self, sensor: int, seconds: Array, values: Array) -> Array:
         """Return the samples that a liar sends instead: as many columns, any number of rows."""
 
+    def forge_claims(self, reading: Reading) -> Reading:
+        """Return a lie with the stamp and variances to send. It comes with the true ones."""
+        return reading
+
     def number(self, key: str, least: float, most: float) -> float:
         """Return a numeric option, refusing anything outside [least, most]."""
         value = self.options[key]
@@ -86,6 +91,25 @@ class Strategy(ABC):
         if value not in choices:
             raise SecestError(f'options.{key}: {unknown_choice(value, choices)}')
         return value
+
+
+def overrides(strategy: type[Strategy], method: str) -> bool:
+    """Return whether a strategy has its own version of an optional method."""
+    own = getattr(strategy, method)
+    return callable(own) and own is not getattr(Strategy, method)
+
+
+def as_readings(strategy: Strategy, true: Reading, lies: Array) -> list[Reading]:
+    """Give the lies that stand for one reading their claims."""
+    sent = [true._replace(values=tuple(row)) for row in lies.tolist()]
+    if true.stamp:
+        # A nanosecond apart, or the estimator would drop a flood as repeats.
+        sent[1:] = [lie._replace(stamp=true.stamp + i) for i, lie in enumerate(sent[1:], 1)]
+    return (
+        list(map(strategy.forge_claims, sent))
+        if overrides(type(strategy), 'forge_claims')
+        else sent
+    )
 
 
 def tell_lie(strategy: Strategy, sensor: int, seconds: Array, values: Array) -> Array:

@@ -11,7 +11,12 @@ from secest_ros.config.tree import Entry, describe, fold
 from secest_ros.errors import SecestError
 from secest_ros.text import suggestion
 
-_SIMULATION_KEYS = ('state', 'velocity', 'period', 'rate', 'seed')
+_SIMULATION_KEYS = (
+    *('state', 'velocity', 'period', 'rate', 'seed'),
+    *('path', 'delay', 'burst', 'filter'),
+)
+_PATHS = ('line', 'circle', 'eight')
+_LONGEST_BURST = 1000
 _ATTACK_KEYS = (
     *('sensors', 'count', 'kind', 'magnitude', 'direction'),
     *('start', 'stop', 'seed', 'options'),
@@ -27,10 +32,18 @@ class Simulation:
     velocity: tuple[float, ...]
     """Per component, in its units per second."""
     period: float = 0.0
-    """Seconds of one swing to and fro, with `velocity` as its peak; 0 for a straight line."""
+    """Seconds of one lap or swing to and fro, with `velocity` as its peak; 0 to go straight on."""
     rate: float = 50.0
     """Readings per second of each sensor."""
     seed: int = 0
+    path: str = 'line'
+    """Or `circle` or `eight`, in the plane of the first two components."""
+    delay: float = 0.0
+    """Seconds from a measurement to its arrival."""
+    burst: int = 1
+    """How many of a sensor's readings arrive together."""
+    filter: bool = False
+    """Whether the attacker runs a Kalman filter on what it sends, as the watched estimator."""
 
 
 @dataclass(frozen=True)
@@ -56,13 +69,22 @@ class Attack:
 def parse_simulation(section: Entry, n: int) -> Simulation:
     """Return the simulation of a state with `n` components; by default it rests at zero."""
     section.allow_only(_SIMULATION_KEYS)
-    return Simulation(
+    simulation = Simulation(
         state=section['state'].get(values.vector(n), (0.0,) * n),
         velocity=section['velocity'].get(values.vector(n), (0.0,) * n),
         period=section['period'].get(values.seconds, Simulation.period),
         rate=section['rate'].get(values.rate, Simulation.rate),
         seed=section['seed'].get(values.whole, Simulation.seed),
+        path=section['path'].get(values.one_of(_PATHS), Simulation.path),
+        delay=section['delay'].get(values.seconds, Simulation.delay),
+        burst=section['burst'].get(values.whole, Simulation.burst),
+        filter=section['filter'].get(values.boolean, Simulation.filter),
     )
+    if not 1 <= simulation.burst <= _LONGEST_BURST:
+        raise section['burst'].error(f'must be from 1 to {_LONGEST_BURST:,} readings')
+    if simulation.path != 'line' and not simulation.period:
+        raise section['path'].error('needs simulation.period too, the seconds of one lap')
+    return simulation
 
 
 def parse_attacks(root: Entry, names: Collection[str], n: int, q: int) -> tuple[Attack, ...]:

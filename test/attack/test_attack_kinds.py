@@ -11,11 +11,15 @@ from secest_ros.reading import SECOND, Reading
 from support.attacks import five_under, liar_track, relay
 
 
+def untouched(reading, sent):
+    return sent == [reading] and sent[0].claims == reading.claims
+
+
 @pytest.mark.parametrize('kind', BUILT_IN)
 def test_only_the_liar_is_touched_only_on_schedule_and_repeatably(kind):
     config = five_under({'kind': kind, 'start': 0.2, 'stop': 0.4})
     pairs = list(relay(config, 0.6))
-    changed = [reading for reading, sent in pairs if sent != [reading]]
+    changed = [reading for reading, sent in pairs if not untouched(reading, sent)]
     assert {reading.sensor for reading in changed} == {2}
     assert all(0.2 * SECOND <= reading.time < 0.4 * SECOND for reading in changed)
     assert len(changed) >= 9

@@ -1,0 +1,71 @@
+"""An ordinary gated Kalman filter, to stand for the estimator that a robot already has."""
+
+import numpy as np
+from scipy.special import chdtri
+
+from secest_ros.attack.simulator import wrapped
+from secest_ros.attack.strategy import Array
+from secest_ros.config import Config
+from secest_ros.reading import SECOND, Reading
+
+GATE_RISK = 1e-3
+"""The share of honest readings that the gate turns away."""
+_PRIOR = 1e4
+"""The variance of the first guess, of the state and of its velocity."""
+
+
+class GatedKalman:
+    """A constant-velocity extended Kalman filter that drops readings far from its prediction.
+
+    Like most, it takes every reading as fresh on arrival, and its errors as independent.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._models = config.sensor_models()
+        self._n = n = len(config.state)
+        self._mean: Array = np.concatenate([config.simulation.state, np.zeros(n)])
+        self._covariance: Array = _PRIOR * np.eye(2 * n)
+        self._time: int | None = None
+        # The velocity wanders in a second by as much as the rig allows it to change.
+        self._wander = (config.max_acceleration or config.max_speed or 1.0) ** 2
+
+    def add(self, reading: Reading) -> None:
+        """Take in one sensor's reading, unless it fails the gate."""
+        sensor, model = self._config.sensors[reading.sensor], self._models[reading.sensor]
+        values = np.array(reading.values)
+        if len(values) != sensor.rows or not (np.abs(values) < 1e100).all():
+            return
+        self._predict(reading.time)
+        state, covariance = self._mean[: self._n], self._covariance
+        surprise = wrapped(values - sensor.offset - model.read(state), model.period)
+        h = np.hstack([model.jacobian(state), np.zeros((sensor.rows, self._n))])
+        noise = np.diag(np.square(sensor.noise_stddev) + np.square(sensor.bias_stddev))
+        weight = np.linalg.pinv(h @ covariance @ h.T + noise, hermitian=True)
+        if surprise @ weight @ surprise <= chdtri(sensor.rows, GATE_RISK):
+            gain = covariance @ h.T @ weight
+            kept = np.eye(2 * self._n) - gain @ h
+            self._mean = self._mean + gain @ surprise
+            self._covariance = kept @ covariance @ kept.T + gain @ noise @ gain.T
+
+    def output(self, time_ns: int) -> Reading | None:
+        """Return the state predicted for a time, as `watch` reads it. None before any reading."""
+        watch = self._config.watch
+        if self._time is None or watch is None:
+            return None
+        ahead = (time_ns - self._time) / SECOND - watch.latency
+        state = self._mean[: self._n] + ahead * self._mean[self._n :]
+        values = tuple((np.dot(watch.h, state) + watch.offset).tolist())
+        return Reading(time_ns, len(self._config.sensors), values, time_ns)
+
+    def _predict(self, time: int) -> None:
+        step = 0.0 if self._time is None else (time - self._time) / SECOND
+        if step < 0:
+            return
+        self._time = time
+        if step:
+            eye = np.eye(self._n)
+            move = np.kron([[1, step], [0, 1]], eye)
+            spread = np.kron([[step**3 / 3, step**2 / 2], [step**2 / 2, step]], eye)
+            self._mean = move @ self._mean
+            self._covariance = move @ self._covariance @ move.T + self._wander * spread
