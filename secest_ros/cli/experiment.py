@@ -1,7 +1,7 @@
 """Sweep simulated attacks, and compare this estimator with its rivals.
 
 Every combination of the listed values is run, and each configured attack as it is written. The
-same seed gives the same numbers with any number of jobs.
+same seed gives the same numbers with any number of jobs, and on a cluster.
 """
 
 import argparse
@@ -31,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add('--trials', type=int, metavar='N', help='trials of each case (default: 100)')
     add('--seed', type=int, metavar='N', help='seed of the trials (default: 0)')
     add('--jobs', type=int, metavar='N', help='worker processes (default: one per core)')
+    add('--scheduler', metavar='ADDRESS', help='run the trials on this Dask cluster instead')
     add('--duration', type=float, metavar='S', help='seconds shown in scenario.png')
     add_set_option(parser)
 
@@ -48,7 +49,14 @@ def run(args: argparse.Namespace) -> int:
     duration = scenario.scenario_duration(config, args.duration)
     with cleanup_on_termination(), atomic_output(args.out, folder=True) as out:
         with progress_display('trials') as progress:
-            results = run_sweep(config, sweep, jobs=args.jobs, progress=progress, notify=tell)
+            results = run_sweep(
+                config,
+                sweep,
+                jobs=args.jobs,
+                progress=progress,
+                notify=tell,
+                scheduler=args.scheduler,
+            )
         report.write_results(results, out / 'results.csv')
         report.write_report(results, out / 'report.md')
         save_figure(plots.errors_by_attack(results), out / 'errors.png')

@@ -9,6 +9,8 @@ import numpy as np
 from secest_ros.attack import Attacker
 from secest_ros.attack.worst_case import OURS
 from secest_ros.config import Config
+from secest_ros.errors import SecestError
+from secest_ros.experiments.cluster import run_on_cluster
 from secest_ros.experiments.parallel import Progress, run_all
 from secest_ros.experiments.plan import Case, Sweep, plan_cases
 from secest_ros.experiments.statistics import Rate, TrialStatistics, missed_within, summarize
@@ -102,11 +104,15 @@ def run_sweep(
     jobs: int | None = None,
     progress: Progress | None = None,
     notify: Callable[[str], None] | None = None,
+    scheduler: str | None = None,
 ) -> Results:
     """Run every case. The same seed gives the same numbers with any number of `jobs`.
 
-    `notify` is told if the solver has to be compiled first.
+    `notify` is told if the solver has to be compiled first. `scheduler` is the address of a Dask
+    cluster to run on instead of this machine.
     """
+    if scheduler is not None and jobs is not None:
+        raise SecestError('jobs: counts workers on this machine, so it cannot go with scheduler')
     sweep = sweep or Sweep()
     # A deadline would make the numbers depend on the machine.
     config = replace(config, time_limit=None)
@@ -127,8 +133,12 @@ def run_sweep(
         partial(run_trials, config, estimators[case.risk], sweep.rivals, case, sweep.seed, trials)
         for case, trials in batches
     ]
+    if scheduler is None:
+        done = run_all(tasks, jobs, progress)
+    else:
+        done = run_on_cluster(tasks, scheduler, progress, notify)
     parts: dict[Case, list[dict[str, Outcomes]]] = {}
-    for (case, _), outcomes in zip(batches, run_all(tasks, jobs, progress), strict=True):
+    for (case, _), outcomes in zip(batches, done, strict=True):
         parts.setdefault(case, []).append(outcomes)
     joined = {
         case: {name: np.concatenate([part[name] for part in each]) for name in each[0]}

@@ -1,0 +1,95 @@
+"""Runs independent tasks on a Dask cluster."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from importlib import import_module
+from itertools import islice
+from typing import Any, TypeVar
+
+from secest_ros.errors import SecestError
+from secest_ros.experiments.parallel import Progress
+from secest_ros.libraries import explaining_imports
+from secest_ros.text import printable
+
+T = TypeVar('T')
+
+CONNECT_SECONDS = 10.0
+# Enough to keep a large cluster busy, and few enough that the longest sweep fits in memory.
+_IN_FLIGHT = 4096
+
+
+def run_on_cluster(
+    tasks: Sequence[Callable[[], T]],
+    address: str,
+    progress: Progress | None,
+    notify: Callable[[str], None] | None,
+) -> list[T]:
+    """Return the tasks' results in order. The scheduler gives a lost worker's tasks to others."""
+    place = f'scheduler {printable(address, 200)}'
+    with _connect(address, place) as client:
+        try:
+            if notify and not client.nthreads():
+                notify(f'{place} has no workers yet; waiting for one')
+            return _gather(client, tasks, progress)
+        except _dask().KilledWorker as error:
+            raise SecestError(f'{place}: one batch of trials ended each worker it had') from error
+        except ImportError as error:
+            raise SecestError(
+                f'{place}: {error}; the scheduler and the workers need this version of secest_ros, '
+                'and any package that offers an attack'
+            ) from error
+        except (CancelledError, OSError) as error:
+            raise SecestError(f'{place}: the work was cut off: {error}') from error
+
+
+def _dask() -> Any:
+    try:
+        return import_module('distributed')
+    except ImportError as error:
+        raise SecestError(
+            f'scheduler: Dask cannot be imported ({error}); install the extra "dask": '
+            'pip install ".[dask]"'
+        ) from error
+
+
+def _connect(address: str, place: str) -> Any:
+    # Without an address, Dask would start a cluster of its own.
+    if not address.strip():
+        raise SecestError('scheduler: expected an address, such as tcp://127.0.0.1:8786')
+    dask = _dask()
+    try:
+        return dask.Client(address.strip(), timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise SecestError(f'{place}: cannot connect: {error}') from error
+
+
+def _gather(client: Any, tasks: Sequence[Callable[[], T]], progress: Progress | None) -> list[T]:
+    dumps = import_module('cloudpickle').dumps
+    waiting = enumerate(tasks)
+    running = _dask().as_completed(loop=client.loop)
+    places: dict[object, int] = {}
+    results: dict[int, T] = {}
+
+    def submit(count: int) -> None:
+        for index, task in islice(waiting, count):
+            # As bytes, so that the scheduler need not load a user's strategy.
+            future = client.submit(_run_pickled, dumps(task), pure=False)
+            places[future.key] = index
+            running.add(future)
+
+    submit(_IN_FLIGHT)
+    for future in running:
+        results[places.pop(future.key)] = future.result()
+        future.release()
+        submit(1)
+        if progress is not None:
+            progress(len(results), len(tasks))
+    return [results[index] for index in range(len(tasks))]
+
+
+def _run_pickled(task: bytes) -> Any:
+    with explaining_imports():
+        return pickle.loads(task)()
