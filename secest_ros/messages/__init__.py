@@ -1,6 +1,7 @@
 """Messages to readings and back, for the objects of rclpy and of rosbags alike."""
 
 from secest_ros.messages.codec import Codec
+from secest_ros.messages.hints import tick_hints
 from secest_ros.messages.outputs import output_types, tick_messages
 from secest_ros.messages.topic_codec import TopicCodec
 from secest_ros.messages.types import BagTypes, InstalledTypes, MessageTypes
@@ -12,5 +13,6 @@ __all__ = [
     'MessageTypes',
     'TopicCodec',
     'output_types',
+    'tick_hints',
     'tick_messages',
 ]

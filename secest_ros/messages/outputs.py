@@ -1,30 +1,22 @@
 """The messages that the estimator publishes, or that a replay writes to a bag."""
 
-from __future__ import annotations
-
 import json
 import math
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping
+from typing import Any
 
-from secest_ros.config import catalog
+from secest_ros.config import Config, catalog
+from secest_ros.fusion import Tick
+from secest_ros.messages import poses
 from secest_ros.messages.types import MessageTypes
-from secest_ros.model.geodesy import local_frame
 from secest_ros.reading import SECOND
-
-if TYPE_CHECKING:
-    from secest_ros.config import Config
-    from secest_ros.fusion import Tick
 
 HEADER = 'std_msgs/msg/Header'
 _REPORT = 'diagnostic_msgs/msg/DiagnosticArray'
-_POSE = 'geometry_msgs/msg/PoseWithCovarianceStamped'
+_BOOL = 'std_msgs/msg/Bool'
 
 LEVELS = {'ok': 0, 'degraded': 1, 'inconsistent': 2, 'unbounded': 2}
 """The diagnostic level of each status: OK, WARN or ERROR."""
-
-UNKNOWN_VARIANCE = 1e6
-"""Of the parts of a pose that the state does not hold."""
 
 MAX_POSE_RISK = 0.05
 """With `delta` the risk starts near 1, and a pose has no field in which to say so."""
@@ -38,10 +30,14 @@ def output_types(config: Config) -> dict[str, str]:
         'risk': catalog.FLOAT64,
         'report': _REPORT,
     }
-    if config.position:
-        topics['pose'] = _POSE
-    if config.position and config.datum and len(config.state) > 1:
+    if config.position or config.heading:
+        topics['pose'] = poses.POSE
+    if _has_fix(config):
         topics['fix'] = catalog.NAV_SAT_FIX
+    if config.watch:
+        topics['protection_level'] = catalog.FLOAT64
+    if config.alert_limit is not None:
+        topics['safe'] = _BOOL
     return topics
 
 
@@ -57,15 +53,27 @@ def tick_messages(config: Config, tick: Tick, types: MessageTypes) -> dict[str, 
     messages['radius'] = types.new(catalog.FLOAT64, data=radius)
     messages['risk'] = types.new(catalog.FLOAT64, data=float(estimate.risk))
     messages['report'] = _report(config, tick, types)
-    # While the ball holds the truth, no direction has a larger squared error than this. A smaller
-    # variance would take the error for Gaussian, but a liar can hold it near the radius.
-    variance = radius * radius
     likely = config.delta is None or estimate.risk <= MAX_POSE_RISK
-    if config.position and located and math.isfinite(variance) and likely:
-        messages['pose'] = _pose(config, tick.time, center, variance, types)
-        if 'fix' in output_types(config):
-            messages['fix'] = _fix(config, tick.time, center, variance, types)
+    if located and math.isfinite(radius * radius) and likely:
+        messages |= _places(config, tick, types)
+    if config.watch:
+        messages['protection_level'] = types.new(catalog.FLOAT64, data=_protection_level(tick))
+    if config.alert_limit is not None:
+        messages['safe'] = types.new(_BOOL, data=bool(tick.safe))
     return messages
+
+
+def guard_values(config: Config, tick: Tick) -> dict[str, str]:
+    """Return what the report and diagnostics say of the watch, the alert and the risk's period."""
+    values = {}
+    if config.watch:
+        values['protection_level'] = repr(_protection_level(tick))
+    if config.alert_limit is not None:
+        values['safe'] = json.dumps(bool(tick.safe))
+    if config.risk_period is not None:
+        values['risk_period'] = repr(float(config.risk_period))
+        values['risk_per_period'] = json.dumps(config.risk)
+    return values
 
 
 def header(types: MessageTypes, time: int, frame_id: str) -> Any:
@@ -98,48 +106,43 @@ def _report(config: Config, tick: Tick, types: MessageTypes) -> Any:
     estimate = tick.estimate
     word = next(word for word in LEVELS if estimate.status == word)
     values = {
-        # JSON has no NaN.
-        'center': json.dumps([float(x) if math.isfinite(x) else None for x in estimate.center]),
+        'center': _json_list(estimate.center),
         'radius': repr(float(estimate.radius)),
         'risk': repr(float(estimate.risk)),
         'suspects': json.dumps(tick.suspects),
         'absent': json.dumps(tick.absent),
         'exact': json.dumps(bool(estimate.exact)),
     }
+    if config.intervals:
+        for key, ends in (('low', estimate.low), ('high', estimate.high)):
+            values[key] = _json_list([math.nan] * len(config.state) if ends is None else ends)
+    values |= guard_values(config, tick)
     status = diagnostic_status(types, LEVELS[word], 'estimate', word, values)
     return types.new(_REPORT, header=header(types, tick.time, config.frame_id), status=[status])
 
 
-def _diagonal(variance: float, known: int, size: int) -> list[float]:
-    matrix = [0.0] * size**2
-    matrix[:: size + 1] = [variance] * known + [max(variance, UNKNOWN_VARIANCE)] * (size - known)
-    return matrix
+def _json_list(numbers: Iterable[float]) -> str:
+    # JSON has neither NaN nor infinity.
+    return json.dumps([float(x) if math.isfinite(x) else None for x in numbers])
 
 
-def _pose(
-    config: Config, time: int, center: Sequence[float], variance: float, types: MessageTypes
-) -> Any:
-    point = types.new('geometry_msgs/msg/Point', **dict(zip('xyz', center, strict=False)))
-    pose = types.new(
-        'geometry_msgs/msg/PoseWithCovariance',
-        pose=types.new('geometry_msgs/msg/Pose', position=point),
-        covariance=_diagonal(variance, len(center), 6),
-    )
-    return types.new(_POSE, header=header(types, time, config.frame_id), pose=pose)
+def _protection_level(tick: Tick) -> float:
+    return math.inf if tick.protection_level is None else float(tick.protection_level)
 
 
-def _fix(
-    config: Config, time: int, center: Sequence[float], variance: float, types: MessageTypes
-) -> Any:
-    assert config.datum
-    latitude, longitude, altitude = local_frame(config.datum).to_geodetic(center)
-    return types.new(
-        catalog.NAV_SAT_FIX,
-        header=header(types, time, config.frame_id),
-        status=fix_status(types),
-        latitude=latitude,
-        longitude=longitude,
-        altitude=altitude if len(center) == 3 else math.nan,
-        position_covariance=_diagonal(variance, len(center), 3),
-        position_covariance_type=1,  # Approximated.
-    )
+def _has_fix(config: Config) -> bool:
+    return bool(config.position and config.datum and len(config.ball_components) > 1)
+
+
+def _places(config: Config, tick: Tick, types: MessageTypes) -> dict[str, Any]:
+    messages = {}
+    if config.position or config.heading:
+        in_world = header(types, tick.time, config.frame_id)
+        messages['pose'] = poses.pose_message(config, tick.estimate, in_world, types)
+    if _has_fix(config) and (fields := poses.fix_fields(config, tick.estimate)):
+        # A fix's frame is the point on the vehicle that it describes.
+        on_vehicle = header(types, tick.time, config.base_frame_id)
+        messages['fix'] = types.new(
+            catalog.NAV_SAT_FIX, header=on_vehicle, status=fix_status(types), **fields
+        )
+    return messages

@@ -69,6 +69,8 @@ class LocalFrame:
         `place` is that of `center`. The truth is within `radius` of it, and within `extents` along
         this frame's axes. Those turn against a place's own, near a pole by any angle.
         """
+        if max(map(abs, center)) > _FARTHEST:
+            return math.inf, math.inf, math.inf
         east, north, up = (
             min(radius, sum(abs(a) * b for a, b in zip(turned, extents, strict=True)))
             for turned in map(self._along_axes, _axes(place[0], place[1]))
