@@ -5,6 +5,9 @@ from typing import Any, NamedTuple
 SECOND = 1_000_000_000
 """Times are whole nanoseconds, as in ROS, so that live and offline runs round alike."""
 
+FIX_AT_ZERO = 'fix at zero'
+"""The reason of a `Rejection` for a fix at exactly 0° N, 0° E."""
+
 
 class _Sample(NamedTuple):
     time: int

@@ -8,8 +8,12 @@ from secest_ros.config import Config, Sensor, catalog
 from secest_ros.errors import SecestError
 from secest_ros.messages import outputs, rules
 from secest_ros.messages.access import Accessor
+from secest_ros.messages.covariances import Covariances
 from secest_ros.messages.types import Field, MessageTypes
-from secest_ros.model.geodesy import LocalFrame, local_frame
+from secest_ros.messages.fixes import FixFields
+from secest_ros.reading import SECOND, Reading
+
+FRAME_ID_LENGTH = 200
 
 
 class Codec:
@@ -29,27 +33,34 @@ class Codec:
             self.fields = catalog.resolve_fields(
                 self.type, given, sensor.rows, config.datum is not None
             )
-            self._frame: LocalFrame | None = None
+            self._fix: FixFields | None = None
             self._accessors: list[Accessor] = []
             if config.datum and self.type == catalog.NAV_SAT_FIX and self.fields[0] in catalog.ENU:
-                self._frame = local_frame(config.datum)
+                self._fix = FixFields(config, sensor, self.fields)
             else:
                 self._accessors = [Accessor(types, self.type, path) for path in self.fields]
+            self._has_header = header == Field(outputs.HEADER)
+            _check_header_keys(sensor, self.type, self._has_header)
+            self._covariances = Covariances(types, self.type, self.fields)
         except SecestError as error:
-            raise SecestError(f'{config.source}: sensors.{sensor.name}: {error}') from None
-        self._types = types
+            place = 'watch' if sensor == config.watch else f'sensors.{sensor.name}'
+            raise SecestError(f'{config.source}: {place}: {error}') from None
+        self.only_frame = sensor.frame_id
+        """If set, messages in any other frame are not this sensor's."""
+        self._types, self._datum = types, config.datum
         self._getters = [accessor.get for accessor in self._accessors]
-        self._rule = rules.validity_rule(self.type, self.fields, whole_array=given is None)
-        self._frame_id = config.frame_id
-        self._has_header = header == Field(outputs.HEADER)
+        self._rule = rules.validity_rule(self.type, self.fields, given is None, config.datum)
+        self._frame_id = sensor.frame_id or config.frame_id
         self._is_position = self._has_header and any(map(catalog.is_position, self.fields))
 
     def read(self, message: Any) -> tuple[float, ...] | str:
         """Return one finite number per row, or the reason why the message is not a sample."""
         if self._rule and (reason := self._rule(message)):
             return reason
-        if self._frame:
-            values = self._read_fix(message, self._frame)
+        if self._fix:
+            values = self._fix.read(message)
+            if isinstance(values, str):
+                return values
         else:
             try:
                 values = tuple([float(get(message)) for get in self._getters])
@@ -57,10 +68,37 @@ class Codec:
                 return rules.WRONG_LENGTH
         return values if all(map(math.isfinite, values)) else rules.NOT_FINITE
 
+    def claims(self, message: Any) -> tuple[int | None, tuple[float, ...] | None, str]:
+        """Return the message's stamp, variances and frame, as a `Reading` holds them."""
+        variances = self._covariances.read(message)
+        if not self._has_header:
+            return None, variances, ''
+        header = message.header
+        stamp = header.stamp.sec * SECOND + header.stamp.nanosec
+        return stamp, variances, header.frame_id[:FRAME_ID_LENGTH]
+
+    def owns(self, message: Any) -> bool:
+        """Return whether the message is in this sensor's frame, if it has one."""
+        # ROS 1 wrote frames with a leading slash.
+        wanted = self.only_frame
+        return wanted is None or bool(message.header.frame_id.lstrip('/') == wanted.lstrip('/'))
+
+    def write_claims(self, message: Any, reading: Reading) -> None:
+        """Make the message claim what the reading does. What that leaves unsaid stays as it is."""
+        stamp, variances, frame = self.claims(message)
+        if reading.variances is not None and reading.variances != variances:
+            self._covariances.write(message, reading.variances)
+            if self.type == catalog.NAV_SAT_FIX:
+                message.position_covariance_type = 2  # The diagonal is known.
+        if stamp is not None and reading.stamp not in (None, stamp):
+            message.header.stamp = outputs.header(self._types, reading.stamp or 0, '').stamp
+        if stamp is not None and not self.only_frame and reading.frame not in ('', frame):
+            message.header.frame_id = reading.frame
+
     def write(self, message: Any, values: Sequence[float]) -> None:
         """Make the message read as `values`, or as near to them as its fields allow."""
-        if self._frame:
-            self._write_fix(message, values, self._frame)
+        if self._fix:
+            self._fix.write(message, values)
             return
         for accessor, value in zip(self._accessors, values, strict=True):
             accessor.set(message, value)
@@ -76,32 +114,21 @@ class Codec:
             message.header = outputs.header(self._types, time, self._frame_id)
         if self.type == catalog.NAV_SAT_FIX:
             message.status = outputs.fix_status(self._types)
-        if self._frame:
-            message.latitude, message.longitude, message.altitude = self._frame.datum
+        if self._fix and self._datum:
+            message.latitude, message.longitude, message.altitude = self._datum
         if self.type == catalog.RANGE:
             message.max_range = math.inf
 
     def frame_id(self, message: Any) -> str | None:
         """Return the frame in which a position claims to be; None for any other reading."""
-        return message.header.frame_id if self._is_position else None
-
-    def _read_fix(self, message: Any, frame: LocalFrame) -> tuple[float, ...]:
-        local = _local(message, frame)
-        if not math.isfinite(message.altitude):
-            local['up'] = math.nan
-        return tuple([local[field] for field in self.fields])
-
-    def _write_fix(self, message: Any, values: Sequence[float], frame: LocalFrame) -> None:
-        local = _local(message, frame) | dict(zip(self.fields, values, strict=True))
-        place = frame.to_geodetic(list(local.values()))
-        message.latitude, message.longitude, message.altitude = place
+        # A frame that tells sensors apart is no evidence of where their origins are.
+        return message.header.frame_id if self._is_position and not self.only_frame else None
 
 
-def _local(fix: Any, frame: LocalFrame) -> dict[str, float]:
-    if not math.isfinite(fix.latitude + fix.longitude):
-        return dict.fromkeys(catalog.ENU, math.nan)
-    # A receiver without an altitude sends NaN, and still knows east and north.
-    altitude = fix.altitude if math.isfinite(fix.altitude) else frame.datum[2]
-    return dict(
-        zip(catalog.ENU, frame.to_local(fix.latitude, fix.longitude, altitude), strict=True)
-    )
+def _check_header_keys(sensor: Sensor, message_type: str, has_header: bool) -> None:
+    needs = {'time_source: stamp': sensor.time_source == 'stamp', 'frame_id': sensor.frame_id}
+    for key, wanted in needs.items():
+        if wanted and not has_header:
+            raise SecestError(f'{key} needs a message with a header, and {message_type} has none')
+
+

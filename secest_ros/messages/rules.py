@@ -4,10 +4,12 @@ Each rule follows the comments in the type's definition. A liar gains nothing by
 could as well stay silent.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from math import isfinite
 from typing import Any
 
 from secest_ros.config import catalog
+from secest_ros.reading import FIX_AT_ZERO
 
 NOT_FINITE = 'not finite'
 WRONG_LENGTH = 'wrong length'
@@ -15,19 +17,23 @@ OUT_OF_RANGE = 'out of range'
 NO_FIX = 'no fix'
 FIX_STATUS_UNSET = 'fix status not set'
 MARKED_ABSENT = 'marked absent'
+_NEAR_ZERO = 1.0  # Degrees.
 
 Rule = Callable[[Any], str | None]
 """Returns why a message is not a sample, or None."""
 
 
-def validity_rule(message_type: str, fields: tuple[str, ...], whole_array: bool) -> Rule | None:
+def validity_rule(
+    message_type: str, fields: tuple[str, ...], whole_array: bool, datum: Sequence[float] | None = None
+) -> Rule | None:
     """Return the rule for reading `fields`. With `whole_array`, they must be all that is sent."""
     if message_type in catalog.ARRAYS and whole_array:
         return lambda message: None if len(message.data) == len(fields) else WRONG_LENGTH
     if message_type == catalog.RANGE and 'range' in fields:
         return _range
     if message_type == catalog.NAV_SAT_FIX:
-        return _fix
+        near_zero = datum is not None and max(map(abs, datum[:2])) < _NEAR_ZERO
+        return _fix if near_zero else lambda message: _fix(message) or _blank_fix(message, fields)
     if message_type == catalog.IMU:
         parts = {field.partition('.')[0] for field in fields}
         marks = [f'{part}_covariance' for part in parts & set(catalog.IMU_PARTS)]
@@ -49,6 +55,13 @@ def _fix(message: Any) -> str | None:
     if abs(message.latitude) > 90 or abs(message.longitude) > 360:
         return OUT_OF_RANGE
     return None
+
+
+def _blank_fix(message: Any, fields: tuple[str, ...]) -> str | None:
+    """Many drivers send their blank message as a valid fix until they have one."""
+    if not message.latitude == message.longitude == 0:
+        return None
+    return NOT_FINITE if 'up' in fields and not isfinite(message.altitude) else FIX_AT_ZERO
 
 
 def _imu(message: Any, marks: list[str]) -> str | None:

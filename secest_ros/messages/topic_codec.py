@@ -6,10 +6,10 @@ from typing import Any
 
 from secest_ros.config import Config
 from secest_ros.errors import SecestError
-from secest_ros.messages.codec import Codec
+from secest_ros.messages.codec import FRAME_ID_LENGTH, Codec
 from secest_ros.reading import Reading, Rejection
 
-FRAME_ID_LENGTH = 100
+OTHER_FRAME = 'in no configured frame'
 
 NoteFrame = Callable[[int, str], object]
 """Is told a sensor, and the frame in which it has just given a position."""
@@ -21,12 +21,12 @@ def rejections(time: int, sensors: Iterable[int], problem: str) -> list[Reading 
 
 
 class TopicCodec:
-    """The sensors that share one topic, each with its own fields."""
+    """The sensors that share one topic, each with its own fields or its own frame."""
 
     def __init__(self, config: Config, topic: str, note_frame: NoteFrame | None = None) -> None:
         self.codecs: dict[int, Codec] = {}
         """By the sensor's position in the configuration."""
-        self._sensors = config.sensors
+        self._sensors = config.inputs
         self._topic = topic
         self._note_frame = note_frame
 
@@ -38,6 +38,8 @@ class TopicCodec:
                 raise SecestError(
                     f'{place}: {self._topic} is already read by {first}, as {theirs.type}'
                 )
+            if _apart(codec, theirs):
+                continue
             if shared := [field for field in codec.fields if field in theirs.fields]:
                 raise SecestError(
                     f'{place}: {first} and {second} both read {shared[0]} of {self._topic}; '
@@ -51,22 +53,56 @@ class TopicCodec:
             return rejections(time, self.codecs, problem)
         items: list[Reading | Rejection] = []
         for sensor, codec in self.codecs.items():
+            if not codec.owns(message):
+                continue
             values = codec.read(message)
             if isinstance(values, str):
                 items.append(Rejection(time, sensor, values))
                 continue
-            items.append(Reading(time, sensor, values))
+            items.append(Reading(time, sensor, values, *codec.claims(message)))
             if self._note_frame and (frame := codec.frame_id(message)):
                 self._note_frame(sensor, frame[:FRAME_ID_LENGTH])
-        return items
+        return items or rejections(time, self.codecs, OTHER_FRAME)
 
     def write(self, message: Any, values: Mapping[int, Sequence[float]]) -> Any:
-        """Put these sensors' values into a message. Any other on the topic gets no sample."""
+        """Put these sensors' values into a message. Any other in its frame gets no sample."""
+        for sensor in values:
+            if (codec := self.codecs[sensor]).only_frame and not codec.owns(message):
+                message.header.frame_id = codec.only_frame
         for sensor, codec in self.codecs.items():
-            codec.write(message, values.get(sensor) or [math.nan] * len(codec.fields))
+            if codec.owns(message):
+                codec.write(message, values.get(sensor) or [math.nan] * len(codec.fields))
         return message
+
+    def write_readings(self, message: Any, readings: Sequence[Reading]) -> Any:
+        """Put readings that fit in one message into it, with what they claim."""
+        self.write(message, {reading.sensor: reading.values for reading in readings})
+        for reading in readings:
+            self.codecs[reading.sensor].write_claims(message, reading)
+        return message
+
+    def batches(self, readings: Iterable[Reading]) -> list[list[Reading]]:
+        """Split readings, in their order, into those that fit in one message."""
+        batches: list[list[Reading]] = []
+        for reading in readings:
+            codec = self.codecs[reading.sensor]
+            if not batches or any(
+                other.sensor == reading.sensor
+                or (other.stamp, other.frame) != (reading.stamp, reading.frame)
+                or _apart(self.codecs[other.sensor], codec)
+                for other in batches[-1]
+            ):
+                batches.append([])
+            batches[-1].append(reading)
+        return batches
 
     def fill(self, message: Any, time: int) -> Any:
         """Make a blank message a valid one of `time` nanoseconds, ready for `write`."""
         next(iter(self.codecs.values())).fill(message, time)
         return message
+
+
+def _apart(first: Codec, second: Codec) -> bool:
+    """Return whether no message can be in the frames of both."""
+    frames = {codec.only_frame and codec.only_frame.lstrip('/') for codec in (first, second)}
+    return len(frames) == 2 and None not in frames
