@@ -9,8 +9,8 @@ from secest_ros.errors import SecestError
 from secest_ros.messages import outputs, rules
 from secest_ros.messages.access import Accessor
 from secest_ros.messages.covariances import Covariances
-from secest_ros.messages.types import Field, MessageTypes
 from secest_ros.messages.fixes import FixFields
+from secest_ros.messages.types import Field, MessageTypes
 from secest_ros.reading import SECOND, Reading
 
 FRAME_ID_LENGTH = 200
@@ -130,5 +130,3 @@ def _check_header_keys(sensor: Sensor, message_type: str, has_header: bool) -> N
     for key, wanted in needs.items():
         if wanted and not has_header:
             raise SecestError(f'{key} needs a message with a header, and {message_type} has none')
-
-

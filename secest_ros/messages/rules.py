@@ -24,7 +24,10 @@ Rule = Callable[[Any], str | None]
 
 
 def validity_rule(
-    message_type: str, fields: tuple[str, ...], whole_array: bool, datum: Sequence[float] | None = None
+    message_type: str,
+    fields: tuple[str, ...],
+    whole_array: bool,
+    datum: Sequence[float] | None = None,
 ) -> Rule | None:
     """Return the rule for reading `fields`. With `whole_array`, they must be all that is sent."""
     if message_type in catalog.ARRAYS and whole_array:
@@ -33,7 +36,9 @@ def validity_rule(
         return _range
     if message_type == catalog.NAV_SAT_FIX:
         near_zero = datum is not None and max(map(abs, datum[:2])) < _NEAR_ZERO
-        return _fix if near_zero else lambda message: _fix(message) or _blank_fix(message, fields)
+        if near_zero or fields[0] not in catalog.ENU:
+            return _fix
+        return lambda message: _fix(message) or _blank_fix(message, fields)
     if message_type == catalog.IMU:
         parts = {field.partition('.')[0] for field in fields}
         marks = [f'{part}_covariance' for part in parts & set(catalog.IMU_PARTS)]
