@@ -1,16 +1,19 @@
-"""A CSV file with a time column and one column for each row of each sensor."""
+"""A table with a column for each row of each sensor, as a rig's readings."""
 
+from collections import deque
 from collections.abc import Iterator
 from itertools import islice
 from math import isfinite
 from pathlib import Path
 
-from secest_ros.config import Config
+from secest_ros.config import Config, Sensor
 from secest_ros.config.catalog import WRAPS_AROUND, names_an_angle
 from secest_ros.errors import SecestError
 from secest_ros.reading import SECOND, Reading, Rejection
 from secest_ros.recordings.recording import Event, Recording
 from secest_ros.recordings.table import Table
+from secest_ros.recordings.table.gathered import not_a_number
+from secest_ros.recordings.table.header import MissingColumnError
 from secest_ros.recordings.table.numbers import is_missing
 from secest_ros.text import printable
 
@@ -20,13 +23,15 @@ class CsvRecording(Recording):
 
     def __init__(self, path: Path, config: Config) -> None:
         super().__init__(path, config)
-        wanted = [column for sensor in config.sensors for column in sensor.columns]
-        self._table = Table(path, wanted, self._warn)
+        self._table = self._open_table()
         positions = iter(self._table.columns)
         self._columns = [list(islice(positions, sensor.rows)) for sensor in config.sensors]
         self._refuse_angles()
+        if config.watch:
+            self._find_watch(config.watch)
+        self._stamped = [sensor.time_source == 'stamp' for sensor in config.inputs]
         step = self._table.step / SECOND
-        if self._table.times.unit_is_assumed and step >= min(config.timeout, config.window or 5.0):
+        if self._table.unit_is_assumed and step >= min(config.timeout, config.window or 5.0):
             self._warn(
                 'unit',
                 f'{path}: the times are read as seconds, which puts the rows {step:g} s apart; '
@@ -43,22 +48,61 @@ class CsvRecording(Recording):
 
     def events(self) -> Iterator[Event]:
         """Yield each row's readings, and then its time."""
-        heard = False
+        heard, sensors = False, len(self.config.sensors)
         with self._table.located():
             for time, cells in self._table.rows():
                 for sensor, columns in enumerate(self._columns):
                     item = self._read(time, sensor, [cells[column] for column in columns])
                     if item is not None:
-                        heard = heard or isinstance(item, Reading)
+                        heard = heard or (isinstance(item, Reading) and sensor < sensors)
                         yield item
                 yield time
         if not heard:
             causes = ''.join(f'; {note}' for note in self.warnings[:1])
             raise SecestError(f'{self.path}: no row holds a time and a reading{causes}')
 
+    def tick_rate(self, period: float) -> float:
+        """Read the rows' times. A log shorter than `period` counts as going on at its mean rate."""
+        recent: deque[int] = deque()
+        most = elapsed = 0
+        previous = None
+        with self._table.located():
+            for time, _ in self._table.rows():
+                elapsed += max(0, time - previous) if previous is not None else 0
+                previous = time
+                recent.append(elapsed)
+                while elapsed - recent[0] >= period * SECOND:
+                    recent.popleft()
+                most = max(most, len(recent))
+        short = 0 < elapsed < period * SECOND
+        return max(most / period, (most - 1) * SECOND / elapsed if short else 0.0)
+
+    def _open_table(self) -> Table:
+        sensors = self.config.sensors
+        wanted = [column for sensor in sensors for column in sensor.columns]
+        try:
+            return Table(self.path, wanted, self._warn)
+        except MissingColumnError as error:
+            exported = [column for sensor in sensors for column in _exported_columns(sensor)]
+            if exported == wanted:
+                raise
+            try:
+                return Table(self.path, exported, self._warn)
+            except MissingColumnError:
+                raise error from None
+
+    def _find_watch(self, watch: Sensor) -> None:
+        for names in (_exported_columns(watch), watch.columns):
+            try:
+                self._columns.append(self._table.find(names))
+                return
+            except MissingColumnError as error:
+                cause = f'{self.path}: {error}'
+        self._warn_of_missing_watch(cause)
+
     def _refuse_angles(self) -> None:
         for sensor, columns in zip(self.config.sensors, self._columns, strict=True):
-            for column, row in zip(columns, sensor.h, strict=True):
+            for column, row in zip(columns, sensor.h, strict=False):  # A model has no h.
                 # A default name ends in a component's, even where the row is a range.
                 if not sensor.columns_given and sensor.rows > 1 and sum(map(bool, row)) > 1:
                     continue
@@ -66,7 +110,8 @@ class CsvRecording(Recording):
                 if names_an_angle(f'{name} {self._table.units[column]}'):
                     raise SecestError(
                         f"{self.path}: the column '{printable(name)}' {WRAPS_AROUND}; "
-                        'leave it out (in calibrate, with --only), or rename it if it never wraps'
+                        'give its sensor model: heading, leave it out (in calibrate, with --only), '
+                        'or rename it if it never wraps'
                     )
 
     def _read(self, time: int, sensor: int, cells: list[str]) -> Reading | Rejection | None:
@@ -75,14 +120,19 @@ class CsvRecording(Recording):
         values = [value for value in map(self._table.numbers.value, cells) if value is not None]
         if len(values) == len(cells):
             if all(map(isfinite, values)):
-                return Reading(time, sensor, tuple(values))
+                # A table has no stamps, so its own time is the best that is known.
+                return Reading(time, sensor, tuple(values), time if self._stamped[sensor] else None)
             return Rejection(time, sensor, 'not finite')
         for cell in cells:
             if not is_missing(cell) and self._table.numbers.value(cell) is None:
-                self._warn(
-                    'text',
-                    f"{self._table.place}: '{printable(cell, 60)}' is not a number; "
-                    'cells like it are left out',
-                )
+                self._warn('text', not_a_number(self._table.place, cell))
                 return Rejection(time, sensor, 'not a number')
         return Rejection(time, sensor, 'wrong length') if values else None
+
+
+def _exported_columns(sensor: Sensor) -> tuple[str, ...]:
+    """Return the names that a plotting tool gives to the sensor's fields, as in /left/range."""
+    if sensor.columns_given or not sensor.topic_given:
+        return sensor.columns
+    topic = sensor.topic.strip('/')
+    return tuple(f'/{topic}/{field.replace(".", "/")}' for field in sensor.fields)

@@ -23,6 +23,8 @@ class Recording(ABC):
         self.path = path
         self.config = config
         """The configuration, with the recorded message types where it named none."""
+        self.use_sim_time = False
+        """Whether times are those of a recorded /clock."""
         self._notes: dict[object, str] = {}
         self._warn_of_angles()
 
@@ -40,6 +42,10 @@ class Recording(ABC):
         """What is amiss with the recording. Reading it may add to this."""
         return [printable(note, 2000) for note in self._all_notes()]
 
+    def tick_rate(self, period: float) -> float:
+        """Return how many ticks a second come in the busiest `period` seconds, at most."""
+        return self.config.rate
+
     @abstractmethod
     def close(self) -> None:
         """Remove any temporary files."""
@@ -53,11 +59,22 @@ class Recording(ABC):
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _warn_of_missing_watch(self, cause: str) -> None:
+        # With an attack, a simulated filter may stand in for it.
+        if not self.config.simulation.filter:
+            self._warn(
+                'watch', f'{cause}. Without the watched estimator, the protection level is infinite'
+            )
+
     def _warn_of_angles(self) -> None:
         """Warn only, since a component may be a small angle that is inferred from ranges."""
         rows = [row for sensor in self.config.sensors for row in sensor.h]
         for index, name in enumerate(self.config.state):
-            if names_an_angle(name) and any(r[index] and sum(map(bool, r)) == 1 for r in rows):
+            if (
+                name != self.config.heading
+                and names_an_angle(name)
+                and any(r[index] and sum(map(bool, r)) == 1 for r in rows)
+            ):
                 self._warn(
                     'angle',
                     f'{name} is named as an angle and is read directly; '

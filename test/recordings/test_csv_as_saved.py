@@ -6,7 +6,7 @@ from secest_ros import SecestError
 from secest_ros.config import parse_config
 from secest_ros.reading import SECOND, Reading, Rejection
 from secest_ros.recordings import open_recording
-from secest_ros.recordings.table.table import LONGEST_LINE
+from secest_ros.recordings.table.sheet import LONGEST_LINE
 from support.csv_fuzz import CLEAN, CONFIG, fuzz
 
 T = 1_700_000_000 * SECOND
@@ -104,7 +104,8 @@ def test_times_from_zero_take_their_unit_from_the_name(read, name, times):
 
 REFUSED = {
     'is empty': '',
-    'no header was found': '\n'.join(ROWS),
+    'no column is named front, r.*; the columns are column_1': '\n'.join(ROWS),
+    'no header was found': 'some words\nand more\n',
     'no rows of numbers': HEADER,
     'no column is named front; the columns are t, side, r': CLEAN.replace('front', 'side'),
     'columns 2 and 4 are both named': CLEAN.replace(HEADER, f'{HEADER},front'),

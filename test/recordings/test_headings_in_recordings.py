@@ -1,10 +1,8 @@
 import pytest
 
 from secest_ros import SecestError
-from secest_ros.calibration import calibrate
 from secest_ros.config import parse_config
 from secest_ros.recordings import open_recording
-from support.bags import START, TYPES, write_bag
 
 
 @pytest.fixture
@@ -41,9 +39,9 @@ def test_a_component_named_yaw_draws_a_warning_only_if_it_is_read_directly(warni
     assert warnings('a_x,a_yaw', {'h': [[1, 0.2], [1, -0.2]]}, ['x', 'yaw']) == []
 
 
-def test_calibration_refuses_columns_and_topics_of_headings(tmp_path):
-    (tmp_path / 'run.csv').write_text('t,a_yaw,b_yaw\n0,359,1\n')
-    messages = [(START, f'/{name}/heading', TYPES.new('std_msgs/msg/Float64')) for name in 'abc']
-    for path in (tmp_path / 'run.csv', write_bag(tmp_path / 'run', messages)):
-        with pytest.raises(SecestError, match=r'wraps around.*--only'):
-            calibrate(path)
+def test_a_compass_reads_a_column_of_headings(tmp_path):
+    (tmp_path / 'run.csv').write_text('t,a_yaw\n0,359\n')
+    sensors = {'a': {'noise_stddev': 1, 'model': 'heading', 'unit': 'degrees', 'columns': 'a_yaw'}}
+    config = parse_config({'state': ['yaw'], 'heading': 'yaw', 'q': 0, 'sensors': sensors})
+    with open_recording(tmp_path / 'run.csv', config) as recording:
+        assert (list(recording), recording.warnings) == ([(0, 0, (359.0,))], [])

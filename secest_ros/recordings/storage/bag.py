@@ -22,6 +22,7 @@ from secest_ros.recordings.storage.common import (
     inflate_stream,
     merge_in_time,
 )
+from secest_ros.recordings.table import table_files
 
 _METADATA = 'metadata.yaml'
 _SUFFIXES = ('.db3', '.mcap', '.bag', '.active', '.zstd')
@@ -36,7 +37,10 @@ def is_bag(path: Path) -> bool:
     """Return whether the path is meant as a bag, going by its name and first bytes."""
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise SecestError(f'{path}: is a pipe or device; save the recording to a file first')
-    if path.is_dir() or path.name == _METADATA or path.suffix.lower() in _SUFFIXES:
+    if path.is_dir():
+        has_storage = any(each.suffix.lower() in _SUFFIXES for each in path.iterdir())
+        return has_storage or any(path.glob(f'*/{_METADATA}')) or not table_files(path)
+    if path.name == _METADATA or path.suffix.lower() in _SUFFIXES:
         return True
     return _head(path).startswith((mcap.MAGIC, ros1.MAGIC, sqlite.MAGIC, ZSTD_MAGIC))
 
@@ -113,7 +117,9 @@ class Bag:
                 f'{self.path}: is a folder of bags; name one of them, such as {inner[0]}'
             )
         if not paths:
-            raise SecestError(f'{self.path}: the folder holds no .mcap, .db3 or .bag file')
+            raise SecestError(
+                f'{self.path}: the folder holds no .mcap, .db3 or .bag file, and no CSV file'
+            )
         files, failures = [], []
         for path in paths:
             try:

@@ -1,5 +1,5 @@
-"""CSV files as people and their spreadsheets save them."""
+"""CSV files as people, their loggers and their spreadsheets save them."""
 
-from secest_ros.recordings.table.table import Table
+from secest_ros.recordings.table.table import Table, table_files
 
-__all__ = ['Table']
+__all__ = ['Table', 'table_files']

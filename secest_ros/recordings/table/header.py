@@ -4,15 +4,22 @@ import csv
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from secest_ros.errors import SecestError
-from secest_ros.recordings.table.numbers import is_number, tidy
-from secest_ros.recordings.table.times import is_date_name, is_moment, time_rank
+from secest_ros.recordings.table.dates import is_moment
+from secest_ros.recordings.table.numbers import NumberStyle, is_missing, is_number, tidy
+from secest_ros.recordings.table.times import is_date_name, time_rank
 from secest_ros.text import listing, printable
 
 _DELIMITERS = (',', ';', '\t', '|', ' ')
 _UNIT = re.compile(r'[(\[][^()\[\]]*[)\]]$')
+_UNIT_AFTER_COMMA = re.compile(r', ([^\s,]{1,8})(?: \(.*\))?$')
+
+
+class MissingColumnError(SecestError):
+    """The file has no column of some wanted name."""
 
 
 class Header(NamedTuple):
@@ -22,6 +29,8 @@ class Header(NamedTuple):
     """Lines above it."""
     delimiter: str
     names: list[str]
+    is_written: bool = True
+    """If not, the table starts with a row of data, and the names are the columns' numbers."""
 
 
 def split_rows(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
@@ -44,12 +53,22 @@ def _without_unit(name: str) -> str:
     return _folded(_UNIT.sub('', name))
 
 
-_SPELLINGS: tuple[Callable[[str], str], ...] = (_exact, _folded, _without_unit)
+def _bare(name: str) -> str:
+    return _without_unit(_UNIT_AFTER_COMMA.sub('', name))
+
+
+_SPELLINGS: tuple[Callable[[str], str], ...] = (_exact, _folded, _without_unit, _bare)
+
+
+def unit_after_comma(name: str) -> str:
+    """Return the unit in a name such as `north, °C`, or ''."""
+    found = _UNIT_AFTER_COMMA.search(name)
+    return found[1] if found and time_rank(name) is None else ''
 
 
 def find_header(lines: Sequence[str], wanted: Sequence[str]) -> Header:
     """Return the line that names the most `wanted` columns, or else looks most like a header."""
-    keys = {_without_unit(name) for name in wanted}
+    keys = {_bare(name) for name in wanted}
     best, best_score = None, (0, False, 0)
     for number, line in enumerate(lines):
         for delimiter in (each for each in _DELIMITERS if each in line.strip(' ')):
@@ -58,7 +77,14 @@ def find_header(lines: Sequence[str], wanted: Sequence[str]) -> Header:
             if not words:
                 continue
             timed = any(time_rank(name) is not None for name in words)
-            found = len(keys.intersection(map(_without_unit, names)))
+            if not timed and _starts_rows(lines[number : number + 2], delimiter):
+                continue
+            # A row that names its sensor is no better a header for that.
+            below = best and best.delimiter == delimiter and len(best.names) == len(names)
+            values = (name for name in names if name and name not in words)
+            if below and not timed and any(_bare(name) not in keys for name in values):
+                continue
+            found = len(keys.intersection(map(_bare, names)))
             # Any sentence splits at its spaces, so that alone makes no header.
             if delimiter == ' ' and not (timed and (found or time_rank(names[0]) is not None)):
                 continue
@@ -68,6 +94,8 @@ def find_header(lines: Sequence[str], wanted: Sequence[str]) -> Header:
                 best, best_score = Header(number, delimiter, names), score
         if best and best_score[1] and _is_data(line, best.delimiter) and number > best.line:
             break
+    if best is None or not best_score[1]:
+        best = _without_header(lines, best) or best
     if best is None:
         raise SecestError(
             'no header was found; one of the first lines must name the columns, as in t,front,back'
@@ -76,12 +104,54 @@ def find_header(lines: Sequence[str], wanted: Sequence[str]) -> Header:
 
 
 def _names(lines: Sequence[str], delimiter: str) -> list[str]:
-    # NumPy and gnuplot write the header as a comment.
-    first = lines[0].lstrip('\ufeff').removeprefix('#')
+    # NumPy, gnuplot and Octave write the header as a comment; others head row numbers with #.
+    first = re.sub(r'^(#+|%(?!time\b)|//)', '', lines[0].lstrip('\ufeff'))
+    return ['' if name == '#' else name for name in _cells([first, *lines[1:]], delimiter)]
+
+
+def _cells(lines: Sequence[str], delimiter: str) -> list[str]:
     try:
-        return [name.strip() for name in next(split_rows(iter([first, *lines[1:]]), delimiter))]
+        return [cell.strip() for cell in next(split_rows(iter(lines), delimiter), [])]
     except csv.Error:
         return []
+
+
+def _kind(cell: str) -> str:
+    if is_missing(cell):
+        return ''
+    if is_number(cell) or cell.casefold() in ('nan', 'inf', '-inf'):
+        return 'number'
+    return 'moment' if is_moment(cell) else 'text'
+
+
+def _starts_rows(lines: Sequence[str], delimiter: str) -> bool:
+    """Return whether the first line holds a time and a number, and is made like the second."""
+    rows = [_cells([line.lstrip('\ufeff')], delimiter) for line in lines]
+    first, second = ([_kind(cell) for cell in row] for row in (rows[0], rows[-1]))
+    if len(first) != len(second) or 'number' not in first or lines[0].lstrip().startswith('#'):
+        return False
+    alike = all(a == b or not (a and b) for a, b in zip(first, second, strict=True))
+    return alike and first.count('number') + first.count('moment') > 1
+
+
+def _without_header(lines: Sequence[str], title: Header | None) -> Header | None:
+    """Return the start of rows that no line above them can be the header of."""
+    filled = [number for number, line in enumerate(lines) if line.strip()]
+    for number, following in pairwise([*filled, *filled[-1:]]):
+        # Commas and spaces also stand within numbers and dates, so they come last.
+        for delimiter in (';', '\t', '|', ',', ' '):
+            if _starts_rows([lines[number], lines[following]], delimiter):
+                cells = _cells([lines[number]], delimiter)
+                if title and title.line < number and _fits(title, cells, delimiter):
+                    return None
+                names = [f'column_{column + 1}' for column in range(len(cells))]
+                return Header(number, delimiter, names, is_written=False)
+    return None
+
+
+def _fits(header: Header, cells: Sequence[str], delimiter: str) -> bool:
+    """Return whether the line names enough of these cells to be meant as their header."""
+    return header.delimiter == delimiter and 2 * len(header.names) > sum(map(bool, cells))
 
 
 def _is_data(line: str, delimiter: str) -> bool:
@@ -115,7 +185,7 @@ def find_columns(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
             positions[found[0]] = name
     if missing:
         hint = '' if ''.join(missing).isascii() else '. If they look garbled, save it as UTF-8'
-        raise SecestError(
+        raise MissingColumnError(
             f'no column is named {listing(missing)}; '
             f'the columns are {listing(filter(None, names), 50)}{hint}'
         )
@@ -140,3 +210,29 @@ def find_time(names: Sequence[str], taken: Sequence[int], first_row: Sequence[st
     if days and clocks and (column in (days[0], clocks[0]) or is_date_name(names[column])):
         return [days[0], clocks[0]]
     return [column]
+
+
+def guess_time(rows: Sequence[Sequence[str]]) -> list[int]:
+    """Return the time's column, or columns, in a table without names."""
+    dated = [column for column, cell in enumerate(rows[0]) if is_moment(cell)]
+    if dated:
+        days = [column for column in dated if ':' not in rows[0][column]]
+        clocks = [column for column in dated if re.match(r'\s*\d+:', rows[0][column])]
+        return [days[0], clocks[0]] if days and clocks else dated[:1]
+    style = NumberStyle((cell for row in rows for cell in row), ',')
+    rising = {}
+    for column in range(len(rows[0])):
+        values = [value for row in rows if (value := style.value(row[column])) is not None]
+        steps = [b - a for a, b in pairwise(values) if a != b]
+        # Rows that are sorted by sensor step back once for each.
+        if len(set(values)) ** 2 >= len(rows) and 4 * sum(s < 0 for s in steps) < len(steps):
+            rising[column] = values[0], set(steps)
+    since_1970 = [column for column, (first, _) in rising.items() if first > 6e8]
+    if since_1970:
+        return since_1970[:1]
+    if 0 in rising and not (rising[0][1] == {1} and len(rising) > 1):
+        return [0]
+    raise SecestError(
+        'no header was found, and it is unclear which column holds the time; '
+        'add a first line that names the columns, as in t,front,back'
+    )

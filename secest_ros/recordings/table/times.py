@@ -1,14 +1,15 @@
 """The time column: numbers in some unit, dates, or times of day, as whole nanoseconds."""
 
 import re
-from collections.abc import Sequence
-from datetime import datetime, timedelta
+from collections.abc import Callable, Iterable, Sequence
+from datetime import datetime
 from decimal import Decimal
 from itertools import pairwise
 from statistics import median
 
 from secest_ros.errors import SecestError
 from secest_ros.reading import SECOND
+from secest_ros.recordings.table.dates import ZONES, Calendar, Moment, split_moment
 from secest_ros.recordings.table.numbers import NumberStyle, tidy
 from secest_ros.text import printable
 
@@ -27,7 +28,10 @@ _UNITS = {
     for name in names.split()
 }
 _TIME_WORDS = ('t', 'time', 'timestamp', 'datetime', 'stamp', 'ts', 'epoch', 'elapsed', 'date')
-_FILLERS = ('utc', 'iso', 'unix', 'in', 'ros', 'local', 'hh', 'mm', 'ss')
+_FILLERS = {'iso', 'unix', 'in', 'ros', 'local', 'hh', 'mm', 'ss', 'dd', 'yy', 'yyyy', *ZONES} - {
+    'z'
+}
+_ZONE_DETAIL = re.compile(r'(?<=UTC|GMT) ?[-+−][\d:]+|[(\[][A-Z][a-z]+/[A-Z][\w/-]+[)\]]')
 _BARE_UNITS = ('seconds', 'millis', 'milliseconds', 'micros', 'microseconds', 'nanoseconds')
 # Seconds since 1970 from 1990 to 2100. No two units put one number in this range.
 _RECENT = (6.3e8, 4.1e9)
@@ -36,18 +40,19 @@ _LIMIT = 2**63 - 1
 # The day that spreadsheets count as 0.
 _DAY_ZERO = (datetime(1899, 12, 30) - datetime(1970, 1, 1)).days * _DAY
 
-_CLOCK = (
-    r'(?P<hour>\d{1,4}):(?P<minute>\d\d)(?::(?P<second>\d\d))?(?:[.,](?P<fraction>\d{1,30}))?'
-    r' ?(?P<half>[AP]M)? ?(?:Z|UTC|GMT)?'
-    r'(?:(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?'
-)
-_DATE = r'(?P<a>\d{4}|\d{1,2})(?P<mark>[-/.])(?P<b>\d{1,2})(?P=mark)(?P<c>\d{4}|\d{1,2})'
-_MOMENT = re.compile(rf'(?:{_DATE})?(?:(?:^|T|_|,? +){_CLOCK})?', re.IGNORECASE | re.ASCII)
+
+def words_of(name: str) -> list[str]:
+    """Split a column's name into words in lower case."""
+    return re.findall(r'[^\W_]+', re.sub(r'(?<=[a-z])(?=[A-Z])', ' ', name).casefold())
 
 
 def _words(name: str) -> list[str]:
-    spaced = re.sub(r'(?<=[a-z])(?=[A-Z])', ' ', name).casefold()
-    return [word for word in re.findall(r'[^\W_]+', spaced) if word not in _FILLERS]
+    return [word for word in words_of(_ZONE_DETAIL.sub('', name)) if word not in _FILLERS]
+
+
+def mentions_time(name: str) -> bool:
+    """Return whether the column is named as some time, such as `header.stamp`."""
+    return any(word in _TIME_WORDS[1:] for word in words_of(name))
 
 
 def time_rank(name: str) -> int | None:
@@ -67,37 +72,44 @@ def is_date_name(name: str) -> bool:
     return _words(name) == ['date']
 
 
-def is_moment(cell: str) -> bool:
-    """Return whether the cell is shaped like a date or a time of day."""
-    return bool(tidy(cell) and _MOMENT.fullmatch(tidy(cell)))
-
-
 class TimeStyle:
-    """How one file writes its times, judged from the column's name, unit and first cells."""
+    """How one file writes its times, judged from the column's name, unit and first cells.
 
-    def __init__(self, name: str, unit: str, cells: Sequence[str], numbers: NumberStyle) -> None:
-        self._name = name
+    `every` gives all the cells, which are read only if the first leave the dates in doubt.
+    """
+
+    def __init__(
+        self,
+        heading: tuple[str, str],
+        cells: Sequence[str],
+        every: Callable[[], Iterable[str]],
+        numbers: NumberStyle,
+    ) -> None:
+        self._name = heading[0]
         self._numbers = numbers
-        moments = [found for cell in cells if (found := _MOMENT.fullmatch(tidy(cell))) and found[0]]
+        label = ' '.join(heading)
+        moments = list(filter(None, map(split_moment, cells)))
         self._dated = 2 * len(moments) > len(cells)
-        self._day_first = _day_comes_first(moments)
+        self._calendar = Calendar(label, moments, lambda: filter(None, map(split_moment, every())))
         self.unit_is_assumed = False
-        self.doubt = ''
+        self.doubt = self._calendar.doubt
         """Says how the times are read, if they could mean something else."""
         self._origin = 0
-        self._unit = _stated_unit(name, unit) or (SECOND if self._dated else self._infer(cells))
-        undated = self._dated and not any(found['a'] for found in moments)
-        self._minutes_first = undated and self._are_minutes(moments, f'{name} {unit}'.casefold())
-        self._period = (3600 * SECOND if self._minutes_first else _DAY) if undated else 0
+        self._unit = _stated_unit(*heading) or (SECOND if self._dated else self._infer(cells))
+        undated = self._dated and not any(moment.date for moment in moments)
+        clocks = [moment.clock for moment in moments if moment.clock]
+        self._minutes_first = undated and self._are_minutes(clocks, label.casefold())
+        self.period = (3600 * SECOND if self._minutes_first else _DAY) if undated else 0
+        """The nanoseconds after which times without a date repeat; otherwise 0."""
 
     def between(self, earlier: int, later: int) -> int:
         """Return the step from one time to the next, across midnight or a lost full hour."""
         step = later - earlier
-        return step + self._period if self._period / 2 < -step < self._period else step
+        return step + self.period if self.period / 2 < -step < self.period else step
 
     def nanoseconds(self, cell: str) -> int | None:
         """Return the cell's time, or None if it is not written as the column's times are."""
-        time = self._moment(tidy(cell)) if self._dated else self._number(cell)
+        time = self._moment(split_moment(cell)) if self._dated else self._number(cell)
         if time is not None and abs(time) > _LIMIT:
             raise SecestError(f"the time '{printable(cell, 60)}' is beyond the range of ROS time")
         return time
@@ -173,42 +185,21 @@ class TimeStyle:
             )
         return False
 
-    def _moment(self, text: str) -> int | None:
-        found = _MOMENT.fullmatch(text)
-        if not found or not text:
+    def _moment(self, moment: Moment | None) -> int | None:
+        if moment is None:
             return None
-        hour, minute, second, zone_hour, zone_minute = (
-            int(found[part] or 0)
-            for part in ('hour', 'minute', 'second', 'zone_hour', 'zone_minute')
-        )
-        fraction = int((found['fraction'] or '').ljust(9, '0')[:9])
+        clock, fraction = moment.clock, 0
+        if clock and clock['fraction']:
+            fraction = int(clock['fraction'].ljust(9, '0')[:9])
         if self._minutes_first:
-            fits = minute < 60 and not (found['a'] or found['second'] or found['half'])
-            return (hour * 60 + minute) * SECOND + fraction if fits else None
-        if found['fraction'] and not found['second']:
+            if not clock or moment.date or clock['second'] or clock['half']:
+                return None
+            minutes, seconds = int(clock['hour']), int(clock['minute'])
+            return (minutes * 60 + seconds) * SECOND + fraction if seconds < 60 else None
+        if clock and clock['fraction'] and not clock['second']:
             return None
-        if found['half']:
-            hour = hour % 12 + 12 * (found['half'].upper() == 'PM')
-        day = self._date(found)
-        try:
-            moment = datetime(*day, hour, minute, second) - datetime(1970, 1, 1)
-        except ValueError:
-            return None
-        zone = timedelta(hours=zone_hour, minutes=zone_minute) * (-1 if found['sign'] == '-' else 1)
-        return (moment - zone) // timedelta(seconds=1) * SECOND + fraction
-
-    def _date(self, found: re.Match[str]) -> tuple[int, int, int]:
-        if not found['a']:
-            return 1970, 1, 1
-        a, b, c = (int(found[part]) for part in 'abc')
-        if len(found['a']) == 4:
-            return a, b, c
-        if self._day_first is None or len(found['c']) != 4:
-            raise SecestError(
-                f"'{found[0]}' does not show which is the day, the month and the year; "
-                'write dates as 2024-12-31'
-            )
-        return (c, b, a) if self._day_first else (c, a, b)
+        whole = self._calendar.seconds(moment)
+        return None if whole is None else whole * SECOND + fraction
 
 
 def _stated_unit(name: str, unit: str) -> int | None:
@@ -230,13 +221,3 @@ def _are_whole_in_days(values: Sequence[float]) -> bool:
         all(abs(value * parts - round(value * parts)) < 0.05 for value in values)
         for parts in (86_400, 86_400_000)
     )
-
-
-def _day_comes_first(moments: Sequence[re.Match[str]]) -> bool | None:
-    for found in moments:
-        if found['a'] and len(found['a']) < 4:
-            if found['mark'] == '.' or int(found['a']) > 12:
-                return True
-            if int(found['b']) > 12:
-                return False
-    return None

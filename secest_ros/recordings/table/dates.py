@@ -1,0 +1,275 @@
+"""Dates, times of day and zones as loggers spell them."""
+
+import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from datetime import date, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+from secest_ros.errors import SecestError
+from secest_ros.recordings.table.numbers import tidy
+
+ZONES = {
+    name: hours
+    for hours, names in {
+        0: 'z utc gmt wet', 1: 'cet bst mez', 2: 'cest eet mesz', 3: 'eest msk', 9: 'jst kst',
+        10: 'aest', 11: 'aedt', 12: 'nzst', 13: 'nzdt', -4: 'edt', -5: 'est cdt',
+        -6: 'cst mdt', -7: 'mst pdt', -8: 'pst',
+    }.items()
+    for name in names.split()
+}
+"""Hours east of Greenwich, by abbreviation."""
+
+_DAY = 86_400
+_EPOCH = date(1970, 1, 1)
+_LONGEST = 80
+# For dates without a year. A leap year has a place for every day.
+_SOME_YEAR = 1972
+_ORDERS = ('dmy', 'mdy', 'ymd')
+_OFFSET = r'(?P<sign>[-+])(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?'
+_ZONE = rf'(?P<zone>{"|".join(ZONES)})'
+_MOMENT = re.compile(
+    r'(?P<before>.*?)(?:^|T|_|,? +|(?<=\d{4}):)'
+    r'(?P<hour>\d{1,4}):(?P<minute>\d\d)(?::(?P<second>\d\d))?'
+    r'(?:(?:[.,]|:(?=\d{3}\b))(?P<fraction>\d{1,30}))?'
+    rf'(?: ?(?P<half>[AP])\.?M\.?)?(?: ?{_ZONE})?(?: ?{_OFFSET})?(?:,? (?P<after>.*))?',
+    re.IGNORECASE | re.ASCII,
+)
+# 2024-12-31_23-59-59, 20241231T235959 and 6 PM, in the form that `_MOMENT` knows.
+_OTHER_CLOCKS = (
+    (re.compile(r'(?<=\d)[T_ ](\d\d)([-.]?)(\d\d)\2(\d\d)(?=$|[.,Z+])', re.ASCII), r' \1:\3:\4'),
+    (re.compile(r' (\d\d?) ?([AP]M)$', re.IGNORECASE | re.ASCII), r' \1:00 \2'),
+)
+_NUMERIC = re.compile(r'(?:[A-Za-z]{2,9},? )?(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)', re.ASCII)
+_COMPACT = re.compile(r'((?:19|20)\d\d)()(\d\d)(\d\d)', re.ASCII)
+# By their first letters: English, German, French, Spanish, Italian and Dutch.
+_MONTHS = {
+    'Jan': 'jan|jän|ene|gen',
+    'Feb': 'feb|fév|fev',
+    'Mar': 'mar|mär|mrz|maa|mrt',
+    'Apr': 'apr|avr|abr',
+    'May': 'may|mai|mag|mei',
+    'Jun': 'jun|juin|giu',
+    'Jul': 'jul|juil|lug',
+    'Aug': 'aug|aoû|aou|ago',
+    'Sep': 'sep|set',
+    'Oct': 'oct|okt|ott',
+    'Nov': 'nov',
+    'Dec': 'dec|dez|déc|dic',
+}
+_MONTH = re.compile(
+    rf'(?<![^\W\d])(?:{"|".join(f"(?P<{name}>{starts})" for name, starts in _MONTHS.items())})'
+    r'[^\W\d_]{0,7}\.?',
+    re.IGNORECASE,
+)
+
+
+class Moment(NamedTuple):
+    """A cell that holds a date, a time of day, or both."""
+
+    date: str
+    clock: re.Match[str] | None
+
+    @property
+    def seconds(self) -> int | None:
+        """Whole seconds since midnight; None if no day has such a time."""
+        if not (clock := self.clock):
+            return 0
+        hour, minute, second = int(clock['hour']), int(clock['minute']), int(clock['second'] or 0)
+        if hour > 23 or minute > 59 or second > 59:
+            return None
+        if clock['half']:
+            hour = hour % 12 + 12 * (clock['half'] in 'Pp')
+        return (hour * 60 + minute) * 60 + second
+
+
+def split_moment(cell: str) -> Moment | None:
+    """Return the cell's date and time of day, if it is shaped like either."""
+    text = tidy(cell)
+    if not 3 < len(text) <= _LONGEST:
+        return None
+    clock = _MOMENT.fullmatch(text) if ':' in text else None
+    if not clock:
+        for pattern, usual in _OTHER_CLOCKS:
+            text = pattern.sub(usual, text)
+        clock = _MOMENT.fullmatch(text) if ':' in text else None
+    if not clock:
+        whole = _NUMERIC.fullmatch(text) or (_MONTH.search(text) and _has_year(text))
+        return Moment(text, None) if whole and _is_date(text) else None
+    day = f'{clock["before"]} {clock["after"]}'.strip() if clock['after'] else clock['before']
+    return Moment(day, clock) if not day or _is_date(day) else None
+
+
+def is_moment(cell: str) -> bool:
+    """Return whether the cell is shaped like a date or a time of day."""
+    return split_moment(cell) is not None
+
+
+def zone_in(name: str) -> tzinfo | None:
+    """Return the zone in a column's name, as in `Time, GMT+01:00` or `time (Europe/Berlin)`."""
+    if place := re.search(r'[A-Z][a-z]+(/[A-Z][A-Za-z_-]+){1,2}', name):
+        from dateutil import tz  # type: ignore[import-untyped]
+
+        known: tzinfo | None = tz.gettz(place[0])
+        if known:
+            return known
+    found = re.search(rf'(?<![a-z]){_ZONE}(?![a-z])(?: ?{_OFFSET})?', tidy(name), re.IGNORECASE)
+    offset = _offset(found) if found else 0
+    return timezone(timedelta(seconds=offset)) if 0 < abs(offset) < _DAY else None
+
+
+class Calendar:
+    """How one column writes its dates. `every` gives all its cells, if the first leave a doubt."""
+
+    def __init__(
+        self, label: str, first: Iterable[Moment], every: Callable[[], Iterable[Moment]]
+    ) -> None:
+        self.doubt = ''
+        self._zone = zone_in(label)
+        spans = _spans(first)
+        self._orders = _stated_order(label) or _possible_orders(spans)
+        if len(self._orders) > 1:
+            spans = _spans(every())
+            self._orders = self._settle(spans, _possible_orders(spans))
+        if yearless := next((text for text in spans if not _has_year(text)), None):
+            self.doubt = f"dates such as '{yearless}' have no year, and are read as in {_SOME_YEAR}"
+
+    def seconds(self, moment: Moment) -> int | None:
+        """Return the whole seconds since 1970, or None if there is no such moment."""
+        days = _readings(moment.date) if moment.date else dict.fromkeys(_ORDERS, 0)
+        if len(self._orders) > 1 and len({days.get(order) for order in self._orders}) > 1:
+            raise SecestError(
+                f"'{moment.date}' does not show which is the day, the month and the year; "
+                "write dates as 2024-12-31, or name the column as in 'time [dd/mm/yy]'"
+            )
+        day, seconds, clock = days.get(self._orders[0]), moment.seconds, moment.clock
+        if day is None or seconds is None:
+            return None
+        local = day * _DAY + seconds
+        if clock and (clock['zone'] or clock['sign']):
+            return local - _offset(clock)
+        if not self._zone or not moment.date:
+            return local
+        offset = self._zone.utcoffset(datetime(1970, 1, 1) + timedelta(seconds=local))
+        return local - round(offset.total_seconds()) if offset else local
+
+    def _settle(self, spans: dict[str, tuple[int, int]], orders: list[str]) -> list[str]:
+        """Prefer the one order in which the rows run on through some midnight."""
+        if all(_readings(text).get('dmy') == _readings(text).get('mdy') for text in spans):
+            orders = [order for order in orders if order != 'mdy']
+        gaps = {order: _gaps(spans, order) for order in orders}
+        running = [order for order in orders if min(gaps[order], default=_DAY) < 0.75 * _DAY]
+        if len(running) == 1:
+            return running
+        if len(orders) == 1 or {'dmy', 'mdy'} <= set(orders):
+            return orders
+        order = min(orders, key=lambda order: sum(gaps[order]))
+        text = next(text for text in spans if order in _readings(text))
+        self.doubt = (
+            f"'{text}' is read as {_EPOCH + timedelta(_readings(text)[order])}; "
+            "if that is wrong, name the column as in 'time [yy/mm/dd]'"
+        )
+        return [order]
+
+
+def _offset(found: re.Match[str]) -> int:
+    if not found['sign']:
+        return 3600 * ZONES.get((found['zone'] or '').lower(), 0)
+    seconds = 3600 * int(found['zone_hour']) + 60 * int(found['zone_minute'] or 0)
+    return -seconds if found['sign'] == '-' else seconds
+
+
+def _has_year(text: str) -> bool:
+    return len(re.findall(r'\d+', text)) > 1 or bool(_COMPACT.fullmatch(text))
+
+
+def _is_date(text: str) -> bool:
+    return bool(_readings(text) or _NUMERIC.fullmatch(text))
+
+
+@lru_cache(4096)
+def _readings(text: str) -> dict[str, int]:
+    """Return the days since 1970 that the text means, by each order in which it is a date."""
+    found = _NUMERIC.fullmatch(text) or _COMPACT.fullmatch(text)
+    days = {}
+    for order in _ORDERS:
+        with suppress(ValueError, ArithmeticError):
+            day = _numeric_date(found, order) if found else _named_date(text, order)
+            days[order] = (day - _EPOCH).days
+    return days
+
+
+def _numeric_date(found: re.Match[str], order: str) -> date:
+    parts = dict(zip('ymd' if len(found[1]) == 4 else order, found.group(1, 3, 4), strict=True))
+    if len(parts['y']) == 1:
+        raise ValueError('no year has one digit')
+    year = int(parts['y']) if len(parts['y']) == 4 else _century(int(parts['y']))
+    return date(year, int(parts['m']), int(parts['d']))
+
+
+def _named_date(text: str, order: str) -> date:
+    months = list(_MONTH.finditer(text))
+    if not months or not re.search(r'\d', text):
+        raise ValueError('no month is named')
+    from dateutil import parser
+
+    month = months[-1]  # A weekday may come first and look like a month.
+    english = f'{text[: month.start()]}{month.lastgroup}{text[month.end() :]}'
+    english = re.sub(r'^[^\W\d]+\.?,? (?=.*[A-Z])|\bde\b', ' ', english)
+    # The parser takes what is missing from the default, so two defaults show a missing day.
+    first, second = (
+        parser.parse(english, default=datetime(_SOME_YEAR, 1, day), yearfirst=order == 'ymd')
+        for day in (1, 2)
+    )
+    if first != second or first.hour or first.minute or first.tzinfo:
+        raise ValueError('not a date alone')
+    year = first.year if re.search(r'\d{4}', text) else _century(first.year % 100)
+    return date(year, first.month, first.day)
+
+
+def _century(year: int) -> int:
+    return year + (1900 if year >= 70 else 2000)
+
+
+def _stated_order(label: str) -> list[str]:
+    found = re.search(r'(dd|mm|yy)(?:yy)?[-/.](dd|mm)m?[-/.](dd|yy)', label.casefold())
+    order = ''.join(part[0] for part in found.groups()) if found else ''
+    return [order] if order in _ORDERS else []
+
+
+def _spans(moments: Iterable[Moment]) -> dict[str, tuple[int, int]]:
+    """Return each date's earliest and latest time of day."""
+    spans: dict[str, tuple[int, int]] = {}
+    for moment in moments:
+        if moment.date and (seconds := moment.seconds) is not None:
+            low, high = spans.get(moment.date, (seconds, seconds))
+            spans[moment.date] = min(low, seconds), max(high, seconds)
+    return spans
+
+
+def _possible_orders(spans: dict[str, tuple[int, int]]) -> list[str]:
+    """Return the orders that fit the most dates, or one if the order does not matter."""
+    days = {order: [_readings(text).get(order) for text in spans] for order in _ORDERS}
+    fewest = min(each.count(None) for each in days.values())
+    orders = [order for order in _ORDERS if days[order].count(None) == fewest]
+    if 'dmy' in orders and all('.' in text for text in spans):
+        return ['dmy']
+    alike = all(days[order] == days[orders[0]] for order in orders)
+    # Later rows may tell apart the day and the month of 01/01/2024.
+    return orders[:1] if alike and not any(map(_is_open, spans)) else orders
+
+
+def _is_open(text: str) -> bool:
+    found = _NUMERIC.fullmatch(text)
+    return bool(found and len(found[1]) < 4)
+
+
+def _gaps(spans: dict[str, tuple[int, int]], order: str) -> list[int]:
+    days = sorted(
+        (day * _DAY + low, day * _DAY + high)
+        for text, (low, high) in spans.items()
+        if (day := _readings(text).get(order)) is not None
+    )
+    return [later[0] - earlier[1] for earlier, later in pairwise(days)]

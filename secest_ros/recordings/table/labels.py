@@ -1,0 +1,177 @@
+"""Telling a file with one row per reading from a wide one, and which columns name the sensor."""
+
+import re
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from secest_ros.recordings.table.dates import is_moment
+from secest_ros.recordings.table.numbers import is_missing, is_number, tidy
+from secest_ros.recordings.table.sheet import Row, Sheet
+from secest_ros.recordings.table.times import mentions_time, time_rank, words_of
+
+# In order of preference.
+_SENSOR_WORDS = (
+    *('sensor', 'entity', 'topic', 'anchor', 'beacon', 'probe', 'receiver', 'device', 'dev'),
+    *('node', 'mote', 'channel', 'ch', 'station', 'serial', 'address', 'addr', 'mac', 'name'),
+    *('label', 'tag', 'source', 'series', 'location', 'host', 'key', 'id'),
+)
+_NUMBER_WORDS = ('id', 'no', 'nr', 'num', 'number', 'index', 'idx')
+_FIELD_WORDS = {'field', 'quantity', 'axis', 'component', 'measurement', 'variable', 'parameter'}
+_FIELD_WORDS |= {'metric', 'attribute', 'property', 'unit', 'units'}
+_REMARK_WORDS = {'status', 'state', 'mode', 'quality', 'flag', 'flags', 'note', 'notes', 'comment'}
+_REMARK_WORDS |= {'level', 'event', 'valid', 'error', 'fix', 'phase'}
+_VALUE_WORDS = {'value', 'val', 'state', 'reading', 'data'}
+# A packet counter called id also repeats, but only after it has filled a byte.
+_MOST_BARE_IDS = 127
+
+
+class Labels(NamedTuple):
+    """The parts that a file's columns play. A file of one sensor has no `sensor` columns."""
+
+    sensor: tuple[int, ...]
+    field: tuple[int, ...]
+    """These say which of the sensor's quantities a row holds."""
+    values: tuple[int, ...]
+    unit: int | None = None
+
+
+def names_a_value(name: str) -> bool:
+    """Return whether the column is called no more than `value`."""
+    words = words_of(name)
+    return len(words) == 1 and words[0] in _VALUE_WORDS
+
+
+def cell_label(sheet: Sheet, column: int, cell: str) -> str:
+    """Return the name that a cell gives to a sensor or field. A number takes its column's."""
+    text = tidy(cell)
+    if whole := re.fullmatch(r'(\d+)(\.0*)?', text):
+        name = re.sub(r'(?i)(?<=\w\w)[\W_]*(id|no|nr|number|index)$', '', sheet.names[column])
+        return f'{name}_{whole[1]}'
+    return text
+
+
+def value_columns(sheet: Sheet, rows: Sequence[Row], taken: Iterable[int] = ()) -> tuple[int, ...]:
+    """Return the columns that hold readings, where one row is one sensor's."""
+    excluded = {*taken, *sheet.time_columns}
+    return tuple(
+        column
+        for column, name in enumerate(sheet.names)
+        if name and column not in excluded and not (mentions_time(name) or _is_id(name))
+        if time_rank(name) is None
+        # One entity's words, such as on and off, may outnumber the others' readings.
+        if 10 * sum(is_number(cells[column]) for _, cells in rows)
+        > sum(not is_missing(cells[column]) for _, cells in rows)
+    )
+
+
+def may_be_long(sheet: Sheet) -> bool:
+    """Return whether the first rows have a column that could name a sensor."""
+    return bool(_candidates(sheet, sheet.sample))
+
+
+def find_labels(sheet: Sheet, rows: Sequence[Row]) -> list[tuple[Labels, bool]]:
+    """Return the ways to read `rows` by sensor, best first, and whether the rows bear each out."""
+    candidates = _candidates(sheet, rows)
+    cells = {column: [tidy(row[column]) for _, row in rows] for column in candidates}
+    texts = [column for column in candidates if _is_text(cells[column])]
+    sheet.learn_styles(value_columns(sheet, rows, texts), rows)
+    times = sheet.times_of(rows)
+    unit = next((c for c, name in enumerate(sheet.names) if _is_unit(name)), None)
+    ways = []
+    for first in sorted(candidates, key=lambda c: (_rank(sheet.names[c]), -len(set(cells[c])))):
+        key = [first]
+        for column in candidates:
+            if _refines(sheet.names[column], cells[column], [cells[c] for c in key], times):
+                key.append(column)
+        fields = [c for c in key[1:] if _FIELD_WORDS.intersection(words_of(sheet.names[c]))]
+        values = value_columns(sheet, rows, [*key, *texts])
+        if values:
+            labels = Labels(tuple(c for c in key if c not in fields), tuple(fields), values, unit)
+            ways.append((labels, _is_borne_out(sheet, labels, cells[first], times)))
+    return sorted(ways, key=lambda way: not way[1])
+
+
+def _rank(name: str) -> int:
+    words = [word.removesuffix('id') or word for word in words_of(name)]
+    ranks = [_SENSOR_WORDS.index(word) for word in words if word in _SENSOR_WORDS]
+    # A sensor's status or type is not its name.
+    if ranks and not (_REMARK_WORDS | _FIELD_WORDS | {'type'}).intersection(words[-1:]):
+        return min(ranks)
+    return len(_SENSOR_WORDS) + bool(_FIELD_WORDS.intersection(words))
+
+
+def _is_id(name: str) -> bool:
+    """Return whether numbers under this name can be sensors' numbers."""
+    words = [word.removesuffix('id') or word for word in words_of(name)]
+    named = any(word in _SENSOR_WORDS for word in words)
+    return named and all(word in _SENSOR_WORDS or word in _NUMBER_WORDS for word in words)
+
+
+def _is_unit(name: str) -> bool:
+    return words_of(name)[:1] in (['unit'], ['units'])
+
+
+def _is_text(cells: Sequence[str]) -> bool:
+    distinct = set(cells)
+    return 2 * sum(is_number(cell) or is_moment(cell) for cell in distinct) < len(distinct)
+
+
+def _candidates(sheet: Sheet, rows: Sequence[Row]) -> list[int]:
+    found = []
+    for column, name in enumerate(sheet.names):
+        if column in sheet.time_columns or names_a_value(name):
+            continue
+        cells = [row[column] for _, row in rows if not is_missing(row[column])]
+        if len(cells) < 0.9 * len(rows) or _REMARK_WORDS.intersection(words_of(name)[-1:]):
+            continue
+        numbered = (_is_id(name) or not sheet.header.is_written) and not any(
+            is_number(cell) and not re.fullmatch(r'\d+(\.0*|[eE]\d+)?', tidy(cell))
+            for cell in set(cells)
+        )
+        if numbered or _is_text(cells):
+            found.append(column)
+    return found
+
+
+def _refines(
+    name: str, cells: list[str], key: list[list[str]], times: Sequence[int | None]
+) -> bool:
+    """Return whether rows that `key` takes for one sensor's are told apart by these cells."""
+    labels = len(set(zip(*key, strict=True)))
+    if not labels < len(set(zip(cells, *key, strict=True))) <= len(cells) / 2:
+        return False
+    words = set(words_of(name))
+    if _FIELD_WORDS & words or (_rank(name) < len(_SENSOR_WORDS) and words != {'id'}):
+        return True
+    before = len(set(zip(times, *key, strict=True)))
+    return _is_text(cells) and len(set(zip(times, cells, *key, strict=True))) >= 1.5 * before
+
+
+def _is_borne_out(
+    sheet: Sheet, labels: Labels, cells: list[str], times: Sequence[int | None]
+) -> bool:
+    """Return whether the cells name sensors that run side by side, and are no remark or count."""
+    timed = [(time, cell) for time, cell in zip(times, cells, strict=True) if time is not None]
+    spans: dict[str, tuple[int, int]] = {}
+    for time, cell in timed:
+        first, last = spans.get(cell, (time, time))
+        spans[cell] = min(first, time), max(last, time)
+    if not 1 < len(spans) <= len(timed) / 2:
+        return False
+    name = sheet.names[labels.sensor[0]]
+    changes = [(a[0], b[0]) for a, b in pairwise(timed) if a[1] != b[1]]
+    # Only a file of several sensors starts over, or stays at one time, as its label changes.
+    restarts = 2 * sum(later <= earlier for earlier, later in changes) >= len(changes)
+    alternates = len(changes) > 0.8 * len(timed)
+    overlap = any(b[0] <= a[1] for a, b in pairwise(sorted(spans.values())))
+    if _is_text(cells):
+        named = _rank(name) < len(_SENSOR_WORDS)
+        return len(labels.values) == 1 or (overlap and (named or restarts or alternates))
+    if not overlap:
+        return False
+    if not sheet.header.is_written:
+        return restarts and len(set(timed)) == len(timed) and len(spans) <= _MOST_BARE_IDS
+    if words_of(name) == ['id']:
+        return len(spans) <= _MOST_BARE_IDS or len(labels.values) == 1
+    return restarts or alternates or len(labels.values) == 1 or name.lower().endswith(_NUMBER_WORDS)

@@ -1,0 +1,271 @@
+"""One CSV file as a stream of timed rows, in the order in which they are written."""
+
+import csv
+import os
+import re
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
+from itertools import chain, islice
+from pathlib import Path
+
+from secest_ros.errors import SecestError
+from secest_ros.recordings.table.dates import is_moment
+from secest_ros.recordings.table.header import (
+    find_header,
+    find_time,
+    guess_time,
+    split_rows,
+    unit_after_comma,
+)
+from secest_ros.recordings.table.numbers import NumberStyle, is_missing, is_number
+from secest_ros.recordings.table.times import TimeStyle, time_rank
+from secest_ros.text import open_text, printable
+
+LONGEST_LINE = 4_000_000
+"""Characters."""
+HEADER_LINES = 200
+"""The header must be among so many first lines."""
+_SAMPLE_ROWS = 2000
+_SAMPLE_CELLS = 50_000
+_STRAY_SHARE = 0.1
+_NOT_TEXT = {
+    b'PK\x03\x04': 'a spreadsheet or a zip archive; save or unpack it as CSV',
+    b'\xd0\xcf\x11\xe0': 'a spreadsheet; save it as CSV',
+    b'\x1f\x8b': 'compressed with gzip; unpack it',
+    b'PAR1': 'a Parquet file; save it as CSV',
+}
+
+Row = tuple[int, list[str]]
+"""A line's number, from 1, and its cells."""
+Warn = Callable[[object, str], None]
+"""Takes a warning's kind and its text."""
+
+
+def _holds_data(row: Row) -> bool:
+    return any(is_number(cell) or is_moment(cell) for cell in row[1])
+
+
+class Sheet:
+    """Opens a file and finds its header, which `wanted` helps to tell from titles.
+
+    Call `learn_styles` before reading any number or time.
+    """
+
+    def __init__(self, path: Path, wanted: Sequence[str], warn: Warn) -> None:
+        self.path = path
+        self.progress = 0.0
+        self._warn = warn
+        self._line = 0
+        self._line_is_whole = True
+        with self.located():
+            self._refuse_other_formats()
+            with closing(self._lines()) as lines:
+                head = self._head(lines)
+            self._line = 0
+            self.header = find_header(head, wanted)
+            self.names = self.header.names
+            self._take_sample()
+        if not self.header.is_written:
+            warn('header', f'{path}: there is no header, so the columns are column_1 and so on')
+
+    @contextmanager
+    def located(self) -> Iterator[None]:
+        """Put the file and the current line before any error."""
+        try:
+            yield
+        except SecestError as error:
+            raise type(error)(f'{self.place}: {error}') from None
+        except csv.Error as error:
+            raise SecestError(f'{self.place}: {error}; look above for a stray quote') from None
+
+    @property
+    def place(self) -> str:
+        """The file and the line being read."""
+        return printable(str(self.path), 1000) + (f', line {self._line}' if self._line else '')
+
+    def numeric_columns(self) -> list[int]:
+        """Return the named columns, other than times, whose first cells are mostly numbers."""
+        return [
+            column
+            for column, name in enumerate(self.names)
+            if name and column not in self.time_columns and time_rank(name) is None
+            if (cells := [c[column] for _, c in self.sample if not is_missing(c[column])]) == []
+            or 2 * sum(map(is_number, cells)) > len(cells)
+        ]
+
+    def spread_sample(self) -> list[Row]:
+        """Return evenly spaced runs of rows from the whole file, which this reads."""
+        kept: list[tuple[int, Row]] = []
+        stride = 1
+        with self.located():
+            for index, row in enumerate(self._records()):
+                # Single rows at a fixed stride could all be one sensor's.
+                if (run := index // 50) % stride == 0:
+                    kept.append((run, row))
+                    if len(kept) >= max(200, 4 * len(self.sample)):
+                        stride *= 2
+                        kept = [each for each in kept if each[0] % stride == 0]
+        self._line = self.header.line + 1
+        return [row for _, row in kept if _holds_data(row)]
+
+    def find_time(self, taken: Sequence[int]) -> None:
+        """Choose the time's columns among those that are not `taken` for readings."""
+        self._line = self.header.line + 1
+        if self.header.is_written:
+            first = self.sample[0][1] if self.sample else []
+            self.time_columns = find_time(self.names, taken, first)
+        if not self.sample:
+            raise SecestError('there are no rows of numbers below the header')
+        if not self.header.is_written:
+            self.time_columns = guess_time([cells for _, cells in self.sample])
+
+    def learn_styles(self, columns: Sequence[int], rows: Sequence[Row]) -> None:
+        """Learn from these rows how the times, and the numbers in `columns`, are written."""
+        self._columns = columns
+        used = [*columns, *self.time_columns]
+        self.numbers = NumberStyle(
+            (cells[column] for _, cells in rows for column in used), self.header.delimiter
+        )
+        texts = [self.time_cell(cells) for _, cells in rows]
+        heading = ' '.join(self.names[column] for column in self.time_columns)
+        self.times = TimeStyle(
+            (heading, self.units[self.time_columns[-1]]),
+            [text for text in texts if re.search(r'\d', text)],
+            lambda: (self.time_cell(cells) for _, cells in self._records()),
+            self.numbers,
+        )
+        if self.times.doubt:
+            self._warn('time', f'{self.path}: {self.times.doubt}')
+
+    def times_of(self, rows: Sequence[Row]) -> list[int | None]:
+        """Return the rows' times in nanoseconds. Use it within `located`."""
+        times = []
+        for self._line, cells in rows:
+            times.append(self.times.nanoseconds(self.time_cell(cells)))
+        self._line = 0
+        return times
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Yield each row's time as written, in nanoseconds, and its cells. Use it in `located`."""
+        for _, cells in self._records():
+            text = self.time_cell(cells)
+            time = self.times.nanoseconds(text)
+            if time is not None:
+                yield time, cells
+            elif any(is_number(cells[column]) for column in self._columns):
+                if re.match(r'\W*\d', text):
+                    raise SecestError(
+                        f"'{printable(text, 60)}' is not a time like those of the other rows; "
+                        'write all as numbers, or all as 2024-12-31T23:59:59.5'
+                    )
+                self._warn('untimed', f'{self.place}: rows without a time, as here, are left out')
+
+    def _refuse_other_formats(self) -> None:
+        with self.path.open('rb') as file:
+            start = file.read(4)
+        if not start:
+            raise SecestError('is empty')
+        for magic, what in _NOT_TEXT.items():
+            if start.startswith(magic):
+                raise SecestError(f'is {what}')
+
+    def _head(self, lines: Iterator[str]) -> list[str]:
+        head, size = [], 0
+        for line in islice(lines, HEADER_LINES):
+            head.append(line)
+            if (size := size + len(line)) > LONGEST_LINE:
+                break
+        if len(re.findall('[\x01-\x08\x0e-\x19]', ''.join(head)[:2000])) > 20:
+            self._line = 0
+            raise SecestError('is neither a bag nor a text file')
+        return head
+
+    def _take_sample(self) -> None:
+        count = max(10, min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(self.names)))
+        with closing(self._records()) as records:
+            top = list(islice(records, 1))
+            self.units = [unit_after_comma(name) for name in self.names]
+            """Each column's cell in the row of units, or ''."""
+            if top and not _holds_data(top[0]):
+                self.units = [cell.strip() for cell in top[0][1]]
+            self.sample: list[Row] = list(islice(filter(_holds_data, chain(top, records)), count))
+            """The first rows."""
+        self._line = self.header.line + 1
+
+    def time_cell(self, cells: list[str]) -> str:
+        """Return the text of a row's time."""
+        return ' '.join([cells[column].strip() for column in self.time_columns])
+
+    def _lines(self) -> Generator[str, None, None]:
+        size = max(1, self.path.stat().st_size)
+        with open_text(self.path) as file:
+            number = 0
+            while line := file.readline(LONGEST_LINE + 1):
+                self._line = number = number + 1
+                if len(line) > LONGEST_LINE:
+                    raise SecestError(f'longer than the limit of {LONGEST_LINE:,} characters')
+                if number % 64 == 0:
+                    self.progress = os.lseek(file.fileno(), 0, os.SEEK_CUR) / size
+                self._line_is_whole = line[-1] in '\r\n'
+                # A power loss leaves zeros at the end, and DOS a Ctrl-Z.
+                yield line.rstrip('\0\x1a').replace('\0', '\ufffd')
+        self.progress = 1.0
+
+    def _records(self) -> Generator[Row, None, None]:
+        """Yield the rows below the header that are not blank, as wide as the header."""
+        delimiter, width = self.header.delimiter, len(self.names)
+        named = max(column for column, name in enumerate(self.names) if name) + 1
+        with closing(self._lines()) as lines:
+            below = islice(lines, self.header.line, None)
+            rows = split_rows((line.lstrip('\ufeff') for line in below), delimiter)
+            if self.header.is_written:
+                next(rows, None)
+            previous = self._line if self.header.is_written else self.header.line
+            whole, strays = 0, []
+            for cells in rows:
+                start, previous = previous + 1, self._line
+                if previous > start:
+                    self._refuse_swallowed_rows(start, cells)
+                if not ''.join(cells).strip() or (cells[0].startswith('#') and cells[0] != '#N/A'):
+                    continue
+                if len(cells) > width and not all(map(is_missing, cells[width:])):
+                    strays.append((self._line, len(cells)))
+                    self._leave_out_long_rows(strays, 10 + _STRAY_SHARE * whole)
+                    continue
+                if len(cells) < named and not self._accept_short_row(cells):
+                    continue
+                whole += 1
+                yield start, cells + [''] * (width - len(cells))
+            if strays:
+                self._leave_out_long_rows(strays, whole / 2)
+
+    def _leave_out_long_rows(self, strays: list[tuple[int, int]], most: float) -> None:
+        """Warn of a few. Many mean that cells are split wrongly, also in rows that seem to fit."""
+        line, (self._line, count) = self._line, strays[0]
+        what = f'{count} cells, but the header names {len(self.names)}'
+        if not self.header.is_written:
+            what = f'{count} cells, but the first row has {len(self.names)}'
+        if len(strays) > most:
+            raise SecestError(f'{what}; with decimal commas, separate the cells by semicolons')
+        self._warn('long', f'{self.place}: {what}; such rows are left out')
+        self._line = line
+
+    def _refuse_swallowed_rows(self, start: int, cells: list[str]) -> None:
+        for cell in cells:
+            for line in cell.splitlines()[1:]:
+                parts = line.split(self.header.delimiter)
+                if len(parts) >= len(self.names) and any(map(is_number, parts)):
+                    self._line = start
+                    raise SecestError('a quote opens here and is not closed on this line')
+
+    def _accept_short_row(self, cells: list[str]) -> bool:
+        if not any(map(is_number, cells)):
+            return True
+        if not self._line_is_whole:
+            # Its last number may have lost digits.
+            self._warn('cut', f'{self.place}: the file is cut short; this last row is left out')
+            return False
+        if self.header.delimiter == ' ':
+            raise SecestError('a cell is missing, and spaces do not show which; write N/A there')
+        self._warn('short', f'{self.place}: short rows, as here, lack their last readings')
+        return True
