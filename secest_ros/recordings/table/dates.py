@@ -14,9 +14,20 @@ from secest_ros.recordings.table.numbers import tidy
 ZONES = {
     name: hours
     for hours, names in {
-        0: 'z utc gmt wet', 1: 'cet bst mez', 2: 'cest eet mesz', 3: 'eest msk', 9: 'jst kst',
-        10: 'aest', 11: 'aedt', 12: 'nzst', 13: 'nzdt', -4: 'edt', -5: 'est cdt',
-        -6: 'cst mdt', -7: 'mst pdt', -8: 'pst',
+        0: 'z utc gmt wet',
+        1: 'cet bst mez',
+        2: 'cest eet mesz',
+        3: 'eest msk',
+        9: 'jst kst',
+        10: 'aest',
+        11: 'aedt',
+        12: 'nzst',
+        13: 'nzdt',
+        -4: 'edt',
+        -5: 'est cdt',
+        -6: 'cst mdt',
+        -7: 'mst pdt',
+        -8: 'pst',
     }.items()
     for name in names.split()
 }

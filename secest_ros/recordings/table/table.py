@@ -146,7 +146,7 @@ class Table:
             gathered.add(sheet, labels, path.stem)
             sheets.append(sheet)
         if not sheets:
-            raise SecestError(failures[0] if failures else f'{self.path}: holds no CSV file')
+            raise SecestError('; '.join([f'{self.path}: holds no bag and no table', *failures[:3]]))
         try:
             self._adopt(gathered, sheets)
         except MissingColumnError as error:
