@@ -17,6 +17,7 @@ from secest_ros.errors import SecestError
 
 if TYPE_CHECKING:
     from secest_ros.replay import Replay
+    from secest_ros.replay.truth import Truth
     from secest_ros.replay.writers import Sink
 
 
@@ -28,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add('--out', type=Path, metavar='CSV', help='write one row per tick; - for standard output')
     add('--out-bag', type=Path, metavar='FOLDER', help="write the estimator's topics as a bag")
     add('--plot', type=Path, metavar='PNG', help='draw the run, as .png, .svg or .pdf')
+    add('--truth', type=Path, metavar='CSV', help='score the run against the true state over time')
     add('--attack', action='store_true', help='apply the configured attacks to the readings')
     add_set_option(parser)
 
@@ -38,7 +40,9 @@ def run(args: argparse.Namespace) -> int:
     from secest_ros.progress import show_progress, show_warnings
     from secest_ros.recordings import open_recording
     from secest_ros.replay import Replay
+    from secest_ros.replay.score import Score
     from secest_ros.replay.summary import Summary
+    from secest_ros.replay.truth import Truth
 
     config = config_from(args)
     if args.attack and not config.attacks:
@@ -46,27 +50,32 @@ def run(args: argparse.Namespace) -> int:
             f'{config.source}: --attack needs an attack section; add one, or try '
             '--set attack.kind=bias --set attack.magnitude=5'
         )
-    refuse_overwriting([args.out, args.out_bag, args.plot], [args.recording, Path(args.config)])
+    inputs = [args.recording, Path(args.config), args.truth]
+    refuse_overwriting([args.out, args.out_bag, args.plot], inputs)
+    truth = Truth(args.truth, config) if args.truth else None
+    score = Score(config, truth) if truth else None
     with cleanup_on_termination(), ExitStack() as stack:
         recording = stack.enter_context(open_recording(args.recording, config))
         replay = Replay(recording, attack=args.attack)
-        summary = Summary(replay)
-        sinks = [summary.add, *_open_outputs(args, replay, stack)]
+        summary = Summary(replay, score)
+        sinks = [summary.add, *_open_outputs(args, replay, truth, stack)]
         replay.fusion.estimator.warm_up(lambda text: print(text, file=sys.stderr))
         for tick in show_progress(replay, recording, quiet=is_standard_output(args.out)):
             for sink in sinks:
                 sink(tick)
-    show_warnings(replay.warnings)
+    show_warnings(replay.warnings + (score.warnings if score else []))
     print(*summary.lines(), sep='\n', file=sys.stderr if is_standard_output(args.out) else None)
     return 0
 
 
-def _open_outputs(args: argparse.Namespace, replay: Replay, stack: ExitStack) -> list[Sink]:
+def _open_outputs(
+    args: argparse.Namespace, replay: Replay, truth: Truth | None, stack: ExitStack
+) -> list[Sink]:
     from secest_ros.replay.writers import bag_writer, csv_writer, plot_writer
 
     sinks = []
     if args.out:
-        sinks.append(stack.enter_context(csv_writer(args.out, replay.config)))
+        sinks.append(stack.enter_context(csv_writer(args.out, replay.config, truth)))
     if args.out_bag:
         sinks.append(stack.enter_context(bag_writer(args.out_bag, replay.config)))
     # Opened last, so that it is drawn before any other output replaces its older self.

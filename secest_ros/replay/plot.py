@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from secest_ros.fusion import format_seconds
 from secest_ros.plotting import legend_below, literal, new_figure
-from secest_ros.replay.summary import percent
+from secest_ros.replay.tally import percent
 from secest_ros.replay.trace import Trace
 
 Array = NDArray[np.float64]

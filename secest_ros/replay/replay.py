@@ -1,10 +1,15 @@
 """The loop from a recording's readings to ticks."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
+from secest_ros.config import Config
 from secest_ros.fusion import ClockWatch, Fusion, Tick, format_seconds
+from secest_ros.messages import tick_hints
 from secest_ros.reading import Reading, Rejection
 from secest_ros.recordings import Recording
+
+_HINT_STRIDE = 10
 
 
 class Replay:
@@ -12,7 +17,7 @@ class Replay:
 
     def __init__(self, recording: Recording, *, attack: bool = False) -> None:
         self.config = recording.config
-        self.fusion = Fusion(self.config)
+        self.fusion = Fusion(_at_real_rate(recording))
         self.latest: dict[int, Reading] = {}
         """By sensor, the last reading since the previous tick, as the estimator received it."""
         self._recording = recording
@@ -21,19 +26,20 @@ class Replay:
             from secest_ros.attack import Attacker
 
             self._attacker = Attacker(self.config)
+        self._hints: dict[tuple[str, tuple[str, ...]], str] = {}
         self._jumps = 0
         self._first_jump = 0
 
     @property
     def warnings(self) -> list[str]:
-        """What the user should know of the recording and the attacks so far."""
+        """What the user should know of the recording, the samples and the attacks so far."""
         warnings = self._recording.warnings + (self._attacker.warnings if self._attacker else [])
         if self._jumps:
             warnings.append(
                 f'the time steps back {self._jumps:,} time(s), first to '
                 f'{format_seconds(self._first_jump)}; the means were cleared there'
             )
-        return warnings
+        return warnings + [doubt.text for doubt in self.fusion.doubts()] + [*self._hints.values()]
 
     def liars(self, time: int) -> tuple[str, ...]:
         """Return the names of the sensors under attack at `time` nanoseconds."""
@@ -41,12 +47,20 @@ class Replay:
 
     def __iter__(self) -> Iterator[Tick]:
         fusion, attacker, clock = self.fusion, self._attacker, ClockWatch()
+        ticks = 0
         for event in self._recording.events():
             time = event if isinstance(event, int) else event.time
             if clock.jumped_back(time):
                 self._start_again(time)
             if isinstance(event, int):
-                yield fusion.tick(time)
+                if attacker and (filtered := attacker.watched(time)):
+                    fusion.add(filtered)
+                tick = fusion.tick(time)
+                if ticks % _HINT_STRIDE == 0:
+                    for hint in tick_hints(self.config, tick):
+                        self._hints[hint.kind, hint.sensors] = hint.text
+                ticks += 1
+                yield tick
                 self.latest = {}
             elif isinstance(event, Rejection):
                 fusion.add(event)
@@ -62,3 +76,11 @@ class Replay:
         self.fusion.reset()
         if self._attacker:
             self._attacker.restart()
+
+
+def _at_real_rate(recording: Recording) -> Config:
+    """Let all ticks of a `risk_period` share the risk, also where they come faster than `rate`."""
+    config = recording.config
+    if config.risk_period is None:
+        return config
+    return replace(config, rate=max(config.rate, recording.tick_rate(config.risk_period)))

@@ -2,14 +2,14 @@
 
 import math
 from collections import Counter
-from statistics import median
 
 from secest_ros.fusion import Tick, format_seconds
 from secest_ros.reading import SECOND
 from secest_ros.replay.replay import Replay
+from secest_ros.replay.score import Score
+from secest_ros.replay.tally import Tally, percent
 from secest_ros.text import listing, printable
 
-_KEPT_RADII = 4096
 _ADVICE = {
     'inconsistent': 'more than q sensors disagree, the state moves faster than max_speed, '
     'or noise_stddev and bias_stddev are too small; secest calibrate measures those',
@@ -20,8 +20,9 @@ _ADVICE = {
 class Summary:
     """Takes every tick of a replay, and words the result."""
 
-    def __init__(self, replay: Replay) -> None:
+    def __init__(self, replay: Replay, score: Score | None = None) -> None:
         self._replay = replay
+        self._score = score
         self._statuses: Counter[str] = Counter()
         self._suspects: Counter[str] = Counter()
         self._absent: Counter[str] = Counter()
@@ -31,10 +32,8 @@ class Summary:
         self._elapsed = 0
         self._time: int | None = None
         self._last_bounded: Tick | None = None
-        self._bounded = 0
-        self._largest = 0.0
-        self._radii: list[float] = []  # every `_stride`-th finite radius
-        self._stride = 1
+        self._radii, self._levels = Tally(), Tally()
+        self._safe = 0
 
     def add(self, tick: Tick) -> None:
         """Count one tick."""
@@ -49,23 +48,34 @@ class Summary:
             self._failures += 1
             self._failure = tick.failure
         if math.isfinite(tick.estimate.radius):
-            self._add_radius(tick)
+            self._last_bounded = tick
+            self._radii.add(tick.estimate.radius)
+        if tick.protection_level is not None and math.isfinite(tick.protection_level):
+            self._levels.add(tick.protection_level)
+        self._safe += bool(tick.safe)
+        if self._score:
+            self._score.add(tick)
 
     def lines(self) -> list[str]:
         """Return the summary, a label and a text on each line."""
         ticks = self._statuses.total()
         health = self._replay.fusion.health(self._time or 0)
-        received = sum(sensor.received for sensor in health)
+        sensors = len(self._replay.config.sensors)
+        received = sum(sensor.received for sensor in health[:sensors])
+        delays = [f'{each.name} {each.delay:.3g} s' for each in health if math.isfinite(each.delay)]
         rejected = [
             f'{sensor.name} {count:,} ({reason})'
             for sensor in health
             for reason, count in sensor.rejected.items()
         ]
         rows = {
-            'read': f'{received:,} readings of {len(health)} sensor{"s" * (len(health) > 1)}, '
+            'read': f'{received:,} readings of {sensors} sensor{"s" * (sensors > 1)}, '
             f'over {self._elapsed / SECOND:,.1f} s',
             'ticks': f'{ticks:,}: {self._shares(self._statuses)}',
             **self._ball_rows(),
+            **self._guard_rows(),
+            **(self._score.rows() if self._score else {}),
+            'delay': listing(delays),
             'attacked': self._shares(self._attacked),
             'suspects': self._shares(self._suspects) or 'none',
             'absent': self._shares(self._absent),
@@ -78,16 +88,6 @@ class Summary:
                 lines.append(f'{"note":<9}{status} means that {advice}')
         return [printable(line, 4000) for line in lines]
 
-    def _add_radius(self, tick: Tick) -> None:
-        self._last_bounded = tick
-        self._largest = max(self._largest, tick.estimate.radius)
-        if self._bounded % self._stride == 0:
-            self._radii.append(tick.estimate.radius)
-        self._bounded += 1
-        if len(self._radii) == _KEPT_RADII:
-            self._radii = self._radii[::2]
-            self._stride *= 2
-
     def _ball_rows(self) -> dict[str, str]:
         if self._last_bounded is None:
             return {'radius': 'no tick had a guarantee'}
@@ -98,17 +98,22 @@ class Summary:
         earlier = self._last_bounded.time != self._time
         when = f', at t = {format_seconds(self._last_bounded.time)}' if earlier else ''
         return {
-            'radius': f'median {median(self._radii):.3g}, largest {self._largest:.3g}',
+            'radius': str(self._radii),
             'last': f'{center}, within {last.radius:.3g} at risk {last.risk:.2g}{when}',
         }
+
+    def _guard_rows(self) -> dict[str, str]:
+        config, ticks, rows = self._replay.config, self._statuses.total(), {}
+        if config.watch:
+            rows['watch'] = 'the protection level was infinite on every tick'
+        if levels := self._levels.count:
+            rows['watch'] = f'protection level {self._levels}; finite on {percent(levels, ticks)}'
+        if config.alert_limit is not None and ticks:
+            rows['safe'] = (
+                f'{percent(self._safe, ticks)} of the ticks, within {config.alert_limit:g}'
+            )
+        return rows
 
     def _shares(self, counts: Counter[str]) -> str:
         ticks = self._statuses.total()
         return listing((f'{k} {percent(count, ticks)}' for k, count in counts.most_common()), 10)
-
-
-def percent(count: int, total: int) -> str:
-    """Return a share, never rounding a few to none or nearly all to all."""
-    if count < total / 1000:
-        return '<0.1%'
-    return f'{min(count / total, 1.0 if count == total else 0.999):.1%}'

@@ -1,12 +1,15 @@
 """Ticks into a CSV file, a bag or a plot. Each writer yields the function that takes a tick."""
 
 import csv
+import math
 import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TextIO
+
+import numpy as np
 
 from secest_ros.config import Config
 from secest_ros.errors import SecestError
@@ -15,6 +18,7 @@ from secest_ros.output import atomic_output, is_standard_output
 from secest_ros.plotting import check_picture_name, save_figure
 from secest_ros.replay.replay import Replay
 from secest_ros.replay.trace import Trace
+from secest_ros.replay.truth import Truth
 from secest_ros.text import csv_text
 
 Sink = Callable[[Tick], None]
@@ -24,7 +28,7 @@ _BAG_FILES = {f'{_BAG_NAME}.mcap', 'metadata.yaml'}
 
 
 @contextmanager
-def csv_writer(path: Path, config: Config) -> Iterator[Sink]:
+def csv_writer(path: Path, config: Config, truth: Truth | None = None) -> Iterator[Sink]:
     """Write one row per tick, at full precision."""
     if path.suffix.lower() in ('.mcap', '.db3', '.bag') or path.is_dir():
         raise SecestError(f'{path}: --out names a CSV file; for a bag, use --out-bag FOLDER')
@@ -34,27 +38,49 @@ def csv_writer(path: Path, config: Config) -> Iterator[Sink]:
             draft = stack.enter_context(atomic_output(path))
             file = stack.enter_context(draft.open('w', encoding='utf-8', newline=''))
         writer = csv.writer(file, lineterminator='\n')
-        writer.writerow(['t', *_state_columns(config), 'radius', 'risk', 'status', 'suspects'])
+        writer.writerow(_header(config, truth is not None))
 
         def write(tick: Tick) -> None:
             estimate = tick.estimate
             numbers = [*estimate.center.tolist(), float(estimate.radius), float(estimate.risk)]
             suspects = csv_text(' '.join(tick.suspects))
-            writer.writerow([format_seconds(tick.time), *numbers, estimate.status.value, suspects])
+            row = [format_seconds(tick.time), *numbers, estimate.status.value, suspects]
+            writer.writerow(row + _later_cells(config, tick, truth))
 
         yield write
 
 
-def _state_columns(config: Config) -> list[str]:
-    """Name the state's columns, so that a component called `radius` cannot pass for the radius."""
-    taken = {'t', 'radius', 'risk', 'status', 'suspects'}
+def _header(config: Config, scored: bool) -> list[str]:
+    """Name the columns, so that a component called `radius` cannot pass for the radius."""
+    results = ['radius', 'risk', 'status', 'suspects']
+    later = [f'{name}_{end}' for name in config.state for end in ('low', 'high')] * config.intervals
+    later += ['protection_level'] * bool(config.watch) + ['safe'] * (config.alert_limit is not None)
+    later += ['error'] * scored
+    taken = {'t', *results, *later}
     columns = []
     for name in config.state:
         column = name
         while column in taken or (column != name and column in config.state):
             column = f'state_{column}'
-        columns.append(csv_text(column))
-    return columns
+        columns.append(column)
+    return [csv_text(name) for name in ('t', *columns, *results, *later)]
+
+
+def _later_cells(config: Config, tick: Tick, truth: Truth | None) -> list[object]:
+    cells: list[object] = []
+    estimate = tick.estimate
+    if estimate.low is not None and estimate.high is not None:
+        cells += np.column_stack([estimate.low, estimate.high]).ravel().tolist()
+    elif config.intervals:
+        cells += [-math.inf, math.inf] * len(config.state)
+    if config.watch:
+        cells.append(math.inf if tick.protection_level is None else float(tick.protection_level))
+    if config.alert_limit is not None:
+        cells.append('true' if tick.safe else 'false')
+    if truth:
+        state = truth.at(tick.time)
+        cells.append(math.nan if state is None else config.layout.distance(estimate.center, state))
+    return cells
 
 
 @contextmanager
