@@ -5,18 +5,44 @@ from typing import TYPE_CHECKING
 
 from secest_ros.errors import SecestError
 
-__all__ = ['Ball', 'Ellipsoid', 'Estimate', 'SecestError', 'SecureEstimator', 'Status']
+__all__ = [
+    'Ball',
+    'Ellipsoid',
+    'Estimate',
+    'Heading',
+    'Linear',
+    'NonlinearEstimator',
+    'Position',
+    'Range',
+    'SecestError',
+    'SecureEstimator',
+    'StateLayout',
+    'Status',
+]
 
 if TYPE_CHECKING:
     from secest_ros.estimation.estimator import SecureEstimator
+    from secest_ros.estimation.nonlinear.estimator import NonlinearEstimator
     from secest_ros.estimation.results import Ball, Ellipsoid, Estimate, Status
+    from secest_ros.model.sensors.heading import Heading
+    from secest_ros.model.sensors.layout import StateLayout
+    from secest_ros.model.sensors.linear import Linear
+    from secest_ros.model.sensors.position import Position
+    from secest_ros.model.sensors.range import Range
 else:
+    _MODULES = {
+        'SecureEstimator': 'estimation.estimator',
+        'NonlinearEstimator': 'estimation.nonlinear.estimator',
+        'StateLayout': 'model.sensors.layout',
+        **dict.fromkeys(('Ball', 'Ellipsoid', 'Estimate', 'Status'), 'estimation.results'),
+        **{n: f'model.sensors.{n.lower()}' for n in ('Heading', 'Linear', 'Position', 'Range')},
+    }
+
     # Loaded on first use, so that a command is running by the time NumPy can fail to import.
     def __getattr__(name: str) -> object:
-        if name not in __all__:
+        if name not in _MODULES:
             raise AttributeError(f'module {__name__!r} has no attribute {name!r}')
-        module = 'estimator' if name == 'SecureEstimator' else 'results'
-        return getattr(import_module(f'{__name__}.estimation.{module}'), name)
+        return getattr(import_module(f'{__name__}.{_MODULES[name]}'), name)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

@@ -137,7 +137,7 @@ def _place_anchor(
     if datum is None:
         raise entry.error('needs the key datum: [latitude, longitude, altitude] of a place nearby')
     latitude, longitude, altitude = (*numbers, datum[2])[:3]
-    local = local_frame(datum).to_local(latitude, longitude, altitude)
+    local = local_frame(datum, axes).to_local(latitude, longitude, altitude)
     return {'anchor': local[: len(numbers)], 'anchor_place': numbers}
 
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from secest_ros.config.scenario import Attack, Simulation
 from secest_ros.errors import SecestError
@@ -16,6 +16,9 @@ from secest_ros.model.sensors.range import Range
 
 if TYPE_CHECKING:
     from secest_ros.estimation.estimator import SecureEstimator
+    from secest_ros.estimation.nonlinear.estimator import NonlinearEstimator
+
+    Estimator = SecureEstimator | NonlinearEstimator
 
 __all__ = ['ATTACKED_PREFIX', 'Attack', 'Config', 'Sensor', 'Simulation']
 
@@ -181,29 +184,48 @@ class Config:
         """Return the topic on which the attacker publishes its copy of `sensor`."""
         return _prefixed(ATTACKED_PREFIX, sensor.topic)
 
-    def estimator(self, time_limit: float | None = None) -> 'SecureEstimator':
-        """Build the estimator of this rig. `time_limit` applies unless one is configured."""
-        from secest_ros.estimation.estimator import SecureEstimator
-
+    def estimator(self, time_limit: float | None = None) -> Any:
+        """Build this rig's `Estimator`. `time_limit` applies unless one is configured."""
         if self.time_limit is not None:
             time_limit = None if math.isinf(self.time_limit) else self.time_limit
+        common: dict[str, Any] = {
+            'noise_stddev': [value for sensor in self.sensors for value in sensor.noise_stddev],
+            'bias_stddev': [value for sensor in self.sensors for value in sensor.bias_stddev],
+            'q': self.q,
+            'risk': self.tick_risk,
+            'time_limit': time_limit,
+            'names': self.sensor_names,
+            'intervals': self.intervals,
+        }
         try:
-            return SecureEstimator(
-                [row for sensor in self.sensors for row in sensor.h],
-                [value for sensor in self.sensors for value in sensor.noise_stddev],
-                self.q,
-                bias_stddev=[value for sensor in self.sensors for value in sensor.bias_stddev],
-                groups=[index for index, sensor in enumerate(self.sensors) for _ in sensor.h],
-                risk=self.tick_risk,
-                delta=self.delta,
-                method=self.method,
-                epsilon=self.epsilon,
-                time_limit=time_limit,
-                names=self.sensor_names,
-                intervals=self.intervals,
-            )
+            return self._linear(common) if self.is_linear else self._nonlinear(common)
         except SecestError as error:
             raise SecestError(f'{self.source}: {error}') from None
+
+    def _linear(self, common: dict[str, Any]) -> 'SecureEstimator':
+        from secest_ros.estimation.estimator import SecureEstimator
+
+        return SecureEstimator(
+            [row for sensor in self.sensors for row in sensor.h],
+            groups=[index for index, sensor in enumerate(self.sensors) for _ in sensor.h],
+            delta=self.delta,
+            method=self.method,
+            epsilon=self.epsilon,
+            **common,
+        )
+
+    def _nonlinear(self, common: dict[str, Any]) -> 'NonlinearEstimator':
+        from secest_ros.estimation.nonlinear.estimator import NonlinearEstimator
+
+        if self.delta is not None:
+            raise SecestError(
+                'delta needs linear sensors; give risk, and alert_limit for the largest radius'
+            )
+        if self.method != NonlinearEstimator.method:
+            raise SecestError(f'method {self.method} needs linear sensors; use chebyshev')
+        return NonlinearEstimator(
+            self.sensor_models(), state_min=self.state_min, state_max=self.state_max, **common
+        )
 
 
 def _prefixed(prefix: str, topic: str) -> str:

@@ -97,7 +97,7 @@ def parse_watch(root: Entry, space: Space, sensors: tuple[Sensor, ...]) -> Senso
 
 def _rig(space: Space, defaults: Entry, require_noise: bool) -> _Rig:
     converters: dict[str, Callable[[object], Any]] = {
-        'topic': values.topic,
+        'topic': values.recorded_topic,
         'type': lambda value: type_name(values.name(value)),
         'fields': values.list_of(lambda value: canonical_path(values.name(value))),
         'columns': values.list_of(values.name),
@@ -106,7 +106,7 @@ def _rig(space: Space, defaults: Entry, require_noise: bool) -> _Rig:
         'bias_stddev': values.list_of(values.non_negative),
         'valid_range': _ranges,
         'resolution': values.list_of(values.non_negative),
-        'time_source': values.one_of(('arrival', 'stamp')),
+        'time_source': values.one_of(('arrival', 'stamp', 'arrival_only')),
         'latency': values.seconds,
         'clock_error': values.seconds,
         'use_covariance': values.boolean,

@@ -128,6 +128,12 @@ def topic(value: object) -> str:
     return result
 
 
+def recorded_topic(value: object) -> str:
+    """A topic as a recording may name it. A node refuses what ROS would."""
+    result = name(value)
+    return topic(result) if re.search(r'[\s~{}]|^/*$', result) else result
+
+
 def one_of(choices: Collection[str]) -> Callable[[object], str]:
     """One of `choices`, in any letter case."""
 

@@ -79,7 +79,7 @@ def screen(rows: Rows, false_alarm: float) -> Screened:
         residual = rows.y - rows.h @ center
         if residual @ residual <= chdtri(len(rows.y) - n, false_alarm):
             break
-        worst = _least_credible(rows, residual)
+        worst = least_credible(rows, residual)
         if worst is None:
             break
         removed.append(worst)
@@ -88,7 +88,7 @@ def screen(rows: Rows, false_alarm: float) -> Screened:
     return Screened(center, tuple(sorted(removed)))
 
 
-def _least_credible(rows: Rows, residual: Array) -> int | None:
+def least_credible(rows: Rows, residual: Array) -> int | None:
     """Return the sensor whose residual is largest against that residual's own covariance."""
     basis = np.linalg.qr(rows.h)[0]
     order = np.argsort(rows.owner, kind='stable')

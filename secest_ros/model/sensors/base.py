@@ -8,7 +8,10 @@ from secest_ros.model.sensors.layout import StateLayout, wrapped
 
 
 class SensorModel(ABC):
-    """One sensor's rows g(x), without noise or offset."""
+    """One sensor's rows g(x), without noise or offset.
+
+    A stack of states, with the components along its last axis, gives a stack of results.
+    """
 
     rows: int
     layout: StateLayout

@@ -28,10 +28,11 @@ class Heading(SensorModel):
 
     def read(self, state: Vector) -> Vector:
         """The result is within half a turn of zero."""
-        return self.gain * wrapped([state[self._index]])
+        return self.gain * wrapped(np.asarray(state)[..., None, self._index])
 
     def jacobian(self, state: Vector) -> Matrix:
-        return self.gain * np.eye(1, self.layout.size, self._index)
+        row = self.gain * np.eye(1, self.layout.size, self._index)
+        return np.tile(row, (*np.shape(state)[:-1], 1, 1))
 
     def motion(self, limits: MotionLimits) -> RowMotion:
         return RowMotion(np.array([[abs(self.gain)]]), limits.turn_rate)

@@ -19,10 +19,10 @@ class Linear(SensorModel):
         self.layout = StateLayout(self.h.shape[-1])
 
     def read(self, state: Vector) -> Vector:
-        return self.h @ state
+        return np.asarray(state @ self.h.T)
 
     def jacobian(self, state: Vector) -> Matrix:
-        return self.h
+        return np.broadcast_to(self.h, (*np.shape(state)[:-1], *self.h.shape))
 
     def motion(self, limits: MotionLimits) -> RowMotion:
         return RowMotion(self.h, limits.speed, limits.acceleration)

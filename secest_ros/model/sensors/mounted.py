@@ -47,17 +47,17 @@ class Mounts:
     def places(self, state: Vector) -> Matrix:
         """Return where each point is, as rows of three numbers."""
         places = self._turned(state)
-        places[:, : self.axes] += np.asarray(state)[self._position]
+        places[..., : self.axes] += np.asarray(state)[..., None, self._position]
         return places
 
     def derivatives(self, state: Vector) -> Matrix:
         """Return the derivative of `places`: points by 3 by components."""
-        result = np.zeros((len(self.points), 3, self._layout.size))
-        result[:, range(self.axes), self._position] = 1.0
+        result = np.zeros((*np.shape(state)[:-1], len(self.points), 3, self._layout.size))
+        result[..., range(self.axes), self._position] = 1.0
         if self._layout.heading is not None:
             turned = self._turned(state)
-            result[:, 0, self._layout.heading] = -turned[:, 1]
-            result[:, 1, self._layout.heading] = turned[:, 0]
+            result[..., 0, self._layout.heading] = -turned[..., 1]
+            result[..., 1, self._layout.heading] = turned[..., 0]
         return result
 
     def speeds(self, limits: MotionLimits) -> Vector:
@@ -69,9 +69,9 @@ class Mounts:
         return math.inf if limits.turn_rate and self.arms.any() else limits.acceleration
 
     def _turned(self, state: Vector) -> Matrix:
-        if self._layout.heading is None:
-            return self.points.copy()
-        cos, sin = np.cos(state[self._layout.heading]), np.sin(state[self._layout.heading])
-        return np.asarray(
-            self.points @ np.array([[cos, sin, 0.0], [-sin, cos, 0.0], [0.0, 0.0, 1.0]])
-        )
+        turned = np.tile(self.points, (*np.shape(state)[:-1], 1, 1))
+        if self._layout.heading is not None:
+            angle = np.asarray(state)[..., None, self._layout.heading]
+            cos, sin, (x, y, _) = np.cos(angle), np.sin(angle), self.points.T
+            turned[..., 0], turned[..., 1] = cos * x - sin * y, sin * x + cos * y
+        return turned

@@ -31,10 +31,10 @@ class Position(SensorModel):
         self.rows = self.mounts.axes
 
     def read(self, state: Vector) -> Vector:
-        return self.mounts.places(state)[0, : self.rows]
+        return self.mounts.places(state)[..., 0, : self.rows]
 
     def jacobian(self, state: Vector) -> Matrix:
-        return self.mounts.derivatives(state)[0, : self.rows]
+        return self.mounts.derivatives(state)[..., 0, : self.rows, :]
 
     def motion(self, limits: MotionLimits) -> RowMotion:
         speed = float(self.mounts.speeds(limits)[0])

@@ -34,14 +34,14 @@ class Range(SensorModel):
         self.rows = len(self.mounts.points)
 
     def read(self, state: Vector) -> Vector:
-        return np.asarray(np.hypot.reduce(self.mounts.places(state) - self.anchor, axis=1))
+        return np.asarray(np.hypot.reduce(self.mounts.places(state) - self.anchor, axis=-1))
 
     def jacobian(self, state: Vector) -> Matrix:
         """On top of the anchor there is no derivative, and the row is zero."""
         arrows = self.mounts.places(state) - self.anchor
-        lengths = np.hypot.reduce(arrows, axis=1, keepdims=True)
+        lengths = np.hypot.reduce(arrows, axis=-1, keepdims=True)
         units = arrows / np.where(lengths > 0, lengths, 1.0)
-        return np.asarray(np.einsum('ri,ric->rc', units, self.mounts.derivatives(state)))
+        return np.asarray(np.einsum('...i,...ic->...c', units, self.mounts.derivatives(state)))
 
     def motion(self, limits: MotionLimits) -> RowMotion:
         speeds = self.mounts.speeds(limits)

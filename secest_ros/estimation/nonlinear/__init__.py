@@ -1,0 +1,1 @@
+"""Estimation from ranges, mounted antennas and headings, by covering X with boxes."""

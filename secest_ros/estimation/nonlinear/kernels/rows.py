@@ -1,0 +1,148 @@
+"""One tick's rows: posing them, their tangents at a point, and the box that they start from."""
+
+from math import inf, pi, sqrt
+
+import numpy as np
+
+from secest_ros.arrays import Indices, Matrix, Vector
+from secest_ros.estimation.nonlinear.table import (
+    ANGLE,
+    ARM,
+    COLUMNS,
+    DISTANCE,
+    GAIN,
+    KIND,
+    MOUNT,
+    PERIOD,
+    PROJECTION,
+    VALUE,
+    VECTOR,
+    WEIGHT,
+)
+from secest_ros.jit import kernel, routine
+
+ROUNDING = 2.0**-48
+"""Sixteen units in the last place: more of its terms than any short sum here can lose."""
+# No state that is searched reads this much, so clipping to it only lowers a residual.
+_LARGEST = 1e100
+_LEAST_VARIANCE = 1e-70
+
+Rows = tuple[Matrix, Indices, int]
+"""The table of the rows present, where each sensor's rows start, and q."""
+Point = tuple[float, float, float, float, float, float]
+"""x, y, z, θ, cos θ and sin θ."""
+Gradient = tuple[float, float, float, float]
+
+
+@kernel
+def pose(
+    template: Matrix, bounds: Indices, measured: Matrix, table: Matrix, places: Matrix
+) -> tuple[int, float]:
+    """Copy the present sensors' rows to `table`, and return their number and B.
+
+    `measured` holds the values, the variances and the bounded errors. `places` (3 by m + 1) gets
+    each present sensor's index, its first row in `table`, and its own share of B.
+    """
+    present, used, total = 0, 0, 0.0
+    for sensor in range(len(bounds) - 1):
+        square, line = 0.0, used
+        for row in range(bounds[sensor], bounds[sensor + 1]):
+            value, variance = measured[0, row], measured[1, row]
+            if not (abs(value) < inf and 0 <= variance < inf):
+                square = inf
+                break
+            for column in range(COLUMNS):
+                table[line, column] = template[row, column]
+            weight = 1 / sqrt(max(variance, _LEAST_VARIANCE))
+            square += (measured[2, row] * weight) ** 2
+            if template[row, KIND] == ANGLE:
+                value = np.fmod(value, template[row, PERIOD]) / template[row, GAIN]
+                weight *= abs(template[row, GAIN])
+            table[line, VALUE], table[line, WEIGHT] = max(-_LARGEST, min(value, _LARGEST)), weight
+            line += 1
+        if square < inf:
+            places[0, present], places[1, present], places[2, present] = sensor, used, sqrt(square)
+            present, used, total = present + 1, line, total + square
+    places[1, present] = used
+    return present, sqrt(total)
+
+
+@routine
+def tangent(table: Matrix, row: int, point: Point) -> tuple[float, Gradient, float, float, float]:
+    """Expand one row about a point, in the row's own unit.
+
+    Return g - y; its gradient; minus its second derivative by θ through the mount's circle; the
+    distance to the anchor, infinite for other kinds; and the size of the terms that were summed.
+    """
+    x, y, z, angle, cos, sin = point
+    value = table[row, VALUE]
+    if table[row, KIND] == ANGLE:
+        error = angle - value
+        error -= 2 * pi * np.rint(error / (2 * pi))
+        return error, (0.0, 0.0, 0.0, 1.0), 0.0, inf, abs(angle) + 4 * pi
+    mx = cos * table[row, MOUNT] - sin * table[row, MOUNT + 1]
+    my = sin * table[row, MOUNT] + cos * table[row, MOUNT + 1]
+    mz, arm = table[row, MOUNT + 2], table[row, ARM]
+    ux, uy, uz = table[row, VECTOR], table[row, VECTOR + 1], table[row, VECTOR + 2]
+    if table[row, KIND] == DISTANCE:
+        ux, uy, uz = x - ux + mx, y - uy + my, z - uz + mz
+        reading = distance = sqrt(ux * ux + uy * uy + uz * uz)
+        size = distance + arm + abs(mz)
+        inverse = 1 / distance if distance > 1e-100 else 0.0
+        ux, uy, uz = ux * inverse, uy * inverse, uz * inverse
+    else:
+        reading, distance = ux * (x + mx) + uy * (y + my) + uz * (z + mz), inf
+        size = abs(ux * x) + abs(uy * y) + abs(uz * z) + arm + abs(mz)
+    gradient = ux, uy, uz, uy * mx - ux * my
+    return reading - value, gradient, ux * mx + uy * my, distance, size + abs(value)
+
+
+@routine
+def _sensor_reach(table: Matrix, row: int, axis: int, length: float) -> tuple[float, float]:
+    """Bound one axis where this row's whitened residual is at most `length`."""
+    value, along = table[row, VALUE], table[row, VECTOR + axis]
+    error = length / table[row, WEIGHT]
+    shift, swing = (table[row, MOUNT + 2], 0.0) if axis == 2 else (0.0, table[row, ARM])
+    others = abs(table[row, VECTOR + (axis + 1) % 3]) + abs(table[row, VECTOR + (axis + 2) % 3])
+    if table[row, KIND] == DISTANCE:
+        middle, half = along, max(value + error, 0.0) + ROUNDING * error
+    elif table[row, KIND] == PROJECTION and along != 0 and others == 0:
+        middle, half = value / along, error / abs(along)
+    else:
+        return -inf, inf
+    half += swing + ROUNDING * (abs(middle) + abs(shift) + half + swing)
+    return middle - shift - half, middle - shift + half
+
+
+@routine
+def keep_largest(largest: Vector, count: int, value: float) -> float:
+    """Offer a value to the `count` largest so far, which ascend. Return the one that drops out."""
+    if count == 0 or value <= largest[0]:
+        return value
+    dropped, place = float(largest[0]), 0
+    while place + 1 < count and largest[place + 1] < value:
+        largest[place] = largest[place + 1]
+        place += 1
+    largest[place] = value
+    return dropped
+
+
+@kernel
+def starting_box(table: Matrix, starts: Indices, q: int, level: float, box: Matrix) -> None:
+    """Narrow `box` (low and high, by 4) to what the (q + 1)-th tightest sensor allows.
+
+    A point of X fits all but q sensors, so it obeys one of the q + 1 tightest bounds on a side.
+    """
+    tightest = np.empty((2, q + 1))
+    for axis in range(3):
+        for place in range(q + 1):
+            tightest[0, place] = tightest[1, place] = -inf
+        for sensor in range(len(starts) - 1):
+            low, high = -inf, inf
+            for row in range(starts[sensor], starts[sensor + 1]):
+                least, most = _sensor_reach(table, row, axis, sqrt(2 * level))
+                low, high = max(low, least), min(high, most)
+            keep_largest(tightest[0], q + 1, low)
+            keep_largest(tightest[1], q + 1, -high)
+        box[0, axis] = max(box[0, axis], tightest[0, 0])
+        box[1, axis] = min(box[1, axis], -tightest[1, 0])
