@@ -25,12 +25,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add = parser.add_argument
     add('config', metavar='CONFIG', help='a configuration file, or the name of a shipped one')
-    add('recording', type=Path, metavar='RECORDING', help='a ROS 2 or ROS 1 bag, or a CSV file')
+    add('recording', type=Path, metavar='RECORDING', help='a bag, or a CSV file or folder')
     add('--out', type=Path, metavar='CSV', help='write one row per tick; - for standard output')
     add('--out-bag', type=Path, metavar='FOLDER', help="write the estimator's topics as a bag")
+    add(
+        '--storage',
+        choices=('mcap', 'sqlite3'),
+        default='mcap',
+        help='of --out-bag; stock Humble reads only sqlite3',
+    )
     add('--plot', type=Path, metavar='PNG', help='draw the run, as .png, .svg or .pdf')
     add('--truth', type=Path, metavar='CSV', help='score the run against the true state over time')
     add('--attack', action='store_true', help='apply the configured attacks to the readings')
+    add(
+        '--use-sim-time',
+        action=argparse.BooleanOptionalAction,
+        help='time a bag by the /clock in it; by default, if stamps or max_acceleration are used',
+    )
     add_set_option(parser)
 
 
@@ -55,7 +66,9 @@ def run(args: argparse.Namespace) -> int:
     truth = Truth(args.truth, config) if args.truth else None
     score = Score(config, truth) if truth else None
     with cleanup_on_termination(), ExitStack() as stack:
-        recording = stack.enter_context(open_recording(args.recording, config))
+        recording = stack.enter_context(
+            open_recording(args.recording, config, use_sim_time=args.use_sim_time)
+        )
         replay = Replay(recording, attack=args.attack)
         summary = Summary(replay, score)
         sinks = [summary.add, *_open_outputs(args, replay, truth, stack)]
@@ -77,7 +90,7 @@ def _open_outputs(
     if args.out:
         sinks.append(stack.enter_context(csv_writer(args.out, replay.config, truth)))
     if args.out_bag:
-        sinks.append(stack.enter_context(bag_writer(args.out_bag, replay.config)))
+        sinks.append(stack.enter_context(bag_writer(args.out_bag, replay.config, args.storage)))
     # Opened last, so that it is drawn before any other output replaces its older self.
     if args.plot:
         title = args.recording.absolute().name

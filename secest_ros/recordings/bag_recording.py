@@ -16,6 +16,7 @@ from secest_ros.messages.types import BagTypes
 from secest_ros.reading import SECOND, Reading, Rejection
 from secest_ros.recordings.decoding import ENCODINGS, Decoder, unknown_encoding
 from secest_ros.recordings.recording import Event, Recording
+from secest_ros.recordings.sim_clock import SimClock
 from secest_ros.recordings.storage import Bag, Channel
 from secest_ros.recordings.storage.common import absolute_topic
 from secest_ros.text import listing, printable
@@ -52,7 +53,7 @@ def open_decoder(bag: Bag, channel: Channel) -> Decoder:
 class BagRecording(Recording):
     """Ticks at the configured rate. A tick holds the messages recorded up to its time."""
 
-    def __init__(self, path: Path, config: Config) -> None:
+    def __init__(self, path: Path, config: Config, *, use_sim_time: bool | None = None) -> None:
         super().__init__(path, config)
         self._bag = Bag(path)
         self._read = 0
@@ -63,6 +64,7 @@ class BagRecording(Recording):
         """The frame in which each sensor first gave a position."""
         try:
             self._connect()
+            self._choose_clock(use_sim_time)
         except BaseException:
             self.close()
             raise
@@ -82,14 +84,18 @@ class BagRecording(Recording):
         heard = False
         reasons: Counter[str] = Counter()
         self._read = 0
-        for time, channel, data in self._bag.messages(self._sensors_on):
+        source = self._clock if self.use_sim_time else self._bag
+        for time, channel, data in source.messages(self._sensors_on):
             self._read += 1
+            pending = schedule.next
+            if schedule.jumped_back(time) and pending is not None:
+                yield pending
             if ticks := schedule.passed(time):
                 yield from self._without_long_gap(ticks, time)
             for item in self._items(time, channel, data):
                 if isinstance(item, Rejection):
                     reasons[item.reason] += 1
-                else:
+                elif item.sensor < len(self.config.sensors):
                     heard = True
                 yield item
         if schedule.next is None or not heard:
@@ -120,28 +126,57 @@ class BagRecording(Recording):
             types = BagTypes(store)
             topic = TopicCodec(self.config, channel.topic, self._frames.setdefault)
             for index in self._sensors_on[channel.topic]:
-                codec = Codec(self.config, self.config.sensors[index], types, channel.type)
+                codec = Codec(self.config, self.config.inputs[index], types, channel.type)
                 topic.add(index, codec, str(self.path))
             self._codecs[key] = topic
         return self._codecs[key]
 
     def _connect(self) -> None:
         refuse_unreadable(self._bag)
-        sensors = list(self.config.sensors)
-        for index, sensor in enumerate(sensors):
+        sensors, count = list(self.config.inputs), len(self.config.sensors)
+        for index, sensor in enumerate(self.config.sensors):
             self._sensors_on.setdefault(self._find_topic(sensor), []).append(index)
-        counts = self._bag.counts
-        self._total = sum(counts[each] for each in counts if each.topic in self._sensors_on)
-        if not self._total:
+        if not self._count_messages():
             raise SecestError(
                 f"{self.path}: the sensors' topics hold no messages; {describe_topics(self._bag)}"
             )
+        if self.config.watch:
+            try:
+                self._sensors_on.setdefault(self._find_topic(self.config.watch), []).append(count)
+            except SecestError as error:
+                self._warn_of_missing_watch(str(error))
+        self._total = self._count_messages()
         for topic, indices in self._sensors_on.items():
             for channel in self._find_channels(topic, sensors[indices[0]]):
                 decoder = self._decoders[channel] = open_decoder(self._bag, channel)
                 for index, codec in self._codec_for(channel, decoder.store).codecs.items():
                     sensors[index] = self._as_recorded(sensors[index], codec)
-        self.config = replace(self.config, sensors=tuple(sensors))
+        watch = sensors[count] if self.config.watch else None
+        self.config = replace(self.config, sensors=tuple(sensors[:count]), watch=watch)
+
+    def _count_messages(self) -> int:
+        return sum(
+            n for channel, n in self._bag.counts.items() if channel.topic in self._sensors_on
+        )
+
+    def _choose_clock(self, use_sim_time: bool | None) -> None:
+        config, self._clock = self.config, SimClock(self._bag)
+        if use_sim_time is False or not self._clock.is_followed(self._decoders):
+            return
+        stamped = any(each.time_source == 'stamp' for each in config.inputs)
+        self.use_sim_time = use_sim_time or stamped or config.max_acceleration is not None
+        if self.use_sim_time:
+            self._warn(
+                'clock',
+                f'{self.path}: times are those of the /clock in the bag, not those of recording; '
+                'run the node with use_sim_time:=true',
+            )
+        elif config.max_speed or config.max_turn_rate:
+            self._warn(
+                'clock',
+                f'{self.path}: times are those of recording, and the /clock in the bag differs; '
+                'to see what a node with use_sim_time:=true would, replay with --use-sim-time',
+            )
 
     def _as_recorded(self, sensor: Sensor, codec: Codec) -> Sensor:
         if codec.type == sensor.type:
@@ -166,8 +201,9 @@ class BagRecording(Recording):
             self._warn('namespace', f'{self.path}: reading {nested[0]} for {name}, and so on')
             return nested[0]
         raise SecestError(
-            f'{self.path}: there is no topic {absolute_topic(name)} for the sensor '
-            f'{printable(sensor.name)}; {describe_topics(self._bag)}'
+            f'{self.path}: there is no topic {printable(absolute_topic(name))} for '
+            f'{"the sensor " * (sensor is not self.config.watch)}{printable(sensor.name)}; '
+            f'{describe_topics(self._bag)}'
         )
 
     def _find_channels(self, topic: str, sensor: Sensor) -> list[Channel]:
@@ -186,7 +222,7 @@ class BagRecording(Recording):
 
     def _all_notes(self) -> list[str]:
         notes = self._bag.warnings + super()._all_notes()
-        frames = {self.config.sensors[i].name: frame for i, frame in self._frames.items()}
+        frames = {self.config.inputs[i].name: frame for i, frame in self._frames.items()}
         if len(set(frames.values())) > 1:
             each = listing(f"{name} in '{frame}'" for name, frame in frames.items())
             notes.append(f'the positions are in different frames, and are not transformed: {each}')

@@ -2,7 +2,6 @@
 
 import csv
 import math
-import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -22,9 +21,6 @@ from secest_ros.replay.truth import Truth
 from secest_ros.text import csv_text
 
 Sink = Callable[[Tick], None]
-
-_BAG_NAME = 'estimates'
-_BAG_FILES = {f'{_BAG_NAME}.mcap', 'metadata.yaml'}
 
 
 @contextmanager
@@ -84,38 +80,22 @@ def _later_cells(config: Config, tick: Tick, truth: Truth | None) -> list[object
 
 
 @contextmanager
-def bag_writer(path: Path, config: Config) -> Iterator[Sink]:
-    """Write the estimator node's topics to an MCAP bag. Only a bag made here is ever replaced."""
-    from rosbags.rosbag2 import StoragePlugin, Writer
-    from rosbags.typesys import Stores, get_typestore
-
+def bag_writer(path: Path, config: Config, storage: str = 'mcap') -> Iterator[Sink]:
+    """Write the estimator node's topics to a bag."""
     from secest_ros.messages import BagTypes, output_types, tick_messages
+    from secest_ros.replay.bags import STORE, new_bag
 
-    if path.is_dir() and (found := set(os.listdir(path))) and found != _BAG_FILES:
-        raise SecestError(f'{path}: the folder holds other files; name a new one for the bag')
-    store = get_typestore(Stores.ROS2_JAZZY)
-    types = BagTypes(store)
-    with atomic_output(path, folder=True) as draft:
-        # The writer insists on making its own folder, and names the storage file after it.
-        inner = draft / _BAG_NAME
-        with Writer(inner, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
-            connections = {
-                name: writer.add_connection(f'/estimator/{name}', message_type, typestore=store)
-                for name, message_type in output_types(config).items()
-            }
+    types = BagTypes(STORE)
+    topics = {f'/estimator/{name}': kind for name, kind in output_types(config).items()}
+    with new_bag(path, storage, topics=topics) as write_message:
 
-            def write(tick: Tick) -> None:
-                if tick.time < 0:
-                    raise SecestError(f'{path}: a bag cannot hold times before 0')
-                for name, message in tick_messages(config, tick, types).items():
-                    connection = connections[name]
-                    data = store.serialize_cdr(message, connection.msgtype)
-                    writer.write(connection, tick.time, data)
+        def write(tick: Tick) -> None:
+            if tick.time < 0:
+                raise SecestError(f'{path}: a bag cannot hold times before 0')
+            for name, message in tick_messages(config, tick, types).items():
+                write_message(f'/estimator/{name}', tick.time, message)
 
-            yield write
-        for file in list(inner.iterdir()):
-            file.rename(draft / file.name)
-        inner.rmdir()
+        yield write
 
 
 @contextmanager

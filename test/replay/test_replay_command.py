@@ -3,10 +3,14 @@ import io
 import json
 import math
 import os
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pytest
+import yaml
 from rosbags.highlevel import AnyReader
+from rosbags.typesys import Stores, get_typestore
 
 from secest_ros.cli.main import main
 from secest_ros.reading import SECOND
@@ -181,3 +185,39 @@ def test_thinning_a_long_run_hides_no_event_from_the_plot(tmp_path, monkeypatch)
     assert [label.get_text() for label in verdicts.get_yticklabels()][:2] == ['status', 'd']
     assert 'inconsistent' in [text.get_text() for text in figure.legends[0].get_texts()]
     assert 5 < readings.get_ylim()[0] < 10 < readings.get_ylim()[1] < 15
+
+
+def test_an_sqlite3_bag_has_what_humble_s_reader_asks_for_and_replaces_an_mcap_bag(bag, tmp_path):
+    out = tmp_path / 'run #2?' / 'out'
+    assert replay(bag, '--out-bag', out) == 0
+    assert replay(bag, '--out-bag', out, '--storage', 'sqlite3') == 0
+    assert sorted(os.listdir(out)) == ['estimates.db3', 'metadata.yaml']
+    info = yaml.safe_load((out / 'metadata.yaml').read_text())['rosbag2_bagfile_information']
+    assert info['storage_identifier'] == 'sqlite3'
+    assert info['relative_file_paths'] == [info['files'][0]['path']] == ['estimates.db3']
+    assert (info['compression_format'], info['compression_mode']) == ('', '')
+    topics = [each['topic_metadata'] for each in info['topics_with_message_count']]
+    assert {topic['offered_qos_profiles'] for topic in topics} == {''}
+    with closing(sqlite3.connect(out / 'estimates.db3')) as database:
+        rows = database.execute(
+            'SELECT data, timestamp, type, serialization_format, offered_qos_profiles FROM messages'
+            " JOIN topics ON topic_id = topics.id WHERE name = '/estimator/radius'"
+        ).fetchall()
+    assert len(rows) == 41
+    data, *rest = rows[-1]
+    assert rest == [START + 4 * SECOND, 'std_msgs/msg/Float64', 'cdr', '']
+    assert 0 < get_typestore(Stores.ROS2_HUMBLE).deserialize_cdr(data, rest[1]).data < 1
+
+
+@pytest.mark.parametrize(
+    ('times', 'period', 'ticks'),
+    [
+        (np.arange(100) / 100, 60, 6000),
+        (np.arange(100) / 2, 60, 600),
+        (np.r_[np.arange(50), 50 + np.arange(50) / 1000], 1, 50),
+    ],
+)
+def test_rows_that_come_faster_than_the_rate_share_the_risk(tmp_path, times, period, ticks):
+    write_csv(tmp_path / 'run.csv', times, honest(100))
+    assert replay('run.csv', '--out', 'out.csv', '--set', f'risk_period={period}') == 0
+    assert float(table('out.csv')[-1]['risk']) == pytest.approx(0.001 / ticks, rel=1e-4)
