@@ -7,6 +7,8 @@ SECOND = 1_000_000_000
 
 FIX_AT_ZERO = 'fix at zero'
 """The reason of a `Rejection` for a fix at exactly 0° N, 0° E."""
+OTHER_FRAME = 'in no configured frame'
+"""That for a message on a shared topic that is no sensor's."""
 
 
 class _Sample(NamedTuple):

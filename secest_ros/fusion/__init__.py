@@ -3,8 +3,8 @@
 from secest_ros.fusion.clock import ClockWatch, format_seconds, next_tick
 from secest_ros.fusion.doubts import Doubt
 from secest_ros.fusion.fusion import Fusion, Snapshot, Tick
+from secest_ros.fusion.health import SensorHealth
 from secest_ros.fusion.schedule import Schedule
-from secest_ros.fusion.sensor import SensorHealth
 
 __all__ = [
     'ClockWatch',

@@ -2,36 +2,41 @@
 
 from __future__ import annotations
 
-from math import ceil, inf, nan
+import logging
+from collections.abc import Callable
+from math import inf, nan, sqrt
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from secest_ros.config import Config
 from secest_ros.estimation.results import Estimate, Status
-from secest_ros.fusion.doubts import Doubt
-from secest_ros.fusion.sensor import SensorHealth, SensorTrack
+from secest_ros.fusion.doubts import Doubt, DoubtLog
+from secest_ros.fusion.health import SensorHealth
+from secest_ros.fusion.watch import Watch, Watched, protection_level
 from secest_ros.model.measurements import Measurements
-from secest_ros.model.motion import mean_drift
 from secest_ros.reading import SECOND, Reading, Rejection
 
 if TYPE_CHECKING:
-    from secest_ros.config import Config
+    from secest_ros.model.history import History
+    from secest_ros.model.summaries import Summaries
 
 
 class Snapshot(NamedTuple):
-    """The means at one moment. It shares no memory with the buffers."""
+    """The sensors' summaries at one moment. It shares no memory with the buffers."""
 
     time: int
     """Nanoseconds."""
     means: NDArray[np.float64]
-    """One per row, less its offset; NaN for an absent sensor."""
+    """The weighted mean of each row, less its offset; NaN for an absent sensor."""
     counts: NDArray[np.int64]
     """Samples in each sensor's mean; 0 for an absent sensor."""
     drift: NDArray[np.float64]
-    """Per sensor, how far the state may be from its average over those samples."""
+    """Per sensor, how far the state may be from its weighted mean over those samples."""
     measurements: Measurements | None = None
     """The same means with all their errors, which is what the solver is given."""
+    watched: Watched | None = None
 
 
 class Tick(NamedTuple):
@@ -53,60 +58,89 @@ class Tick(NamedTuple):
     """With `alert_limit`, whether the protection level, or else the radius, is within it."""
 
 
-def _nanoseconds(seconds: float) -> int:
-    # Capped so that an infinite timeout is merely longer than any clock runs.
-    return max(ceil(min(seconds, 1.0)), round(min(seconds, 1e11) * SECOND))
-
-
 class Fusion:
-    """Keeps every sensor's mean and solves for the state on request.
+    """Keeps every sensor's samples and solves for the state on request.
 
     Only `solve` may run beside another call; a caller with threads holds one lock for the rest.
     """
 
     def __init__(self, config: Config, time_limit: float | None = None) -> None:
+        # These bring in Numba, which a node that only needs the schedule should not wait for.
+        from secest_ros.fusion.sensor import SensorTrack
+        from secest_ros.model.summaries import Summariser
+
         self.estimator = config.estimator(time_limit)
-        self._state_size = len(config.state)
-        self._max_speed = config.max_speed
-        self._offsets = np.concatenate([sensor.offset for sensor in config.sensors])
-        window, timeout = _nanoseconds(config.window), _nanoseconds(config.timeout)
-        self._tracks = [
-            SensorTrack(sensor.name, sensor.rows, window, timeout) for sensor in config.sensors
-        ]
+        self._config = config
+        self._log = DoubtLog()
+        self._tracks = [SensorTrack(config, sensor, self._log) for sensor in config.sensors]
+        self._watch = Watch(config, config.watch, self._log) if config.watch else None
+        self._inputs: list[SensorTrack | Watch] = [*self._tracks, *filter(None, [self._watch])]
+        self._summariser = Summariser([track.errors for track in self._tracks], config.q)
+        self._steps = [track.ties.steps for track in self._tracks]
+        self._reviewed: int | None = None
+
+    def warm_up(self, notify: Callable[[str], object] | None = None) -> None:
+        """Load every kernel now rather than in the first tick. See `SecureEstimator.warm_up`."""
+        from secest_ros import jit
+        from secest_ros.model.summaries import KERNELS
+
+        pending = [notify or logging.getLogger('secest_ros').warning]
+
+        def notify_once(text: str) -> None:
+            while pending:
+                pending.pop()(text)
+
+        self.estimator.warm_up(notify_once)
+        jit.prepare(KERNELS, notify_once)
 
     def add(self, item: Reading | Rejection) -> None:
-        """Take in a reading. One that is not finite or has the wrong length is only counted."""
-        self._tracks[item.sensor].add(item)
+        """Take in a reading. One that is no sample is only counted."""
+        if isinstance(item, Reading) and type(item.values) is not tuple:
+            item = item._replace(values=tuple(item.values))
+        self._inputs[item.sensor].add(item)
 
     def reset(self) -> None:
-        """Clear the means. The tallies of received and rejected messages go on."""
-        for track in self._tracks:
-            track.clear()
+        """Clear the samples. The tallies of received and rejected messages go on."""
+        for each in self._inputs:
+            each.clear()
+        self._log.forget_times()
+        self._reviewed = None
 
     def snapshot(self, now: int) -> Snapshot:
-        """Copy out the means at `now` nanoseconds."""
-        counts = [track.count(now) for track in self._tracks]
-        means: list[float] = []
-        drift = np.zeros(len(counts))
-        for index, (track, count) in enumerate(zip(self._tracks, counts, strict=True)):
-            means += track.samples.mean() if count else [nan] * track.rows
-            if count and self._max_speed:
-                drift[index] = mean_drift(self._max_speed, track.mean_age(now))
-        return Snapshot(now, np.array(means) - self._offsets, np.array(counts, np.int64), drift)
+        """Summarise the samples at `now` nanoseconds."""
+        histories = [track.samples(now) for track in self._tracks]
+        self._heed_ties(histories, now)
+        summaries = self._summariser.summarise(histories, now)
+        for index in summaries.unsteady:
+            self._log.note('unsteady', self._tracks[index].name, now)
+        if self._reviewed is None or abs(now - self._reviewed) >= SECOND // 2:
+            self._review(summaries, now)
+        measurements, counts, drift, _ = summaries
+        watched = self._watch.at(now) if self._watch else None
+        return Snapshot(now, measurements.values, counts, drift, measurements, watched)
 
     def solve(self, snapshot: Snapshot) -> Tick:
         """Estimate the state. A numerical failure gives a tick without a guarantee."""
-        failure = None
+        config, failure = self._config, None
         try:
-            estimate = self.estimator.estimate(
-                snapshot.means, snapshot.counts, drift=snapshot.drift
-            )
+            estimate = self._estimate(snapshot)
         except Exception as error:  # Each solver has errors of its own; none may end the run.
             failure = f'{type(error).__name__}: {error}'
             estimate = self._no_guarantee()
         suspects = tuple(self._tracks[index].name for index in estimate.suspects)
         absent = tuple(self._tracks[index].name for index in np.flatnonzero(snapshot.counts == 0))
-        return Tick(snapshot.time, estimate, suspects, absent, snapshot, failure)
+        tick = Tick(snapshot.time, estimate, suspects, absent, snapshot, failure)
+        if not (config.watch or config.alert_limit):
+            return tick
+        watched = snapshot.watched
+        if config.watch and not watched:
+            watched = Watched(np.full(config.watch.rows, nan), inf)
+        level = protection_level(config, estimate, watched)
+        return tick._replace(
+            watched=watched.state if watched else None,
+            protection_level=level if watched else None,
+            safe=level <= config.alert_limit if config.alert_limit else None,
+        )
 
     def tick(self, now: int) -> Tick:
         """Estimate the state at `now` nanoseconds."""
@@ -116,17 +150,50 @@ class Fusion:
         """Describe every sensor's traffic at `now` nanoseconds."""
         return [track.health(now) for track in self._tracks]
 
+    def watch_health(self, now: int) -> SensorHealth | None:
+        """Describe the watched estimator's traffic, if there is one."""
+        return self._watch.health(now) if self._watch else None
+
     def doubts(self, since: int | None = None) -> list[Doubt]:
         """Return the signs of a false premise seen at or after `since` nanoseconds, or ever."""
-        return []
+        return self._log.doubts(since)
+
+    def _estimate(self, snapshot: Snapshot) -> Estimate:
+        # A caller that makes or changes a snapshot gives only these three.
+        if snapshot.measurements is None or snapshot.measurements.values is not snapshot.means:
+            return self.estimator.estimate(snapshot.means, snapshot.counts, drift=snapshot.drift)
+        return self.estimator.solve(snapshot.measurements)
+
+    def _heed_ties(self, histories: list[History | None], now: int) -> None:
+        """Allow for the steps that readings show, and drop sensors that saturate together."""
+        stopped: dict[tuple[int, float], dict[int, float]] = {}
+        for index, track in enumerate(self._tracks):
+            ties = track.ties
+            if ties.steps != self._steps[index]:
+                self._steps[index] = ties.steps
+                self._summariser.set_resolution(index, ties.steps)
+            if ties.steps != track.errors.resolution:
+                self._log.note('steps', track.name, now, max(ties.steps))
+            if ties.stopped and histories[index]:
+                stopped.setdefault(ties.stopped[:2], {})[index] = ties.stopped[2]
+        for (_, value), earlier in stopped.items():
+            # Sensors that agreed to the last digit before are noise-free, and the state stopped.
+            if len(earlier) > self._config.q and len(set(earlier.values())) > 1:
+                for index in earlier:
+                    self._log.note('saturated', self._tracks[index].name, now, value)
+                    if self._tracks[index].errors.motion.speed:
+                        histories[index] = None
+
+    def _review(self, summaries: Summaries, now: int) -> None:
+        """Note the delays in which the state can move by a fifth of a summary's deviation."""
+        self._reviewed, row = now, 0
+        for track, count in zip(self._tracks, summaries.counts, strict=True):
+            gains, speed, _ = track.errors.motion
+            if count and (rate := speed * float(np.linalg.norm(gains[0]))):
+                track.clock.review(now, 0.2 * sqrt(summaries.measurements.variances[row]) / rate)
+            row += len(gains)
 
     def _no_guarantee(self) -> Estimate:
-        return Estimate(
-            center=np.full(self._state_size, nan),
-            radius=inf,
-            risk=1.0,
-            level=nan,
-            status=Status.UNBOUNDED,
-            suspects=(),
-            exact=False,
-        )
+        n = len(self._config.state)
+        low, high = (np.full(n, -inf), np.full(n, inf)) if self._config.intervals else (None, None)
+        return Estimate(np.full(n, nan), inf, 1.0, nan, Status.UNBOUNDED, (), False, low, high)

@@ -1,94 +1,161 @@
-"""What is known of one sensor: its mean, whether it is present, and what it has sent."""
+"""Which of one sensor's readings are samples, and whether the sensor is present."""
 
-from collections import Counter
-from math import inf, isfinite, nan
-from typing import NamedTuple
+from math import hypot, isfinite, sqrt
+from operator import gt, lt
 
-from secest_ros.fusion.means import RunningMean, WindowMean
-from secest_ros.reading import SECOND, Reading, Rejection
+from secest_ros.config import Config, Sensor
+from secest_ros.fusion.doubts import DoubtLog
+from secest_ros.fusion.health import SensorHealth, Traffic
+from secest_ros.fusion.ties import HeldValues, RowTies
+from secest_ros.fusion.timing import SampleClock, nanoseconds
+from secest_ros.model.history import COUNT, MOST_SLOTS, History
+from secest_ros.model.summaries import SensorErrors
+from secest_ros.reading import FIX_AT_ZERO, Reading, Rejection
 
-
-class SensorHealth(NamedTuple):
-    """One sensor's traffic, for diagnostics and summaries."""
-
-    name: str
-    present: bool
-    count: int  # type: ignore[assignment]
-    """Samples in the mean; 0 while absent."""
-    received: int
-    """Everything that has arrived, rejected or not."""
-    rate: float
-    """Recent arrivals per second."""
-    age: float
-    """Seconds since the last sample; inf before the first."""
-    rejected: dict[str, int]
-    """How many arrivals were not samples, by reason."""
-    delay: float = nan
-    """Typical seconds from a message's stamp to its arrival; NaN without stamps."""
+_PINNED = 3
+"""Readings in a row outside `valid_range` that show the state itself to be out there."""
+_NEAR_END = 3.0
+"""Deviations of the noise from an end of `valid_range`, within which it cuts off one tail."""
+_LARGEST_CLAIM = 1e50
+_CLAIM_TO_NOTE = 2.0
+"""Times the configured deviation."""
+_FRAME_CHANGES = 4
+_RUNNING_SLOTS = 64
+"""Where every sample has the same weight for ever, their times need not be kept apart."""
 
 
 class SensorTrack:
     """Takes in one sensor's readings. All times are nanoseconds."""
 
-    def __init__(self, name: str, rows: int, window: int, timeout: int) -> None:
-        self.name = name
-        self.rows = rows
-        self._window = window
-        self._timeout = timeout
-        self._received = 0
-        self._rejected: Counter[str] = Counter()
-        self.clear()
+    def __init__(self, config: Config, sensor: Sensor, log: DoubtLog) -> None:
+        self.name = sensor.name
+        self._sensor, self._log, self._rows = sensor, log, sensor.rows
+        model = sensor.sensor_model(config.layout)
+        motion = model.motion(config.motion_limits)
+        self.ties = RowTies(sensor)
+        self.errors = SensorErrors(
+            sensor.noise_stddev,
+            sensor.bias_stddev,
+            self.ties.steps,
+            sensor.offset,
+            motion,
+            model.period,
+        )
+        most = MOST_SLOTS if config.window or motion.speed else _RUNNING_SLOTS
+        self._history = History(sensor.rows, nanoseconds(config.window), model.period, most)
+        self._timeout = nanoseconds(config.timeout)
+        self.clock = SampleClock(sensor, log, config.window or config.timeout)
+        self._traffic = Traffic()
+        self._held = HeldValues()
+        self._deviations = list(map(hypot, sensor.noise_stddev, sensor.bias_stddev))
+        # A float32 field holds the configured variance only nearly.
+        self._variances = [1.000001 * deviation**2 for deviation in self._deviations]
+        self._ends = list(zip(*sensor.valid_range, strict=True)) if sensor.valid_range else None
+        self._outside = 0
+        self._was_outside = False
+        self._frame, self._frame_changes = '', 0
 
     def clear(self) -> None:
         """Forget the samples and their times, and keep the tallies."""
-        self.samples = (
-            WindowMean(self.rows, self._window) if self._window else RunningMean(self.rows)
-        )
-        self._latest: int | None = None
-        # (time, arrivals until then) at two moments a second or more apart, to measure the rate.
-        self._marks: list[tuple[int, int]] = []
+        self._history.clear()
+        self._traffic.clear()
+        self.clock.clear()
+        self._held = HeldValues()
 
     def add(self, item: Reading | Rejection) -> None:
         """Take in a sample, or count why it is none."""
-        time = item.time
-        self._received += 1
-        if not self._marks or time - self._marks[-1][0] >= SECOND:
-            self._marks = [*self._marks[-1:], (time, self._received)]
-        if isinstance(item, Rejection):
-            self._rejected[item.reason] += 1
-        elif len(item.values) != self.rows:
-            self._rejected['wrong length'] += 1
-        elif not all(map(isfinite, item.values)):
-            self._rejected['not finite'] += 1
-        else:
-            self.samples.add(time, item.values)
-            if self._latest is None or time > self._latest:
-                self._latest = time
+        traffic = self._traffic
+        traffic.arrive(item.time)
+        if reason := item.reason if isinstance(item, Rejection) else self._take(item):
+            traffic.rejected[reason] += 1
+            if reason == FIX_AT_ZERO:
+                self._log.note('zero', self.name, item.time)
+        elif traffic.latest is None or item.time > traffic.latest:
+            traffic.latest = item.time
 
-    def count(self, now: int) -> int:
-        """Return the number of samples in the mean at `now`, which is 0 for an absent sensor."""
-        if self._latest is None or now - self._latest > self._timeout:
-            return 0
-        self.samples.expire(now)
-        return self.samples.count
-
-    def mean_age(self, now: int) -> float:
-        """Return the mean distance in seconds of a present sensor's samples from `now`."""
-        # A sample that is newer than `now` must add to the age, not cancel an old one's.
-        ahead = max(0, self._latest - now) if self._latest is not None else 0
-        count = self.samples.count
-        return ((now + 2 * ahead) * count - self.samples.time_sum) / (count * SECOND)
+    def samples(self, now: int) -> History | None:
+        """Return the samples in the window at `now`, or None if the sensor is absent."""
+        latest = self._traffic.latest
+        if latest is None or now - latest > self._timeout or self._outside >= _PINNED:
+            return None
+        return self._history if self._history.expire(now) else None
 
     def health(self, now: int) -> SensorHealth:
         """Describe the sensor at `now`."""
-        count = self.count(now)
-        since, received = self._marks[0] if self._marks else (now, 0)
-        return SensorHealth(
-            name=self.name,
-            present=count > 0,
-            count=count,
-            received=self._received,
-            rate=(self._received - received) * SECOND / (now - since) if now > since else 0.0,
-            age=inf if self._latest is None else max(0, now - self._latest) / SECOND,
-            rejected=dict(self._rejected),
-        )
+        history = self.samples(now)
+        count = int(history.slots[:, COUNT].sum()) if history else 0
+        return self._traffic.health(self.name, now, count, self.clock.delay)
+
+    def _take(self, reading: Reading) -> str | None:
+        values = reading.values
+        if len(values) != self._rows:
+            return 'wrong length'
+        if not all(map(isfinite, values)):
+            return 'not finite'
+        if reading.frame != self._frame:
+            self._change_frame(reading)
+        if self._ends and self._out_of_range(reading):
+            return 'outside valid_range'
+        placed = self.clock.place(reading)
+        if isinstance(placed, str):
+            return placed
+        if self._is_held(reading):
+            return 'repeated value'
+        self.ties.add(values)
+        claims = self._claims(reading) if reading.variances else None
+        if self._was_outside:
+            claims = self._truncated(reading, claims or [0.0] * self._rows)
+        self._history.expire(reading.time)
+        self._history.add(*placed, values, claims)
+        return None
+
+    def _change_frame(self, reading: Reading) -> None:
+        self._frame, self._frame_changes = reading.frame, self._frame_changes + 1
+        if self._frame_changes > _FRAME_CHANGES and not self._sensor.frame_id:
+            self._log.note('frames', self.name, reading.time)
+
+    def _out_of_range(self, reading: Reading) -> bool:
+        assert self._ends
+        low, high = self._ends
+        if all(map(lt, low, reading.values)) and all(map(lt, reading.values, high)):
+            if self._outside >= _PINNED and not self.errors.motion.speed:
+                self._history.clear()  # The state has been elsewhere since those samples.
+            self._outside = 0
+            return False
+        self._outside, self._was_outside = self._outside + 1, True
+        self._log.note('range', self.name, reading.time)
+        return True
+
+    def _is_held(self, reading: Reading) -> bool:
+        known = self._held.copies
+        if self._held.is_copy(reading.values):
+            self._log.note('held', self.name, reading.time, known)
+            return True
+        if self._held.copies and not known:
+            self._history.clear()  # It is full of copies that passed for samples.
+        return False
+
+    def _claims(self, reading: Reading) -> list[float] | None:
+        """Return the lasting deviations that a message's variances add, if they are to be used."""
+        variances = reading.variances or ()
+        if len(variances) != self._rows or not any(map(gt, variances, self._variances)):
+            return None
+        claims = [
+            min(sqrt(claimed), _LARGEST_CLAIM) if claimed > configured else 0.0
+            for claimed, configured in zip(variances, self._variances, strict=True)
+        ]
+        if self._sensor.use_covariance:
+            return claims
+        ratio = max(claim / usual for claim, usual in zip(claims, self._deviations, strict=True))
+        if ratio > _CLAIM_TO_NOTE:
+            self._log.note('covariance', self.name, reading.time, ratio)
+        return None
+
+    def _truncated(self, reading: Reading, claims: list[float]) -> list[float]:
+        """Add lasting error near an end that has cut readings off, since the rest are lopsided."""
+        assert self._ends
+        for row, (value, low, high) in enumerate(zip(reading.values, *self._ends, strict=True)):
+            noise = self._sensor.noise_stddev[row]
+            if min(value - low, high - value) < _NEAR_END * noise:
+                claims[row] += 2 * noise
+        return claims

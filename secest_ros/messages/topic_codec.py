@@ -7,9 +7,7 @@ from typing import Any
 from secest_ros.config import Config
 from secest_ros.errors import SecestError
 from secest_ros.messages.codec import FRAME_ID_LENGTH, Codec
-from secest_ros.reading import Reading, Rejection
-
-OTHER_FRAME = 'in no configured frame'
+from secest_ros.reading import OTHER_FRAME, Reading, Rejection
 
 NoteFrame = Callable[[int, str], object]
 """Is told a sensor, and the frame in which it has just given a position."""

@@ -115,11 +115,12 @@ def test_the_estimate_follows_a_step_of_all_five():
     assert all(tick.estimate.status == 'ok' for tick in ticks)
 
 
-def test_noise_three_times_the_configured_one_is_often_inconsistent():
-    ticks = list(feed(Fusion(five_config({'window': 0.1})), 0, 500, noise=0.3))
-    inconsistent = [tick for tick in ticks if tick.estimate.status == 'inconsistent']
-    assert len(inconsistent) > 50
-    assert all(tick.estimate.radius == math.inf for tick in inconsistent)
+@pytest.mark.parametrize('window', [0.02, 0.1, 1.0])
+def test_noise_three_times_the_configured_one_widens_the_ball_or_withholds_it(window):
+    fusion = Fusion(five_config({'window': window}))
+    ticks = list(feed(fusion, 0, 500, noise=0.3))[25:]
+    assert all(holds(tick) or tick.estimate.status == 'inconsistent' for tick in ticks)
+    assert 'secest calibrate' in fusion.doubts()[0].text
 
 
 def test_a_reset_clears_the_means_and_keeps_the_tallies():
@@ -132,12 +133,12 @@ def test_a_reset_clears_the_means_and_keeps_the_tallies():
 
 
 def test_offsets_are_subtracted_and_drift_is_speed_times_mean_age():
-    fusion = Fusion(five_config({'max_speed': 2.0, 'sensors.a.offset': 1.5}))
+    fusion = Fusion(five_config({'max_speed': 0.002, 'sensors.a.offset': 1.5}))
     fusion.add(Reading(0, 0, (4.0,)))
     fusion.add(Reading(SECOND // 2, 0, (5.0,)))
     snapshot = fusion.snapshot(3 * SECOND // 4)
     assert (snapshot.means[0], snapshot.counts[0]) == (3.0, 2)
-    assert snapshot.drift.tolist() == [1.0, 0, 0, 0, 0]
+    assert snapshot.drift.tolist() == [0.001, 0, 0, 0, 0]
 
 
 def test_a_sample_from_after_the_tick_does_not_cancel_the_age_of_an_old_one():

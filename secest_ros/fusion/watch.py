@@ -1,0 +1,95 @@
+"""A bound on another estimator's error: its protection level."""
+
+from math import dist, inf, isfinite, isinf, nan
+from typing import NamedTuple
+
+import numpy as np
+
+from secest_ros.arrays import Vector
+from secest_ros.config import Config, Sensor
+from secest_ros.estimation.results import Estimate
+from secest_ros.fusion.doubts import DoubtLog
+from secest_ros.fusion.health import SensorHealth, Traffic
+from secest_ros.fusion.timing import REPEATED, SampleClock
+from secest_ros.reading import OTHER_FRAME, SECOND, Reading, Rejection
+
+MAX_TRUSTED_RISK = 0.05
+"""With `delta` the risk starts near 1. Above this, a ball vouches for nothing."""
+_STALE = 5.0
+"""Seconds, for a rig whose `timeout` is infinite."""
+
+
+class Watched(NamedTuple):
+    """The watched estimator's latest output."""
+
+    state: Vector
+    """The ball's components; NaN if it is missing or stale."""
+    moved: float
+    """The most that the true state has moved since the time of which it speaks."""
+
+
+class Watch:
+    """Keeps the watched estimator's latest output. All times are nanoseconds."""
+
+    def __init__(self, config: Config, sensor: Sensor, log: DoubtLog) -> None:
+        self._sensor = sensor
+        self._stale = _STALE if isinf(config.timeout) else config.timeout
+        self._speed = config.max_speed if config.layout.position else config.max_turn_rate
+        self._clock = SampleClock(sensor, log, self._stale)
+        self._traffic = Traffic()
+        self._latest: tuple[int, float, tuple[float, ...]] | None = None
+
+    def clear(self) -> None:
+        """Forget the output."""
+        self._latest = None
+        self._clock.clear()
+        self._traffic.clear()
+
+    def add(self, item: Reading | Rejection) -> None:
+        """Take in an output. A broken one withdraws the last, since its consumers get it too."""
+        self._traffic.arrive(item.time)
+        if isinstance(item, Rejection):
+            placed: tuple[int, float] | str = item.reason
+        elif len(item.values) != self._sensor.rows or not all(map(isfinite, item.values)):
+            placed = 'not finite' if len(item.values) == self._sensor.rows else 'wrong length'
+        elif not isinstance(placed := self._clock.place(item), str):
+            self._latest, self._traffic.latest = (*placed, item.values), item.time
+        if isinstance(placed, str):
+            self._traffic.rejected[placed] += 1
+            if placed not in (REPEATED, OTHER_FRAME):
+                self._latest = None
+
+    def at(self, now: int) -> Watched:
+        """Return the output at `now`."""
+        if self._latest is not None:
+            time, slack, values = self._latest
+            age = abs(now - time) / SECOND
+            if age + slack - self._sensor.clock_error <= self._stale:
+                return Watched(
+                    np.subtract(values, self._sensor.offset), self._speed * (age + slack)
+                )
+        return Watched(np.full(self._sensor.rows, nan), inf)
+
+    def health(self, now: int) -> SensorHealth:
+        """Describe the watched estimator's traffic at `now`."""
+        count = int(isfinite(self.at(now).moved))
+        return self._traffic.health(self._sensor.name, now, count, self._clock.delay)
+
+
+def protection_level(config: Config, estimate: Estimate, watched: Watched | None) -> float:
+    """Bound the watched output's distance from the state, both now and when it was made.
+
+    Without one, that is the radius. It is infinite on a tick that has no guarantee.
+    """
+    if not isfinite(estimate.radius) or (config.delta and estimate.risk > MAX_TRUSTED_RISK):
+        return inf
+    if watched is None:
+        return float(estimate.radius)
+    if not isfinite(watched.moved):
+        return inf
+    layout = config.layout
+    if layout.position:
+        apart = dist(watched.state, estimate.center[list(layout.ball)])
+    else:
+        apart = layout.distance(watched.state, estimate.center)
+    return apart + float(estimate.radius) + watched.moved

@@ -1,0 +1,151 @@
+"""One sensor's recent samples, in order of time and in bounded memory.
+
+The samples are kept in *slots*, one array row each, oldest first. A slot is one sample, or the mean
+of close neighbours once there are too many. A liar picks its numbers, so no sample is ever
+subtracted from a sum: one of 1e13 would take the honest digits with it.
+"""
+
+from collections.abc import Sequence
+from math import floor, inf
+
+import numpy as np
+
+from secest_ros.arrays import Matrix, Vector
+from secest_ros.jit import kernel, routine
+from secest_ros.reading import SECOND
+
+MOST_SLOTS = 2048
+LARGEST = 1e140
+"""Values are clipped to this, so that no sum of squares overflows."""
+
+TIME, FIRST, SLACK, COUNT, ROWS = range(5)
+"""A slot's columns: the mean and the least time of its samples, in nanoseconds from the origin; a
+bound on how far their true times are from that mean, on average and in seconds; and their number.
+From ROWS on, each row of the sensor has WIDTH columns."""
+VALUE, CLAIM, SPREAD, REACH, WIDTH = range(5)
+"""The mean value; the mean deviation that the sender claimed; and the variance and the largest
+distance of the samples about the mean value."""
+
+
+@routine
+def difference(value: float, other: float, period: float) -> float:
+    """Return value - other; with a `period`, by the shorter way round."""
+    step = value - other
+    return step - period * floor(step / period + 0.5) if period else step
+
+
+@routine
+def _absorb(slot: Vector, later: Vector, period: float) -> None:
+    share = later[COUNT] / (slot[COUNT] + later[COUNT])
+    gap = later[TIME] - slot[TIME]
+    slot[TIME] += share * gap
+    slot[FIRST] = min(slot[FIRST], later[FIRST])
+    slot[SLACK] += share * (later[SLACK] - slot[SLACK]) + 2 * share * (1 - share) * gap / SECOND
+    slot[COUNT] += later[COUNT]
+    for at in range(ROWS, len(slot), WIDTH):
+        step = difference(later[at + VALUE], slot[at + VALUE], period)
+        slot[at + VALUE] += share * step
+        slot[at + CLAIM] += share * (later[at + CLAIM] - slot[at + CLAIM])
+        spread = slot[at + SPREAD] + share * step * step
+        slot[at + SPREAD] = (1 - share) * spread + share * later[at + SPREAD]
+        slot[at + REACH] = max(
+            slot[at + REACH] + share * abs(step), later[at + REACH] + (1 - share) * abs(step)
+        )
+
+
+@kernel
+def thin(slots: Matrix, period: float) -> int:
+    """Merge neighbours by their times alone, and return how many slots are left, at the front.
+
+    The newest quarter stay as they are, and at most about half as many as there were join them.
+    """
+    older = len(slots) - len(slots) // 4
+    span = (slots[older - 1, TIME] - slots[0, TIME]) / (len(slots) // 2)
+    kept = 0
+    opened = -inf
+    for index in range(len(slots)):
+        if index < older and slots[index, TIME] - opened <= span:
+            _absorb(slots[kept - 1], slots[index], period)
+            continue
+        opened = slots[index, TIME]
+        for column in range(slots.shape[1]):
+            slots[kept, column] = slots[index, column]
+        kept += 1
+    return kept
+
+
+class History:
+    """The samples younger than `window` nanoseconds, or all of them if that is 0.
+
+    A merged slot leaves whole when its oldest sample is due, so nothing stale stays.
+    """
+
+    def __init__(self, rows: int, window: int, period: float = 0.0, most: int = MOST_SLOTS) -> None:
+        self.origin = 0
+        """The time from which the slots' own are counted, so that a float holds them exactly."""
+        self._window, self._period, self._most = window, period, most
+        self._table: Matrix = np.empty((0, ROWS + WIDTH * rows))
+        self._start = self._stop = 0
+        self._blank = [0.0] * self._table.shape[1]
+
+    @classmethod
+    def of_one_value(cls, times: Vector, slack: float, count: int, values: Vector) -> 'History':
+        """Return a history with a slot of `count` equal samples at each of these rising times."""
+        history = cls(len(values), 0)
+        history._table = table = np.zeros((len(times), ROWS + WIDTH * len(values)))
+        table[:, TIME] = table[:, FIRST] = times
+        table[:, SLACK], table[:, COUNT], table[:, ROWS + VALUE :: WIDTH] = slack, count, values
+        history._stop = len(times)
+        return history
+
+    @property
+    def slots(self) -> Matrix:
+        """A view that the next `add` may change."""
+        return self._table[self._start : self._stop]
+
+    def clear(self) -> None:
+        """Forget every sample."""
+        self._start = self._stop
+
+    def add(
+        self,
+        time: int,
+        slack: float,
+        values: Sequence[float],
+        claims: Sequence[float] | None = None,
+    ) -> None:
+        """Take in a finite sample, taken within `slack` seconds of `time`, in any order."""
+        if self._start == self._stop:
+            self.origin = time
+        if self._stop == len(self._table) or self._stop - self._start == self._most:
+            self._make_room()
+        if max(map(abs, values)) > LARGEST:
+            values = [max(-LARGEST, min(value, LARGEST)) for value in values]
+        slot, since = self._blank.copy(), float(time - self.origin)
+        slot[:ROWS] = since, since, slack, 1.0
+        slot[ROWS + VALUE :: WIDTH] = values
+        if claims:
+            slot[ROWS + CLAIM :: WIDTH] = claims
+        table, place = self._table, self._stop
+        if place > self._start and since < table.item(place - 1, TIME):
+            place = self._start + int(self.slots[:, TIME].searchsorted(since, 'right'))
+            table[place + 1 : self._stop + 1] = table[place : self._stop]
+        table[place] = slot
+        self._stop += 1
+
+    def expire(self, now: int) -> bool:
+        """Drop the samples that are too old at `now`, and return whether any is left."""
+        if self._window:
+            due = now - self._window - self.origin
+            while self._start < self._stop and self._table.item(self._start, FIRST) <= due:
+                self._start += 1
+        return self._start < self._stop
+
+    def _make_room(self) -> None:
+        if self._stop - self._start == self._most:
+            self._stop = self._start + thin(self.slots, self._period)
+        if self._stop == len(self._table):
+            slots = self.slots
+            self._table = np.empty((3 * len(slots) // 2 + 16, slots.shape[1]))
+            self._table[: len(slots)] = slots
+            self._start, self._stop = 0, len(slots)

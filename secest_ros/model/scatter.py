@@ -1,0 +1,92 @@
+"""Whether a sensor's samples scatter far more than its errors and the allowed motion explain.
+
+Both tests work on `steps` (slots by rows, newest first), the values less the newest. They return
+the *excess*: a lasting variance that covers what is unexplained, or 0.
+"""
+
+from math import inf, sqrt
+
+from secest_ros.arrays import Matrix, Vector
+from secest_ros.jit import routine
+from secest_ros.model import history
+from secest_ros.model.weights import AGE, COUNT, SLACK
+
+_FAR_MORE = 4.0
+"""A ratio of variances that real noise, which is never quite as configured, stays below."""
+_GLITCH = 10.0
+"""Deviations."""
+_COVER = 4.0
+"""Times the excess covers the distance from the mean to samples that are a twentieth of all."""
+
+
+@routine
+def _ordinary(degrees: float) -> float:
+    """Return a ratio of sample variance to variance that Gaussian noise passes once in a million.
+
+    This is the Wilson-Hilferty form of the χ² quantile.
+    """
+    spread = 2 / (9 * degrees)
+    root = 1 - spread + 4.8 * sqrt(spread)
+    return max(_FAR_MORE, root * root * root)
+
+
+@routine
+def steady_excess(slots: Matrix, steps: Matrix, mean: float, row: int, explained: float) -> float:
+    """Return one row's excess for a state that should stand still. `mean` is of `steps`."""
+    at = history.ROWS + history.WIDTH * row
+    total = square = far = 0.0
+    for j in range(len(steps)):
+        slot = slots[len(slots) - 1 - j]
+        off = steps[j, row] - mean
+        total += slot[history.COUNT]
+        square += slot[history.COUNT] * (off * off + slot[at + history.SPREAD])
+        far = max(far, abs(off) + slot[at + history.REACH])
+    if total < 2:
+        return 0.0
+    variance = square / (total - 1)
+    if variance <= _ordinary(total - 1) * explained and far <= _GLITCH * sqrt(explained):
+        return 0.0
+    excess = max(variance - explained, far * far / total)
+    # After a step, the truth is with the newest sample however few there are like it.
+    return max(min(_COVER * excess, far * far), mean * mean)
+
+
+@routine
+def moving_excess(ages: Matrix, steps: Matrix, units: Vector, speed: float, bend: float) -> float:
+    """Return the excess over all rows, as a multiple of the variance that explains each.
+
+    `units` holds one over each row's explained deviation. `speed` and `bend` bound the first and
+    second derivatives of the rows in those units. A function with a speed of at most s scatters
+    by at most s times its times do. One that bends by at most A leaves a fitted line by at most
+    A/2 times the root mean square of the squared distances from the middle time.
+    """
+    size, rows = steps.shape
+    total = middle = slack = second = fourth = 0.0
+    for j in range(size):
+        total += ages[j, COUNT]
+        middle += ages[j, COUNT] * ages[j, AGE]
+    middle /= total
+    for j in range(size):
+        square = (ages[j, AGE] - middle) * (ages[j, AGE] - middle)
+        second += ages[j, COUNT] * square
+        fourth += ages[j, COUNT] * square * square
+        slack += ages[j, COUNT] * ages[j, SLACK] * ages[j, SLACK]
+    about_mean = about_line = 0.0
+    for row in range(rows):
+        mean = trend = 0.0
+        for j in range(size):
+            mean += ages[j, COUNT] * steps[j, row] / total
+            trend += ages[j, COUNT] * steps[j, row] * (ages[j, AGE] - middle)
+        slope = trend / second if second > 1e-8 * total * middle * middle else 0.0
+        for j in range(size):
+            off = min(max((steps[j, row] - mean) * units[row], -1e100), 1e100)
+            rest = off - slope * (ages[j, AGE] - middle) * units[row]
+            about_mean += ages[j, COUNT] * off * off
+            about_line += ages[j, COUNT] * min(rest * rest, 1e200)
+    beyond = sqrt(about_mean) - speed * (sqrt(second) + sqrt(slack))
+    if bend < inf:
+        beyond = max(beyond, sqrt(about_line) - 0.5 * bend * sqrt(fourth) - speed * sqrt(slack))
+    degrees = rows * (size - 1.0)
+    if size < 2 or beyond <= sqrt(_ordinary(degrees) * degrees):
+        return 0.0
+    return _COVER * beyond * beyond / (total - 1)

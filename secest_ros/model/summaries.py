@@ -1,0 +1,86 @@
+"""What a rig's sensors hand to the solver on each tick."""
+
+from collections.abc import Sequence
+from math import nan
+from typing import NamedTuple
+
+import numpy as np
+
+from secest_ros.arrays import Indices, Matrix, Vector
+from secest_ros.model import summary_kernels as kernels
+from secest_ros.model.history import History, thin
+from secest_ros.model.measurements import Measurements
+from secest_ros.model.motion import RowMotion
+
+KERNELS = (thin, kernels.summarise, kernels.combine)
+
+
+class SensorErrors(NamedTuple):
+    """How wrong one honest sensor's samples may be. The sequences have an entry per row."""
+
+    noise: Sequence[float]
+    bias: Sequence[float]
+    resolution: Sequence[float]
+    offset: Sequence[float]
+    motion: RowMotion
+    period: float
+
+
+class Summaries(NamedTuple):
+    """The rig at one moment."""
+
+    measurements: Measurements
+    counts: Indices
+    """Per sensor, the samples that have a weight."""
+    drift: Vector
+    """Per sensor, D."""
+    unsteady: list[int]
+    """The sensors that were widened for their scatter."""
+
+
+def _traits(sensor: SensorErrors) -> Matrix:
+    traits = np.empty((len(sensor.noise), kernels.TRAITS))
+    traits[:, kernels.NOISE], traits[:, kernels.BIAS] = sensor.noise, sensor.bias
+    traits[:, kernels.HALF_STEP] = np.divide(sensor.resolution, 2)
+    traits[:, kernels.OFFSET] = sensor.offset
+    traits[:, kernels.GAIN] = gains = np.linalg.norm(sensor.motion.gains, axis=1)
+    units = sensor.motion.gains / np.where(gains > 0, gains, 1.0)[:, None]
+    traits[:, kernels.OVERLAP] = np.linalg.norm(units, 2) ** 2 if sensor.motion.speed else 1.0
+    return traits
+
+
+class Summariser:
+    """Weighs each sensor's samples, and works out the errors of the result."""
+
+    def __init__(self, sensors: Sequence[SensorErrors], q: int) -> None:
+        self._q = q
+        self._starts = np.cumsum([0, *(len(sensor.noise) for sensor in sensors)], dtype=np.int64)
+        self._traits = np.concatenate([_traits(sensor) for sensor in sensors])
+        self._errors = np.ones((len(self._traits), kernels.ERRORS))
+        cuts = self._starts[1:-1]
+        self._sensors = [
+            (traits, float(each.motion.speed), float(each.motion.acceleration), each.period, errors)
+            for each, traits, errors in zip(
+                sensors, np.split(self._traits, cuts), np.split(self._errors, cuts), strict=True
+            )
+        ]
+
+    def set_resolution(self, sensor: int, steps: Sequence[float]) -> None:
+        """Take a sensor's readings to be rounded to these steps from now on."""
+        self._sensors[sensor][0][:, kernels.HALF_STEP] = np.divide(steps, 2)
+
+    def summarise(self, histories: Sequence[History | None], now: int) -> Summaries:
+        """Summarise each history at `now` nanoseconds. None makes a sensor absent."""
+        counts, drift = np.zeros(len(histories), np.int64), np.zeros(len(histories))
+        for index, (history, sensor) in enumerate(zip(histories, self._sensors, strict=True)):
+            if history is None:
+                sensor[-1][:, kernels.VALUE] = nan
+            else:
+                since = float(now - history.origin)
+                counts[index], drift[index] = kernels.summarise(history.slots, since, *sensor)
+        out = np.empty((3, len(self._traits)))
+        unsteady = []
+        if kernels.combine(self._errors, self._traits, self._starts, drift, self._q, out) > self._q:
+            excess = np.add.reduceat(self._errors[:, kernels.EXCESS], self._starts[:-1])
+            unsteady = np.flatnonzero((excess > 0) & (counts > 0)).tolist()
+        return Summaries(Measurements(out[0], out[1], out[2]), counts, drift, unsteady)
