@@ -15,6 +15,7 @@ from secest_ros.estimation.results import Estimate, Status
 from secest_ros.fusion.doubts import Doubt, DoubtLog
 from secest_ros.fusion.health import SensorHealth
 from secest_ros.fusion.watch import Watch, Watched, protection_level
+from secest_ros.libraries import import_failure
 from secest_ros.model.measurements import Measurements
 from secest_ros.reading import SECOND, Reading, Rejection
 
@@ -125,7 +126,7 @@ class Fusion:
         try:
             estimate = self._estimate(snapshot)
         except Exception as error:  # Each solver has errors of its own; none may end the run.
-            failure = f'{type(error).__name__}: {error}'
+            failure = import_failure(error) or f'{type(error).__name__}: {error}'
             estimate = self._no_guarantee()
         suspects = tuple(self._tracks[index].name for index in estimate.suspects)
         absent = tuple(self._tracks[index].name for index in np.flatnonzero(snapshot.counts == 0))

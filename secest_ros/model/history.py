@@ -15,6 +15,8 @@ from secest_ros.jit import kernel, routine
 from secest_ros.reading import SECOND
 
 MOST_SLOTS = 2048
+RECENT = 32
+"""Slots that are kept in view for their scatter, even once they have left the window."""
 LARGEST = 1e140
 """Values are clipped to this, so that no sum of squares overflows."""
 
@@ -85,7 +87,8 @@ class History:
         """The time from which the slots' own are counted, so that a float holds them exactly."""
         self._window, self._period, self._most = window, period, most
         self._table: Matrix = np.empty((0, ROWS + WIDTH * rows))
-        self._start = self._stop = 0
+        # The window is from `_start` up to `_stop`, and what has left it begins at `_first`.
+        self._first = self._start = self._stop = 0
         self._blank = [0.0] * self._table.shape[1]
 
     @classmethod
@@ -103,9 +106,14 @@ class History:
         """A view that the next `add` may change."""
         return self._table[self._start : self._stop]
 
+    def with_recent(self) -> tuple[Matrix, int]:
+        """Return the window and enough expired slots to make RECENT, and how many those are."""
+        first = max(self._first, min(self._start, self._stop - RECENT))
+        return self._table[first : self._stop], self._start - first
+
     def clear(self) -> None:
         """Forget every sample."""
-        self._start = self._stop
+        self._first = self._start = self._stop
 
     def add(
         self,
@@ -115,7 +123,7 @@ class History:
         claims: Sequence[float] | None = None,
     ) -> None:
         """Take in a finite sample, taken within `slack` seconds of `time`, in any order."""
-        if self._start == self._stop:
+        if self._first == self._stop:
             self.origin = time
         if self._stop == len(self._table) or self._stop - self._start == self._most:
             self._make_room()
@@ -145,7 +153,7 @@ class History:
         if self._stop - self._start == self._most:
             self._stop = self._start + thin(self.slots, self._period)
         if self._stop == len(self._table):
-            slots = self.slots
+            slots, expired = self.with_recent()
             self._table = np.empty((3 * len(slots) // 2 + 16, slots.shape[1]))
             self._table[: len(slots)] = slots
-            self._start, self._stop = 0, len(slots)
+            self._first, self._start, self._stop = 0, expired, len(slots)

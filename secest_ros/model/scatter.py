@@ -1,6 +1,6 @@
 """Whether a sensor's samples scatter far more than its errors and the allowed motion explain.
 
-Both tests work on `steps` (slots by rows, newest first), the values less the newest. They return
+`steps` (slots by rows, newest first) holds the values less the newest. The tests return
 the *excess*: a lasting variance that covers what is unexplained, or 0.
 """
 
@@ -10,6 +10,7 @@ from secest_ros.arrays import Matrix, Vector
 from secest_ros.jit import routine
 from secest_ros.model import history
 from secest_ros.model.weights import AGE, COUNT, SLACK
+from secest_ros.reading import SECOND
 
 _FAR_MORE = 4.0
 """A ratio of variances that real noise, which is never quite as configured, stays below."""
@@ -17,6 +18,27 @@ _GLITCH = 10.0
 """Deviations."""
 _COVER = 4.0
 """Times the excess covers the distance from the mean to samples that are a twentieth of all."""
+_JUMP, _JUMPS = 3.1, 10
+"""Gaussian noise moves 3% of samples by this many deviations from the one before, so about once in
+a million are there this many such jumps among the recent slots."""
+
+
+@routine
+def jumping_excess(slots: Matrix, row: int, explained: float, speed: float, period: float) -> float:
+    """Return the excess of a row that keeps jumping, which a short window cannot show.
+
+    `speed` bounds the row's own. A glitch or a step is too few jumps to count.
+    """
+    at = history.ROWS + history.WIDTH * row + history.VALUE
+    jumps, square = 0, 0.0
+    for j in range(1, len(slots)):
+        span = abs(slots[j, history.TIME] - slots[j - 1, history.TIME]) / SECOND
+        span += slots[j, history.SLACK] + slots[j - 1, history.SLACK]
+        jump = abs(history.difference(slots[j, at], slots[j - 1, at], period)) - speed * span
+        if jump > 0:
+            jumps += jump * jump > _JUMP * _JUMP * explained
+            square += jump * jump
+    return _COVER * square / (2 * len(slots)) if jumps >= _JUMPS else 0.0
 
 
 @routine

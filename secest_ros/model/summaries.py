@@ -76,8 +76,8 @@ class Summariser:
             if history is None:
                 sensor[-1][:, kernels.VALUE] = nan
             else:
-                since = float(now - history.origin)
-                counts[index], drift[index] = kernels.summarise(history.slots, since, *sensor)
+                (recent, expired), since = history.with_recent(), float(now - history.origin)
+                counts[index], drift[index] = kernels.summarise(recent, expired, since, *sensor)
         out = np.empty((3, len(self._traits)))
         unsteady = []
         if kernels.combine(self._errors, self._traits, self._starts, drift, self._q, out) > self._q:

@@ -9,7 +9,7 @@ from secest_ros.jit import ZERO, kernel, routine
 from secest_ros.model import history, weights
 from secest_ros.model.history import difference
 from secest_ros.model.noise import mean_variance
-from secest_ros.model.scatter import moving_excess, steady_excess
+from secest_ros.model.scatter import jumping_excess, moving_excess, steady_excess
 from secest_ros.model.weights import AGE, choose_weights
 from secest_ros.reading import SECOND
 
@@ -82,7 +82,8 @@ def _whitened_gain(traits: Matrix, units: Vector) -> float:
 
 @kernel
 def summarise(
-    slots: Matrix,
+    recent: Matrix,
+    expired: int,
     now: float,
     traits: Matrix,
     speed: float,
@@ -90,11 +91,12 @@ def summarise(
     period: float,
     errors: Matrix,
 ) -> tuple[float, float]:
-    """Fill one sensor's `errors` from at least one slot. Return the samples used, and D.
+    """Fill one sensor's `errors` from its slots. Return the samples used, and D.
 
+    Of the `recent` slots, all but the first `expired` are in the window, and at least one is.
     `now` is on the clock of the slots. The other arguments are those of the sensor's model.
     """
-    rows = len(traits)
+    slots, rows = recent[expired:], len(traits)
     ages, steps = np.empty((len(slots), weights.COLUMNS)), np.empty((len(slots), rows))
     _describe(slots, now, traits, period, (ages, steps))
     usable = len(slots)
@@ -120,9 +122,15 @@ def summarise(
         errors[row, VARIANCE] = variance + claim * claim
         errors[row, ROUNDING] = traits[row, HALF_STEP] * length
         errors[row, EXCESS] = 0.0
+        if expired:
+            explained, rate = (
+                _explained(recent, len(recent), traits, row),
+                speed * traits[row, GAIN],
+            )
+            errors[row, EXCESS] = jumping_excess(recent, row, explained, rate, period)
         if not speed:
-            explained = _explained(slots, size, traits, row)
-            errors[row, EXCESS] = steady_excess(slots, steps, mean, row, explained)
+            excess = steady_excess(slots, steps, mean, row, _explained(slots, size, traits, row))
+            errors[row, EXCESS] = max(errors[row, EXCESS], excess)
     units = np.empty(rows if speed else 0)
     for span in (_RECENT[0], _RECENT[1], size):
         span = min(span, usable)

@@ -118,7 +118,7 @@ def test_the_estimate_follows_a_step_of_all_five():
 @pytest.mark.parametrize('window', [0.02, 0.1, 1.0])
 def test_noise_three_times_the_configured_one_widens_the_ball_or_withholds_it(window):
     fusion = Fusion(five_config({'window': window}))
-    ticks = list(feed(fusion, 0, 500, noise=0.3))[25:]
+    ticks = list(feed(fusion, 0, 500, noise=0.3))[32:]
     assert all(holds(tick) or tick.estimate.status == 'inconsistent' for tick in ticks)
     assert 'secest calibrate' in fusion.doubts()[0].text
 
