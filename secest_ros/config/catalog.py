@@ -84,8 +84,8 @@ _ANGLE_ENDINGS = ('angle', 'deg', 'degrees', 'rad', 'radians', 'data')
 _POSITION = re.compile(r'\b(position|point|translation)\.[xyz]$')
 WRAPS_AROUND = (
     'is an orientation or heading, which wraps around: the mean of 359 and 1 degrees is not 180, '
-    'so a linear sensor cannot read it. Give the sensor model: heading, and name the angle of '
-    'the state with the key heading'
+    'so a linear sensor cannot read it. Give its sensor model: heading, and name the angle '
+    'with the key heading'
 )
 _QUATERNION_PART = re.compile(r'(^|\.)(orientation|rotation|quaternion)\.[xyzw]$')
 

@@ -29,24 +29,19 @@ class Accessor:
     get: Callable[[Any], Any]
     """Returns the number in a message. Raises IndexError if an array is too short to hold it."""
 
-    def __init__(self, types: MessageTypes, message_type: str, path: str) -> None:
+    def __init__(
+        self, types: MessageTypes, message_type: str, path: str, *, quaternions: bool = False
+    ) -> None:
+        """With `quaternions`, the path may also end at one, which `get` and `reach` return."""
         self._types = types
-        self._hops = _resolve(types, message_type, path)
+        self._hops = _resolve(types, message_type, path, quaternions)
+        self.type = self._hops[-1].field.type
         indexed = any(hop.position is not None for hop in self._hops)
         self.get = self._walk if indexed else attrgetter('.'.join(h.name for h in self._hops))
 
     def set(self, message: Any, value: float) -> None:
         """Store the nearest number that the field can hold, lengthening arrays as needed."""
-        *parents, last = self._hops
-        for hop in parents:
-            if hop.position is None:
-                message = getattr(message, hop.name)
-                continue
-            items = getattr(message, hop.name)
-            items.extend(
-                self._types.new(hop.field.type) for _ in range(len(items), hop.position + 1)
-            )
-            message = items[hop.position]
+        message, last = self._make_way(message, self._hops[:-1]), self._hops[-1]
         stored: Any = _nearest(value, last.field.type)
         if last.position is not None:
             # A copy, because rosbags hands out read-only views of the recorded bytes.
@@ -55,6 +50,20 @@ class Accessor:
             items[last.position] = stored
             stored = items
         setattr(message, last.name, self._types.stored(last.field, stored))
+
+    def reach(self, message: Any) -> Any:
+        """Return the message that the path names, lengthening arrays as needed."""
+        return self._make_way(message, self._hops)
+
+    def _make_way(self, message: Any, hops: list[_Hop]) -> Any:
+        for hop in hops:
+            message = getattr(message, hop.name)
+            if hop.position is not None:
+                message.extend(
+                    self._types.new(hop.field.type) for _ in range(len(message), hop.position + 1)
+                )
+                message = message[hop.position]
+        return message
 
     def _walk(self, message: Any) -> Any:
         for name, position, _ in self._hops:
@@ -75,17 +84,21 @@ def _nearest(value: float, number_type: str) -> float:
     return round(max(limits.min, min(float(value), limits.max)))
 
 
-def _resolve(types: MessageTypes, message_type: str, path: str) -> list[_Hop]:
+def _resolve(types: MessageTypes, message_type: str, path: str, quaternions: bool) -> list[_Hop]:
     hops = []
     owner = message_type
     for name, position in parse_path(path):
+        if owner == QUATERNION and quaternions:
+            raise SecestError(f'the field {path} is one part of a quaternion; name the whole')
         try:
             hops.append(_hop(types, owner, name, position))
         except SecestError as error:
             raise SecestError(f'the field {path}: {error}') from None
         owner = hops[-1].field.type
-        if owner == QUATERNION:
+        if owner == QUATERNION and not quaternions:
             raise SecestError(f'the field {path} {WRAPS_AROUND}')
+    if owner == QUATERNION:
+        return hops
     if '/' in owner:
         inner = listing(f'{path}.{name}' for name in types.fields(owner))
         raise SecestError(f'the field {path} is a {owner}, not a number; it holds {inner}')

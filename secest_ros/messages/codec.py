@@ -10,6 +10,7 @@ from secest_ros.messages import outputs, rules
 from secest_ros.messages.access import Accessor
 from secest_ros.messages.covariances import Covariances
 from secest_ros.messages.fixes import FixFields
+from secest_ros.messages.headings import HeadingField
 from secest_ros.messages.types import Field, MessageTypes
 from secest_ros.reading import SECOND, Reading
 
@@ -31,17 +32,23 @@ class Codec:
         try:
             header = types.fields(self.type).get('header')
             self.fields = catalog.resolve_fields(
-                self.type, given, sensor.rows, config.datum is not None
+                self.type, given, sensor.rows, config.datum is not None, model=sensor.model
             )
-            self._fix: FixFields | None = None
+            self._converter: FixFields | HeadingField | None = None
+            gain = 1.0
             self._accessors: list[Accessor] = []
-            if config.datum and self.type == catalog.NAV_SAT_FIX and self.fields[0] in catalog.ENU:
-                self._fix = FixFields(config, sensor, self.fields)
+            if sensor.model == 'heading':
+                self._converter = HeadingField(types, self.type, self.fields[0], sensor)
+                gain = self._converter.gain
+            elif (
+                config.datum and self.type == catalog.NAV_SAT_FIX and self.fields[0] in catalog.ENU
+            ):
+                self._converter = FixFields(config, sensor, self.fields)
             else:
                 self._accessors = [Accessor(types, self.type, path) for path in self.fields]
             self._has_header = header == Field(outputs.HEADER)
             _check_header_keys(sensor, self.type, self._has_header)
-            self._covariances = Covariances(types, self.type, self.fields)
+            self._covariances = Covariances(types, self.type, self.fields, gain)
         except SecestError as error:
             place = 'watch' if sensor == config.watch else f'sensors.{sensor.name}'
             raise SecestError(f'{config.source}: {place}: {error}') from None
@@ -57,15 +64,15 @@ class Codec:
         """Return one finite number per row, or the reason why the message is not a sample."""
         if self._rule and (reason := self._rule(message)):
             return reason
-        if self._fix:
-            values = self._fix.read(message)
-            if isinstance(values, str):
-                return values
-        else:
-            try:
+        try:
+            if self._converter:
+                values = self._converter.read(message)
+            else:
                 values = tuple([float(get(message)) for get in self._getters])
-            except IndexError:
-                return rules.WRONG_LENGTH
+        except IndexError:
+            return rules.WRONG_LENGTH
+        if isinstance(values, str):
+            return values
         return values if all(map(math.isfinite, values)) else rules.NOT_FINITE
 
     def claims(self, message: Any) -> tuple[int | None, tuple[float, ...] | None, str]:
@@ -97,8 +104,8 @@ class Codec:
 
     def write(self, message: Any, values: Sequence[float]) -> None:
         """Make the message read as `values`, or as near to them as its fields allow."""
-        if self._fix:
-            self._fix.write(message, values)
+        if self._converter:
+            self._converter.write(message, values)
             return
         for accessor, value in zip(self._accessors, values, strict=True):
             accessor.set(message, value)
@@ -114,7 +121,7 @@ class Codec:
             message.header = outputs.header(self._types, time, self._frame_id)
         if self.type == catalog.NAV_SAT_FIX:
             message.status = outputs.fix_status(self._types)
-        if self._fix and self._datum:
+        if isinstance(self._converter, FixFields) and self._datum:
             message.latitude, message.longitude, message.altitude = self._datum
         if self.type == catalog.RANGE:
             message.max_range = math.inf

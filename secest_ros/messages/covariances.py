@@ -38,8 +38,11 @@ class _Source(NamedTuple):
 class Covariances:
     """Finds a type's variances once, and then reads and writes them in its messages."""
 
-    def __init__(self, types: MessageTypes, message_type: str, fields: Sequence[str]) -> None:
-        self._types, self._rows = types, len(fields)
+    def __init__(
+        self, types: MessageTypes, message_type: str, fields: Sequence[str], gain: float = 1.0
+    ) -> None:
+        """A reading is `gain` times what the message holds."""
+        self._types, self._rows, self._scale = types, len(fields), gain * gain
         sources: dict[str, _Source] = {}
         for row, path in enumerate(fields):
             for where, index in _candidates(message_type, path):
@@ -69,7 +72,7 @@ class Covariances:
                     if other != index and (joint := matrix[index * size + other]):
                         scale = math.sqrt(own) * math.sqrt(max(matrix[other * (size + 1)], 0.0))
                         total += abs(joint) / scale if abs(joint) < scale else 1.0
-                variances[row] = own * total
+                variances[row] = own * total * self._scale
         return tuple(variances) if any(variances) else None
 
     def write(self, message: Any, variances: Sequence[float]) -> None:
@@ -83,7 +86,7 @@ class Covariances:
                 most = _FLOAT32_MAX if field.type == 'float32' else math.inf
                 # A negative one would mark an Imu's field as absent.
                 matrix[index * (size + 1)] = (
-                    min(variances[row], most) if variances[row] > 0 else 0.0
+                    min(variances[row] / self._scale, most) if variances[row] > 0 else 0.0
                 )
             stored = matrix if field.is_array else matrix[0]
             setattr(owner, name, self._types.stored(field, stored))

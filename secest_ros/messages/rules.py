@@ -41,7 +41,7 @@ def validity_rule(
         return lambda message: _fix(message) or _blank_fix(message, fields)
     if message_type == catalog.IMU:
         parts = {field.partition('.')[0] for field in fields}
-        marks = [f'{part}_covariance' for part in parts & set(catalog.IMU_PARTS)]
+        marks = [f'{part}_covariance' for part in parts & {*catalog.IMU_PARTS, 'orientation'}]
         return lambda message: _imu(message, marks)
     return None
 
