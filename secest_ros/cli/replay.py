@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
         replay = Replay(recording, attack=args.attack)
         summary = Summary(replay, score)
         sinks = [summary.add, *_open_outputs(args, replay, truth, stack)]
-        replay.fusion.estimator.warm_up(lambda text: print(text, file=sys.stderr))
+        replay.fusion.warm_up(lambda text: print(text, file=sys.stderr))
         for tick in show_progress(replay, recording, quiet=is_standard_output(args.out)):
             for sink in sinks:
                 sink(tick)
@@ -94,5 +94,5 @@ def _open_outputs(
     # Opened last, so that it is drawn before any other output replaces its older self.
     if args.plot:
         title = args.recording.absolute().name
-        sinks.append(stack.enter_context(plot_writer(args.plot, replay, title)))
+        sinks.append(stack.enter_context(plot_writer(args.plot, replay, title, truth)))
     return sinks

@@ -1,6 +1,6 @@
 """The picture of a replay: readings and estimate, radius, suspects and status over time."""
 
-from collections import Counter
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,20 +10,27 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
-from numpy.typing import NDArray
 
+from secest_ros.arrays import Matrix, Vector
 from secest_ros.fusion import format_seconds
+from secest_ros.model.sensors.layout import wrapped
 from secest_ros.plotting import legend_below, literal, new_figure
+from secest_ros.replay.series import ESTIMATE, GREY, TRUTH, WATCHED, Mask, Series, short
 from secest_ros.replay.tally import percent
 from secest_ros.replay.trace import Trace
-
-Array = NDArray[np.float64]
+from secest_ros.replay.track import draw_track
 
 _COMPONENTS = 4
-_COLOURS = ('#d55e00', '#cc79a7', '#e69f00', '#009e73', '#8c564b', '#9467bd', '#bcbd22', '#17becf')
 _STATUSES = {'ok': '#b8dfc2', 'degraded': '#f0c24b', 'inconsistent': '#c0392b', 'unbounded': '#555'}
-_BLUE, _GREY, _ATTACKED = '#0b4f8a', '#9a9a9a', '#d9d9d9'
+_ATTACKED, _ALERT = '#d9d9d9', '#e41a1c'
 _TIME_UNITS = (('days', 86400), ('hours', 3600), ('minutes', 60), ('seconds', 1))
+_SIZE_LINES: dict[str, tuple[str, float, float]] = {
+    # Colour, width and opacity.
+    'watched error': (WATCHED, 0.8, 0.45),
+    'error': (TRUTH, 0.6, 0.7),
+    'protection level': (WATCHED, 1.5, 1),
+    'radius': (ESTIMATE, 1.5, 1),
+}
 
 
 def draw(trace: Trace, title: str) -> Figure:
@@ -34,88 +41,123 @@ def draw(trace: Trace, title: str) -> Figure:
 class _Plot:
     def __init__(self, trace: Trace) -> None:
         self._trace, self._config, spans = trace, trace.config, trace.spans
+        self._series = Series(trace)
         self._unit, size = next(u for u in _TIME_UNITS if spans[-1].stop >= 5 * u[1] or u[1] == 1)
         self._times = np.array([span.start for span in spans]) / size
         self._edges = np.append(self._times, max(spans[-1].stop / size, 1e-9) * 1.002)
-        self._centers = np.array([span.center for span in spans])
-        self._readings = np.array([span.readings for span in spans])
-        self._low = np.array([span.low for span in spans])
-        self._high = np.array([span.high for span in spans])
-        self._h = np.array([row for sensor in self._config.sensors for row in sensor.h])
-        self._owners = np.array([s.name for s in self._config.sensors for _ in s.h])
-        marked = Counter(name for span in spans for name in sorted(span.suspects | span.attacked))
-        self._unlisted = max(0, len(marked) - len(_COLOURS))
-        names = (name for name, _ in marked.most_common())
-        self._colours = dict(zip(names, _COLOURS, strict=False))
+        self._guarded = self._config.alert_limit is not None
 
     def figure(self, title: str) -> Figure:
-        shown = min(len(self._config.state), _COMPONENTS)
-        direct = ((self._h != 0).sum(axis=1) == 1) & (self._h.max(axis=1) == 1)
-        heights = [2.8 if shown == 1 else 1.7] * shown + [1.7] * (not direct.all())
-        heights += [1.2, 0.3 + 0.22 * (len(self._colours) + 1)]
-        figure = new_figure(10, sum(heights) + 1.4)
-        panels = list(figure.subplots(len(heights), sharex=True, height_ratios=heights))
+        config, series = self._config, self._series
+        shown = min(len(config.state), _COMPONENTS)
+        # Beside a moving state's own swing, the differences between its readings do not show.
+        apart = (series.components < 0) | bool(config.max_speed or config.max_turn_rate)
+        heights = [2.8 if shown == 1 else 1.7] * shown + [1.7] * bool(apart.any())
+        heights += [1.2 + 0.6 * (len(self._sizes()) > 1)]
+        heights += [0.3 + 0.22 * (len(series.colours) + 1 + self._guarded)]
+        tracked = config.position and len(config.layout.position) > 1
+        figure = new_figure(16 if tracked else 10, sum(heights) + 1.4)
+        grid = figure.add_gridspec(len(heights), 1 + tracked, height_ratios=heights)
+        panels: list[Axes] = []
+        for row in range(len(heights)):
+            panels.append(figure.add_subplot(grid[row, -1], sharex=panels[0] if row else None))
+            panels[-1].tick_params(labelbottom=row == len(heights) - 1)
         for component, axes in enumerate(panels[:shown]):
-            self._draw_component(axes, component, direct & (self._h[:, component] == 1))
-        if not direct.all():
-            residuals = self._readings - self._centers @ self._h.T
-            self._draw_readings(panels[shown], residuals, ~direct)
-            _limit(panels[shown], residuals[:, ~direct], np.zeros(1))
+            self._draw_component(axes, component)
+        if apart.any():
+            self._draw_readings(panels[shown], series.residuals, apart)
+            _limit(panels[shown], series.residuals[:, apart], np.zeros(1))
             panels[shown].set_ylabel('reading less\nits estimate')
-        self._draw_radius(panels[-2])
+        self._draw_sizes(panels[-2])
         self._draw_verdicts(panels[-1])
+        if tracked:
+            draw_track(figure.add_subplot(grid[:, 0]), series)
         origin = format_seconds(self._trace.first_time)
         panels[-1].set_xlabel(f'{self._unit} since t = {origin} s')
         panels[-1].set_xlim(0, self._edges[-1])
-        if shown < len(self._config.state):
-            title += f' (the first {shown} of {len(self._config.state)} components)'
+        if shown < len(config.state):
+            title += f' (the first {shown} of {len(config.state)} components)'
         figure.suptitle(literal(title))
-        legend_below(figure, self._legend(), columns=5)
+        legend_below(figure, self._legend(), columns=8 if tracked else 5)
         return figure
 
-    def _draw_component(self, axes: Axes, component: int, rows: NDArray[np.bool_]) -> None:
-        low, high = self._low[:, component], self._high[:, component]
-        axes.fill_between(self._times, low, high, color=_BLUE, alpha=0.2, linewidth=0)
-        self._draw_readings(axes, self._readings, rows)
-        center = self._centers[:, component]
-        axes.plot(self._times, center, color=_BLUE, linewidth=0.8, linestyle=':', zorder=4)
-        axes.plot(self._times, np.where(np.isnan(low), np.nan, center), color=_BLUE, zorder=4)
-        _limit(axes, self._readings[:, rows], np.concatenate([low, high, center]))
-        axes.set_ylabel(_short(self._config.state[component]))
+    def _draw_component(self, axes: Axes, component: int) -> None:
+        series, rows = self._series, self._series.components == component
+        low, high = series.low[:, component], series.high[:, component]
+        center, truth = series.centers[:, component], series.truth[:, component]
+        lines = [
+            center,
+            np.where(np.isnan(low), np.nan, center),
+            series.watched[:, component],
+            truth,
+        ]
+        bands = [np.array([low, high])]
+        if wraps := component == self._config.layout.heading:
+            lines = [_broken_at_wraps(line) for line in lines]
+            # An arc that passes one end of the panel comes in at the other.
+            arcs = np.where(np.isnan(lines[0]), np.nan, bands[0])
+            bands = [(arcs + turn * math.tau).clip(-math.pi, math.pi) for turn in (-1, 0, 1)]
+        for below, above in bands:
+            axes.fill_between(self._times, below, above, color=ESTIMATE, alpha=0.2, linewidth=0)
+        self._draw_readings(axes, series.readings, rows)
+        axes.plot(self._times, lines[0], color=ESTIMATE, linewidth=0.8, linestyle=':', zorder=4)
+        axes.plot(self._times, lines[1], color=ESTIMATE, zorder=4)
+        axes.plot(self._times, lines[2], color=WATCHED, linewidth=1, zorder=3)
+        axes.plot(self._times, lines[3], color=TRUTH, linewidth=0.8, linestyle='--', zorder=5)
+        estimates = np.concatenate([low, high, center, truth])
+        _limit(axes, series.readings[:, rows], estimates.clip(-3.2, 3.2) if wraps else estimates)
+        axes.set_ylabel(short(self._config.state[component]))
 
-    def _draw_readings(self, axes: Axes, values: Array, rows: NDArray[np.bool_]) -> None:
-        groups = [(_GREY, ~np.isin(self._owners, list(self._colours)))]
-        groups += [(colour, self._owners == name) for name, colour in self._colours.items()]
+    def _draw_readings(self, axes: Axes, values: Matrix, rows: Mask) -> None:
         size = 2.5 if len(values) > 400 else 5
-        for colour, owned in groups:
+        for colour, owned in self._series.by_colour():
             points = values[:, rows & owned]
             times = np.repeat(self._times, points.shape[1])
             axes.plot(times, points.ravel(), '.', color=colour, ms=size, mew=0, rasterized=True)
 
-    def _draw_radius(self, axes: Axes) -> None:
-        radii = np.array([span.radius for span in self._trace.spans])
-        axes.plot(self._times, radii, color=_BLUE)
-        axes.set_ylabel('radius')
-        finite = radii[radii > 0]
-        if finite.size and finite.max() > 20 * finite.min():
+    def _sizes(self) -> dict[str, Vector]:
+        sizes = self._series.sizes
+        return {k: sizes[k] for k in _SIZE_LINES if k == 'radius' or np.isfinite(sizes[k]).any()}
+
+    def _draw_sizes(self, axes: Axes) -> None:
+        sizes = self._sizes()
+        for name, values in sizes.items():
+            colour, width, alpha = _SIZE_LINES[name]
+            axes.plot(self._times, values, color=colour, linewidth=width, alpha=alpha)
+        axes.set_ylabel('radius' if len(sizes) == 1 else 'bounds and\nerrors')
+        bounds = np.concatenate([sizes['radius'], sizes.get('protection level', [])])
+        if self._config.alert_limit is not None:
+            axes.axhline(self._config.alert_limit, color=_ALERT, linewidth=0.8, linestyle='--')
+            bounds = np.append(bounds, self._config.alert_limit)
+        bounds = bounds[(bounds > 0) & np.isfinite(bounds)]
+        every = np.concatenate([bounds, *sizes.values()])
+        top = every[every > 0].max(initial=0.0)
+        if bounds.size and top > 20 * bounds.min():
             axes.set_yscale('log')
+            # An error may pass as near to zero as it likes.
+            axes.set_ylim(bounds.min() / (10 if len(sizes) > 1 else 1.3), 1.3 * top)
             axes.yaxis.set_major_locator(LogLocator(numticks=5))
             axes.yaxis.set_major_formatter(StrMethodFormatter('{x:g}'))
             axes.yaxis.set_minor_formatter(NullFormatter())
         else:
-            axes.set_ylim(0, 1.1 * finite.max() if finite.size else 1)
+            axes.set_ylim(0, 1.1 * top or 1)
 
     def _draw_verdicts(self, axes: Axes) -> None:
-        spans = self._trace.spans
+        spans, colours, unlisted = self._trace.spans, self._series.colours, self._series.unlisted
+        labels = ['status']
         for status, colour in _STATUSES.items():
             self._bars(axes, 0, [status in span.statuses for span in spans], colour, 0.8)
-        for row, (name, colour) in enumerate(self._colours.items(), 1):
+        if self._guarded:
+            labels.append('not safe')
+            self._bars(axes, 1, [span.unsafe for span in spans], _ALERT, 0.8)
+        for row, (name, colour) in enumerate(colours.items(), len(labels)):
+            labels.append(short(name))
             self._bars(axes, row, [name in span.attacked for span in spans], _ATTACKED, 0.9)
             self._bars(axes, row, [name in span.suspects for span in spans], colour, 0.5)
-        axes.set_yticks(range(len(self._colours) + 1), ['status', *map(_short, self._colours)])
-        axes.set_ylim(len(self._colours) + 0.6, -0.6)
-        more = f' ({self._unlisted} rarer ones are not shown)' if self._unlisted else ''
-        heading = f'status and suspects{more}' if self._colours else 'status; no suspects'
+        axes.set_yticks(range(len(labels)), labels)
+        axes.set_ylim(len(labels) - 0.4, -0.6)
+        more = f' ({unlisted} rarer ones are not shown)' if unlisted else ''
+        heading = f'status and suspects{more}' if colours else 'status; no suspects'
         axes.set_title(heading, loc='left', fontsize='medium')
 
     def _bars(self, axes: Axes, row: int, on: Sequence[bool], colour: str, height: float) -> None:
@@ -124,16 +166,28 @@ class _Plot:
         axes.broken_barh(bars, (row - height / 2, height), color=colour, linewidth=0.3)
 
     def _legend(self) -> list[Artist]:
-        spans = self._trace.spans
+        series, spans = self._series, self._trace.spans
         seen = set().union(*(span.statuses for span in spans))
-        readings = 'readings (suspects in colour)' if self._colours else 'readings'
+        readings = 'readings (suspects in colour)' if series.colours else 'readings'
+        band = 'interval' if self._config.intervals else 'within the radius'
         handles: list[Artist] = [
-            Line2D([], [], color=_BLUE, label='estimate'),
-            Patch(color=_BLUE, alpha=0.2, linewidth=0, label='within the radius'),
-            Line2D([], [], color=_GREY, marker='.', linestyle='', label=readings),
+            Line2D(
+                [], [], color=ESTIMATE, label='estimate' + ', radius' * (len(self._sizes()) > 1)
+            ),
+            Patch(color=ESTIMATE, alpha=0.2, linewidth=0, label=band),
+            Line2D([], [], color=GREY, marker='.', linestyle='', label=readings),
         ]
+        if np.isfinite(series.truth).any():
+            handles.append(Line2D([], [], color=TRUTH, lw=0.8, linestyle='--', label='truth'))
+        for name in reversed(self._sizes()):
+            colour, width, alpha = _SIZE_LINES[name]
+            label = f'watched, {name}' if name == 'protection level' else name
+            if name != 'radius':
+                handles.append(Line2D([], [], color=colour, lw=width, alpha=alpha, label=label))
+        if self._guarded:
+            handles.append(Line2D([], [], color=_ALERT, lw=0.8, ls='--', label='alert limit'))
         if 'inconsistent' in seen:
-            handles.append(Line2D([], [], color=_BLUE, linestyle=':', label='no guarantee'))
+            handles.append(Line2D([], [], color=ESTIMATE, linestyle=':', label='no guarantee'))
         if any(span.attacked for span in spans):
             handles.append(Patch(color=_ATTACKED, label='under attack'))
         return handles + [
@@ -141,11 +195,13 @@ class _Plot:
         ]
 
 
-def _short(name: str) -> str:
-    return literal(name if len(name) <= 24 else f'{name[:11]}…{name[-12:]}')
+def _broken_at_wraps(angles: Vector) -> Vector:
+    """Leave a gap, so that no line crosses the panel from π to -π."""
+    angles = wrapped(angles)
+    return np.where(np.abs(np.diff(angles, prepend=angles[0])) > math.pi, np.nan, angles)
 
 
-def _limit(axes: Axes, readings: Array, estimates: Array) -> None:
+def _limit(axes: Axes, readings: Matrix, estimates: Vector) -> None:
     """Show the liars too, unless they are so far off that the estimate would shrink to a line."""
     readings, estimates = readings[np.isfinite(readings)], estimates[np.isfinite(estimates)]
     parts = [(estimates, (0.5, 99.5)), (readings, (30, 70))]

@@ -27,6 +27,7 @@ class Replay:
 
             self._attacker = Attacker(self.config)
         self._hints: dict[tuple[str, tuple[str, ...]], str] = {}
+        self._time = 0
         self._jumps = 0
         self._first_jump = 0
 
@@ -34,6 +35,12 @@ class Replay:
     def warnings(self) -> list[str]:
         """What the user should know of the recording, the samples and the attacks so far."""
         warnings = self._recording.warnings + (self._attacker.warnings if self._attacker else [])
+        watch = self.fusion.watch_health(self._time)
+        if watch and not watch.received and self.config.simulation.filter and not self._attacker:
+            warnings.append(
+                'the recording lacks the watched estimator, so the protection level is infinite; '
+                'the simulated filter runs only with --attack'
+            )
         if self._jumps:
             warnings.append(
                 f'the time steps back {self._jumps:,} time(s), first to '
@@ -55,7 +62,7 @@ class Replay:
             if isinstance(event, int):
                 if attacker and (filtered := attacker.watched(time)):
                     fusion.add(filtered)
-                tick = fusion.tick(time)
+                tick, self._time = fusion.tick(time), time
                 if ticks % _HINT_STRIDE == 0:
                     for hint in tick_hints(self.config, tick):
                         self._hints[hint.kind, hint.sensors] = hint.text

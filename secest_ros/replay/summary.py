@@ -59,9 +59,10 @@ class Summary:
     def lines(self) -> list[str]:
         """Return the summary, a label and a text on each line."""
         ticks = self._statuses.total()
-        health = self._replay.fusion.health(self._time or 0)
-        sensors = len(self._replay.config.sensors)
-        received = sum(sensor.received for sensor in health[:sensors])
+        fusion, now = self._replay.fusion, self._time or 0
+        health = fusion.health(now)
+        sensors, received = len(health), sum(sensor.received for sensor in health)
+        health += filter(None, [fusion.watch_health(now)])
         delays = [f'{each.name} {each.delay:.3g} s' for each in health if math.isfinite(each.delay)]
         rejected = [
             f'{sensor.name} {count:,} ({reason})'

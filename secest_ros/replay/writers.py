@@ -99,12 +99,14 @@ def bag_writer(path: Path, config: Config, storage: str = 'mcap') -> Iterator[Si
 
 
 @contextmanager
-def plot_writer(path: Path, replay: Replay, title: str) -> Iterator[Sink]:
+def plot_writer(
+    path: Path, replay: Replay, title: str, truth: Truth | None = None
+) -> Iterator[Sink]:
     """Draw the ticks once they are all in."""
     from secest_ros.replay.plot import draw
 
     check_picture_name(path)
-    trace = Trace(replay)
+    trace = Trace(replay, truth)
     with atomic_output(path) as draft:
         yield trace.add
         save_figure(draw(trace, title), draft)

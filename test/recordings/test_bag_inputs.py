@@ -89,10 +89,10 @@ def test_a_simulation_that_is_reset_holds_the_truth_before_and_after(tmp_path):
 
 
 def test_sensors_share_a_topic_by_frame_and_the_watched_estimator_follows_them(tmp_path):
-    sent = [('/sonar', sonar(value, 7, frame)) for value, frame in enumerate('cab')]
+    sent = [('/sonar-1', sonar(value, 7, frame)) for value, frame in enumerate('cab')]
     sent.append(('/ekf', TYPES.new(FLOAT64, data=9.0)))
     path = write_bag(tmp_path / 'run', [(START + i, *each) for i, each in enumerate(sent)])
-    shared = {f'sensors.{name}.topic': '/sonar' for name in 'abc'}
+    shared = {f'sensors.{name}.topic': '/sonar-1' for name in 'abc'}
     shared |= {f'sensors.{name}.frame_id': name for name in 'abc'}
     readings, warnings = read(path, rig(**shared, watch={'topic': '/ekf'}))
     expected = [(2, 0), (0, 1), (1, 2), (3, 9)]
