@@ -26,10 +26,9 @@ KEYS = (
     *('sensor_defaults', 'sensors', 'watch', 'simulation', 'attack', 'attacks'),
 )
 _METHODS = ('chebyshev', 'sdp', 'trimmed_mean')
-_ANGLES = ('yaw', 'heading', 'theta')
 _AXES = {
     **{name: axis for names in ('xyz', ENU) for axis, name in enumerate(names)},
-    **dict.fromkeys(('west', 'south', 'down', *_ANGLES)),
+    **dict.fromkeys(('west', 'south', 'down', *sensors.ANGLE_NAMES)),
 }
 _MISPLACED = dict.fromkeys(sensors.KEYS, "it belongs in sensor_defaults or below a sensor's name")
 
@@ -204,7 +203,7 @@ def _position(root: Entry, space: sensors.Space, rig: tuple[Sensor, ...]) -> boo
         raise root['position'].error('the state has only a heading')
     if position and misplaced:
         name = names[misplaced[0]]
-        angle = name.casefold() in _ANGLES and space.layout.heading is None
+        angle = name.casefold() in sensors.ANGLE_NAMES and space.layout.heading is None
         raise root['state'].error(
             'a position is published as x, y, z or east, north, up, in that order, so '
             f'{describe(name)} cannot be number {misplaced[0] + 1}; '

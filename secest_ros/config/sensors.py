@@ -25,6 +25,7 @@ WATCH_KEYS = (
     *('topic', 'type', 'fields', 'columns', 'offset'),
     *('time_source', 'latency', 'clock_error', 'frame_id', 'qos', 'unit', 'sense'),
 )
+ANGLE_NAMES = ('yaw', 'heading', 'theta')
 _ROWS_FROM = {
     'linear': ' in h, which by default is one per component of the state',
     'range': ', one per mount',
@@ -163,6 +164,7 @@ def _sensor(name: str, entry: Entry, settings: dict[str, Any], rig: _Rig) -> Sen
             'missing; give it here or in sensor_defaults, or measure it with secest calibrate'
         )
     space, model = rig.space, settings['model']
+    _refuse_angle_as_axis(model, origin('model'), space)
     rows, described = geometry.resolve(settings, origin, space.layout, space.datum)
     for key in ('offset', 'noise_stddev', 'bias_stddev', 'valid_range', 'resolution', 'columns'):
         if key != 'columns' and len(settings.get(key, ())) == 1:
@@ -197,6 +199,15 @@ def _sensor(name: str, entry: Entry, settings: dict[str, Any], rig: _Rig) -> Sen
         **{key: settings[key] for key in STREAM_KEYS if key in settings},
         **described,
     )
+
+
+def _refuse_angle_as_axis(model: str, entry: Entry, space: Space) -> None:
+    for index in space.layout.position if model in ('range', 'position') else ():
+        if (name := space.state[index]).casefold() in ANGLE_NAMES:
+            raise entry.error(
+                f'{model} would take {describe(name)} for an axis of the position; '
+                f'set heading: {name}, or rename it'
+            )
 
 
 def _check_name(name: str, entry: Entry) -> None:

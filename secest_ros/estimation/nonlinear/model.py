@@ -183,7 +183,7 @@ def _region(
     if (low > high).any():
         raise SecestError('state_min must not be above state_max')
     if layout.heading is not None:
-        first, last = low[layout.heading], high[layout.heading]
-        if last - first < math.tau and max(-first, last) > 2 * math.tau:
+        angles = np.array([low[layout.heading], high[layout.heading]])
+        if (np.abs(angles[np.isfinite(angles)]) > 2 * math.tau).any():
             raise SecestError('the limits of the heading must be in radians, within two turns of 0')
     return low, high

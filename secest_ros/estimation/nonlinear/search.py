@@ -125,6 +125,10 @@ class Search:
     def _split(self) -> int:
         if self._count + self._budget > len(self._boxes):
             self._boxes = np.concatenate([self._boxes, np.empty_like(self._boxes)])
+        if self._count > 2 * self._budget:
+            rank = self._count - self._budget
+            worst = np.partition(self._boxes[: self._count, bounds.EXCESS], rank)[rank]
+            self._plan[rounds.THRESHOLD] = max(self._plan[rounds.THRESHOLD], worst)
         self._count, done = rounds.split(
             *self._rows, self._plan, self._known, self._boxes, self._count
         )

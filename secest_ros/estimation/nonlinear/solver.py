@@ -72,7 +72,7 @@ class Solver:
         turns_only = not model.layout.position
         cover = found.cover(widened, self._tolerance, self._intervals or turns_only)
         if not cover.radius < 0.1 * FARTHEST:
-            return self._without_ball(Status.UNBOUNDED, cover.exact)
+            return self._without_ball(Status.UNBOUNDED, monotonic() <= deadline)
         guilty = found.convicted(0.5 * (presence.limits + own_bounded) ** 2)
         half_arc = 0.5 * float(cover.high[table.TURN] - cover.low[table.TURN])
         return Estimate(

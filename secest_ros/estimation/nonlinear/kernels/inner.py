@@ -25,8 +25,10 @@ from secest_ros.jit import routine
 BEST, BALL, LEAST, MOST, SCALES, KNOWN_LINES = 0, 1, 2, 3, 4, 5
 POOL = 12
 """How many points are kept for the ball, which rests on at most 4."""
-SECTORS = 256
+SECTORS = 64
 """The circle is cut into these, and each keeps the least and the greatest heading found in it."""
+WIDEST_HALF_ARC = 0.95 * pi
+"""An arc that leaves so little out is not worth narrowing."""
 OUTWARDS = 8
 """The goal of leaving the ball. Goals 2j and 2j + 1 are to go down and up axis j."""
 
@@ -93,6 +95,8 @@ def climb(rows: Rows, levels: Vector, point: Vector, goal: int, state: tuple[Inn
     inner, work = state
     known, local = inner[0], work[0]
     value = expand(rows, point, work)
+    if value <= levels[0]:
+        record(point, inner)
     for _ in range(8):
         for j in range(4):
             if goal == OUTWARDS:
@@ -128,7 +132,7 @@ def fill_circle(rows: Rows, level: float, point: Vector, state: tuple[Inner, Loc
         angle = 0.5 * (known[LEAST, TURN] + known[MOST, TURN]) + pi
         if high < inf:
             angle -= 2 * pi * np.floor((angle - low) / (2 * pi))
-        if not 1 < known[SCALES, TURN] < pi * (1 - 1.5 / SECTORS) or angle > high:
+        if not 1 < known[SCALES, TURN] < WIDEST_HALF_ARC or angle > high:
             break
         for j in range(3):
             point[j] = known[BEST, j]

@@ -28,6 +28,7 @@ from secest_ros.estimation.nonlinear.kernels.inner import (
     MOST,
     OUTWARDS,
     SCALES,
+    WIDEST_HALF_ARC,
     Inner,
     climb,
     close_arc,
@@ -43,6 +44,7 @@ from secest_ros.jit import ZERO, kernel, routine
 # Up to BUDGET boxes are split in a round, of those whose EXCESS is at least THRESHOLD.
 LEVEL, AIM, TOLERANCE, INTERVALS, THRESHOLD, BUDGET, PLAN_ENTRIES = range(7)
 _GOALS = OUTWARDS + 6
+_MANY_BOXES = 300
 
 Memory = Annotated[
     tuple[Matrix, Matrix, Vector, Matrix, Matrix, Matrix],
@@ -114,10 +116,7 @@ def _judge(boxes: Matrix, plan: Vector, known: Matrix, outer: Matrix, worst: Mat
                 if max(down, up) > longest:
                     longest, side = max(down, up), 2 * j + (up > down)
             outer[0, j], outer[1, j] = min(outer[0, j], low), max(outer[1, j], high)
-            if j == TURN:
-                # No arc needs to be longer than the circle.
-                low, high = max(low, middle - pi), min(high, middle + pi)
-            if plan[INTERVALS] > 0:
+            if plan[INTERVALS] > 0 and (j < TURN or known[SCALES, j] < WIDEST_HALF_ARC):
                 for end in range(2):
                     beyond = high - known[MOST, j] if end else known[LEAST, j] - low
                     beyond /= known[SCALES, j]
@@ -143,7 +142,8 @@ def _climb_from(
     point = local[LOCAL_LINES]
     for goal in range(_GOALS):
         index = int(worst[goal, 1])
-        if index < 0 or boxes[index, SLACK] > 2 * plan[LEVEL]:
+        # A thin shell keeps its boxes large beside it, and shows in their number.
+        if index < 0 or (boxes[index, SLACK] > 2 * plan[LEVEL] and len(boxes) < _MANY_BOXES):
             continue
         center, half = center_of(boxes[index])
         for j in range(4):
