@@ -25,6 +25,7 @@ setup(
         (f'share/{NAME}', ['package.xml']),
         (f'share/{NAME}/launch', glob('launch/*.py')),
         (f'share/{NAME}/config', glob('config/*.*')),
+        (f'share/{NAME}/config/robot_localization', glob('config/robot_localization/*')),
         # pip ignores the usual setup.cfg redirect, so the node executables are plain files.
         (f'lib/{NAME}', glob('scripts/*')),
     ],
@@ -36,8 +37,9 @@ setup(
             'ros-rmw-fastrtps-cpp==9.3.3',
             'ros-common-interfaces==5.5.1',
         ],
+        'dask': ['distributed>=2024.1'],
         # colcon test runs nothing unless pytest is listed under this name.
-        'test': ['hypothesis', 'pytest'],
+        'test': ['cyclonedds', 'distributed', 'hypothesis', 'pytest'],
         'lint': ['mypy', 'ruff', 'types-PyYAML'],
     },
 )

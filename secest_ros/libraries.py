@@ -15,6 +15,7 @@ from secest_ros.errors import SecestError
 
 DISTRIBUTIONS = {
     'cvxpy': 'cvxpy',
+    'dateutil': 'python-dateutil',
     'joblib': 'joblib',
     'lz4': 'lz4',
     'matplotlib': 'matplotlib',

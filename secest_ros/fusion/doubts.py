@@ -6,8 +6,9 @@ from secest_ros.text import listing
 
 _TEXTS = {
     'unsteady': (
-        '{names}: unsteady, with samples that scatter far more than the configuration explains, '
-        'so the radius is widened. For glitches set valid_range; for several publishers on a '
+        '{names}: unsteady on {figure:,.0f} tick(s), with samples that scatter far more than the '
+        'configuration explains, so the radius was widened. '
+        'For glitches set valid_range; for several publishers on a '
         'topic, frame_id or a topic each; for motion, max_speed, max_acceleration or clock_error; '
         'for more noise, noise_stddev. secest calibrate measures these'
     ),

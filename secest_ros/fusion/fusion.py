@@ -20,6 +20,7 @@ from secest_ros.model.measurements import Measurements
 from secest_ros.reading import SECOND, Reading, Rejection
 
 if TYPE_CHECKING:
+    from secest_ros.config.schema import Estimator
     from secest_ros.model.history import History
     from secest_ros.model.summaries import Summaries
 
@@ -70,7 +71,7 @@ class Fusion:
         from secest_ros.fusion.sensor import SensorTrack
         from secest_ros.model.summaries import Summariser
 
-        self.estimator = config.estimator(time_limit)
+        self.estimator: Estimator = config.estimator(time_limit)
         self._config = config
         self._log = DoubtLog()
         self._tracks = [SensorTrack(config, sensor, self._log) for sensor in config.sensors]
@@ -79,6 +80,7 @@ class Fusion:
         self._summariser = Summariser([track.errors for track in self._tracks], config.q)
         self._steps = [track.ties.steps for track in self._tracks]
         self._reviewed: int | None = None
+        self._unsteady_ticks = 0
 
     def warm_up(self, notify: Callable[[str], object] | None = None) -> None:
         """Load every kernel now rather than in the first tick. See `SecureEstimator.warm_up`."""
@@ -112,8 +114,9 @@ class Fusion:
         histories = [track.samples(now) for track in self._tracks]
         self._heed_ties(histories, now)
         summaries = self._summariser.summarise(histories, now)
+        self._unsteady_ticks += bool(summaries.unsteady)
         for index in summaries.unsteady:
-            self._log.note('unsteady', self._tracks[index].name, now)
+            self._log.note('unsteady', self._tracks[index].name, now, self._unsteady_ticks)
         if self._reviewed is None or abs(now - self._reviewed) >= SECOND // 2:
             self._review(summaries, now)
         measurements, counts, drift, _ = summaries

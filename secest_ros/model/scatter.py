@@ -53,8 +53,14 @@ def _ordinary(degrees: float) -> float:
 
 
 @routine
-def steady_excess(slots: Matrix, steps: Matrix, mean: float, row: int, explained: float) -> float:
-    """Return one row's excess for a state that should stand still. `mean` is of `steps`."""
+def steady_excess(
+    slots: Matrix, steps: Matrix, row: int, summary: tuple[float, float], explained: float
+) -> float:
+    """Return one row's excess for a state that should stand still.
+
+    `summary` is the mean of its `steps` and the variance of that mean.
+    """
+    mean, of_mean = summary
     at = history.ROWS + history.WIDTH * row
     total = square = far = 0.0
     for j in range(len(steps)):
@@ -66,9 +72,12 @@ def steady_excess(slots: Matrix, steps: Matrix, mean: float, row: int, explained
     if total < 2:
         return 0.0
     variance = square / (total - 1)
-    if variance <= _ordinary(total - 1) * explained and far <= _GLITCH * sqrt(explained):
-        return 0.0
     excess = max(variance - explained, far * far / total)
+    # Glitches of this size and number move the mean by about excess / far.
+    glitch = _GLITCH * sqrt(explained)
+    glitched = abs(mean) > glitch or (far > glitch and excess / far > 0.5 * sqrt(of_mean))
+    if not glitched and variance <= _ordinary(total - 1) * explained:
+        return 0.0
     # After a step, the truth is with the newest sample however few there are like it.
     return max(min(_COVER * excess, far * far), mean * mean)
 

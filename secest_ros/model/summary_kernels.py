@@ -21,7 +21,7 @@ VALUE, VARIANCE, ROUNDING, EXCESS, ERRORS = range(5)
 """The columns of `errors`, likewise: the weighted value less its offset, its Gaussian variance,
 the bound on what rounding did to it, and the excess of `model.scatter`."""
 
-_RECENT = (4, 12)
+_RECENT = (4, 12, 32)
 """Besides those with a weight, these many of the newest slots are tested for scatter."""
 _MOST_VARIANCE = 1e100
 
@@ -129,10 +129,11 @@ def summarise(
             )
             errors[row, EXCESS] = jumping_excess(recent, row, explained, rate, period)
         if not speed:
-            excess = steady_excess(slots, steps, mean, row, _explained(slots, size, traits, row))
+            explained = _explained(slots, size, traits, row)
+            excess = steady_excess(slots, steps, row, (mean, errors[row, VARIANCE]), explained)
             errors[row, EXCESS] = max(errors[row, EXCESS], excess)
     units = np.empty(rows if speed else 0)
-    for span in (_RECENT[0], _RECENT[1], size):
+    for span in (_RECENT[0], _RECENT[1], _RECENT[2], size):
         span = min(span, usable)
         if speed and span > 1:
             for row in range(rows):
