@@ -63,6 +63,10 @@ _TEXTS = {
         '{names}: the readings stopped together at exactly {figure:.6g}, as when sensors '
         'saturate, and may not follow the state. Set valid_range'
     ),
+    'twins': (
+        '{names}: the readings are identical, as from one source. Their errors are then not '
+        'independent, and one liar counts twice: keep one of them in sensors'
+    ),
     'range': '{names}: readings at or beyond the ends of valid_range are no samples',
     'zero': (
         '{names}: a fix at exactly 0° N, 0° E is no sample, since drivers send that before they '

@@ -24,6 +24,9 @@ if TYPE_CHECKING:
     from secest_ros.model.history import History
     from secest_ros.model.summaries import Summaries
 
+_TWINS = 12
+"""Samples that two sensors have in common before they are taken for one."""
+
 
 class Snapshot(NamedTuple):
     """The sensors' summaries at one moment. It shares no memory with the buffers."""
@@ -71,7 +74,7 @@ class Fusion:
         from secest_ros.fusion.sensor import SensorTrack
         from secest_ros.model.summaries import Summariser
 
-        self.estimator: Estimator = config.estimator(time_limit)
+        self.estimator = config.estimator(time_limit)
         self._config = config
         self._log = DoubtLog()
         self._tracks = [SensorTrack(config, sensor, self._log) for sensor in config.sensors]
@@ -118,7 +121,9 @@ class Fusion:
         for index in summaries.unsteady:
             self._log.note('unsteady', self._tracks[index].name, now, self._unsteady_ticks)
         if self._reviewed is None or abs(now - self._reviewed) >= SECOND // 2:
-            self._review(summaries, now)
+            self._reviewed = now
+            self._review_delays(summaries, now)
+            self._review_twins(histories, now)
         measurements, counts, drift, _ = summaries
         watched = self._watch.at(now) if self._watch else None
         return Snapshot(now, measurements.values, counts, drift, measurements, watched)
@@ -164,9 +169,10 @@ class Fusion:
 
     def _estimate(self, snapshot: Snapshot) -> Estimate:
         # A caller that makes or changes a snapshot gives only these three.
+        estimator: Estimator = self.estimator
         if snapshot.measurements is None or snapshot.measurements.values is not snapshot.means:
-            return self.estimator.estimate(snapshot.means, snapshot.counts, drift=snapshot.drift)
-        return self.estimator.solve(snapshot.measurements)
+            return estimator.estimate(snapshot.means, snapshot.counts, drift=snapshot.drift)
+        return estimator.solve(snapshot.measurements)
 
     def _heed_ties(self, histories: list[History | None], now: int) -> None:
         """Allow for the steps that readings show, and drop sensors that saturate together."""
@@ -188,14 +194,26 @@ class Fusion:
                     if self._tracks[index].errors.motion.speed:
                         histories[index] = None
 
-    def _review(self, summaries: Summaries, now: int) -> None:
+    def _review_delays(self, summaries: Summaries, now: int) -> None:
         """Note the delays in which the state can move by a fifth of a summary's deviation."""
-        self._reviewed, row = now, 0
+        row = 0
         for track, count in zip(self._tracks, summaries.counts, strict=True):
             gains, speed, _ = track.errors.motion
             if count and (rate := speed * float(np.linalg.norm(gains[0]))):
                 track.clock.review(now, 0.2 * sqrt(summaries.measurements.variances[row]) / rate)
             row += len(gains)
+
+    def _review_twins(self, histories: list[History | None], now: int) -> None:
+        """Note sensors with the same changing values, which independent noise would not give."""
+        senders: dict[bytes, list[str]] = {}
+        for track, history in zip(self._tracks, histories, strict=True):
+            if history and not any(track.ties.steps):
+                values = history.latest_values(_TWINS)
+                if len(set(map(tuple, values.tolist()))) == _TWINS:
+                    senders.setdefault(values.tobytes(), []).append(track.name)
+        for names in senders.values():
+            for name in names if len(names) > 1 else ():
+                self._log.note('twins', name, now)
 
     def _no_guarantee(self) -> Estimate:
         n = len(self._config.state)

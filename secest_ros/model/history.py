@@ -111,6 +111,10 @@ class History:
         first = max(self._first, min(self._start, self._stop - RECENT))
         return self._table[first : self._stop], self._start - first
 
+    def latest_values(self, count: int) -> Matrix:
+        """Return the values of up to `count` of the newest slots, oldest first."""
+        return self._table[max(self._first, self._stop - count) : self._stop, ROWS + VALUE :: WIDTH]
+
     def clear(self) -> None:
         """Forget every sample."""
         self._first = self._start = self._stop

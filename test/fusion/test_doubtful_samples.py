@@ -118,7 +118,7 @@ def test_bursts_in_any_order_give_a_tight_radius(rng):
 @pytest.mark.parametrize('limits', [{'max_speed': 6}, {'max_acceleration': 0.3}])
 def test_motion_beyond_the_limits_widens_the_ball(rng, limits):
     result = score(car(limits, time_source='stamp'), late(rng, 0.2), driving, 200)
-    assert result.misses <= 4  # The first samples cannot show it yet.
+    assert max(result.missed, default=0) < 10  # The first second cannot show it yet.
     assert 'max_speed' in result.doubts['unsteady'].text
 
 
@@ -135,6 +135,15 @@ def test_a_reading_that_is_sent_ten_times_counts_once(rng, stamps, kind):
     assert result.last.snapshot.counts.tolist() == [4] * 5
     assert result.doubts[kind].sensors == ALL
     assert result.misses <= (0 if stamps == 'old' else 10)
+
+
+def test_two_sensors_that_relay_one_source_are_named(rng):
+    def stream(index):
+        for sensor, value in enumerate(rng.normal(20, 1, 4)[[0, 1, 2, 1, 3]]):
+            yield sensor, index / 10, value
+
+    result = score(rig(5, 1, {'noise_stddev': 1}, window=0.5), stream, still, 30)
+    assert result.doubts['twins'].sensors == ('b', 'd')
 
 
 def test_a_stamp_that_never_changes_is_named():

@@ -42,6 +42,7 @@ def score(config, stream, truth, rounds, period=0.1):
     return SimpleNamespace(
         balls=np.isfinite(radii).mean(),
         misses=int((errors > radii).sum()),
+        missed=np.flatnonzero(errors > radii).tolist(),
         radius=np.median(radii),
         radii=radii,
         last=ticks[-1],
