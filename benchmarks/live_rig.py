@@ -20,8 +20,11 @@ SENSOR_RATE = 50
 
 
 @contextmanager
-def live_rig(config, truth, senders):
-    """Yield a `Rig` whose estimator hears all `senders`: a false offset, or 0, by sensor name."""
+def live_rig(config, truth, senders, sensor_rate=SENSOR_RATE):
+    """Yield a `Rig` whose estimator hears all `senders`: a false offset, or 0, by sensor name.
+
+    `truth` is a state, or a function that gives it for a time in nanoseconds.
+    """
     with ExitStack() as stack:
         environment = stack.enter_context(private_domain())
         os.environ.clear()
@@ -31,7 +34,7 @@ def live_rig(config, truth, senders):
         children = stack.enter_context(closing(NodeProcesses(str(path), environment)))
         children.start('estimator')
         stack.enter_context(ros_context([]))
-        rig = Rig(config, truth, senders, children)
+        rig = Rig(config, truth, senders, children, sensor_rate)
         rig.connect()
         yield rig
 
@@ -39,7 +42,7 @@ def live_rig(config, truth, senders):
 class Rig:
     """Publishes the sensors evenly spread over their period, and notes every tick."""
 
-    def __init__(self, config, truth, senders, children):
+    def __init__(self, config, truth, senders, children, sensor_rate):
         import rclpy
         from diagnostic_msgs.msg import DiagnosticArray
 
@@ -47,7 +50,8 @@ class Rig:
         from secest_ros.nodes.transport.subscription import PolledSubscription
 
         self.children = children
-        self._config, self._truth = config, truth
+        self._config, self._rate = config, sensor_rate
+        self._truth = truth if callable(truth) else lambda _: truth
         self._pid = children.processes['estimator'].pid
         self._node = node = rclpy.create_node('benchmark')
         self._reports = PolledSubscription(node, DiagnosticArray, 'estimator/report')
@@ -59,7 +63,7 @@ class Rig:
                 node.create_publisher(types.message_class(sensor.type), sensor.topic, 10),
                 types.new(sensor.type),
                 Codec(config, sensor, types),
-                np.add(truth, senders[sensor.name]),
+                senders[sensor.name],
                 sensor.noise_stddev,
             )
             for sensor in config.sensors
@@ -86,12 +90,16 @@ class Rig:
     def run(self, seconds):
         """Publish for this long."""
         sensors = list(self._sensors.values())
-        began, step = time.monotonic(), 1 / SENSOR_RATE / len(sensors)
-        for index in range(round(seconds * SENSOR_RATE) * len(sensors)):
+        began, step = time.monotonic(), 1 / self._rate / len(sensors)
+        for index in range(round(seconds * self._rate) * len(sensors)):
             if (early := began + index * step - time.monotonic()) > 0:
                 time.sleep(max(early, 0.001))
-            publisher, message, codec, mean, noise = sensors[index % len(sensors)]
-            codec.write(message, (mean + self._rng.standard_normal(len(mean)) * noise).tolist())
+            publisher, message, codec, lie, noise = sensors[index % len(sensors)]
+            now = time.time_ns()
+            errors = lie + self._rng.standard_normal(len(noise)) * noise
+            codec.write(message, (errors + self._truth(now)).tolist())
+            if hasattr(message, 'header'):
+                message.header.stamp.sec, message.header.stamp.nanosec = divmod(now, SECOND)
             publisher.publish(message)
             self.sent += 1
             if index % len(sensors) == 0:
@@ -104,9 +112,9 @@ class Rig:
             values = {pair.key: pair.value for pair in taken.message.status[0].values}
             radius = float(values['radius'])
             held = radius < math.inf and (
-                math.dist(json.loads(values['center']), self._truth) <= radius
+                math.dist(json.loads(values['center']), self._truth(due)) <= radius
             )
-            self._ticks.append((due, taken.received - due, held))
+            self._ticks.append((due, taken.received - due, held, radius))
 
     def statuses(self):
         """Return diagnostics that are newer than everything sent, by name."""
@@ -140,7 +148,7 @@ class Rig:
 
     def print_results(self):
         """Print what became of the ticks and of the samples."""
-        due, delays, held = map(np.array, zip(*self._ticks, strict=True))
+        due, delays, held, radii = map(np.array, zip(*self._ticks, strict=True))
         rate = self._config.rate
         expected = round((due[-1] - due[0]) / SECOND * rate) + 1
         lost = self.sent - (sum(self.received().values()) - self._received_before)
@@ -151,6 +159,7 @@ class Rig:
         print(f'late ticks     {np.sum(delays > SECOND / rate)} by more than a period')
         print(f'lost samples   {lost} of {self.sent} ({lost / self.sent:.3%})')
         print(f'truth in ball  {held.sum()} of {len(held)} ticks')
+        print(f'radius         median {np.median(radii):.3g}')
         # A virtual machine that is not running makes ticks late, whatever the node does.
         spent = _machine_times() - self._machine_before
         print(

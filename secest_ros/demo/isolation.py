@@ -3,8 +3,9 @@
 import os
 import random
 import socket
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 
 from secest_ros.errors import SecestError
 
@@ -16,8 +17,14 @@ _OUTWARD = (
     'ROS_DISCOVERY_SERVER',
     'FASTRTPS_DEFAULT_PROFILES_FILE',
     'FASTDDS_DEFAULT_PROFILES_FILE',
+    'FASTDDS_ENVIRONMENT_FILE',
+    'FASTDDS_BUILTIN_TRANSPORTS',
+    'ROS2_EASY_MODE',
     'CYCLONEDDS_URI',
+    'RCL_ASSERT_RMW_ID_MATCHES',
 )
+# Those that are known to obey the discovery range. Zenoh, for one, does not.
+_MIDDLEWARES = ('rmw_fastrtps_cpp', 'rmw_cyclonedds_cpp')
 
 
 @contextmanager
@@ -25,6 +32,9 @@ def private_domain() -> Iterator[dict[str, str]]:
     """Reserve a domain that nothing on this host uses, and yield an environment for it."""
     environment = {key: value for key, value in os.environ.items() if key not in _OUTWARD}
     environment['ROS_AUTOMATIC_DISCOVERY_RANGE'] = 'LOCALHOST'
+    environment['RMW_IMPLEMENTATION'] = _middleware(environment)
+    # Fast DDS would also read a profile in the current folder.
+    environment['SKIP_DEFAULT_XML_FILE'] = '1'
     if environment.get('ROS_DISTRO') == 'humble':
         environment['ROS_LOCALHOST_ONLY'] = '1'
     # Not the module's own generator: a seed would make two runs choose alike.
@@ -44,6 +54,18 @@ def private_domain() -> Iterator[dict[str, str]]:
             yield environment | {'ROS_DOMAIN_ID': str(domain)}
             return
     raise SecestError('no DDS domain is free on the loopback interface; is that interface up?')
+
+
+def _middleware(environment: Mapping[str, str]) -> str:
+    """Return an installed middleware that keeps to loopback, the user's own if it is one."""
+    folders = environment.get('LD_LIBRARY_PATH', '').split(os.pathsep)
+    for name in sorted(
+        _MIDDLEWARES, key=lambda name: name != environment.get('RMW_IMPLEMENTATION')
+    ):
+        if any(Path(folder, f'lib{name}.so').exists() for folder in folders):
+            return name
+    # The loader may still find it. If not, ROS refuses to start, and names it.
+    return _MIDDLEWARES[0]
 
 
 def _udp() -> socket.socket:

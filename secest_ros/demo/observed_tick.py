@@ -1,11 +1,10 @@
 """One tick of a simulation, with what only the simulation knows."""
 
-import math
 from typing import NamedTuple
 
 
 class ObservedTick(NamedTuple):
-    """The estimator's answer beside the truth."""
+    """The estimator's answer beside the truth. Errors are the distances that a radius bounds."""
 
     seconds: float
     """Since the estimator first heard the sensors."""
@@ -16,15 +15,9 @@ class ObservedTick(NamedTuple):
     status: str
     suspects: tuple[str, ...]
     liars: tuple[str, ...]
-    least_squares: tuple[float, ...]
+    error: float
+    least_squares_error: float
     """Of the same readings."""
-
-    @property
-    def error(self) -> float:
-        """The estimate's distance from the truth."""
-        return math.dist(self.center, self.truth)
-
-    @property
-    def least_squares_error(self) -> float:
-        """The distance of least squares from the truth."""
-        return math.dist(self.least_squares, self.truth)
+    watched_error: float | None = None
+    protection_level: float | None = None
+    safe: bool | None = None

@@ -2,14 +2,14 @@
 
 import json
 import math
-from collections import deque
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
-from std_msgs.msg import Float64MultiArray
 
+from secest_ros.arrays import Vector
+from secest_ros.attack import Simulator
 from secest_ros.demo.observed_tick import ObservedTick
-from secest_ros.estimation.baselines import least_squares
+from secest_ros.estimation.baselines.rivals import rival
 from secest_ros.fusion import Fusion
 from secest_ros.nodes.runtime.base import RigNode
 from secest_ros.nodes.transport.inbox import Inbox
@@ -26,12 +26,15 @@ class Observer(RigNode):
 
     def start(self) -> None:
         self._means = Fusion(self.config)
+        self._fit = rival('least_squares', self._means.estimator.model)
         topics = sensor_topics(self, self.config.input_topic)
         self._inbox = Inbox(self, topics, lambda _: None, self._receive)
-        self._truth_topic = PolledSubscription(self, Float64MultiArray, 'simulator/truth')
+        self._simulator_topic = PolledSubscription(self, DiagnosticArray, 'simulator/report')
         self._attacker_topic = PolledSubscription(self, DiagnosticArray, 'attacker/report')
         self._estimator_topic = PolledSubscription(self, DiagnosticArray, 'estimator/report')
-        self._truths: deque[tuple[int, tuple[float, ...]]] = deque(maxlen=1000)
+        # A moving truth is needed at the very time of a tick, which no message has.
+        self._path = Simulator(self.config).truth
+        self._path_origin = 0
         self._origin: int | None = None
         self._give_up: int | None = None
         self._liars: tuple[str, ...] | None = None
@@ -46,9 +49,10 @@ class Observer(RigNode):
         """Return the ticks since the last call, from the first that hears every honest sensor."""
         self._inbox.poll()
         now = self._inbox.newest
-        while taken := self._truth_topic.take():
+        while taken := self._simulator_topic.take():
             self._give_up = self._give_up or now + DISCOVERY
-            self._truths.append((taken.received or now, tuple(taken.message.data)))
+            seconds = float(_values(taken.message)['seconds'])
+            self._path_origin = _time(taken.message) - round(seconds * SECOND)
         while taken := self._attacker_topic.take():
             self._liars = tuple(json.loads(_values(taken.message)['liars']))
         ticks = []
@@ -72,20 +76,40 @@ class Observer(RigNode):
     def _observed(self, report: Any, origin: int, now: int) -> ObservedTick:
         time = _time(report)
         values = _values(report)
-        means = self._means.snapshot(now)
-        return ObservedTick(
+        layout, truth = self.config.layout, self._truth(time)
+        center = _numbers(values['center'])
+        tick = ObservedTick(
             seconds=max(0, time - origin) / SECOND,
-            truth=min(self._truths, key=lambda truth: abs(truth[0] - time))[1],
-            center=tuple(math.nan if x is None else x for x in json.loads(values['center'])),
+            truth=tuple(truth.tolist()),
+            center=center,
             radius=float(values['radius']),
             risk=float(values['risk']),
             status=report.status[0].message,
             suspects=tuple(json.loads(values['suspects'])),
             liars=self._liars or (),
-            least_squares=tuple(
-                least_squares(self._means.estimator.model, means.means, means.counts).tolist()
-            ),
+            error=layout.distance(center, truth),
+            least_squares_error=layout.distance(self._least_squares(now), self._truth(now)),
+            safe=json.loads(values.get('safe', 'null')),
         )
+        if 'watched' not in values:
+            return tick
+        watched = truth.copy()
+        watched[list(layout.ball)] = _numbers(values['watched'])
+        return tick._replace(
+            watched_error=layout.distance(watched, truth),
+            protection_level=float(values['protection_level']),
+        )
+
+    def _truth(self, time: int) -> Vector:
+        return self._path((time - self._path_origin) / SECOND)
+
+    def _least_squares(self, now: int) -> Vector:
+        means = self._means.snapshot(now)
+        return self._fit(means.means, means.counts)[0]
+
+
+def _numbers(text: str) -> tuple[float, ...]:
+    return tuple(math.nan if x is None else x for x in json.loads(text))
 
 
 def _time(report: Any) -> int:

@@ -68,17 +68,20 @@ def run_demo(
 
 def _prepare(config: Config, say: Callable[[str], None]) -> None:
     """Refuse what a node would refuse, in the user's file's name, and fill the kernels' cache."""
-    from secest_ros.attack import Attacker
+    from secest_ros.attack import Attacker, Simulator
+    from secest_ros.fusion import Fusion
     from secest_ros.messages import Codec, InstalledTypes
 
     types = InstalledTypes()
-    for sensor in config.sensors:
+    for sensor in config.inputs:
         Codec(config, sensor, types)
-    config.estimator().warm_up(say)
+    Fusion(config).warm_up(say)
     try:
-        warnings = Attacker(config).warnings
+        warnings = [*Attacker(config).warnings, *Simulator(config).warnings]
     except SecestError as error:
         raise SecestError(f'{config.source}: {error}') from None
+    if config.watch and not config.simulation.filter:
+        warnings.append('nothing publishes the watched estimate; set simulation.filter: true')
     for warning in warnings:
         say(f'Warning: {warning}')
 

@@ -48,6 +48,7 @@ class PlainView:
             f't={tick.seconds:4.1f}s  {tick.status}  truth={_vector(tick.truth)}  '
             f'estimate={_vector(tick.center)}  error={tick.error:.3g}  radius={tick.radius:.3g}  '
             f'least-squares error={tick.least_squares_error:.3g}  suspects={_names(tick.suspects)}'
+            + _guard(tick)
         )
 
 
@@ -75,6 +76,11 @@ class LiveView(PlainView):
                 'red',
             ),
         }
+        if tick.protection_level is not None and tick.watched_error is not None:
+            levels = [each.protection_level or 0.0 for each in history]
+            errors = [each.watched_error or 0.0 for each in history]
+            curves['protection level'] = (levels, tick.protection_level, 'magenta')
+            curves["filter's error"] = (errors, tick.watched_error, 'yellow')
         top = max(_finite(value for past, _, _ in curves.values() for value in past), default=0.0)
         table = Table.grid(padding=(0, 2))
         table.add_column(style='bold', no_wrap=True)
@@ -86,6 +92,8 @@ class LiveView(PlainView):
         for name, (past, value, style) in curves.items():
             bars = _bars(past[-room:], top) if self._live.console.encoding == 'utf-8' else ''
             table.add_row(name, Text.assemble(f'{value:<#10.3g}', (bars, style)))
+        if tick.safe is not None:
+            table.add_row('alert', Text(_alert(tick), 'green' if tick.safe else 'bold red'))
         table.add_row('lying', Text(_names(tick.liars), 'red' if tick.liars else ''))
         table.add_row('suspects', Text(_names(tick.suspects), 'yellow' if tick.suspects else ''))
         title = Text(f'{self._rig}: {tick.seconds:.1f} s')
@@ -113,12 +121,22 @@ class Score:
         self._liars: dict[str, None] = {}
         self._named: dict[str, None] = {}
         self._last: ObservedTick | None = None
+        self._protected = self._covered = 0
+        self._worst_watched = 0.0
+        self._alert: ObservedTick | None = None
+        """The tick since which it has not been safe."""
 
     def add(self, tick: ObservedTick) -> None:
         """Count one tick."""
         self._last = tick
         self._liars |= dict.fromkeys(tick.liars)
         self._named |= dict.fromkeys(tick.suspects)
+        self._alert = (self._alert or tick) if tick.safe is False else None
+        level, error = tick.protection_level, tick.watched_error
+        if level is not None and error is not None and math.isfinite(level):
+            self._protected += 1
+            self._covered += error <= level
+            self._worst_watched = max(self._worst_watched, error)
         if tick.status == 'unbounded':
             return
         self.estimates += 1
@@ -142,10 +160,29 @@ class Score:
                 f'  Worst error since the attack began: {self._worst:.3g}, '
                 f'against {self._worst_least_squares:.3g} for least squares.'
             )
+        if self._protected:
+            lines.append(
+                f'  The watched filter was up to {self._worst_watched:.3g} off, and within its '
+                f'protection level on {self._covered} of {self._protected} ticks.'
+            )
+        if self._alert:
+            lines.append(f'  The alert has been on since {self._alert.seconds:.1f} s.')
         lines.append(f'  Lied: {_names(self._liars)}. Named as suspects: {_names(self._named)}.')
         if len(self._liars) > q:
             lines.append(f'  Nothing is promised while more than q = {q} have lies in their means.')
         return lines
+
+
+def _guard(tick: ObservedTick) -> str:
+    text = ''
+    if tick.protection_level is not None:
+        text = f"  filter's error={tick.watched_error:.3g}"
+        text += f'  protection level={tick.protection_level:.3g}'
+    return text if tick.safe is None else f'{text}  {_alert(tick)}'
+
+
+def _alert(tick: ObservedTick) -> str:
+    return 'safe' if tick.safe else 'NOT SAFE'
 
 
 def _names(names: Iterable[str]) -> str:

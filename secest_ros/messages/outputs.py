@@ -7,6 +7,7 @@ from typing import Any
 
 from secest_ros.config import Config, catalog
 from secest_ros.fusion import Tick
+from secest_ros.fusion.watch import MAX_TRUSTED_RISK
 from secest_ros.messages import poses
 from secest_ros.messages.types import MessageTypes
 from secest_ros.reading import SECOND
@@ -17,9 +18,6 @@ _BOOL = 'std_msgs/msg/Bool'
 
 LEVELS = {'ok': 0, 'degraded': 1, 'inconsistent': 2, 'unbounded': 2}
 """The diagnostic level of each status: OK, WARN or ERROR."""
-
-MAX_POSE_RISK = 0.05
-"""With `delta` the risk starts near 1, and a pose has no field in which to say so."""
 
 
 def output_types(config: Config) -> dict[str, str]:
@@ -53,7 +51,7 @@ def tick_messages(config: Config, tick: Tick, types: MessageTypes) -> dict[str, 
     messages['radius'] = types.new(catalog.FLOAT64, data=radius)
     messages['risk'] = types.new(catalog.FLOAT64, data=float(estimate.risk))
     messages['report'] = _report(config, tick, types)
-    likely = config.delta is None or estimate.risk <= MAX_POSE_RISK
+    likely = config.delta is None or estimate.risk <= MAX_TRUSTED_RISK
     if located and math.isfinite(radius * radius) and likely:
         messages |= _places(config, tick, types)
     if config.watch:
@@ -116,6 +114,9 @@ def _report(config: Config, tick: Tick, types: MessageTypes) -> Any:
     if config.intervals:
         for key, ends in (('low', estimate.low), ('high', estimate.high)):
             values[key] = _json_list([math.nan] * len(config.state) if ends is None else ends)
+    if config.watch:
+        missing = [math.nan] * config.watch.rows
+        values['watched'] = _json_list(missing if tick.watched is None else tick.watched)
     values |= guard_values(config, tick)
     status = diagnostic_status(types, LEVELS[word], 'estimate', word, values)
     return types.new(_REPORT, header=header(types, tick.time, config.frame_id), status=[status])

@@ -18,12 +18,13 @@ from secest_ros.nodes.runtime.base import RigNode
 from secest_ros.nodes.runtime.parameters import config_parameters, plain_value
 from secest_ros.nodes.transport.inbox import Inbox
 from secest_ros.nodes.transport.subscription import Taken
-from secest_ros.nodes.transport.topics import PUBLISHER_DEPTH, SensorTopic, sensor_topics
+from secest_ros.nodes.transport.topics import Outbox, SensorTopic, sensor_topics
 from secest_ros.reading import Reading
 from secest_ros.text import listing
 
 POLL_PERIOD = 0.002
 """Shorter than the estimator's, because it delays every relayed message."""
+FILTER_RATE = 50.0
 
 
 class AttackerNode(RigNode):
@@ -36,13 +37,12 @@ class AttackerNode(RigNode):
         topics = sensor_topics(self, lambda sensor: sensor.topic)
         self._attacker = self.stop.wait_for(self._prepare)
         self._copies = {
-            topic: self.create_publisher(
-                topic.message_class,
-                config.attacked_topic(config.sensors[min(topic.codecs)]),
-                PUBLISHER_DEPTH,
-            )
+            topic: topic.advertise(config.attacked_topic(config.sensors[min(topic.codecs)]))
             for topic in topics
         }
+        filtered = config.watch and config.simulation.filter
+        self._filter_outbox = Outbox(self, [len(config.sensors)]) if filtered else None
+        self._filter_schedule = Schedule(max(FILTER_RATE, config.rate))
         self._report = self.create_publisher(DiagnosticArray, '~/report', 10)
         self._schedule = Schedule(config.rate)
         self._inbox = Inbox(self, topics, self._advance, self._relay)
@@ -75,20 +75,28 @@ class AttackerNode(RigNode):
             if isinstance(item, Reading)
         ]
         sent = [self._attacker.corrupt(reading) for reading in honest]
-        if sent == [[reading] for reading in honest]:
+        if list(map(_told, sent)) == [_told([reading]) for reading in honest]:
             if taken.data:
                 self._copies[topic].publish(taken.data)
             return
         for copy in range(max(map(len, sent))):
             if self.stop.requested:
                 return
-            values = {each[copy].sensor: each[copy].values for each in sent if copy < len(each)}
-            self._copies[topic].publish(topic.write(taken.message, values))
+            readings = [each[copy] for each in sent if copy < len(each)]
+            self._copies[topic].publish(topic.write_readings(taken.message, readings))
+
+    def _publish_filter(self, now: int) -> None:
+        schedule = self._filter_schedule
+        schedule.jumped_back(now)
+        if self._filter_outbox and schedule.due(now, self._inbox.newest) is not None:
+            output = self._attacker.watched(now)
+            self._filter_outbox.publish(now, [output] if output else [])
 
     def _advance(self, now: int) -> None:
         if self._schedule.jumped_back(now):
             self._attacker.restart()
             self.notices.say('jump', 'the clock jumped back, so the attacks start over')
+        self._publish_filter(now)
         if self._schedule.due(now, self._inbox.newest) is None:
             return
         liars = self._attacker.liars(now)
@@ -138,3 +146,8 @@ class AttackerNode(RigNode):
             elif name.startswith(self.CHANGEABLE):
                 self.declare({name: wanted[name]})
         self.add_on_set_parameters_callback(self._reconfigure)
+
+
+def _told(readings: Sequence[Reading]) -> list[object]:
+    """Return all that these readings say. They compare equal whatever they claim."""
+    return [(reading.values, reading.claims) for reading in readings]

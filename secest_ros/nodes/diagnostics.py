@@ -1,18 +1,21 @@
 """What the estimator says of itself and its sensors, on /diagnostics and in its log."""
 
 import json
-import threading
-from collections.abc import Hashable, Mapping
-from statistics import median
+import math
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from secest_ros.config import Config
-from secest_ros.fusion import SensorHealth, Tick
+from secest_ros.fusion import Doubt, SensorHealth, Tick
 from secest_ros.messages import MessageTypes, outputs
+from secest_ros.nodes.tick_log import TickSummary
+from secest_ros.nodes.transport.publishers import SEVERAL, SILENCE, WRONG_TYPE, Publishers
 from secest_ros.reading import SECOND
 from secest_ros.text import listing, printable
 
 OK, WARN, ERROR = range(3)
+MOST_DOUBTS = 3
+"""In the message of one status."""
 
 _ADVICE = {
     'degraded': 'so few sensors are present that a liar can widen the radius at will',
@@ -24,61 +27,24 @@ _ADVICE = {
 }
 
 
-class TickSummary(NamedTuple):
-    """The last tick, and the figures of those before it."""
-
-    last: Tick | None
-    figures: dict[str, float]
-    stalled: bool
-    """Whether every tick since the previous summary was skipped."""
-
-
-class TickLog:
-    """Counts ticks on the solving thread, for another thread to read."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._last: Tick | None = None
-        self._counts = dict.fromkeys(('ticks', 'inexact_ticks', 'failed_ticks'), 0)
-        self._times: list[tuple[float, float]] = []
-        self._skipped = 0
-
-    def add(self, tick: Tick, solve_time: float, delay: float) -> None:
-        """Note a published tick. `delay` runs from when it was due; both are seconds."""
-        with self._lock:
-            self._last = tick
-            self._counts['ticks'] += 1
-            self._counts['inexact_ticks'] += not tick.estimate.exact and not tick.failure
-            self._counts['failed_ticks'] += bool(tick.failure)
-            self._times.append((solve_time, delay))
-
-    def summary(self, skipped: int) -> TickSummary:
-        """Return the counts since the start, and the times since the last call."""
-        with self._lock:
-            times, self._times = self._times, []
-            last, figures = self._last, dict[str, float](self._counts, skipped_ticks=skipped)
-        if times:
-            solves, delays = zip(*times, strict=True)
-            figures['solve_time_median'] = median(solves)
-            figures['solve_time_max'] = max(solves)
-            figures['tick_delay_max'] = max(delays)
-        stalled, self._skipped = not times and skipped > self._skipped, skipped
-        return TickSummary(last, figures, stalled)
-
-
 class Survey(NamedTuple):
     """A copy of the node's state."""
 
     now: int | None
     """None while simulated time has not begun."""
     sensors: list[SensorHealth]
+    """One for each of `Config.inputs`."""
     frames: dict[int, str]
     """The frame in which each sensor last gave a position."""
     ticks: TickSummary
+    doubts: list[Doubt]
+    clock_stopped: float
+    """Seconds of real time since /clock stopped; 0 while it runs."""
+    publishers: Sequence[Publishers] = ()
 
 
 class Diagnostics:
-    """Words one survey after another. `wrong_types` holds a text by sensor position."""
+    """Words one survey after another."""
 
     def __init__(self, config: Config, node_name: str, types: MessageTypes) -> None:
         self._config = config
@@ -86,28 +52,29 @@ class Diagnostics:
         self._types = types
         self._first: int | None = None
         self._skipped = 0.0
-        self._rejected = [0] * len(config.sensors)
+        self._rejected = [0] * len(config.inputs)
 
-    def warnings(self, survey: Survey, wrong_types: Mapping[int, str]) -> dict[Hashable, str]:
+    def warnings(self, survey: Survey) -> dict[Hashable, str]:
         """Return what deserves a log line, by subject."""
-        found: dict[Hashable, str] = {
-            ('type', self._config.sensors[index].topic): text for index, text in wrong_types.items()
-        }
-        if frames := self._frame_warning(survey):
-            found['frames'] = frames
         if self._first is None:
             self._first = survey.now
         tick = survey.ticks.last
+        # Sensors need a moment to be discovered.
+        patience = min(self._config.timeout, 5.0) * SECOND
+        settled = tick is not None and abs(tick.time - (self._first or 0)) >= patience
+        found: dict[Hashable, str] = {
+            (kind, each.topic.name): text
+            for each in survey.publishers
+            for kind, text in each.faults.items()
+            if settled or kind != SILENCE
+        }
+        if frames := self._frame_warning(survey):
+            found['frames'] = frames
+        if survey.clock_stopped:
+            found['clock stopped'] = _stopped(survey)
         if tick and self._first is not None:
-            # Sensors need a moment to be discovered.
-            settled = abs(tick.time - self._first) >= min(self._config.timeout, 5.0) * SECOND
-            status = str(tick.estimate.status)
-            if status == 'inconsistent' or (settled and status in _ADVICE and not tick.failure):
-                found[status] = f'{status}: {_ADVICE[status]}'
-            if settled and tick.absent:
-                found['absent', len(tick.absent)] = f'absent: {listing(tick.absent)}'
-            if tick.suspects:
-                found['suspects', len(tick.suspects)] = f'suspects: {listing(tick.suspects)}'
+            found |= self._tick_warnings(tick, settled)
+        found |= {(doubt.kind, doubt.sensors): doubt.text for doubt in survey.doubts}
         skipped = survey.ticks.figures['skipped_ticks']
         if skipped > self._skipped:
             found['skipped'] = f'late ticks are being skipped, {skipped} so far'
@@ -120,11 +87,18 @@ class Diagnostics:
             self._rejected[index] = rejected
         return found
 
-    def message(self, survey: Survey, wrong_types: Mapping[int, str]) -> Any:
-        """Return the estimator's status, followed by one for each sensor."""
+    def message(self, survey: Survey) -> Any:
+        """Return the estimator's status, then one for each sensor and for the watched estimator."""
         suspects = set(survey.ticks.last.suspects if survey.ticks.last else ())
+        publishers = {index: each for each in survey.publishers for index in each.topic.codecs}
+        doubts: dict[str, list[str]] = {}
+        for doubt in survey.doubts:
+            for name in doubt.sensors:
+                doubts.setdefault(name, []).append(doubt.text)
         statuses = [self._estimator_status(survey)] + [
-            self._sensor_status(sensor, sensor.name in suspects, wrong_types.get(index))
+            self._sensor_status(
+                sensor, sensor.name in suspects, publishers[index], doubts.get(sensor.name, [])
+            )
             for index, sensor in enumerate(survey.sensors)
         ]
         header = outputs.header(self._types, survey.now or 0, '')
@@ -132,25 +106,68 @@ class Diagnostics:
             'diagnostic_msgs/msg/DiagnosticArray', header=header, status=statuses
         )
 
+    def _tick_warnings(self, tick: Tick, settled: bool) -> dict[Hashable, str]:
+        found: dict[Hashable, str] = {}
+        status = str(tick.estimate.status)
+        if status == 'inconsistent' or (settled and status in _ADVICE and not tick.failure):
+            found[status] = f'{status}: {_ADVICE[status]}'
+        if settled and tick.absent:
+            found['absent', len(tick.absent)] = f'absent: {listing(tick.absent)}'
+        if tick.suspects:
+            found['suspects', len(tick.suspects)] = f'suspects: {listing(tick.suspects)}'
+        if settled and (alert := self._alert(tick)):
+            found['alert', _bound(tick) == math.inf] = alert
+        return found
+
     def _estimator_status(self, survey: Survey) -> Any:
         tick = survey.ticks.last
         values = {key: f'{value:.10g}' for key, value in survey.ticks.figures.items()}
         if tick is None:
             waiting = 'waiting for /clock' if survey.now is None else 'waiting for the first tick'
-            return self._status(WARN, self._name, waiting, values)
+            text = _stopped(survey) if survey.clock_stopped else waiting
+            return self._status(WARN, self._name, text, values)
         status = str(tick.estimate.status)
-        level = outputs.LEVELS[status]
         advice = printable(tick.failure) if tick.failure else _ADVICE.get(status)
-        text = f'{status}: {advice}' if advice else status
-        if frames := self._frame_warning(survey):
-            level, text = max(level, WARN), f'{text}; {frames}'
-        if survey.ticks.stalled:
+        findings = [(outputs.LEVELS[status], f'{status}: {advice}' if advice else status)]
+        findings += self._concerns(survey, tick)
+        level, text = max(level for level, _ in findings), _joined([text for _, text in findings])
+        if survey.clock_stopped:
+            level, text = max(level, WARN), f'{_stopped(survey)}; the last was {status}'
+        elif survey.ticks.stalled:
             level, text = ERROR, f'stalled: no tick for a second; the last was {status}'
         values['radius'] = repr(float(tick.estimate.radius))
         values['risk'] = repr(float(tick.estimate.risk))
+        values |= outputs.guard_values(self._config, tick)
+        if self._config.alert_limit is not None:
+            values['alert_limit'] = repr(float(self._config.alert_limit))
         return self._status(level, self._name, text, values)
 
-    def _sensor_status(self, sensor: SensorHealth, suspect: bool, wrong_type: str | None) -> Any:
+    def _concerns(self, survey: Survey, tick: Tick) -> Iterator[tuple[int, str]]:
+        if alert := self._alert(tick):
+            yield ERROR if tick.safe is False else WARN, alert
+        if frames := self._frame_warning(survey):
+            yield WARN, frames
+        if crowded := [x.topic.resolved_name for x in survey.publishers if SEVERAL in x.faults]:
+            yield WARN, f'several publishers on {listing(crowded, 5)}'
+        for doubt in survey.doubts[:MOST_DOUBTS]:
+            yield WARN, doubt.text
+
+    def _alert(self, tick: Tick) -> str | None:
+        """Say why it is not safe to go on, or why the watched estimator has no protection level."""
+        limit, watch = self._config.alert_limit, self._config.watch
+        prefix = 'not safe' if limit is not None else 'no protection level'
+        if watch and (tick.watched is None or not all(map(math.isfinite, tick.watched))):
+            return f'{prefix}: the estimator on {printable(watch.topic)} is silent or stale'
+        if limit is None or tick.safe:
+            return None
+        name, bound = 'protection level' if watch else 'radius', _bound(tick)
+        if not limit < bound < math.inf:
+            return f'{prefix}: there is no guarantee'
+        return f'{prefix}: the {name}, {bound:.3g}, exceeds alert_limit, {limit:g}'
+
+    def _sensor_status(
+        self, sensor: SensorHealth, suspect: bool, publishers: Publishers, doubts: Sequence[str]
+    ) -> Any:
         verdict = 'absent' if not sensor.present else 'suspect' if suspect else 'ok'
         values = {
             'verdict': verdict,
@@ -160,11 +177,17 @@ class Diagnostics:
             'received': str(sensor.received),
             'rejected': str(sum(sensor.rejected.values())),
             'rejected_by_reason': json.dumps(sensor.rejected),
+            'delay': f'{sensor.delay:.4g}',
+            'publishers': str(publishers.number),
         }
-        name = f'{self._name}: {sensor.name}'
-        if wrong_type:
-            return self._status(ERROR, name, f'{verdict}: {wrong_type}', values)
-        return self._status(OK if verdict == 'ok' else WARN, name, verdict, values)
+        notes = [*publishers.faults.values(), *doubts[:MOST_DOUBTS]]
+        level = WARN if notes or verdict != 'ok' else OK
+        return self._status(
+            ERROR if WRONG_TYPE in publishers.faults else level,
+            f'{self._name}: {sensor.name}',
+            f'{verdict}: {_joined(notes)}' if notes else verdict,
+            values,
+        )
 
     def _status(self, level: int, name: str, text: str, values: Mapping[str, str]) -> Any:
         return outputs.diagnostic_status(self._types, level, name, text, values)
@@ -185,3 +208,16 @@ class Diagnostics:
                 f"positions come in the frame {frames}, but frame_id is '{self._config.frame_id}'"
             )
         return None
+
+
+def _bound(tick: Tick) -> float:
+    """Return what `alert_limit` is compared with."""
+    return float(tick.estimate.radius if tick.protection_level is None else tick.protection_level)
+
+
+def _stopped(survey: Survey) -> str:
+    return f'/clock has stopped for {survey.clock_stopped:.0f} s, so there are no ticks'
+
+
+def _joined(texts: Sequence[str]) -> str:
+    return '; '.join(text.removesuffix('.') for text in texts)

@@ -13,12 +13,14 @@ from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
 from secest_ros.fusion import Fusion, Schedule, Snapshot, Tick
-from secest_ros.messages import output_types, tick_messages
-from secest_ros.nodes.diagnostics import Diagnostics, Survey, TickLog
-from secest_ros.nodes.markers import tick_markers
+from secest_ros.messages import output_types, tick_hints, tick_messages
+from secest_ros.nodes.diagnostics import Diagnostics, Survey
+from secest_ros.nodes.markers import is_drawn, tick_markers
 from secest_ros.nodes.runtime.base import RigNode
 from secest_ros.nodes.runtime.worker import Worker
+from secest_ros.nodes.tick_log import TickLog
 from secest_ros.nodes.transport.inbox import Inbox
+from secest_ros.nodes.transport.publishers import survey_publishers
 from secest_ros.nodes.transport.subscription import Taken
 from secest_ros.nodes.transport.topics import SensorTopic, sensor_topics
 from secest_ros.reading import SECOND
@@ -26,6 +28,8 @@ from secest_ros.text import printable
 
 DEPTH = 10
 MARKER_RATE = 10.0
+DOUBT_MEMORY = 5 * SECOND
+"""How long diagnostics show a doubt after its last sign."""
 
 
 class EstimatorNode(RigNode):
@@ -36,7 +40,8 @@ class EstimatorNode(RigNode):
     def start(self) -> None:
         config = self.config
         self._frames: dict[int, str] = {}
-        topics = sensor_topics(self, config.input_topic, self._frames.__setitem__)
+        inputs = range(len(config.inputs))
+        self._topics = sensor_topics(self, config.input_topic, self._frames.__setitem__, inputs)
         self._fusion = self.stop.wait_for(self._prepare)
         self._schedule = Schedule(config.rate)
         self._log = TickLog()
@@ -47,11 +52,11 @@ class EstimatorNode(RigNode):
             for name, kind in output_types(config).items()
         }
         self._markers = None
-        if len(config.state) <= 3:
+        if is_drawn(config):
             self._markers = self.create_publisher(MarkerArray, '~/markers', 1)
         self._diagnostics_topic = self.create_publisher(DiagnosticArray, '/diagnostics', DEPTH)
         self._diagnostics = Diagnostics(config, self.get_fully_qualified_name(), self.types)
-        self._inbox = Inbox(self, topics, self._advance, self._receive)
+        self._inbox = Inbox(self, self._topics, self._advance, self._receive)
         self.create_service(Trigger, '~/reset', self._reset)
 
         self._solver = Worker(self._solve, partial(self._failed, 'a tick'))
@@ -77,7 +82,7 @@ class EstimatorNode(RigNode):
 
     def _prepare(self) -> Fusion:
         fusion = Fusion(self.config, time_limit=1 / self.config.rate)
-        fusion.estimator.warm_up(lambda text: self.get_logger().info(text))
+        fusion.warm_up(lambda text: self.get_logger().info(text))
         return fusion
 
     def _receive(self, now: int, topic: SensorTopic, taken: Taken) -> None:
@@ -96,6 +101,7 @@ class EstimatorNode(RigNode):
     def _reset(self, _: Any, response: Any) -> Any:
         self._inbox.poll()
         self._fusion.reset()
+        self._inbox.relatch()
         response.success = True
         response.message = 'the means were cleared'
         return response
@@ -120,22 +126,25 @@ class EstimatorNode(RigNode):
 
     def _survey(self) -> Survey:
         now = self._inbox.now
+        watch = self._fusion.watch_health(now or 0)
         return Survey(
             now,
-            self._fusion.health(now or 0),
+            self._fusion.health(now or 0) + ([watch] if watch else []),
             dict(self._frames),
             self._log.summary(self._schedule.skipped),
+            self._fusion.doubts((now or 0) - DOUBT_MEMORY),
+            self._inbox.stopped_for(),
         )
 
     def _diagnose(self, survey: Survey) -> None:
-        wrong_types = {
-            sensor: text
-            for topic, text in self._inbox.wrong_types().items()
-            for sensor in topic.codecs
-        }
-        self.notices.standing(self._diagnostics.warnings(survey, wrong_types))
+        tick = survey.ticks.last
+        survey = survey._replace(
+            doubts=survey.doubts + (tick_hints(self.config, tick) if tick else []),
+            publishers=list(survey_publishers(self, self._topics, survey.sensors)),
+        )
+        self.notices.standing(self._diagnostics.warnings(survey))
         if self._diagnostics_topic.get_subscription_count():
-            self._diagnostics_topic.publish(self._diagnostics.message(survey, wrong_types))
+            self._diagnostics_topic.publish(self._diagnostics.message(survey))
 
     def _failed(self, what: str, error: Exception) -> None:
         self.notices.say(what, f'could not publish {what}: {printable(repr(error))}')

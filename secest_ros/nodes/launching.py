@@ -1,12 +1,13 @@
 """What the launch files share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument, Shutdown
-from launch.substitutions import LaunchConfiguration
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
+from launch_ros.substitutions import FindPackageShare
 
 
 def common_arguments(config: str | None = None, use_sim_time: str = 'false') -> list[Any]:
@@ -28,15 +29,33 @@ def argument(name: str, kind: type) -> Any:
     return ParameterValue(LaunchConfiguration(name), value_type=kind)
 
 
-def node(name: str, parameters: Mapping[str, Any] = {}) -> Any:
-    """Return one of this package's nodes. When it ends, so does the launch."""
+def shared_file(*parts: Any) -> Any:
+    """Return the path of a file below the installed config folder. An absolute one stays."""
+    return PathJoinSubstitution([FindPackageShare('secest_ros'), 'config', *parts])
+
+
+def end_launch(event: Any, context: Any) -> list[Any]:
+    """End the launch when a process has ended, with the exit code 1 if that failed."""
+    # A signal that ends a process during a shutdown is the launch's own.
+    if event.returncode == 0 or (event.returncode < 0 and context.is_shutdown):
+        return [Shutdown()]
+
+    def fail(_: Any) -> None:
+        # Launch has no other way to set its exit code.
+        raise RuntimeError(f'{event.process_name} ended with exit code {event.returncode}')
+
+    return [Shutdown(), OpaqueFunction(function=fail)]
+
+
+def node(name: str, parameters: Mapping[str, Any] = {}, files: Sequence[Any] = ()) -> Any:
+    """Return one of this package's nodes. `parameters` and parameter `files` override `config`."""
     shared = {'config': argument('config', str), 'use_sim_time': argument('use_sim_time', bool)}
     return Node(
         package='secest_ros',
         executable=name,
         namespace=LaunchConfiguration('namespace'),
-        parameters=[{**shared, **parameters}],
+        parameters=[*files, {**shared, **parameters}],
         ros_arguments=['--log-level', LaunchConfiguration('log_level')],
         output='screen',
-        on_exit=Shutdown(),
+        on_exit=end_launch,
     )

@@ -1,59 +1,66 @@
-"""Pictures for RViz. A state of one or two components lies along x, or in the plane z = 0."""
+"""Pictures for RViz. A position of one or two components lies along x, or in the plane z = 0."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from geometry_msgs.msg import Point, Quaternion, Vector3
-from numpy.typing import ArrayLike, NDArray
-from std_msgs.msg import ColorRGBA
+from numpy.typing import ArrayLike
 from visualization_msgs.msg import Marker, MarkerArray
 
+from secest_ros.arrays import Vector
 from secest_ros.config import Config
 from secest_ros.fusion import Tick
 from secest_ros.messages import MessageTypes, outputs
-from secest_ros.text import listing
+from secest_ros.messages.poses import heading_bound
+from secest_ros.nodes import shapes
+from secest_ros.text import listing, printable
 
 if TYPE_CHECKING:
-    from secest_ros.estimation.estimator import SecureEstimator
-
-Colour = tuple[float, float, float, float]
+    from secest_ros.config.schema import Estimator
 
 _BALL = {'ok': (0.2, 0.7, 0.3, 0.2), 'degraded': (1.0, 0.7, 0.1, 0.2)}
 _ELLIPSOID = (0.2, 0.5, 1.0, 0.35)
 _WHITE = (1.0, 1.0, 1.0, 1.0)
+_GREY = (0.5, 0.5, 0.5, 1.0)
 _RED = (1.0, 0.25, 0.25, 1.0)
+_GREEN = (0.2, 0.7, 0.3, 1.0)
+_VIOLET = (0.7, 0.4, 1.0, 1.0)
 _LIFETIME_TICKS = 5
+_MOST_ANCHORS = 64
 
 
-def tick_markers(
-    config: Config, tick: Tick, estimator: 'SecureEstimator', types: MessageTypes
-) -> Any:
-    """Return the ball, its centre, the ellipsoids that decide it, and the status in words."""
-    estimate, snapshot = tick.estimate, tick.snapshot
-    status, radius = str(estimate.status), float(estimate.radius)
+def is_drawn(config: Config) -> bool:
+    """Return whether the state fits in a picture."""
+    return len(config.layout.position) <= 3
+
+
+def tick_markers(config: Config, tick: Tick, estimator: 'Estimator', types: MessageTypes) -> Any:
+    """Return the ball and what decides it, the heading, the watched estimate, and the status."""
+    size = _scene_size(config)
     markers = [Marker(action=Marker.DELETEALL)]
-    if math.isfinite(radius):
-        n = len(config.state)
-        markers.append(_ellipsoid('ball', estimate.center, radius * np.eye(n), _BALL[status]))
-        markers.append(_dot('center', estimate.center, radius / 12, _WHITE))
-        # The search was cut short once already, and would only take time from the next tick.
-        if estimate.exact:
-            deciding = estimator.ellipsoids(
-                snapshot.means, estimate.level, snapshot.counts, drift=snapshot.drift
-            )
-            markers += [
-                _ellipsoid('ellipsoids', each.center, each.axes, _ELLIPSOID) for each in deciding
-            ]
-    markers.append(_label(tick))
+    if math.isfinite(radius := float(tick.estimate.radius)):
+        if config.layout.position:
+            markers += _ball(config, tick, estimator)
+            size = max(size, radius)
+        if config.heading:
+            markers += _heading(config, tick, 2 * size)
+    size = size or 1.0
+    markers += _anchors(config, tick)
+    markers += _watched(config, tick, size)
+    markers.append(_label(config, tick, size))
     return _stamped(markers, config, tick.time, types)
 
 
 def truth_markers(config: Config, time: int, state: ArrayLike, types: MessageTypes) -> Any:
-    """Return the true state as a dot, sized by the sensors' noise."""
-    size = min(min(sensor.noise_stddev) for sensor in config.sensors) / 5
-    return _stamped([_dot('truth', state, size, _RED)], config, time, types)
+    """Return the true state as a dot, and a line along its heading."""
+    place, size = _place(config, state), _scene_size(config)
+    noise = min(min(sensor.noise_stddev) for sensor in config.sensors)
+    markers = [shapes.dot('truth', place, size / 10 or noise / 5, _RED)]
+    if config.heading_index is not None:
+        ahead = _towards(np.asarray(state)[config.heading_index], 2.2 * size)
+        markers.append(shapes.line('truth', place, [(), ahead], size / 50, _RED))
+    return _stamped(markers, config, time, types)
 
 
 def _stamped(markers: Sequence[Any], config: Config, time: int, types: MessageTypes) -> Any:
@@ -66,60 +73,82 @@ def _stamped(markers: Sequence[Any], config: Config, time: int, types: MessageTy
     return MarkerArray(markers=markers)
 
 
-def _marker(kind: int, name: str, center: ArrayLike, size: Sequence[float], colour: Colour) -> Any:
-    marker = Marker(type=kind, ns=name, color=ColorRGBA(**dict(zip('rgba', colour, strict=True))))
-    marker.pose.position = Point(**_xyz(center))
-    marker.scale = Vector3(**_xyz(size))
-    return marker
+def _scene_size(config: Config) -> float:
+    """Return a length at which things show in a view of the whole run; 0 if the ball is all."""
+    anchors = [sensor.anchor[:2] for sensor in config.sensors if sensor.anchor]
+    spread = float(np.ptp(anchors, axis=0).max()) if anchors else 0.0
+    return max(config.max_speed / 2, spread / 10, 1.0 if config.heading else 0.0)
 
 
-def _xyz(vector: ArrayLike) -> dict[str, float]:
-    return dict(zip('xyz', np.asarray(vector, dtype=float).tolist(), strict=False))
+def _place(config: Config, state: ArrayLike) -> Vector:
+    return _padded(np.asarray(state)[list(config.layout.position)])
 
 
-def _dot(name: str, center: ArrayLike, diameter: float, colour: Colour) -> Any:
-    return _marker(Marker.SPHERE, name, center, [diameter] * 3, colour)
+def _padded(point: ArrayLike) -> Vector:
+    return np.concatenate([np.asarray(point, dtype=float), np.zeros(3)])[:3]
 
 
-def _ellipsoid(name: str, center: ArrayLike, axes: NDArray[np.float64], colour: Colour) -> Any:
-    """Draw {center + axes u, |u| ≤ 1}, thin in the directions that the state lacks."""
-    n = len(axes)
-    rotation = np.eye(3)
-    rotation[:n, :n], lengths, _ = np.linalg.svd(axes)
-    rotation[:, 0] *= np.sign(np.linalg.det(rotation))
-    diameters = [*(2 * lengths), *[lengths[0] / 25] * (3 - n)]
-    marker = _marker(Marker.SPHERE, name, center, diameters, colour)
-    marker.pose.orientation = _quaternion(rotation)
-    return marker
+def _towards(angle: float, length: float) -> tuple[float, float]:
+    return length * math.cos(angle), length * math.sin(angle)
 
 
-def _quaternion(rotation: NDArray[np.float64]) -> Any:
-    # The rows of this matrix are 4x, 4y, 4z and 4w times the quaternion; the longest is safest.
-    # SciPy has the same, but importing it would hold up the ticks for a third of a second.
-    r, trace = rotation, np.trace(rotation)
-    products = np.empty((4, 4))
-    products[:3, :3] = r + r.T + (1 - trace) * np.eye(3)
-    products[3] = products[:, 3] = (
-        r[2, 1] - r[1, 2],
-        r[0, 2] - r[2, 0],
-        r[1, 0] - r[0, 1],
-        1 + trace,
-    )
-    row = products[np.argmax(np.diag(products))]
-    return Quaternion(**dict(zip('xyzw', (row / np.linalg.norm(row)).tolist(), strict=True)))
+def _ball(config: Config, tick: Tick, estimator: 'Estimator') -> Iterator[Any]:
+    estimate, measurements = tick.estimate, tick.snapshot.measurements
+    center, radius = _place(config, estimate.center), float(estimate.radius)
+    axes = radius * np.eye(len(config.layout.position))
+    yield shapes.ellipsoid('ball', center, axes, _BALL[str(estimate.status)])
+    yield shapes.dot('center', center, radius / 12, _WHITE)
+    # The search was cut short once already, and would only take time from the next tick.
+    if estimate.exact and measurements is not None:
+        for each in estimator.ellipsoids_of(measurements, estimate.level):
+            yield shapes.ellipsoid('ellipsoids', each.center, each.axes, _ELLIPSOID)
 
 
-def _label(tick: Tick) -> Any:
+def _heading(config: Config, tick: Tick, length: float) -> Iterator[Any]:
     estimate = tick.estimate
-    guaranteed = math.isfinite(estimate.radius)
-    size = float(estimate.radius) if guaranteed else 1.0
-    place = np.zeros(3)
-    if np.isfinite(estimate.center).all():
-        place[: len(estimate.center)] = estimate.center
-    place[2] += 1.4 * size
-    colour = _WHITE if guaranteed else _RED
-    marker = _marker(Marker.TEXT_VIEW_FACING, 'status', place, [0.0, 0.0, size / 5], colour)
-    marker.text = f'{estimate.status}\nradius {estimate.radius:.3g}'
+    center, yaw = _place(config, estimate.center), float(estimate.center[config.heading_index])
+    bound = heading_bound(config, estimate)
+    arc = [_towards(angle, length) for angle in np.linspace(yaw - bound, yaw + bound, 25)]
+    yield shapes.line('heading', center, [(), _towards(yaw, length)], length / 100, _WHITE)
+    yield shapes.line('arc', center, [(), *arc, ()], length / 100, _GREEN)
+
+
+def _anchors(config: Config, tick: Tick) -> Iterator[Any]:
+    side = (_scene_size(config) or 1.0) / 5
+    for sensor in [each for each in config.sensors if each.anchor][:_MOST_ANCHORS]:
+        name, place = sensor.name, _padded(sensor.anchor or ())
+        colour = _RED if name in tick.suspects else _GREY if name in tick.absent else _GREEN
+        yield shapes.cube('anchors', place, side, colour)
+        above = np.add(place, (0, 1.5 * side, 1.5 * side))
+        yield shapes.text('anchor_names', above, printable(name, 80), side, colour)
+
+
+def _watched(config: Config, tick: Tick, size: float) -> Iterator[Any]:
+    """Draw the watched estimate, and about it the ball of its protection level."""
+    if tick.watched is None or not np.isfinite(tick.watched).all():
+        return
+    colour = _RED if tick.safe is False else _VIOLET
+    if not config.layout.position:
+        ahead = _towards(tick.watched[0], 2 * size)
+        yield shapes.line('watched', (), [(), ahead], size / 50, colour)
+        return
+    yield shapes.dot('watched', tick.watched, size / 10, colour)
+    if tick.protection_level is not None and math.isfinite(tick.protection_level):
+        axes = tick.protection_level * np.eye(len(tick.watched))
+        yield shapes.ellipsoid('protection_level', tick.watched, axes, (*colour[:3], 0.12))
+
+
+def _label(config: Config, tick: Tick, size: float) -> Any:
+    estimate = tick.estimate
+    place = np.nan_to_num(_place(config, estimate.center), posinf=0.0, neginf=0.0)
+    lines = [str(estimate.status), f'radius {estimate.radius:.3g}']
     if tick.suspects:
-        marker.text += f'\nsuspects: {listing(tick.suspects, 5)}'
-    return marker
+        lines.append(f'suspects: {listing(tick.suspects, 5)}')
+    if tick.protection_level is not None:
+        lines.append(f'protection level {tick.protection_level:.3g}')
+    if tick.safe is not None:
+        lines.append('safe' if tick.safe else 'NOT SAFE')
+    colour = _WHITE if math.isfinite(estimate.radius) and tick.safe is not False else _RED
+    # Beside a flat ball, which is seen from above.
+    place[1 if len(config.layout.position) < 3 else 2] += 1.4 * size
+    return shapes.text('status', place, '\n'.join(lines), size / 5, colour)

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 from rosgraph_msgs.msg import Clock
 
 from secest_ros.config import values
+from secest_ros.config.schema import ATTACKED_PREFIX
 from secest_ros.config.tree import Entry
 from secest_ros.errors import SecestError
 from secest_ros.fusion import Schedule
@@ -32,7 +33,7 @@ Pauses = Iterator[float]
 
 
 class PlayerNode(RigNode):
-    """Plays a bag or a CSV file once or in a loop. Only the configured fields are kept."""
+    """Plays a bag or a CSV file once or in a loop. Of a message it keeps what is read."""
 
     OWN_PARAMETERS: ClassVar[Mapping[str, Any]] = {
         'recording': None,
@@ -56,7 +57,10 @@ class PlayerNode(RigNode):
         self._recording = self.stop.wait_for(lambda: open_recording(path, unprefixed))
         self._warned = 0
         self._warn(self._recording)
-        self._outbox = Outbox(self)
+        # Behind an attacker, its simulated filter takes the place of the recorded one.
+        replaced = self.config.simulation.filter and self.config.input_prefix == ATTACKED_PREFIX
+        played = self.config.sensors if replaced else self.config.inputs
+        self._outbox = Outbox(self, range(len(played)))
         self._clock_topic = self.create_publisher(Clock, '/clock', PUBLISHER_DEPTH)
         self._script = self._perform(self._recording, loop, wait)
 

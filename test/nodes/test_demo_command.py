@@ -35,7 +35,10 @@ def test_without_a_terminal_it_prints_lines_and_a_summary(ros_environment, tmp_p
     (tmp_path / 'yaml.py').write_text('raise SystemExit(3)')
     monkeypatch.chdir(tmp_path)
     command = [install_prefix() / 'bin/secest', 'demo', *QUICK, '--duration', '2']
-    environment = ros_environment | {'ROS_LOG_DIR': str(tmp_path / 'yaml.py/not a folder')}
+    environment = ros_environment | {
+        'ROS_LOG_DIR': str(tmp_path / 'yaml.py/not a folder'),
+        'RMW_IMPLEMENTATION': 'rmw_zenoh_cpp',
+    }
     with closing(Process(command, environment)) as demo:
         demo.ends_cleanly()
         log = demo.log

@@ -7,6 +7,7 @@ import sys
 
 import numpy as np
 import pytest
+from nav_msgs.msg import Odometry
 
 from secest_ros.config import dump_config
 from support.bags import five_config, write_csv
@@ -31,6 +32,22 @@ def test_the_estimator_alone(graph):
     assert upcoming(process, reports).status == 'unbounded'
     process.ends_cleanly(signal.SIGINT)
     assert 'fusing' not in process.log
+
+
+def test_a_node_that_fails_ends_the_others_and_fails_the_launch(graph, tmp_path):
+    process = launch(graph, 'replay_launch.py', config='five_scalars', recording=tmp_path / 'none')
+    assert process.exit_code() == 1
+    assert 'ended with exit code 2' in process.log
+    assert len(process.lines_with('finished cleanly')) == 1
+
+
+def test_a_filter_is_watched_on_its_usual_topic(graph):
+    reports = graph.reports()
+    process = launch(graph, 'watch_ekf_launch.py', config='three_gps', alert_limit=2)
+    assert upcoming(process, reports).safe is False
+    publisher = graph.publisher(Odometry, 'odometry/filtered')
+    process.until(publisher.get_subscription_count)
+    process.ends_cleanly(signal.SIGINT)
 
 
 def test_the_simulated_attack(graph):

@@ -77,8 +77,10 @@ def test_many_subjects_share_one_allowance_and_none_is_forgotten():
 def test_private_domains_differ_and_have_no_way_out(monkeypatch):
     monkeypatch.setenv('ROS_AUTOMATIC_DISCOVERY_RANGE', 'SUBNET')
     monkeypatch.setenv('ROS_STATIC_PEERS', 'localhost')
+    monkeypatch.setenv('RMW_IMPLEMENTATION', 'rmw_zenoh_cpp')
     with ExitStack() as stack:
         environments = [stack.enter_context(private_domain()) for _ in range(40)]
     assert len({each['ROS_DOMAIN_ID'] for each in environments}) == 40
     assert environments[0]['ROS_AUTOMATIC_DISCOVERY_RANGE'] == 'LOCALHOST'
     assert 'ROS_STATIC_PEERS' not in environments[0]
+    assert environments[0]['RMW_IMPLEMENTATION'] in ('rmw_fastrtps_cpp', 'rmw_cyclonedds_cpp')

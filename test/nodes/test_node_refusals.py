@@ -35,6 +35,11 @@ def refusal(graph, name, parameters, *arguments):
         ('estimator', ONE_SEES_Y, ['lonely', 'largest workable q']),
         ('attacker', SHIPPED | {'attack.kind': 'baias'}, ['attack.kind', "'bias'"]),
         ('simulator', SHIPPED | {'sensor_defaults.type': 'no_msgs/msg/None'}, ['no_msgs']),
+        (
+            'simulator',
+            SHIPPED | {'sensors.s2.topic': '/sonar-1/x'},
+            ['sensors.s2.topic', 'sonar-1'],
+        ),
         ('player', SHIPPED | {'recording': 'nowhere.csv'}, ['nowhere.csv']),
     ],
     ids=lambda value: value[0] if isinstance(value, list) else '',

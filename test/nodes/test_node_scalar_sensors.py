@@ -137,15 +137,24 @@ def test_the_estimate_follows_a_step_of_all_sensors(rig):
     assert reports[-1].center == pytest.approx([12.0], abs=1e-3)
 
 
-def test_three_times_the_configured_noise_is_inconsistent_with_a_hint(rig):
+def test_three_times_the_configured_noise_widens_the_ball_with_a_hint(rig):
     rng = np.random.default_rng(0)
     noisy = dict.fromkeys(NAMES, lambda: reading(rng.normal(10, 0.3)))
-    assert any(rig.tick(**noisy).status == 'inconsistent' for _ in range(40))
-    assert rig.reports[-1].radius == math.inf
+    reports = [rig.tick(**noisy) for _ in range(40)]
+    assert all(holds(each, TRUTH) or each.status == 'inconsistent' for each in reports)
+    diagnosis = rig.diagnosis()
+    assert diagnosis['estimator'].level >= 1
+    for name in ('estimator', 's1'):
+        assert 'secest calibrate' in diagnosis[name].message
+    rig.process.logged('secest calibrate')
+
+
+def test_more_liars_than_q_are_inconsistent_with_a_hint(rig):
+    report = rig.window(s1=reading(11), s2=reading(8))
+    assert (report.status, report.radius) == ('inconsistent', math.inf)
     status = rig.diagnosis()['estimator']
     assert status.level == 2
-    assert 'secest calibrate' in status.message
-    rig.process.logged('secest calibrate')
+    assert 'disagree more than q liars explain' in status.message
 
 
 def test_a_clock_that_jumps_back_clears_the_means_once(rig):

@@ -1,6 +1,7 @@
 """Sensors of the usual message types, and the outputs for a position, against one process."""
 
 import copy
+import itertools
 import math
 
 import numpy as np
@@ -31,6 +32,8 @@ RIG = {
     'sensors.sonar.h': [0.6, 0.0, 0.8],
     'sensors.sonar.noise_stddev': 0.02,
 }
+# With the same stamp and values, a message would be a repeat.
+SERIAL = itertools.count()
 
 
 def fix(place, status=0):
@@ -41,9 +44,10 @@ def fix(place, status=0):
     return message
 
 
-def pose(place, frame='map', seconds=1000, variance=0.01):
+def pose(place, frame='map', seconds=0, variance=0.01):
     message = PoseWithCovarianceStamped()
     message.header.frame_id, message.header.stamp.sec = frame, seconds
+    message.header.stamp.nanosec = next(SERIAL) if seconds else 0
     message.pose.pose.position = Point(**dict(zip('xyz', place, strict=True)))
     message.pose.covariance[::7] = variance
     return message
@@ -94,7 +98,7 @@ def test_a_lying_first_fix_does_not_move_the_origin(rig):
 def test_stamps_and_claimed_variances_have_no_effect(rig, seconds, variance):
     place = [3.05, 4.0, 2.0]
     plain = rig.window(lidar=pose(place))
-    claimed = rig.window(lidar=pose(place, seconds=seconds, variance=variance))
+    claimed = rig.window(lidar=lambda: pose(place, seconds=seconds, variance=variance))
     assert (claimed.center, claimed.radius) == (plain.center, plain.radius)
     assert not rig.process.lines_with('jumped back')
 
@@ -143,7 +147,7 @@ def test_pose_and_fix_carry_the_estimate_only_with_a_guarantee(rig):
     )
     assert place == pytest.approx(report.center, abs=1e-6)
 
-    void = rig.tick(lidar=pose([90.0, 0.0, 0.0]), camera=pose([0.0, 90.0, 0.0]))
+    void = rig.window(lidar=pose([90.0, 0.0, 0.0]), camera=pose([0.0, 90.0, 0.0]))
     assert void.status == 'inconsistent'
     last = rig.window().time
     for heard in (poses, fixes):

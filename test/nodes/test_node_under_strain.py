@@ -37,9 +37,9 @@ import numpy
 from secest_ros import SecureEstimator
 
 sys.modules['rclpy.experimental'] = None
-order, sound = pathlib.Path(sys.argv[1]), SecureEstimator.estimate
+order, sound = pathlib.Path(sys.argv[1]), SecureEstimator.solve
 
-def estimate(self, *args, **keywords):
+def solve(self, *args, **keywords):
     if (order / 'fail').exists():
         (order / 'fail').unlink()
         raise numpy.linalg.LinAlgError('singular matrix')
@@ -48,7 +48,7 @@ def estimate(self, *args, **keywords):
         time.sleep(0.01)
     return sound(self, *args, **keywords)
 
-SecureEstimator.estimate = estimate
+SecureEstimator.solve = solve
 sys.argv = sys.argv[2:]
 runpy.run_path(sys.argv[0], run_name='__main__')
 """

@@ -10,11 +10,13 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter, parameter_value_to_python
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from secest_ros.reading import SECOND
 from support.processes import Process, eventually, executable, ros_arguments
+
+_NUMBERS = ('radius', 'risk', 'protection_level')
 
 
 class Graph:
@@ -70,6 +72,11 @@ class Graph:
         policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
         return self.node.create_publisher(kind, topic, QoSProfile(depth=100, reliability=policy))
 
+    def latch(self, topic, message):
+        """Publish one message, for subscribers that come later too."""
+        profile = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self.node.create_publisher(type(message), topic, profile).publish(message)
+
     def listen(self, kind, topic, convert=lambda message: message, raw=False):
         """Return a list that fills with the topic's messages."""
         heard = []
@@ -113,7 +120,7 @@ def nanoseconds(stamp):
 def parse_report(message):
     status = message.status[0]
     values = {
-        pair.key: float(pair.value) if pair.key in ('radius', 'risk') else json.loads(pair.value)
+        pair.key: float(pair.value) if pair.key in _NUMBERS else json.loads(pair.value)
         for pair in status.values
     }
     return SimpleNamespace(time=nanoseconds(message.header.stamp), status=status.message, **values)

@@ -32,11 +32,15 @@ class Lockstep:
             for index, (name, message) in enumerate(honest.items())
         }
 
-    def connect(self):
+    def connect(self, names=None):
+        """Run until a tick has heard these sensors, by default all."""
+
         def connected():
             self._send_tick({}, 1)
             time.sleep(0.02)
-            return self.reports and not self.reports[-1].absent
+            if names is None:
+                return self.reports and not self.reports[-1].absent
+            return all(any(name not in each.absent for each in self.reports) for name in names)
 
         self.process.until(connected, 'all sensors to be present')
         return self

@@ -15,10 +15,14 @@ from typing import Any
 
 from rosgraph_msgs.msg import Clock
 
-from secest_ros.nodes.transport.subscription import QUEUE_DEPTH, PolledSubscription, Taken
+from secest_ros.nodes.transport.subscription import (
+    QUEUE_DEPTH,
+    PolledSubscription,
+    Taken,
+    qos_profile,
+)
 from secest_ros.nodes.transport.topics import SensorTopic
 from secest_ros.reading import SECOND
-from secest_ros.text import printable
 
 POLL_PERIOD = 0.005
 SHARE = 4000
@@ -27,6 +31,8 @@ SWEEP_BUDGET = 0.004
 """Seconds of processor time after which a sweep starts no further round."""
 CLOCK_DEPTH = 1000
 CLOCK_PATIENCE = 2.0
+CLOCK_STOP = 3.0
+"""Seconds of real time after which a clock that has not moved counts as stopped."""
 WAITING_FOR_CLOCK = (
     'use_sim_time is true, so this node waits for /clock, which has not come; '
     'start a simulator, the player or ros2 bag play --clock'
@@ -56,15 +62,15 @@ class Inbox:
         self._node = node
         self._advance = advance
         self._receive = receive
-        self._subscriptions = [
-            (PolledSubscription(node, topic.message_class, topic.name), topic) for topic in topics
-        ]
-        self._clock = (
-            PolledSubscription(node, Clock, '/clock', CLOCK_DEPTH) if node.simulated else None
-        )
+        self._subscriptions = [(topic.subscribe(), topic) for topic in topics]
+        self._clock = None
+        if node.simulated:
+            profile = qos_profile('sensor_data', CLOCK_DEPTH)
+            self._clock = PolledSubscription(node, Clock, '/clock', profile)
         self._clock_history: deque[tuple[int, int]] = deque(maxlen=CLOCK_DEPTH)
+        self._relatch_due = False
         self._held: list[tuple[int, _Arrival | int]] = []
-        self._swept = time.monotonic()
+        self._swept = self._moved = time.monotonic()
         self._patient_until = self._swept + CLOCK_PATIENCE
 
     def poll(self) -> None:
@@ -73,6 +79,9 @@ class Inbox:
             self._poll_system_time()
             return
         self._poll_simulated_time(self._clock)
+        if self._relatch_due:
+            self._relatch_due = False
+            self.relatch()
         if self.now is None and time.monotonic() > self._patient_until:
             self._patient_until = time.monotonic() + 30.0
             self._node.notices.say('clock', WAITING_FOR_CLOCK)
@@ -83,20 +92,16 @@ class Inbox:
             return POLL_PERIOD
         return min(POLL_PERIOD, (due - time.time_ns()) / SECOND)
 
-    def wrong_types(self) -> dict[SensorTopic, str]:
-        """Describe each topic that has a publisher of another type, which DDS keeps mute."""
-        known = dict(self._node.get_topic_names_and_types())
-        found = {}
+    def stopped_for(self) -> float:
+        """Return the seconds of real time for which /clock has been stopped, or 0."""
+        still = time.monotonic() - self._moved
+        return still if self._clock and self.now is not None and still >= CLOCK_STOP else 0.0
+
+    def relatch(self) -> None:
+        """Have the latched sensors' messages delivered again."""
         for subscription, topic in self._subscriptions:
-            if set(known.get(subscription.name, ())) <= {topic.type_name}:
-                continue
-            publishers = self._node.get_publishers_info_by_topic(subscription.name)
-            if others := {info.topic_type for info in publishers} - {topic.type_name}:
-                found[topic] = (
-                    f'{subscription.name} is published as {printable(min(others))}, '
-                    f'but configured as {topic.type_name}'
-                )
-        return found
+            if topic.qos == 'latched':
+                subscription.renew()
 
     def _poll_system_time(self) -> None:
         arrivals, _ = self._sweep()
@@ -137,6 +142,11 @@ class Inbox:
     def _set_clock(self, received: int, value: int) -> None:
         if self.now is not None and value < self.now:
             self._clock_history.clear()
+        if value != self.now:
+            self._moved = time.monotonic()
+        if self.now is None or value < self.now:
+            # What they sent before the clock began, or began anew, has no time and is not kept.
+            self._relatch_due = True
         self._clock_history.append((received, value))
         self._set_time(value)
 

@@ -3,7 +3,7 @@
 import time
 from typing import Any, NamedTuple
 
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 from rclpy.subscription import SubscriptionEventCallbacks
 
@@ -16,6 +16,21 @@ LARGE = 2048
 REST = 10
 BANISHMENT = 1.0
 """Seconds without a subscription after a message of more than MAX_BYTES."""
+
+OUTDATED = 'latched before the start'
+
+
+def qos_profile(word: str, depth: int = QUEUE_DEPTH) -> Any:
+    """Return the profile that a sensor's `qos` names."""
+    # Best effort and volatile are the one setting that connects to every publisher.
+    reliable = word != 'sensor_data'
+    return QoSProfile(
+        depth=depth,
+        reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
+        durability=(
+            DurabilityPolicy.TRANSIENT_LOCAL if word == 'latched' else DurabilityPolicy.VOLATILE
+        ),
+    )
 
 
 class Taken(NamedTuple):
@@ -30,18 +45,29 @@ class Taken(NamedTuple):
 
 
 class PolledSubscription:
-    """The queue of one topic, of which no message can raise or take long to decode."""
+    """The queue of one topic, of which no message can raise or take long to decode.
 
-    def __init__(self, node: Any, message_type: Any, name: str, depth: int = QUEUE_DEPTH) -> None:
+    With `fresh_only`, a latched message that was sent before the subscription is refused.
+    """
+
+    def __init__(
+        self, node: Any, message_type: Any, name: str, qos: Any = None, fresh_only: bool = False
+    ) -> None:
         self._node = node
         self._type = message_type
         self._given_name = name
-        # Best effort is the one setting that connects to every publisher.
-        self._qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+        self._qos = qos or qos_profile('sensor_data')
+        self._fresh_only = fresh_only
         self._layout = Layout(message_type)
         self._rests_until = 0.0
         self._subscription = self._subscribe()
         self.name: str = self._subscription.topic_name
+
+    def renew(self) -> None:
+        """Subscribe anew, so that latched messages come again."""
+        if self._subscription:
+            self._node.destroy_subscription(self._subscription)
+            self._subscription = self._subscribe()
 
     def take(self) -> Taken | None:
         """Return the oldest message, or None if there is none or the topic rests."""
@@ -57,7 +83,10 @@ class PolledSubscription:
         if taken is None:
             return None
         data, received = taken[0], taken[1]['received_timestamp']
-        if len(data) < LARGE:
+        if self._fresh_only and 0 < taken[1]['source_timestamp'] < self._since:
+            if len(data) <= MAX_BYTES:
+                return Taken(received, b'', None, OUTDATED)
+        elif len(data) < LARGE:
             return Taken(received, data, *self._decode(data))
         if len(data) > MAX_BYTES:
             # The middleware would grow every slot of the queue to this size, and never shrink it.
@@ -72,6 +101,7 @@ class PolledSubscription:
         return Taken(received, data, *decoded)
 
     def _subscribe(self) -> Any:
+        self._since = time.time_ns()
         return self._node.create_subscription(
             self._type,
             self._given_name,

@@ -1,13 +1,16 @@
-"""The sensors' topics. Several sensors may share one, each with its own fields."""
+"""The sensors' topics. Several sensors may share one, each with its own fields or frame."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 from secest_ros.config import Sensor
 from secest_ros.errors import SecestError
 from secest_ros.messages import Codec, TopicCodec
 from secest_ros.messages.topic_codec import NoteFrame
 from secest_ros.nodes.runtime.base import RigNode
+from secest_ros.nodes.transport.subscription import PolledSubscription, qos_profile
 from secest_ros.reading import Reading
+from secest_ros.text import printable
 
 PUBLISHER_DEPTH = 100
 
@@ -16,56 +19,83 @@ class SensorTopic(TopicCodec):
     """A live topic of sensors, under the name that the configuration gives it."""
 
     def __init__(
-        self, node: RigNode, name: str, type_name: str, note_frame: NoteFrame | None
+        self, node: RigNode, name: str, first: Sensor, note_frame: NoteFrame | None
     ) -> None:
-        super().__init__(node.config, node.resolve_topic_name(name), note_frame)
+        self.resolved_name: str = node.resolve_topic_name(name)
+        super().__init__(node.config, self.resolved_name, note_frame)
         self.name = name
-        self.type_name = type_name
-        self.message_class = node.types.message_class(type_name)
+        self.type_name = first.type
+        self.qos = first.qos
+        self.message_class = node.types.message_class(first.type)
+        self._node = node
+
+    @property
+    def senders(self) -> int:
+        """How many publishers the rig expects: one for each frame by which it tells them apart."""
+        return len({codec.only_frame for codec in self.codecs.values()})
+
+    def subscribe(self) -> PolledSubscription:
+        """Return a subscription with the sensors' `qos`."""
+        config = self._node.config
+        # Timed by its arrival, an old message would pass for the state of this moment.
+        fresh_only = (
+            self.qos == 'latched'
+            and bool(config.max_speed or config.max_turn_rate)
+            and any(config.inputs[index].time_source != 'stamp' for index in self.codecs)
+        )
+        profile = qos_profile(self.qos)
+        return PolledSubscription(self._node, self.message_class, self.name, profile, fresh_only)
+
+    def advertise(self, name: str) -> Any:
+        """Return a publisher that every subscriber can hear, and that latches if the sensors do."""
+        profile = qos_profile('latched' if self.qos == 'latched' else 'reliable', PUBLISHER_DEPTH)
+        return self._node.create_publisher(self.message_class, name, profile)
 
 
 def sensor_topics(
-    node: RigNode, name_of: Callable[[Sensor], str], note_frame: NoteFrame | None = None
+    node: RigNode,
+    name_of: Callable[[Sensor], str],
+    note_frame: NoteFrame | None = None,
+    inputs: Iterable[int] | None = None,
 ) -> list[SensorTopic]:
-    """Group the sensors by topic, which a namespace or a remapping may make them share."""
+    """Group the sensors by topic, which a namespace or a remapping may make them share.
+
+    `inputs` are positions in `Config.inputs`; by default, those of the sensors.
+    """
     config = node.config
     topics: dict[str, SensorTopic] = {}
-    for index, sensor in enumerate(config.sensors):
+    for index in range(len(config.sensors)) if inputs is None else inputs:
+        sensor = config.inputs[index]
         codec = Codec(config, sensor, node.types)
-        place = f'{config.source}: sensors.{sensor.name}.topic'
+        key = 'watch' if sensor is config.watch else f'sensors.{sensor.name}'
+        place = f'{config.source}: {key}.topic'
         try:
             resolved = node.resolve_topic_name(name_of(sensor))
         except RuntimeError as error:
-            raise SecestError(f'{place}: {error}') from None
+            cause = str(error).rpartition(', at ')[0] or error
+            name = printable(name_of(sensor))
+            raise SecestError(f'{place}: ROS 2 does not take {name}: {cause}') from None
         if resolved not in topics:
-            topics[resolved] = SensorTopic(node, name_of(sensor), sensor.type, note_frame)
+            topics[resolved] = SensorTopic(node, name_of(sensor), sensor, note_frame)
         topics[resolved].add(index, codec, place)
     return list(topics.values())
 
 
 class Outbox:
-    """Publishes readings on their sensors' own topics."""
+    """Publishes readings on their own topics, with their stamps, variances and frames."""
 
-    def __init__(self, node: RigNode) -> None:
-        topics = sensor_topics(node, lambda sensor: sensor.topic)
+    def __init__(self, node: RigNode, inputs: Iterable[int] | None = None) -> None:
+        topics = sensor_topics(node, lambda sensor: sensor.topic, inputs=inputs)
         self._topic_of = {sensor: topic for topic in topics for sensor in topic.codecs}
-        # Reliable is the one setting that connects to every subscriber.
-        self.publishers = {
-            topic: node.create_publisher(topic.message_class, topic.name, PUBLISHER_DEPTH)
-            for topic in topics
-        }
+        self.publishers = {topic: topic.advertise(topic.name) for topic in topics}
 
     def publish(self, time: int, readings: Sequence[Reading]) -> None:
-        """Publish readings of one moment, those that share a topic in one message."""
-        gathered: dict[SensorTopic, dict[int, Sequence[float]]] = {}
+        """Publish readings that arrive together. One without a stamp gets `time`."""
+        gathered: dict[SensorTopic, list[Reading]] = {}
         for reading in readings:
-            topic = self._topic_of[reading.sensor]
-            if reading.sensor in gathered.get(topic, ()):
-                self._send(time, topic, gathered.pop(topic))
-            gathered.setdefault(topic, {})[reading.sensor] = reading.values
-        for topic, values in gathered.items():
-            self._send(time, topic, values)
-
-    def _send(self, time: int, topic: SensorTopic, values: Mapping[int, Sequence[float]]) -> None:
-        blank = topic.fill(topic.message_class(), time)
-        self.publishers[topic].publish(topic.write(blank, values))
+            if topic := self._topic_of.get(reading.sensor):
+                gathered.setdefault(topic, []).append(reading)
+        for topic, theirs in gathered.items():
+            for batch in topic.batches(theirs):
+                blank = topic.fill(topic.message_class(), time)
+                self.publishers[topic].publish(topic.write_readings(blank, batch))

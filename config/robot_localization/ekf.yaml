@@ -1,0 +1,29 @@
+# For robot_localization's ekf_node: wheel odometry for speed, and the estimator for position.
+# Each list of 15 is x, y, z; roll, pitch, yaw; their six rates; and three accelerations.
+/**:
+  ros__parameters:
+    frequency: 30.0
+    two_d_mode: true
+    map_frame: map
+    odom_frame: odom
+    base_link_frame: base_link
+    # The rig's frame_id. The filter then publishes map to odom, and needs odom to base_link.
+    world_frame: map
+
+    odom0: odom
+    odom0_config: [false, false, false,
+                   false, false, false,
+                   true,  true,  false,
+                   false, false, true,
+                   false, false, false]
+
+    # Set the sixth entry to true if the rig has a heading. Leave the gate
+    # (pose0_rejection_threshold) unset: it would lock out the pose just when the filter has strayed.
+    pose0: estimator/pose
+    pose0_config: [true,  true,  false,
+                   false, false, false,
+                   false, false, false,
+                   false, false, false,
+                   false, false, false]
+    pose0_differential: false
+    pose0_relative: false

@@ -1,0 +1,78 @@
+"""The RViz markers of plain shapes. A point of fewer than three numbers has zeros after them."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Point, Quaternion, Vector3
+from numpy.typing import ArrayLike, NDArray
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker
+
+Colour = tuple[float, float, float, float]
+
+
+def dot(name: str, center: ArrayLike, diameter: float, colour: Colour) -> Any:
+    """Draw a sphere."""
+    return _marker(Marker.SPHERE, name, center, [diameter] * 3, colour)
+
+
+def ellipsoid(name: str, center: ArrayLike, axes: NDArray[np.float64], colour: Colour) -> Any:
+    """Draw {center + axes u, |u| ≤ 1}, thin in the directions that the state lacks."""
+    n = len(axes)
+    rotation = np.eye(3)
+    rotation[:n, :n], lengths, _ = np.linalg.svd(axes)
+    rotation[:, 0] *= np.sign(np.linalg.det(rotation))
+    diameters = [*(2 * lengths), *[lengths[0] / 25] * (3 - n)]
+    marker = _marker(Marker.SPHERE, name, center, diameters, colour)
+    marker.pose.orientation = _quaternion(rotation)
+    return marker
+
+
+def cube(name: str, center: ArrayLike, side: float, colour: Colour) -> Any:
+    """Draw a cube along the axes."""
+    return _marker(Marker.CUBE, name, center, [side] * 3, colour)
+
+
+def line(
+    name: str, origin: ArrayLike, steps: Iterable[ArrayLike], width: float, colour: Colour
+) -> Any:
+    """Draw a line through points that are given from `origin`, since RViz holds them as floats."""
+    marker = _marker(Marker.LINE_STRIP, name, origin, [width], colour)
+    marker.points = [Point(**_xyz(step)) for step in steps]
+    return marker
+
+
+def text(name: str, center: ArrayLike, words: str, height: float, colour: Colour) -> Any:
+    """Draw words that face the viewer."""
+    # The scale's x is the width of a space, which is otherwise about a metre.
+    marker = _marker(Marker.TEXT_VIEW_FACING, name, center, [0.6 * height, 0.0, height], colour)
+    marker.text = words
+    return marker
+
+
+def _marker(kind: int, name: str, center: ArrayLike, size: Sequence[float], colour: Colour) -> Any:
+    marker = Marker(type=kind, ns=name, color=ColorRGBA(**dict(zip('rgba', colour, strict=True))))
+    marker.pose.position = Point(**_xyz(center))
+    marker.scale = Vector3(**_xyz(size))
+    return marker
+
+
+def _xyz(vector: ArrayLike) -> dict[str, float]:
+    return dict(zip('xyz', np.asarray(vector, dtype=float).tolist(), strict=False))
+
+
+def _quaternion(rotation: NDArray[np.float64]) -> Any:
+    # The rows of this matrix are 4x, 4y, 4z and 4w times the quaternion; the longest is safest.
+    # SciPy has the same, but importing it would hold up the ticks for a third of a second.
+    r, trace = rotation, np.trace(rotation)
+    products = np.empty((4, 4))
+    products[:3, :3] = r + r.T + (1 - trace) * np.eye(3)
+    products[3] = products[:, 3] = (
+        r[2, 1] - r[1, 2],
+        r[0, 2] - r[2, 0],
+        r[1, 0] - r[0, 1],
+        1 + trace,
+    )
+    row = products[np.argmax(np.diag(products))]
+    return Quaternion(**dict(zip('xyzw', (row / np.linalg.norm(row)).tolist(), strict=True)))
