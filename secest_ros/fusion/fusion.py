@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable
-from math import inf, nan, sqrt
+from math import inf, nan
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -17,15 +17,10 @@ from secest_ros.fusion.health import SensorHealth
 from secest_ros.fusion.watch import Watch, Watched, protection_level
 from secest_ros.libraries import import_failure
 from secest_ros.model.measurements import Measurements
-from secest_ros.reading import SECOND, Reading, Rejection
+from secest_ros.reading import Reading, Rejection
 
 if TYPE_CHECKING:
     from secest_ros.config.schema import Estimator
-    from secest_ros.model.history import History
-    from secest_ros.model.summaries import Summaries
-
-_TWINS = 12
-"""Samples that two sensors have in common before they are taken for one."""
 
 
 class Snapshot(NamedTuple):
@@ -71,6 +66,7 @@ class Fusion:
 
     def __init__(self, config: Config, time_limit: float | None = None) -> None:
         # These bring in Numba, which a node that only needs the schedule should not wait for.
+        from secest_ros.fusion.review import RigReview
         from secest_ros.fusion.sensor import SensorTrack
         from secest_ros.model.summaries import Summariser
 
@@ -81,9 +77,7 @@ class Fusion:
         self._watch = Watch(config, config.watch, self._log) if config.watch else None
         self._inputs: list[SensorTrack | Watch] = [*self._tracks, *filter(None, [self._watch])]
         self._summariser = Summariser([track.errors for track in self._tracks], config.q)
-        self._steps = [track.ties.steps for track in self._tracks]
-        self._reviewed: int | None = None
-        self._unsteady_ticks = 0
+        self._review = RigReview(self._tracks, self._summariser, self._log, config.q)
 
     def warm_up(self, notify: Callable[[str], object] | None = None) -> None:
         """Load every kernel now rather than in the first tick. See `SecureEstimator.warm_up`."""
@@ -110,20 +104,12 @@ class Fusion:
         for each in self._inputs:
             each.clear()
         self._log.forget_times()
-        self._reviewed = None
 
     def snapshot(self, now: int) -> Snapshot:
         """Summarise the samples at `now` nanoseconds."""
-        histories = [track.samples(now) for track in self._tracks]
-        self._heed_ties(histories, now)
-        summaries = self._summariser.summarise(histories, now)
-        self._unsteady_ticks += bool(summaries.unsteady)
-        for index in summaries.unsteady:
-            self._log.note('unsteady', self._tracks[index].name, now, self._unsteady_ticks)
-        if self._reviewed is None or abs(now - self._reviewed) >= SECOND // 2:
-            self._reviewed = now
-            self._review_delays(summaries, now)
-            self._review_twins(histories, now)
+        self._review.before_summaries(now)
+        summaries = self._summariser.summarise([track.samples(now) for track in self._tracks], now)
+        self._review.after_summaries(summaries, now)
         measurements, counts, drift, _ = summaries
         watched = self._watch.at(now) if self._watch else None
         return Snapshot(now, measurements.values, counts, drift, measurements, watched)
@@ -173,47 +159,6 @@ class Fusion:
         if snapshot.measurements is None or snapshot.measurements.values is not snapshot.means:
             return estimator.estimate(snapshot.means, snapshot.counts, drift=snapshot.drift)
         return estimator.solve(snapshot.measurements)
-
-    def _heed_ties(self, histories: list[History | None], now: int) -> None:
-        """Allow for the steps that readings show, and drop sensors that saturate together."""
-        stopped: dict[tuple[int, float], dict[int, float]] = {}
-        for index, track in enumerate(self._tracks):
-            ties = track.ties
-            if ties.steps != self._steps[index]:
-                self._steps[index] = ties.steps
-                self._summariser.set_resolution(index, ties.steps)
-            if ties.steps != track.errors.resolution:
-                self._log.note('steps', track.name, now, max(ties.steps))
-            if ties.stopped and histories[index]:
-                stopped.setdefault(ties.stopped[:2], {})[index] = ties.stopped[2]
-        for (_, value), earlier in stopped.items():
-            # Sensors that agreed to the last digit before are noise-free, and the state stopped.
-            if len(earlier) > self._config.q and len(set(earlier.values())) > 1:
-                for index in earlier:
-                    self._log.note('saturated', self._tracks[index].name, now, value)
-                    if self._tracks[index].errors.motion.speed:
-                        histories[index] = None
-
-    def _review_delays(self, summaries: Summaries, now: int) -> None:
-        """Note the delays in which the state can move by a fifth of a summary's deviation."""
-        row = 0
-        for track, count in zip(self._tracks, summaries.counts, strict=True):
-            gains, speed, _ = track.errors.motion
-            if count and (rate := speed * float(np.linalg.norm(gains[0]))):
-                track.clock.review(now, 0.2 * sqrt(summaries.measurements.variances[row]) / rate)
-            row += len(gains)
-
-    def _review_twins(self, histories: list[History | None], now: int) -> None:
-        """Note sensors with the same changing values, which independent noise would not give."""
-        senders: dict[bytes, list[str]] = {}
-        for track, history in zip(self._tracks, histories, strict=True):
-            if history and not any(track.ties.steps):
-                values = history.latest_values(_TWINS)
-                if len(set(map(tuple, values.tolist()))) == _TWINS:
-                    senders.setdefault(values.tobytes(), []).append(track.name)
-        for names in senders.values():
-            for name in names if len(names) > 1 else ():
-                self._log.note('twins', name, now)
 
     def _no_guarantee(self) -> Estimate:
         n = len(self._config.state)

@@ -51,6 +51,8 @@ class SensorTrack:
         # A float32 field holds the configured variance only nearly.
         self._variances = [1.000001 * deviation**2 for deviation in self._deviations]
         self._ends = list(zip(*sensor.valid_range, strict=True)) if sensor.valid_range else None
+        self.saturated = False
+        """Set from outside, since one sensor alone cannot show it."""
         self._outside = 0
         self._was_outside = False
         self._frame, self._frame_changes = '', 0
@@ -76,7 +78,8 @@ class SensorTrack:
     def samples(self, now: int) -> History | None:
         """Return the samples in the window at `now`, or None if the sensor is absent."""
         latest = self._traffic.latest
-        if latest is None or now - latest > self._timeout or self._outside >= _PINNED:
+        pinned = self.saturated or self._outside >= _PINNED
+        if latest is None or now - latest > self._timeout or pinned:
             return None
         return self._history if self._history.expire(now) else None
 

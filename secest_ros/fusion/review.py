@@ -1,0 +1,78 @@
+"""The doubts that take a whole rig, or a finished summary, to see."""
+
+from collections.abc import Sequence
+from math import hypot, sqrt
+
+from secest_ros.fusion.doubts import DoubtLog
+from secest_ros.fusion.sensor import SensorTrack
+from secest_ros.model.summaries import Summaries, Summariser
+from secest_ros.reading import SECOND
+
+_PAUSE = SECOND // 2
+"""Between the checks that only warn."""
+_TWINS = 12
+"""Samples that two sensors have in common before they are taken for one."""
+_DELAY_MATTERS = 0.2
+"""When the state can move by this share of a summary's deviation in the delay."""
+
+
+class RigReview:
+    """Looks over one rig's sensors on every tick."""
+
+    def __init__(
+        self, tracks: Sequence[SensorTrack], summariser: Summariser, log: DoubtLog, q: int
+    ) -> None:
+        self._tracks, self._summariser, self._log, self._q = tracks, summariser, log, q
+        self._steps = [track.ties.steps for track in tracks]
+        self._checked: int | None = None
+        self._unsteady_ticks = 0
+
+    def before_summaries(self, now: int) -> None:
+        """Allow for the steps that readings show, and mark the sensors that saturate together."""
+        stopped: dict[tuple[int, float], dict[SensorTrack, float]] = {}
+        for index, track in enumerate(self._tracks):
+            ties, track.saturated = track.ties, False
+            if ties.steps != self._steps[index]:
+                self._steps[index] = ties.steps
+                self._summariser.set_resolution(index, ties.steps)
+            if ties.steps != track.errors.resolution:
+                self._log.note('steps', track.name, now, max(ties.steps))
+            if ties.stopped and track.samples(now):
+                stopped.setdefault(ties.stopped[:2], {})[track] = ties.stopped[2]
+        for (_, value), earlier in stopped.items():
+            # Sensors that agreed to the last digit before are noise-free, and the state stopped.
+            if len(earlier) > self._q and len(set(earlier.values())) > 1:
+                for track in earlier:
+                    self._log.note('saturated', track.name, now, value)
+                    track.saturated = True
+
+    def after_summaries(self, summaries: Summaries, now: int) -> None:
+        """Note unsteady sensors, delays that matter, and sensors that are one."""
+        self._unsteady_ticks += bool(summaries.unsteady)
+        for index in summaries.unsteady:
+            self._log.note('unsteady', self._tracks[index].name, now, self._unsteady_ticks)
+        if self._checked is None or abs(now - self._checked) >= _PAUSE:
+            self._checked = now
+            self._note_delays(summaries, now)
+            self._note_twins(now)
+
+    def _note_delays(self, summaries: Summaries, now: int) -> None:
+        row = 0
+        for track, count in zip(self._tracks, summaries.counts, strict=True):
+            gains, speed, _ = track.errors.motion
+            if count and speed and (gain := hypot(*gains[0])):
+                deviation = sqrt(summaries.measurements.variances[row])
+                track.clock.review(now, _DELAY_MATTERS * deviation / (gain * speed))
+            row += len(gains)
+
+    def _note_twins(self, now: int) -> None:
+        senders: dict[bytes, list[str]] = {}
+        for track in self._tracks:
+            if (history := track.samples(now)) and not any(track.ties.steps):
+                values = history.latest_values(_TWINS)
+                # Only values that keep changing are too many to be equal by chance.
+                if len(set(map(tuple, values.tolist()))) == _TWINS:
+                    senders.setdefault(values.tobytes(), []).append(track.name)
+        for names in senders.values():
+            for name in names if len(names) > 1 else ():
+                self._log.note('twins', name, now)
