@@ -1,11 +1,11 @@
-"""Stamps, covariances and frames from a bag, through the player and the attacker."""
+"""Stamps, covariances and frames through the player and the attacker."""
 
-from geometry_msgs.msg import PoseWithCovarianceStamped
+from geometry_msgs.msg import Point, PointStamped, PoseWithCovarianceStamped
 
 from secest_ros.messages import outputs
 from secest_ros.reading import SECOND
 from support.bags import START, TYPES, write_bag
-from support.graph import nanoseconds
+from support.graph import LATCHED, nanoseconds
 
 POSE = 'geometry_msgs/msg/PoseWithCovarianceStamped'
 DELAY = SECOND // 5
@@ -59,3 +59,28 @@ def test_they_arrive_as_recorded_unless_an_attack_forges_them(graph, tmp_path):
         ('sure', DELAY, 1e-12, 1e-12),
         ('filter', DELAY, 0.25, 4.0),
     }
+
+
+def test_a_moving_rig_takes_an_old_latched_message_only_by_its_stamp(graph):
+    rig = {
+        'state': ['x', 'y'],
+        'q': 0,
+        'max_speed': 1,
+        'sensor_defaults.noise_stddev': 1,
+        'sensor_defaults.qos': 'latched',
+        'sensor_defaults.type': 'geometry_msgs/msg/PointStamped',
+        'sensors.stamped.time_source': 'stamp',
+        'sensors.plain.time_source': 'arrival',
+    }
+    for name in ('stamped', 'plain'):
+        graph.latch(f'sensors/{name}', PointStamped(point=Point(x=1.0)))
+    attacker = graph.start('attacker', rig)
+    attacker.logged('relaying')
+    stamped, plain = (
+        graph.listen(PointStamped, f'attacked/sensors/{name}', qos=LATCHED)
+        for name in ('stamped', 'plain')
+    )
+    attacker.until(lambda: stamped)
+    fresh = graph.node.create_publisher(PointStamped, 'sensors/plain', LATCHED)
+    attacker.until(lambda: fresh.publish(PointStamped(point=Point(x=2.0))) or len(plain) > 50)
+    assert {each.point.x for each in list(plain)} == {2.0}

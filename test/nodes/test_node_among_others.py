@@ -83,7 +83,9 @@ def rig(connected):
 
 def test_a_latched_message_from_before_the_start_is_heard_and_again_after_a_reset(rig):
     assert 'surveyed' in rig.tick().absent
-    assert 'within timeout and window' in rig.diagnosis()['surveyed'].message
+    status = rig.diagnosis()['surveyed']
+    assert status.received == '1'
+    assert 'within timeout and window' in status.message
     assert rig.graph.call(Trigger, 'estimator/reset').success
     rig.process.until(lambda: 'surveyed' not in rig.tick().absent)
 

@@ -16,6 +16,7 @@ from rclpy.signals import SignalHandlerOptions
 from secest_ros.reading import SECOND
 from support.processes import Process, eventually, executable, ros_arguments
 
+LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _NUMBERS = ('radius', 'risk', 'protection_level')
 
 
@@ -74,14 +75,13 @@ class Graph:
 
     def latch(self, topic, message):
         """Publish one message, for subscribers that come later too."""
-        profile = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self.node.create_publisher(type(message), topic, profile).publish(message)
+        self.node.create_publisher(type(message), topic, LATCHED).publish(message)
 
-    def listen(self, kind, topic, convert=lambda message: message, raw=False):
+    def listen(self, kind, topic, convert=lambda message: message, raw=False, qos=1000):
         """Return a list that fills with the topic's messages."""
         heard = []
         self.node.create_subscription(
-            kind, topic, lambda message: heard.append(convert(message)), 1000, raw=raw
+            kind, topic, lambda message: heard.append(convert(message)), qos, raw=raw
         )
         return heard
 

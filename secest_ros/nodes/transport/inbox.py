@@ -77,10 +77,9 @@ class Inbox:
         """Deliver what has arrived since the last call."""
         if self._clock is None:
             self._poll_system_time()
-            return
-        self._poll_simulated_time(self._clock)
+        else:
+            self._poll_simulated_time(self._clock)
         if self._relatch_due:
-            self._relatch_due = False
             self.relatch()
         if self.now is None and time.monotonic() > self._patient_until:
             self._patient_until = time.monotonic() + 30.0
@@ -99,6 +98,12 @@ class Inbox:
 
     def relatch(self) -> None:
         """Have the latched sensors' messages delivered again."""
+        self._relatch_due = False
+        self._held = [
+            (at, event)
+            for at, event in self._held
+            if isinstance(event, int) or event[0].qos != 'latched'
+        ]
         for subscription, topic in self._subscriptions:
             if topic.qos == 'latched':
                 subscription.renew()
@@ -112,7 +117,7 @@ class Inbox:
         for received, topic, taken in sorted(timed, key=itemgetter(0)):
             if received > (self.now or 0):
                 self._set_time(received)
-            self._receive(received, topic, taken)
+            self._deliver(received, topic, taken)
         self._set_time(now)
 
     def _poll_simulated_time(self, clock: PolledSubscription) -> None:
@@ -137,16 +142,18 @@ class Inbox:
             if isinstance(event, int):
                 self._set_clock(received, event)
             elif (simulated := self._clock_at(received)) is not None:
-                self._receive(simulated, *event)
+                self._deliver(simulated, *event)
+
+    def _deliver(self, now: int, topic: SensorTopic, taken: Taken) -> None:
+        # One that is about to come again would count twice.
+        if not (self._relatch_due and topic.qos == 'latched'):
+            self._receive(now, topic, taken)
 
     def _set_clock(self, received: int, value: int) -> None:
         if self.now is not None and value < self.now:
             self._clock_history.clear()
         if value != self.now:
             self._moved = time.monotonic()
-        if self.now is None or value < self.now:
-            # What they sent before the clock began, or began anew, has no time and is not kept.
-            self._relatch_due = True
         self._clock_history.append((received, value))
         self._set_time(value)
 
@@ -154,6 +161,8 @@ class Inbox:
         return next((value for at, value in reversed(self._clock_history) if at <= received), None)
 
     def _set_time(self, now: int) -> None:
+        # A latched message from before a clock began, or began anew, has not been kept.
+        self._relatch_due |= bool(self._clock) if self.now is None else now < self.now
         self._advance(now)
         self.now = now
 

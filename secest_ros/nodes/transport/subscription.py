@@ -83,10 +83,10 @@ class PolledSubscription:
         if taken is None:
             return None
         data, received = taken[0], taken[1]['received_timestamp']
-        if self._fresh_only and 0 < taken[1]['source_timestamp'] < self._since:
-            if len(data) <= MAX_BYTES:
-                return Taken(received, b'', None, OUTDATED)
-        elif len(data) < LARGE:
+        outdated = self._fresh_only and 0 < taken[1]['source_timestamp'] < self._since
+        if outdated and len(data) <= MAX_BYTES:
+            return Taken(received, b'', None, OUTDATED)
+        if len(data) < LARGE:
             return Taken(received, data, *self._decode(data))
         if len(data) > MAX_BYTES:
             # The middleware would grow every slot of the queue to this size, and never shrink it.
