@@ -1,5 +1,6 @@
 """A replay thinned to the width of a picture, in bounded memory."""
 
+import math
 from bisect import bisect_left
 from collections import deque
 from dataclasses import dataclass
@@ -104,6 +105,10 @@ class Trace:
         low, high = center - radius, center + radius
         if estimate.low is not None and estimate.high is not None and radius < _FAR:
             low, high = np.clip(estimate.low, -_FAR, _FAR), np.clip(estimate.high, -_FAR, _FAR)
+        if before and (index := config.layout.heading) is not None:
+            # Arcs on either side of π would join to a whole turn.
+            turns = np.nan_to_num(np.round((before.center[index] - center[index]) / math.tau))
+            low[index], high[index] = low[index] + turns * math.tau, high[index] + turns * math.tau
         watched = np.full_like(center, np.nan)
         if tick.watched is not None:
             watched[list(config.ball_components)] = np.clip(tick.watched, -_FAR, _FAR)

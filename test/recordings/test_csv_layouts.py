@@ -80,6 +80,15 @@ LAYOUTS = {
     'two names': (long('t,name,sensor,value', '{t},The {name},{name},{v}'), NAMES),
     'other times': (long('t,receive time,topic,value', '{t},{t}.5,{name},{v}'), NAMES),
     'numbered': (long('t,anchor_id,range', '{t},{id},{v}', BY_SENSOR), NUMBERED),
+    'in bursts': (
+        long('t,anchor,value', '{t},{id},{v}', sorted(SAMPLES, key=lambda s: (s[0] // 3600, s[1]))),
+        NUMBERED,
+    ),
+    'any name for the time': (long('name,value,updated', '{name},{v},{t}'), NAMES),
+    'a time for each': (
+        '\n'.join(map(','.join, zip(*(per_sensor(f't_{n},{n}')[f'{n}.csv'].split() for n in NAMES), strict=True))),
+        NAMES,
+    ),
     'folder': (per_sensor(), NAMES),
     'folder with names': (per_sensor('sensor;t;value', '{name};{t};{v}'), NAMES),
     'row numbers': (wide('#,t,front,middle,rear', [f'1,{t}' for t in SECONDS]), NAMES),
@@ -131,6 +140,12 @@ def test_a_wide_file_with_a_remark_stays_wide(save, name, cells):
     assert found(save(wide(f't,{name},front,middle,rear', rows)))[-3:] == list(NAMES)
 
 
+def test_a_column_called_sensor_may_hold_readings(save):
+    rng = random.Random(0)
+    rows = [f'{t},{rng.randint(510, 513)},{rng.randint(510, 513)}' for t in range(80)]
+    assert found(save('\n'.join(['t,sensor,reference', *rows]))) == ['sensor', 'reference']
+
+
 def test_a_sensor_that_starts_far_down_the_file_is_found(save):
     samples = [(t, s, 1.5) for s in range(3) for t in range(2500 if s < 2 else 3)]
     assert found(save(long('t_s,sensor,value', '{t},{name},{v}', samples))) == list(NAMES)
@@ -162,6 +177,7 @@ COLUMNS = ('column_2', 'column_3', 'column_4')
     [
         (wide(''), COLUMNS),
         (wide('Shed, north wall', MOMENTS), COLUMNS),
+        (wide('Shed,,,\n,,,', MOMENTS), COLUMNS),
         (wide('', MOMENTS).replace(',', ' '), ('column_3', 'column_4', 'column_5')),
         (wide('').replace(',', ';').replace('.', ','), COLUMNS),
         (wide('', [f'{i},{t}' for i, t in enumerate(SECONDS)]), (*COLUMNS[1:], 'column_5')),
@@ -174,6 +190,25 @@ def test_without_a_header_the_columns_are_numbered(save, content, columns):
     readings, (warning,) = read(save(content), rig(columns))
     assert readings == EXPECTED
     assert 'there is no header' in warning
+
+
+def test_a_bad_cell_in_the_first_row_does_not_make_it_a_header(save):
+    readings, _ = read(save(wide('').replace('10.25', 'ERR', 1)), rig(COLUMNS))
+    assert readings == [EXPECTED[0], Rejection(EXPECTED[0].time, 1, 'not a number'), *EXPECTED[2:]]
+
+
+def test_one_name_in_two_spellings_is_one_sensor_or_a_warning(save):
+    text = long('t,sensor,value', '{t},{name},{v}').replace('rear', 'arrière')
+    text = text.replace('è', 'e\u0300', 1).replace('middle', '\x1b[32mmiddle\x1b[0m\0', 1)
+    config = rig(['front', 'middle', 'arrière'])
+    assert read(save(text), config) == (EXPECTED, [])
+    _, (warning,) = read(save(text.replace('front', 'Front', 1)), config)
+    assert "'Front' and 'front' are read as two sensors" in warning
+
+
+def test_commas_within_names_do_not_hide_the_semicolons(save):
+    text = wide('Time, UTC;front, °C;middle, °C;rear, °C').partition('\n')
+    assert read(save(f'{text[0]}\n{text[2].replace(",", ";")}')) == (EXPECTED, [])
 
 
 def test_a_logger_s_header_with_commas_and_a_zone(save):

@@ -98,7 +98,12 @@ class Gathered:
         """Sort the rows, and return the usual nanoseconds from one time to the next."""
         times = np.frombuffer(self._times, np.int64)
         self._order = np.argsort(times, kind='stable')
+        spellings: dict[str, str] = {}
         for series in self._series:
+            other = spellings.setdefault(series.label.casefold().strip('. '), series.label)
+            if other != series.label:
+                pair = f"'{printable(other)}' and '{printable(series.label)}'"
+                self._warn('alike', f'{pair} are read as two sensors; if they are one, rename one')
             # Many steps back are a shuffled or reversed file; a few, a clock that was set back.
             if 0 < len(series.restarts) < min(10, series.rows / 10):
                 self._warn(

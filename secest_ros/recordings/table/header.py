@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from secest_ros.errors import SecestError
 from secest_ros.recordings.table.dates import is_moment
-from secest_ros.recordings.table.numbers import NumberStyle, is_missing, is_number, tidy
-from secest_ros.recordings.table.times import is_date_name, time_rank
+from secest_ros.recordings.table.numbers import is_missing, is_number, tidy
+from secest_ros.recordings.table.times import time_rank
 from secest_ros.text import listing, printable
 
 _DELIMITERS = (',', ';', '\t', '|', ' ')
@@ -44,20 +44,20 @@ def _exact(name: str) -> str:
     return name
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     visible = ''.join(c for c in name if unicodedata.category(c) != 'Cf')
     return re.sub(r'[\s_-]+', '_', tidy(unicodedata.normalize('NFKC', visible)).casefold())
 
 
 def _without_unit(name: str) -> str:
-    return _folded(_UNIT.sub('', name))
+    return folded(_UNIT.sub('', name))
 
 
 def _bare(name: str) -> str:
     return _without_unit(_UNIT_AFTER_COMMA.sub('', name))
 
 
-_SPELLINGS: tuple[Callable[[str], str], ...] = (_exact, _folded, _without_unit, _bare)
+_SPELLINGS: tuple[Callable[[str], str], ...] = (_exact, folded, _without_unit, _bare)
 
 
 def unit_after_comma(name: str) -> str:
@@ -71,7 +71,7 @@ def find_header(lines: Sequence[str], wanted: Sequence[str]) -> Header:
     keys = {_bare(name) for name in wanted}
     best, best_score = None, (0, False, 0)
     for number, line in enumerate(lines):
-        for delimiter in (each for each in _DELIMITERS if each in line.strip(' ')):
+        for delimiter in _delimiters(lines[number : number + 4]):
             names = _names(lines[number : number + 20], delimiter)
             words = [name for name in names if name and not (is_number(name) or is_moment(name))]
             if not words:
@@ -103,6 +103,16 @@ def find_header(lines: Sequence[str], wanted: Sequence[str]) -> Header:
     return best
 
 
+def _delimiters(lines: Sequence[str]) -> list[str]:
+    """Return those in the first line, less any that stand only within its names."""
+    present = [each for each in _DELIMITERS if each in lines[0].strip(' ')]
+    if ',' not in present or not set(present) - {',', ' '}:
+        return present
+    widths = {each: [len(_cells([line], each)) for line in lines] for each in present}
+    kept = [each for each in present if 1 < widths[each][0] in widths[each][1:]]
+    return kept if set(kept) - {' '} else present
+
+
 def _names(lines: Sequence[str], delimiter: str) -> list[str]:
     # NumPy, gnuplot and Octave write the header as a comment; others head row numbers with #.
     first = re.sub(r'^(#+|%(?!time\b)|//)', '', lines[0].lstrip('\ufeff'))
@@ -130,8 +140,11 @@ def _starts_rows(lines: Sequence[str], delimiter: str) -> bool:
     first, second = ([_kind(cell) for cell in row] for row in (rows[0], rows[-1]))
     if len(first) != len(second) or 'number' not in first or lines[0].lstrip().startswith('#'):
         return False
-    alike = all(a == b or not (a and b) for a, b in zip(first, second, strict=True))
-    return alike and first.count('number') + first.count('moment') > 1
+    unlike = [a != b and bool(a and b) for a, b in zip(first, second, strict=True)]
+    # A header names the time with a word, so only a later cell can be a reading gone wrong.
+    timed = first[0] == second[0] in ('number', 'moment')
+    values = first.count('number') + first.count('moment')
+    return values > 1 and (not any(unlike) or (timed and sum(unlike) < values))
 
 
 def _without_header(lines: Sequence[str], title: Header | None) -> Header | None:
@@ -145,13 +158,19 @@ def _without_header(lines: Sequence[str], title: Header | None) -> Header | None
                 if title and title.line < number and _fits(title, cells, delimiter):
                     return None
                 names = [f'column_{column + 1}' for column in range(len(cells))]
+                if all(
+                    line.rstrip().endswith(delimiter) for line in lines[number:] if line.strip()
+                ):
+                    names[-1] = ''
                 return Header(number, delimiter, names, is_written=False)
     return None
 
 
 def _fits(header: Header, cells: Sequence[str], delimiter: str) -> bool:
     """Return whether the line names enough of these cells to be meant as their header."""
-    return header.delimiter == delimiter and 2 * len(header.names) > sum(map(bool, cells))
+    return header.delimiter == delimiter and 2 * sum(map(bool, header.names)) > sum(
+        map(bool, cells)
+    )
 
 
 def _is_data(line: str, delimiter: str) -> bool:
@@ -190,49 +209,3 @@ def find_columns(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
             f'the columns are {listing(filter(None, names), 50)}{hint}'
         )
     return list(positions)
-
-
-def find_time(names: Sequence[str], taken: Sequence[int], first_row: Sequence[str]) -> list[int]:
-    """Return the time column, or the date's and the time of day's where they stand apart."""
-    free = sorted(set(range(len(names))) - set(taken))
-    ranked = sorted((rank, i) for i in free if (rank := time_rank(names[i])) is not None)
-    dated = [i for i in free if i < len(first_row) and is_moment(first_row[i])]
-    if not ranked and not dated:
-        raise SecestError(
-            'no column holds the time; name one t, for seconds, or t_ms, t_us or t_ns. '
-            f'The columns are {listing(filter(None, names), 50)}'
-        )
-    column = ranked[0][1] if ranked else dated[0]
-    if ranked[1:] and _folded(names[ranked[1][1]]) == _folded(names[column]):
-        raise SecestError(f"two columns are named '{printable(names[column])}'")
-    days = [i for i in dated if ':' not in first_row[i]]
-    clocks = [i for i in dated if re.match(r'\s*\d+:', first_row[i])]
-    if days and clocks and (column in (days[0], clocks[0]) or is_date_name(names[column])):
-        return [days[0], clocks[0]]
-    return [column]
-
-
-def guess_time(rows: Sequence[Sequence[str]]) -> list[int]:
-    """Return the time's column, or columns, in a table without names."""
-    dated = [column for column, cell in enumerate(rows[0]) if is_moment(cell)]
-    if dated:
-        days = [column for column in dated if ':' not in rows[0][column]]
-        clocks = [column for column in dated if re.match(r'\s*\d+:', rows[0][column])]
-        return [days[0], clocks[0]] if days and clocks else dated[:1]
-    style = NumberStyle((cell for row in rows for cell in row), ',')
-    rising = {}
-    for column in range(len(rows[0])):
-        values = [value for row in rows if (value := style.value(row[column])) is not None]
-        steps = [b - a for a, b in pairwise(values) if a != b]
-        # Rows that are sorted by sensor step back once for each.
-        if len(set(values)) ** 2 >= len(rows) and 4 * sum(s < 0 for s in steps) < len(steps):
-            rising[column] = values[0], set(steps)
-    since_1970 = [column for column, (first, _) in rising.items() if first > 6e8]
-    if since_1970:
-        return since_1970[:1]
-    if 0 in rising and not (rising[0][1] == {1} and len(rising) > 1):
-        return [0]
-    raise SecestError(
-        'no header was found, and it is unclear which column holds the time; '
-        'add a first line that names the columns, as in t,front,back'
-    )

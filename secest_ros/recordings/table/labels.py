@@ -1,6 +1,7 @@
 """Telling a file with one row per reading from a wide one, and which columns name the sensor."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -22,6 +23,9 @@ _FIELD_WORDS |= {'metric', 'attribute', 'property', 'unit', 'units'}
 _REMARK_WORDS = {'status', 'state', 'mode', 'quality', 'flag', 'flags', 'note', 'notes', 'comment'}
 _REMARK_WORDS |= {'level', 'event', 'valid', 'error', 'fix', 'phase'}
 _VALUE_WORDS = {'value', 'val', 'state', 'reading', 'data'}
+# A terminal's colours, a fixed width's padding of NULs, and marks of no width.
+_UNSEEN = re.compile(r'\x1b\[[\d;]*m|\ufffd+$|[\u200b\u200e\u200f\ufeff]')
+_T = re.compile(r'(t|time)[\W_]?\d*|t[_.]\w+|\w+[_.]t', re.IGNORECASE)
 # A packet counter called id also repeats, but only after it has filled a byte.
 _MOST_BARE_IDS = 127
 
@@ -44,7 +48,7 @@ def names_a_value(name: str) -> bool:
 
 def cell_label(sheet: Sheet, column: int, cell: str) -> str:
     """Return the name that a cell gives to a sensor or field. A number takes its column's."""
-    text = tidy(cell)
+    text = tidy(unicodedata.normalize('NFC', _UNSEEN.sub('', cell)))
     if whole := re.fullmatch(r'(\d+)(\.0*)?', text):
         name = re.sub(r'(?i)(?<=\w\w)[\W_]*(id|no|nr|number|index)$', '', sheet.names[column])
         return f'{name}_{whole[1]}'
@@ -63,6 +67,18 @@ def value_columns(sheet: Sheet, rows: Sequence[Row], taken: Iterable[int] = ()) 
         if 10 * sum(is_number(cells[column]) for _, cells in rows)
         > sum(not is_missing(cells[column]) for _, cells in rows)
     )
+
+
+def own_times(names: Sequence[str]) -> dict[int, tuple[int, ...]]:
+    """Return the columns after each time, if every series has its own, as in t1,a,t2,b."""
+    starts = [i for i, name in enumerate(names) if mentions_time(name) or _T.fullmatch(name)]
+    ends = [*starts[1:], max(i for i, name in enumerate(names) if name) + 1]
+    widths = {end - start for start, end in zip(starts, ends, strict=False)}
+    # A column that is simply the time is everybody's, unless all are named so.
+    plain = {names[start] if time_rank(names[start]) is not None else '' for start in starts}
+    if starts[:1] != [0] or len(starts) < 2 or len(widths) > 1 or widths == {1} or len(plain) > 1:
+        return {}
+    return {start: tuple(range(start + 1, end)) for start, end in zip(starts, ends, strict=True)}
 
 
 def may_be_long(sheet: Sheet) -> bool:
@@ -174,4 +190,6 @@ def _is_borne_out(
         return restarts and len(set(timed)) == len(timed) and len(spans) <= _MOST_BARE_IDS
     if words_of(name) == ['id']:
         return len(spans) <= _MOST_BARE_IDS or len(labels.values) == 1
-    return restarts or alternates or len(labels.values) == 1 or name.lower().endswith(_NUMBER_WORDS)
+    # A column called sensor may hold one sensor's whole numbers, beside others that read alike.
+    beside = {tidy(row[column]) for _, row in sheet.sample for column in labels.values}
+    return restarts or name.lower().endswith(_NUMBER_WORDS) or len(beside - set(spans)) > len(spans)

@@ -12,12 +12,11 @@ from secest_ros.errors import SecestError
 from secest_ros.recordings.table.dates import is_moment
 from secest_ros.recordings.table.header import (
     find_header,
-    find_time,
-    guess_time,
     split_rows,
     unit_after_comma,
 )
 from secest_ros.recordings.table.numbers import NumberStyle, is_missing, is_number
+from secest_ros.recordings.table.time_column import find_time, guess_time
 from secest_ros.recordings.table.times import TimeStyle, time_rank
 from secest_ros.text import open_text, printable
 
@@ -45,6 +44,10 @@ def _holds_data(row: Row) -> bool:
     return any(is_number(cell) or is_moment(cell) for cell in row[1])
 
 
+def _is_comment(cell: str) -> bool:
+    return cell.startswith('#') and not re.fullmatch(r'#N/A|#[A-Z/0]+[!?]', cell)
+
+
 class Sheet:
     """Opens a file and finds its header, which `wanted` helps to tell from titles.
 
@@ -66,7 +69,7 @@ class Sheet:
             self.names = self.header.names
             self._take_sample()
         if not self.header.is_written:
-            warn('header', f'{path}: there is no header, so the columns are column_1 and so on')
+            warn('header', f'{self.place}: there is no header, so the columns are column_1 and so on')
 
     @contextmanager
     def located(self) -> Iterator[None]:
@@ -112,8 +115,7 @@ class Sheet:
         """Choose the time's columns among those that are not `taken` for readings."""
         self._line = self.header.line + 1
         if self.header.is_written:
-            first = self.sample[0][1] if self.sample else []
-            self.time_columns = find_time(self.names, taken, first)
+            self.time_columns = find_time(self.names, taken, [cells for _, cells in self.sample])
         if not self.sample:
             raise SecestError('there are no rows of numbers below the header')
         if not self.header.is_written:
@@ -226,7 +228,7 @@ class Sheet:
                 start, previous = previous + 1, self._line
                 if previous > start:
                     self._refuse_swallowed_rows(start, cells)
-                if not ''.join(cells).strip() or (cells[0].startswith('#') and cells[0] != '#N/A'):
+                if not ''.join(cells).strip() or _is_comment(cells[0]):
                     continue
                 if len(cells) > width and not all(map(is_missing, cells[width:])):
                     strays.append((self._line, len(cells)))

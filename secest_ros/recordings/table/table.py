@@ -9,7 +9,7 @@ from statistics import median
 from secest_ros.errors import SecestError
 from secest_ros.recordings.table.gathered import Gathered
 from secest_ros.recordings.table.header import MissingColumnError, find_columns
-from secest_ros.recordings.table.labels import Labels, find_labels, may_be_long, value_columns
+from secest_ros.recordings.table.labels import Labels, find_labels, may_be_long, own_times, value_columns
 from secest_ros.recordings.table.numbers import NumberStyle
 from secest_ros.recordings.table.sheet import Sheet, Warn
 from secest_ros.text import printable
@@ -52,6 +52,9 @@ class Table:
             self._open_folder()
             return
         sheet = Sheet(path, wanted, warn)
+        if series := own_times(sheet.names):
+            self._open_series(sheet, series)
+            return
         try:
             with sheet.located():
                 self.columns = find_columns(sheet.names, wanted)
@@ -133,6 +136,17 @@ class Table:
             raise refusal
         return False
 
+    def _open_series(self, sheet: Sheet, series: dict[int, tuple[int, ...]]) -> None:
+        gathered = Gathered(self._warn)
+        for time, values in series.items():
+            sheet.time_columns = [time]
+            with sheet.located():
+                sheet.learn_styles(values, sheet.sample)
+            name = sheet.names[values[0]] if len(values) == 1 else ''
+            gathered.add(sheet, Labels((), (), values), name)
+        self._adopt(gathered, [sheet])
+        self.parts = {}
+
     def _open_folder(self) -> None:
         gathered, sheets, failures = Gathered(self._warn), [], []
         for path in table_files(self.path):
@@ -154,6 +168,8 @@ class Table:
 
     def _adopt(self, gathered: Gathered, sheets: Sequence[Sheet]) -> None:
         self._source = gathered
+        if not gathered.columns:
+            raise SecestError(f'{self.place}: no row holds a time and a reading')
         self.step = gathered.finish()
         self.names = [column.name for column in gathered.columns]
         self.parts = {index: column.part for index, column in enumerate(gathered.columns)}

@@ -67,6 +67,11 @@ def time_rank(name: str) -> int | None:
     return None
 
 
+def is_recent(value: float) -> bool:
+    """Return whether the number is a time since 1970 of about today, in some unit."""
+    return any(_RECENT[0] <= value * unit / SECOND <= _RECENT[1] for unit in (SECOND, 10**6, 10**3, 1))
+
+
 def is_date_name(name: str) -> bool:
     """Return whether the column is named as holding the day alone."""
     return _words(name) == ['date']
