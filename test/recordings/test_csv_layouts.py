@@ -86,7 +86,12 @@ LAYOUTS = {
     ),
     'any name for the time': (long('name,value,updated', '{name},{v},{t}'), NAMES),
     'a time for each': (
-        '\n'.join(map(','.join, zip(*(per_sensor(f't_{n},{n}')[f'{n}.csv'].split() for n in NAMES), strict=True))),
+        '\n'.join(
+            map(
+                ','.join,
+                zip(*(per_sensor(f't_{n},{n}')[f'{n}.csv'].split() for n in NAMES), strict=True),
+            )
+        ),
         NAMES,
     ),
     'folder': (per_sensor(), NAMES),

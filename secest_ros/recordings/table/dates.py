@@ -231,10 +231,12 @@ def _named_date(text: str, order: str) -> date:
     english = re.sub(r'^[^\W\d]+\.?,? (?=.*[A-Z])|\bde\b', ' ', english)
     # The parser takes what is missing from the default, so two defaults show a missing day.
     first, second = (
-        parser.parse(english, default=datetime(_SOME_YEAR, 1, day), yearfirst=order == 'ymd')
+        parser.parse(
+            english, default=datetime(_SOME_YEAR, 1, day), yearfirst=order == 'ymd', ignoretz=True
+        )
         for day in (1, 2)
     )
-    if first != second or first.hour or first.minute or first.tzinfo:
+    if first != second or first.hour or first.minute:
         raise ValueError('not a date alone')
     year = first.year if re.search(r'\d{4}', text) else _century(first.year % 100)
     return date(year, first.month, first.day)

@@ -69,7 +69,9 @@ class Sheet:
             self.names = self.header.names
             self._take_sample()
         if not self.header.is_written:
-            warn('header', f'{self.place}: there is no header, so the columns are column_1 and so on')
+            warn(
+                'header', f'{self.place}: there is no header, so the columns are column_1 and so on'
+            )
 
     @contextmanager
     def located(self) -> Iterator[None]:

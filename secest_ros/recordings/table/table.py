@@ -9,7 +9,13 @@ from statistics import median
 from secest_ros.errors import SecestError
 from secest_ros.recordings.table.gathered import Gathered
 from secest_ros.recordings.table.header import MissingColumnError, find_columns
-from secest_ros.recordings.table.labels import Labels, find_labels, may_be_long, own_times, value_columns
+from secest_ros.recordings.table.labels import (
+    Labels,
+    find_labels,
+    may_be_long,
+    own_times,
+    value_columns,
+)
 from secest_ros.recordings.table.numbers import NumberStyle
 from secest_ros.recordings.table.sheet import Sheet, Warn
 from secest_ros.text import printable

@@ -21,7 +21,9 @@ def find_time(names: Sequence[str], taken: Sequence[int], rows: Rows) -> list[in
     dated = [i for i in free if rows and is_moment(rows[0][i])]
     if not ranked and not dated:
         rising = _rising(rows, free)
-        likely = [i for i, values in rising.items() if is_recent(values[0]) or mentions_time(names[i])]
+        likely = [
+            i for i, values in rising.items() if is_recent(values[0]) or mentions_time(names[i])
+        ]
         if len(likely) == 1:
             return likely
         raise SecestError(

@@ -69,7 +69,9 @@ def time_rank(name: str) -> int | None:
 
 def is_recent(value: float) -> bool:
     """Return whether the number is a time since 1970 of about today, in some unit."""
-    return any(_RECENT[0] <= value * unit / SECOND <= _RECENT[1] for unit in (SECOND, 10**6, 10**3, 1))
+    return any(
+        _RECENT[0] <= value * unit / SECOND <= _RECENT[1] for unit in (SECOND, 10**6, 10**3, 1)
+    )
 
 
 def is_date_name(name: str) -> bool:
