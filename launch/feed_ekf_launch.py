@@ -21,7 +21,7 @@ def generate_launch_description():
             Node(
                 package='robot_localization',
                 executable='ekf_node',
-                name='ekf',
+                name='ekf_filter_node',
                 namespace=LaunchConfiguration('namespace'),
                 parameters=[
                     LaunchConfiguration('ekf'),
