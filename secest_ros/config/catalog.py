@@ -81,6 +81,7 @@ _PER_SECOND = re.compile(r'(deg\w*|rad\w*|°) ?(/|_per_|_)s', re.IGNORECASE)
 _RATE_WORD = re.compile(r'\w*(rates?|speed|velocity)|vel|acc|accel\w*|gyro?\w*|dot|dps|rpm')
 _ANGLE_WORDS = frozenset(('yaw', 'heading', 'hdg', 'azimuth', 'orientation', 'quaternion', 'quat'))
 _ANGLE_ENDINGS = ('angle', 'deg', 'degrees', 'rad', 'radians', 'data')
+_DEGREES = re.compile(r'(?<![a-z])deg(s|rees?)?(?![a-z])|°', re.IGNORECASE)
 _POSITION = re.compile(r'\b(position|point|translation)\.[xyz]$')
 WRAPS_AROUND = (
     'is an orientation or heading, which wraps around: the mean of 359 and 1 degrees is not 180, '
@@ -120,6 +121,11 @@ def names_an_angle(label: str) -> bool:
     words = [word for word in words if len(word) > 1 and word not in _ANGLE_ENDINGS]
     # Words with other meanings count only at the end: bearing_temperature is no angle.
     return any(_ANGLE_WORDS.intersection(words)) or any(map(_ANGLE.fullmatch, words[-1:]))
+
+
+def names_degrees(label: str) -> bool:
+    """Whether a field, column or topic is named as holding degrees, as `headingDeg` is."""
+    return bool(_DEGREES.search(re.sub(r'(?<=[a-z])(?=[A-Z])', ' ', label)))
 
 
 def resolve_fields(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from secest_ros.config import geometry, limits, values
-from secest_ros.config.catalog import default_type, resolve_fields, type_name
+from secest_ros.config.catalog import default_type, names_degrees, resolve_fields, type_name
 from secest_ros.config.paths import canonical_path
 from secest_ros.config.schema import Sensor
 from secest_ros.config.tree import Entry, describe
@@ -181,6 +181,9 @@ def _sensor(name: str, entry: Entry, settings: dict[str, Any], rig: _Rig) -> Sen
         )
     except SecestError as error:
         raise origin('fields').error(str(error)) from None
+    labels = [name, settings.get('topic', ''), *fields, *settings.get('columns', ())]
+    if model == 'heading' and 'unit' not in settings and any(map(names_degrees, labels)):
+        raise entry['unit'].error('missing; this is named as degrees, and the default is radians')
     return Sensor(
         name=name,
         topic=settings.get('topic') or _default_topic(name),

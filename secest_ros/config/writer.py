@@ -65,9 +65,11 @@ def _sensor(sensor: Sensor, default_h: object) -> dict[str, Any]:
         for key in ('topic', 'type', 'fields', 'columns')
         if getattr(sensor, f'{key}_given')
     }
-    for key in ('model', 'unit', 'sense'):
+    for key in ('model', 'sense'):
         if getattr(sensor, key) != getattr(Sensor, key):
             settings[key] = getattr(sensor, key)
+    if sensor.model == 'heading':
+        settings['unit'] = sensor.unit
     if place := sensor.anchor_place:
         settings['anchor'] = dict(zip(PLACE_KEYS, place, strict=False))
     elif sensor.anchor:

@@ -106,6 +106,7 @@ def test_a_watched_heading_is_a_heading():
         ({'sensors__c__mount': None}, 'each antenna is a sensor'),
         ({'sensors__e__h': [0, 0, 1]}, 'use model: heading'),
         ({'sensors__e__unit': 'degrees'}, 'belongs to model: heading'),
+        ({'sensors__d__unit': None, 'sensors__d__columns': 'yawDeg'}, 'named as degrees'),
         ({'state_min': [0]}, 'expected 3 numbers'),
         ({'state_min': [0, 5], 'state_max': [1, 4]}, 'y is 4, below state_min'),
         ({'state_min': [0, 0, 90], 'state_max': [1, 1, 180]}, 'radians'),

@@ -7,6 +7,9 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import chi2
 
+from secest_ros.estimation.nonlinear.kernels import bounds, inner, rounds
+from secest_ros.estimation.nonlinear.posing import pose_rows
+from secest_ros.estimation.nonlinear.table import slots
 from support.grids import KINDS, RISK, TROUBLES, Problem, draw, grid, outside, ranges, states_to_try
 
 SEEDS = int(os.environ.get('SECEST_GRID_SEEDS', '1'))
@@ -34,6 +37,39 @@ def test_every_grid_point_of_x_is_in_the_ball_and_the_intervals(kind):
                 assert not outside(problem, result, held).any(), (trouble, seed)
                 inside += len(held)
     assert inside > 1000
+
+
+@pytest.mark.parametrize('kind', KINDS)
+def test_splitting_a_box_loses_no_point_within_the_level(kind):
+    """Sharper than a whole search, whose tolerance could hide a remainder that is too small."""
+    rng = np.random.default_rng(0)
+    for trouble in ('near', 'on an anchor', 'negative'):
+        problem = draw(kind, trouble, 0)
+        estimator, y = problem.estimator(), np.concatenate(problem.y)
+        estimator.warm_up()
+        rows = pose_rows(estimator.model, np.array([y, estimator.model.variances(), 0 * y])).rows
+        used = slots(estimator.model.layout)
+        for _ in range(25 * SEEDS):
+            half = 10 ** rng.uniform(-3, 0.4, len(used))
+            middle = problem.truth + rng.normal(size=len(used)) * rng.choice([0.1, 2])
+            states = middle + half * rng.uniform(-1.5, 1.5, (200, len(used))).clip(-1, 1)
+            d = problem.d(states)
+            plan, boxes = np.zeros(rounds.PLAN_ENTRIES), np.zeros((2, bounds.FIELDS))
+            plan[rounds.LEVEL], plan[rounds.BUDGET] = (
+                np.sort(d)[rng.choice([0, 50])] * (1 + 1e-9),
+                1,
+            )
+            boxes[0, used], boxes[0, np.add(used, bounds.HIGH)] = middle - half, middle + half
+            boxes[0, bounds.AXIS] = rng.choice(used)
+            count, _ = rounds.split(*rows, plan, np.ones((inner.KNOWN_LINES, 4)), boxes, 1)
+            points = np.zeros((len(states), 1, 4))
+            points[:, 0, used] = states
+            low, high = boxes[:count, : bounds.HIGH], boxes[:count, bounds.HIGH : bounds.ORIGIN]
+            near = (
+                np.linalg.norm(points[..., :3] - 1, axis=2) <= boxes[:count, bounds.REACH] + 1e-14
+            )
+            covered = (((low <= points) & (points <= high)).all(axis=2) & near).any(axis=1)
+            assert covered[d <= plan[rounds.LEVEL]].all()
 
 
 def farthest(problem, level, states, measure):

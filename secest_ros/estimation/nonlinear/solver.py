@@ -70,7 +70,9 @@ class Solver:
             return self._without_ball(Status.INCONSISTENT, settled, found.best, level)
         widened = max(level, level_at(risk * (1 - _SUSPICION_SHARE), presence.degrees, bounded))
         turns_only = not model.layout.position
-        cover = found.cover(widened, self._tolerance, self._intervals or turns_only)
+        # The heading's estimate is the middle of its arc, so that is always needed.
+        intervals = self._intervals or model.layout.heading is not None
+        cover = found.cover(widened, self._tolerance, intervals)
         if not cover.radius < 0.1 * FARTHEST:
             return self._without_ball(Status.UNBOUNDED, monotonic() <= deadline)
         guilty = found.convicted(0.5 * (presence.limits + own_bounded) ** 2)

@@ -10,11 +10,13 @@ from secest_ros.jit import kernel
 
 # A unit row that sees less than this of a direction is blind to it.
 _BLIND = 1e-6
+# Some milliseconds, and enough for q = 25 on four components or q = 100 on three.
+_MOST_STEPS = 100_000
 
 
 @kernel
 def observes(table: Matrix, starts: Indices, removed: int, point: Vector, scales: Vector) -> bool:
-    """Whether every direction is seen by more than `removed` sensors.
+    """Whether every direction is seen by more than `removed` sensors. False if unproven.
 
     Column j of the Jacobian is multiplied by `scales[j]`; 0 marks one that is not in the state.
     Each sensor in turn is either removed or adds its rows to a basis, which must end up full.
@@ -34,12 +36,13 @@ def observes(table: Matrix, starts: Indices, removed: int, point: Vector, scales
     # Each entry is a sensor to go on from, the number removed so far, and the basis's size.
     pending = np.empty((5, 3), np.int64)
     pending[0, 0] = pending[0, 1] = pending[0, 2] = 0
-    depth = 1 if n else 0
+    depth, steps = 1 if n else 0, 0
     while depth:
         depth -= 1
         sensor, gone, rank = pending[depth, 0], pending[depth, 1], pending[depth, 2]
         while rank < n:
-            if sensor == len(starts) - 1:
+            steps += 1
+            if sensor == len(starts) - 1 or steps > _MOST_STEPS:
                 return False
             before = rank
             for row in range(starts[sensor], starts[sensor + 1]):
