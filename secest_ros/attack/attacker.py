@@ -1,7 +1,7 @@
 """Runs a configuration's attacks, on their schedules, over a stream of readings."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -16,6 +16,7 @@ from secest_ros.attack.strategy import (
     tell_lie,
     unit_vector,
 )
+from secest_ros.attack.tracker import Tracker
 from secest_ros.config import Attack, Config
 from secest_ros.errors import SecestError
 from secest_ros.reading import SECOND, Reading
@@ -36,8 +37,11 @@ class _Campaign:
 
     def corrupt(self, reading: Reading, now: float) -> list[Reading]:
         lying = now >= self.start and reading.sensor in self.strategy.scene.liars
-        watching = overrides(type(self.strategy), 'watch')
-        if now >= self.stop or not (lying or watching):
+        if now >= self.stop:
+            return [reading]
+        if overrides(type(self.strategy), 'overhear'):
+            self.strategy.overhear(reading)
+        if not (lying or overrides(type(self.strategy), 'watch')):
             return [reading]
         seconds, values = np.array([now - self.start]), np.array([reading.values], dtype=float)
         self.strategy.watch(reading.sensor, seconds, values)
@@ -66,6 +70,7 @@ class Attacker:
         self._origin: int | None = None
         self._now = 0.0
         self._campaigns: list[_Campaign] = []
+        self._tracker = None if self._config.is_linear else Tracker(self._config)
         self._filter = GatedKalman(self._config) if self._config.simulation.filter else None
         self.reconfigure(self._config)
 
@@ -80,7 +85,8 @@ class Attacker:
             kept = running.get(attack.name)
             if kept is None or kept.attack != attack:
                 stop = math.inf if attack.stop is None else attack.stop
-                kept = _Campaign(attack, _build(config, attack), max(attack.start, self._now), stop)
+                strategy = _build(config, attack, self._tracker)
+                kept = _Campaign(attack, strategy, max(attack.start, self._now), stop)
             campaigns.append(kept)
         self._config, self._campaigns = config, campaigns
         self.warnings = _excess_liars(config, campaigns)
@@ -94,6 +100,8 @@ class Attacker:
         self._now = (reading.time - self._origin) / SECOND
         readings = [reading]
         if len(reading.values) == self._config.sensors[reading.sensor].rows:
+            if self._tracker:
+                self._tracker.add(reading)
             for campaign in self._campaigns:
                 sent = (lie for one in readings for lie in campaign.corrupt(one, self._now))
                 readings = list(islice(sent, _MOST_SENT))
@@ -133,14 +141,14 @@ def scene_of(config: Config, attack: Attack) -> Scene:
     return Scene(config, liars, attack.magnitude, rng, direction, attack.options)
 
 
-def _build(config: Config, attack: Attack) -> Strategy:
+def _build(config: Config, attack: Attack, tracker: Tracker | None) -> Strategy:
     place = 'attack' if attack.name == 'attack' else f'attacks.{attack.name}'
     try:
         strategy = find_strategy(attack.kind)
     except SecestError as error:
         raise SecestError(f'{config.source}: {place}.kind: {error}') from error
     try:
-        return strategy(scene_of(config, attack))
+        return strategy(replace(scene_of(config, attack), path=tracker.states if tracker else None))
     except SecestError as error:
         if str(error).startswith('options'):
             raise SecestError(f'{config.source}: {place}.{error}') from error

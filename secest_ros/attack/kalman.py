@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.special import chdtri
 
-from secest_ros.attack.simulator import wrapped
 from secest_ros.attack.strategy import Array
 from secest_ros.config import Config
 from secest_ros.reading import SECOND, Reading
@@ -20,13 +19,17 @@ class GatedKalman:
     Like most, it takes every reading as fresh on arrival, and its errors as independent.
     """
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, guess: Array | None = None) -> None:
+        """`guess` is the state to start from, by default `simulation.state`."""
         self._config = config
         self._models = config.sensor_models()
         self._n = n = len(config.state)
-        self._mean: Array = np.concatenate([config.simulation.state, np.zeros(n)])
+        self._mean: Array = np.concatenate(
+            [config.simulation.state if guess is None else guess, np.zeros(n)]
+        )
         self._covariance: Array = _PRIOR * np.eye(2 * n)
         self._time: int | None = None
+        self._taken = 0
         # The velocity wanders in a second by as much as the rig allows it to change.
         self._wander = (config.max_acceleration or config.max_speed or 1.0) ** 2
 
@@ -38,11 +41,14 @@ class GatedKalman:
             return
         self._predict(reading.time)
         state, covariance = self._mean[: self._n], self._covariance
-        surprise = wrapped(values - sensor.offset - model.read(state), model.period)
+        surprise = model.residual(values - sensor.offset, state)
         h = np.hstack([model.jacobian(state), np.zeros((sensor.rows, self._n))])
         noise = np.diag(np.square(sensor.noise_stddev) + np.square(sensor.bias_stddev))
         weight = np.linalg.pinv(h @ covariance @ h.T + noise, hermitian=True)
-        if surprise @ weight @ surprise <= chdtri(sensor.rows, GATE_RISK):
+        # A gate on the first readings would hold the filter to its guess, however far off.
+        starting = self._taken < len(self._models)
+        if starting or surprise @ weight @ surprise <= chdtri(sensor.rows, GATE_RISK):
+            self._taken += 1
             gain = covariance @ h.T @ weight
             kept = np.eye(2 * self._n) - gain @ h
             self._mean = self._mean + gain @ surprise
@@ -55,7 +61,9 @@ class GatedKalman:
             return None
         ahead = (time_ns - self._time) / SECOND - watch.latency
         state = self._mean[: self._n] + ahead * self._mean[self._n :]
-        values = tuple((np.dot(watch.h, state) + watch.offset).tolist())
+        values = tuple(
+            (watch.sensor_model(self._config.layout).read(state) + watch.offset).tolist()
+        )
         return Reading(time_ns, len(self._config.sensors), values, time_ns)
 
     def _predict(self, time: int) -> None:

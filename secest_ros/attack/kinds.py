@@ -15,7 +15,7 @@ class Bias(Strategy):
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
-        step = self._direction()
+        self._step = step = self._direction()
         self.shifts = {
             liar: scene.magnitude * (np.ones(1) if step is None else scene.effect(liar, step))
             for liar in scene.liars
@@ -25,7 +25,16 @@ class Bias(Strategy):
         return self.scene.direction
 
     def lie(self, sensor: int, seconds: Array, values: Array) -> Array:
-        return values + self.shifts[sensor]
+        return self._shifted(sensor, seconds, values, np.ones(len(seconds)))
+
+    def _shifted(self, sensor: int, seconds: Array, values: Array, shares: Array) -> Array:
+        """Add to each sample its share of the shift."""
+        scene = self.scene
+        if self._step is None or scene.config.sensors[sensor].model == 'linear':
+            return values + shares[:, None] * self.shifts[sensor]
+        steps = np.outer(shares * scene.magnitude, self._step)
+        effects = [scene.effect(sensor, *each) for each in zip(steps, seconds, strict=True)]
+        return np.asarray(values + effects)
 
 
 class Ramp(Bias):
@@ -34,7 +43,7 @@ class Ramp(Bias):
     unit = 'reading/s'
 
     def lie(self, sensor: int, seconds: Array, values: Array) -> Array:
-        return values + seconds[:, None] * self.shifts[sensor]
+        return self._shifted(sensor, seconds, values, seconds)
 
 
 class Collude(Bias):

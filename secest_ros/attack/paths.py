@@ -1,25 +1,20 @@
 """The paths that a simulated state takes."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from secest_ros.attack.strategy import Array
+from secest_ros.attack.strategy import Array, Path
 from secest_ros.config import Config
 from secest_ros.errors import SecestError
-
-Path = Callable[[Array], Array]
-"""From moments in seconds to the states then, one per array row."""
 
 _POINTS = 4001
 _KEYS = ('max_speed', 'max_acceleration', 'max_turn_rate')
 
 
-def heading_of(config: Config) -> list[int]:
-    """Return the component that the ball leaves out, which is a heading, or else nothing."""
-    return sorted(set(range(len(config.state))).difference(config.ball_components))
+def _heading(config: Config) -> list[int]:
+    return [] if config.heading_index is None else [config.heading_index]
 
 
 def configured_path(config: Config) -> Path:
@@ -27,7 +22,7 @@ def configured_path(config: Config) -> Path:
     simulation = config.simulation
     if simulation.path == 'line':
         return partial(_line, config)
-    plane = config.ball_components[:2]
+    plane = config.layout.position[:2]
     if len(plane) < 2 or not any(simulation.velocity[axis] for axis in plane):
         raise SecestError(
             f'{config.source}: simulation.path: {simulation.path} needs a position of two or more '
@@ -40,12 +35,13 @@ def _line(config: Config, seconds: Array) -> Array:
     simulation = config.simulation
     if simulation.period > 0:
         seconds = simulation.period / math.tau * np.sin(math.tau * seconds / simulation.period)
-    return np.asarray(simulation.state + seconds[:, None] * np.array(simulation.velocity))
+    states = simulation.state + seconds[:, None] * np.array(simulation.velocity)
+    return config.layout.difference(states, 0.0)
 
 
 def _lap(config: Config, seconds: Array) -> Array:
     """Drive in the plane of the first two components, taken as a complex number."""
-    simulation, (x, y) = config.simulation, config.ball_components[:2]
+    simulation, (x, y) = config.simulation, config.layout.position[:2]
     pace = math.tau / simulation.period
     phase = pace * seconds
     # Each shape leaves the origin along the real axis, at a speed of 1 that it never exceeds.
@@ -59,24 +55,24 @@ def _lap(config: Config, seconds: Array) -> Array:
     place = place * velocity / pace
     states = _line(config, seconds)
     states[:, x], states[:, y] = simulation.state[x] + place.real, simulation.state[y] + place.imag
-    states[:, heading_of(config)] = np.angle(course * velocity)[:, None]
+    states[:, _heading(config)] = np.angle(course * velocity)[:, None]
     return states
 
 
 def limits_broken(config: Config) -> list[str]:
     """Say where the configured path moves faster than the estimator is told to expect."""
     simulation, limits = config.simulation, config.motion_limits
-    seconds = np.linspace(0.0, simulation.period or 1000.0, _POINTS)
+    seconds = np.linspace(0.0, simulation.period or 10.0, _POINTS)
     states, step = configured_path(config)(seconds), seconds[1]
-    position = states[:, config.ball_components]
+    position = states[:, list(config.layout.position)]
     # Differences of places that are far from the origin are rounded.
-    rounding = 8 * np.finfo(float).eps * np.abs(position).max()
+    rounding = 8 * np.finfo(float).eps * np.abs(position).max(initial=0.0)
 
     def peak(order: int) -> float:
         changes = np.linalg.norm(np.diff(position, order, axis=0), axis=1)
         return float(max(changes.max() - rounding, 0.0) / step**order)
 
-    turns = np.diff(np.unwrap(states[:, heading_of(config)], axis=0), axis=0)
+    turns = np.diff(np.unwrap(states[:, _heading(config)], axis=0), axis=0)
     peaks = [peak(1), peak(2), float(np.abs(turns).max(initial=0.0) / step)]
     return [
         f'the simulated state needs a {key} of {most:.4g}, and the rig has {limit:g}: '

@@ -46,6 +46,8 @@ class LieSearch:
     ) -> None:
         """`h` holds the liars' rows divided by their deviations. No lie exceeds `reach`."""
         self._harm, self._h, self._reach, self._rng = harm, h, reach, rng
+        self.image: Callable[[Array], Array] = lambda step: h @ step
+        """The lie that reports a state this far from the true one."""
         self._tried: list[tuple[float, Array]] = []
 
     def run(self, first: Array, directions: list[Array], scale: float, evaluations: int) -> Array:
@@ -78,12 +80,12 @@ class LieSearch:
         queue = list(directions)
         while True:
             drawn = unit_vector(self._rng.standard_normal(self._h.shape[1:]))
-            lie = self._h @ (queue.pop(0) if queue else drawn) * scale
-            farthest = self._reach / max(float(np.abs(lie).max()), 1e-100)
+            move = (queue.pop(0) if queue else drawn) * scale
+            farthest = self._reach / max(float(np.abs(self._h @ move).max()), 1e-100)
             jitter = self._rng.uniform(0.7, 1.4)
             for step in _STEPS:
-                yield lie * min(step * jitter, farthest)
-                yield -lie * min(step * jitter, farthest)
+                yield self.image(move * min(step * jitter, farthest))
+                yield self.image(-move * min(step * jitter, farthest))
 
     def _climb(self, harm: float, lie: Array, evaluations: int) -> None:
         stretch, turn = 0.3, 0.4

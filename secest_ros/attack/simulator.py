@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from secest_ros.attack.paths import Path, configured_path, limits_broken
-from secest_ros.attack.strategy import Array
+from secest_ros.attack.paths import configured_path, limits_broken
+from secest_ros.attack.strategy import Array, Path
 from secest_ros.config import Config, Sensor
 from secest_ros.model.sensors.base import SensorModel
-from secest_ros.model.sensors.linear import Linear
+from secest_ros.model.sensors.layout import wrapped
 from secest_ros.reading import SECOND, Reading
+from secest_ros.text import listing
 
 
 class Simulator:
@@ -36,8 +37,8 @@ class Simulator:
 
     @property
     def warnings(self) -> list[str]:
-        """Where the configured path is beyond the rig's limits of motion."""
-        return limits_broken(self._config)
+        """Where the configured path or the delay is beyond what the rig allows for."""
+        return limits_broken(self._config) + _unknown_delays(self._config)
 
     def truth(self, seconds: float) -> Array:
         """Return the state `seconds` after the simulation began."""
@@ -52,7 +53,7 @@ class Simulator:
         """Return, for each sensor, the samples that are due at these moments, one per array row."""
         states = {late: self._path(seconds - late) for late in set(self._lateness)}
         pairs = zip(self._models, self._lateness, strict=True)
-        return self._sensed([read_all(model, states[late]) for model, late in pairs], len(seconds))
+        return self._sensed([model.read(states[late]) for model, late in pairs], len(seconds))
 
     def reading(self, time_ns: int, index: int, values: tuple[float, ...]) -> Reading:
         """Stamp a sensor's sample that is due at `time_ns`."""
@@ -84,21 +85,26 @@ class Simulator:
         return [_as_sent(sensor, model, read + error) for sensor, model, read, error in parts]
 
 
-def read_all(model: SensorModel, states: Array) -> Array:
-    """Return what a sensor reads of each of the states, without any error."""
-    if isinstance(model, Linear):
-        return np.asarray(states @ model.h.T)
-    return np.array([model.read(state) for state in states])
-
-
-def wrapped(values: Array, period: float) -> Array:
-    """Bring numbers that repeat every `period` to within half of it from zero."""
-    return values - period * np.round(values / period) if period else values
+def _unknown_delays(config: Config) -> list[str]:
+    simulation = config.simulation
+    oldest = simulation.delay + (simulation.burst - 1) / simulation.rate
+    late = [
+        sensor.name
+        for sensor, model in zip(config.sensors, config.sensor_models(), strict=True)
+        if sensor.time_source != 'stamp'
+        and model.motion(config.motion_limits).speed
+        and oldest > sensor.latency + sensor.clock_error + 1e-9
+    ]
+    remedy = 'which the rig does not allow for; set time_source: stamp'
+    return [f'readings of {listing(late)} arrive up to {oldest:g} s late, {remedy}'] if late else []
 
 
 def _as_sent(sensor: Sensor, model: SensorModel, values: Array) -> Array:
     """Wrap, round and saturate, as far as the sensor does."""
-    values = wrapped(values, model.period)
+    if model.period:
+        # A compass in degrees counts from 0 to 360.
+        middle = 180.0 if sensor.unit == 'degrees' else 0.0
+        values = middle + wrapped(values - middle, model.period)
     for row, step in enumerate(sensor.resolution or ()):
         if step:
             values[:, row] = step * np.round(values[:, row] / step)

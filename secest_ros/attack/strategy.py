@@ -2,8 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
@@ -11,13 +12,17 @@ from numpy.typing import NDArray
 
 from secest_ros.config import Config
 from secest_ros.errors import SecestError
+from secest_ros.model.sensors.base import SensorModel
 from secest_ros.reading import Reading
 from secest_ros.text import printable, suggestion
 
 if TYPE_CHECKING:
-    from secest_ros.estimation.estimator import SecureEstimator
+    from secest_ros.config.schema import Estimator
+    from secest_ros.fusion import Snapshot
 
 Array = NDArray[np.float64]
+Path = Callable[[Array], Array]
+"""From moments in seconds to the states then, one per array row."""
 
 
 @dataclass(frozen=True)
@@ -35,12 +40,26 @@ class Scene:
     options: Mapping[str, Any] = field(default_factory=dict)
     truth: Array | None = None
     """The true state, which only an experiment can give."""
-    estimator: 'SecureEstimator | None' = None
+    estimator: 'Estimator | None' = None
     """A copy of the estimator under test, if one is already built."""
+    path: Path | None = None
+    """The state over the attack's time: true in an experiment, fitted on a nonlinear stream."""
+    snapshot: 'Snapshot | None' = None
+    """In an experiment on a stream, what the estimator would be given if nobody lied."""
 
-    def effect(self, sensor: int, step: Array) -> Array:
-        """Return how much a sensor's reading changes when the state moves by `step`."""
-        return np.asarray(np.dot(self.config.sensors[sensor].h, step), dtype=float)
+    @cached_property
+    def _models(self) -> tuple[SensorModel, ...]:
+        return self.config.sensor_models()
+
+    def effect(self, sensor: int, step: Array, seconds: float = 0.0) -> Array:
+        """Return how much a sensor's reading changes when the state at a time moves by `step`."""
+        if h := self.config.sensors[sensor].h:
+            return np.asarray(np.dot(h, step), dtype=float)
+        state = np.array(self.config.simulation.state if self.truth is None else self.truth)
+        if self.path is not None:
+            state = self.path(np.array([seconds]))[0]
+        model = self._models[sensor]
+        return model.residual(model.read(state + step), state)
 
 
 class Strategy(ABC):
@@ -70,6 +89,9 @@ class Strategy(ABC):
     def watch(self, sensor: int, seconds: Array, values: Array) -> None:  # noqa: B027
         """See any sensor's samples before `lie` does, also ahead of the attack (negative times)."""
 
+    def overhear(self, reading: Reading) -> None:  # noqa: B027
+        """See a reading whole, with its claims, just before `watch` sees its values."""
+
     @abstractmethod
     def lie(self, sensor: int, seconds: Array, values: Array) -> Array:
         """Return the samples that a liar sends instead: as many columns, any number of rows."""
@@ -91,6 +113,12 @@ class Strategy(ABC):
         if value not in choices:
             raise SecestError(f'options.{key}: {unknown_choice(value, choices)}')
         return value
+
+
+def keeps_plain_means(config: Config) -> bool:
+    """Return whether the estimator is given nothing but each sensor's mean and count."""
+    special = (s.resolution and any(s.resolution) for s in config.sensors)
+    return config.is_linear and not config.max_speed and not any(special)
 
 
 def overrides(strategy: type[Strategy], method: str) -> bool:

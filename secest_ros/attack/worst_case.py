@@ -2,17 +2,17 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 
-from secest_ros.attack.search import Indices, LieSearch, weak_point
-from secest_ros.attack.strategy import Array, Scene, Strategy
-from secest_ros.model.motion import mean_drift
+from secest_ros.attack.harm import GOALS, OURS, Aim, Saboteur, Situation
+from secest_ros.attack.strategy import Array, Scene, Strategy, keeps_plain_means
+from secest_ros.fusion import Fusion, Snapshot, next_tick
+from secest_ros.reading import Reading
 
-GOALS = ('error', 'miss', 'blame')
-OURS = 'secure'
+__all__ = ['GOALS', 'OURS', 'WorstCase']
 
 
 class _Ledger:
@@ -63,38 +63,56 @@ class WorstCase(Strategy):
 
         super().__init__(scene)
         config = scene.config
-        target = self.choice('target', (OURS, *RIVALS))
-        self._goal = self.choice('goal', GOALS if target == OURS else GOALS[:1])
-        self._evaluations = round(self.number('evaluations', 10, 100_000))
-        self._reach = self.number('reach', 0, 1_000_000_000)
         self._estimator = scene.estimator or config.estimator()
-        if scene.estimator is None and target == OURS:
-            self._estimator.warm_up()  # now, rather than in the middle of a stream
         model = self._estimator.model
-        self._rival = None if target == OURS else rival(target, model)
-        self._owner = np.asarray(model.groups, dtype=np.intp)
-        self._lying = np.isin(self._owner, scene.liars)
+        target = self.choice('target', (OURS, *RIVALS))
+        self._plain = scene.snapshot is None and keeps_plain_means(config)
+        # Other summaries are left to a copy of the estimator's own code, which hears no lie.
+        self._shadow = None if self._plain or scene.snapshot else Fusion(config)
+        aim = Aim(
+            self.choice('goal', GOALS if target == OURS else GOALS[:1]),
+            None if target == OURS else rival(target, model),
+            round(self.number('evaluations', 10, 100_000)),
+            self.number('reach', 0, 1_000_000_000),
+            # A stream's summary still holds the earlier shifts, which a change of side would undo.
+            0.5 if self._shadow else 0.0,
+        )
+        self._saboteur = Saboteur(scene, aim)
+        self._fit = rival('least_squares', model)
+        if scene.estimator is None:
+            # Now, rather than in the middle of a stream.
+            for each in filter(None, [self._estimator, self._shadow]):
+                each.warm_up()
+        self._heard = 0
+        self._shifts = np.zeros(len(self._saboteur.owner))
         self._offsets = np.concatenate([sensor.offset for sensor in config.sensors])
         self._seen = [_Ledger(sensor.rows, config.window) for sensor in config.sensors]
         self._sent = {i: _Ledger(config.sensors[i].rows, config.window) for i in scene.liars}
-        self._lie: Array = np.zeros(np.count_nonzero(self._lying))
-        self._wanted = np.full(len(self._owner), np.nan)
+        self._wanted = np.full(len(self._offsets), np.nan)
         self._state: Array = np.full(model.n, np.nan)
         self._fits = 0
-        self._began = math.inf
         self._due = -math.inf
 
+    def overhear(self, reading: Reading) -> None:
+        if self._shadow:
+            self._shadow.add(reading)
+            self._heard = reading.time
+
     def watch(self, sensor: int, seconds: Array, values: Array) -> None:
-        self._began = min(self._began, seconds[0])
+        if not self._plain:
+            return
         self._seen[sensor].add(seconds[-1], values)
         if sensor in self._sent and seconds[0] < 0:
             self._sent[sensor].add(seconds[-1], values[seconds < 0])
 
     def lie(self, sensor: int, seconds: Array, values: Array) -> Array:
-        now = float(seconds[-1])
+        now, rows = float(seconds[-1]), self._saboteur.owner == sensor
         if now >= self._due:
             self._plan(now)
-        sent, wanted = self._sent[sensor], self._wanted[self._owner == sensor]
+        if not self._plain:
+            # Weights sum to 1 and ignore the values, so a shift of all samples shifts the summary.
+            return np.asarray(values + self._shifts[rows])
+        sent, wanted = self._sent[sensor], self._wanted[rows]
         sent.expire(now)
         if np.isfinite(wanted).all():
             # One sample can set a mean. In a window, that sample would undo it again on leaving.
@@ -105,73 +123,54 @@ class WorstCase(Strategy):
 
     def _plan(self, now: float) -> None:
         """Choose the means that the liars should have until the estimator's next tick."""
-        config, model, lying = self.scene.config, self._estimator.model, self._lying
+        rate, snapshot = self.scene.config.rate, self.scene.snapshot
+        if self._shadow:
+            snapshot = self._shadow.snapshot(next_tick(self._heard, rate))
+        situation = self._from_ledgers(now) if snapshot is None else self._from_snapshot(snapshot)
+        if situation is None or not np.isfinite(situation.truth).all():
+            return
+        # Short of a whole tick, so that rounding skips none.
+        self._due = now + 0.999 / rate
+        worst = self._saboteur.worst_means(situation)
+        self._wanted, self._shifts = worst + self._offsets, worst - situation.means
+
+    def _from_ledgers(self, now: float) -> Situation:
         for ledger in self._seen:
             ledger.expire(now)
         counts = np.array([ledger.count for ledger in self._seen])
         means: Array = np.concatenate([ledger.mean() for ledger in self._seen]) - self._offsets
-        deviations = np.sqrt(model.variances(np.maximum(counts, 1)))
-        h = model.H / deviations[:, None]
-        truth = self._guess(means, counts, h) if self.scene.truth is None else self.scene.truth
-        if not np.isfinite(truth).all():
-            return
-        self._due = now + 1 / config.rate
-        honest = ~lying & (counts[self._owner] > 0)
-        counts[self._owner[lying]] = np.maximum(counts[self._owner[lying]], 1)
-        drift = mean_drift(config.max_speed, min(now - self._began, config.window or math.inf) / 2)
-        harm = self._harm(truth, counts, drift)
-        truthful = model.H[lying] @ truth
+        deviations = np.sqrt(self._estimator.model.variances(np.maximum(counts, 1)))
+        truth = self._truth(means, counts, deviations)
+        liars = list(self.scene.liars)
+        counts[liars] = np.maximum(counts[liars], 1)
+        return Situation(
+            truth, means, counts, deviations, lambda told: self._estimator.estimate(told, counts)
+        )
 
-        def with_lie(lie: Array) -> Array:
-            means[lying] = truthful + lie * deviations[lying]
-            return means
+    def _from_snapshot(self, snapshot: Snapshot) -> Situation | None:
+        honest, counts = snapshot.measurements, snapshot.counts.astype(float)
+        if honest is None or not counts[list(self.scene.liars)].all():
+            return None
+        deviations = np.sqrt(honest.variances)
+        return Situation(
+            self._truth(honest.values, counts, deviations),
+            honest.values,
+            counts,
+            deviations,
+            lambda told: self._estimator.solve(honest._replace(values=told)),
+        )
 
-        directions, sight = self._directions(h[honest], self._owner[honest])
-        radius = self._estimator.estimate(with_lie(self._lie * 0), counts, drift=drift).radius
-        scale = radius if 0 < radius < math.inf else 3 / max(sight, 1e-3 * np.abs(h).max())
-        # With `delta`, the lies that matter can be any number of deviations long.
-        reach = max(self._reach, 10 * (config.delta or 0.0) * np.abs(h[lying]).max())
-        search = LieSearch(lambda lie: harm(with_lie(lie)), h[lying], reach, self.scene.rng)
-        self._lie = search.run(self._lie, directions, scale, self._evaluations)
-        self._wanted = with_lie(self._lie) + self._offsets
-
-    def _guess(self, means: Array, counts: Array, h: Array) -> Array:
+    def _truth(self, means: Array, counts: Array, deviations: Array) -> Array:
         """Know the state better than the estimator does, by averaging windows while it rests."""
-        from secest_ros.estimation.baselines import least_squares
-
-        fit, config = least_squares(self._estimator.model, means, counts), self.scene.config
-        agrees = np.linalg.norm(h @ (fit - self._state)) < 3 + math.sqrt(len(fit))
-        self._fits = self._fits + 1 if agrees and config.window and not config.max_speed else 1
-        if self._fits > 1:
-            fit = self._state + (fit - self._state) / self._fits
+        if self.scene.truth is not None:
+            return self.scene.truth
+        fit, config = self._fit(means, counts).center, self.scene.config
+        if self._plain and config.window:
+            step = fit - self._state
+            change = np.concatenate([np.dot(sensor.h, step) for sensor in config.sensors])
+            agrees = np.linalg.norm(change / deviations) < 3 + math.sqrt(len(fit))
+            self._fits = self._fits + 1 if agrees else 1
+            if self._fits > 1:
+                fit = self._state + step / self._fits
         self._state = fit
         return fit
-
-    def _directions(self, h: Array, owner: Indices) -> tuple[list[Array], float]:
-        """Return the directions to try first, and how well the honest rows see the weakest."""
-        model = self._estimator.model
-        starts = self.scene.rng.standard_normal((3, model.n))
-        weak = sorted((weak_point(h, owner, model.q, x) for x in starts), key=lambda w: w[1])
-        asked = [] if self.scene.direction is None else [self.scene.direction]
-        return [*asked, weak[0][0], weak[1][0]], weak[0][1]
-
-    def _harm(self, truth: Array, counts: Array, drift: float) -> Callable[[Array], float]:
-        def distance(center: Array) -> float:
-            error = math.dist(center, truth)
-            return 0.0 if math.isnan(error) else error
-
-        def harm(means: Array) -> float:
-            if self._rival is not None:
-                return distance(self._rival(means, counts).center)
-            result = self._estimator.estimate(means, counts, drift=drift)
-            error = distance(result.center)
-            if self._goal == 'error':
-                # An answer that is flagged as having no guarantee misleads nobody.
-                return error if math.isfinite(result.radius) else 0.0
-            if self._goal == 'miss':
-                return error / max(result.radius, 1e-300)
-            # An honest sensor looks worst when the estimate has been drawn far away from it.
-            framed = len(set(result.suspects).difference(self.scene.liars))
-            return framed + math.atan(error) / 2
-
-        return harm

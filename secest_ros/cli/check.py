@@ -1,20 +1,24 @@
 """Say whether, and how well, a rig survives q lying sensors.
 
-All figures are for the worst attack, with every sensor present and a state that stands still.
+The worst-case figures are for a state that stands still, with every sensor present. A moving rig
+also gets the radius to expect, and one with nonlinear sensors is judged at a state or a region.
 """
 
 from __future__ import annotations
 
 import argparse
-import sys
+import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from secest_ros.cli.options import add_set_option, config_from
+from secest_ros.cli.options import add_set_option, overrides_from
+from secest_ros.config import load_config
 from secest_ros.errors import SecestError
+from secest_ros.progress import tell
 from secest_ros.text import listing, printable
 
 if TYPE_CHECKING:
+    from secest_ros.arrays import Vector
     from secest_ros.config import Config
     from secest_ros.estimation.planning import Planner
     from secest_ros.model.rig import Model
@@ -31,27 +35,77 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action='append',
         help='a risk to plan for instead of the usual ones; may be repeated',
     )
+    add = parser.add_argument
+    add('--rate', type=float, metavar='HZ', help='readings a second (default: simulation.rate)')
+    add('--delay', type=float, metavar='S', help='their age on arrival (default: simulation.delay)')
+    add('--at', type=float, nargs='+', metavar='X', help='the state, for nonlinear sensors')
     add_set_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from secest_ros.estimation.planning import Planner
+    import numpy as np
+
+    from secest_ros.cli import check_outlook
+    from secest_ros.experiments.outlook import Outlook, region
 
     for risk in args.risk or ():
         if not 1e-300 < risk < 1:
             raise SecestError(f'--risk must be between 0 and 1, not {risk:g}')
-    config = config_from(args)
-    model = config.estimator().model
-    print(*_survival(config, model), sep='\n')
-    try:
-        planner = Planner(model, lambda text: print(text, file=sys.stderr))
-    except SecestError as error:
-        print(f'No worst-case figures, since they leave out 2q sensors: {error}')
-        return 0
-    risks = args.risk or (_RISKS if config.risk is None else (config.risk,))
-    for line in _figures(config, model, planner, risks):
+    options = {'rate': args.rate, 'delay': args.delay}
+    stream = {f'simulation.{key}': value for key, value in options.items() if value is not None}
+    config = load_config(args.config, overrides_from(args) | stream)
+    state = np.array(config.simulation.state) if args.at is None else _state(config, args.at)
+    wanted = stream or config.max_speed or not config.is_linear
+    outlook = Outlook(config, tell) if wanted else None
+    if outlook and not config.is_linear:
+        if args.at is None and (grid := region(config, state)):
+            lines, state = check_outlook.survey(config, outlook, grid)
+            print(*lines, sep='\n')
+        else:
+            hint = ' Give --at, or state_min and state_max, for others.' * (args.at is None)
+            print(f'The figures are for the state {check_outlook.place(config, state)}.{hint}')
+    risks = args.risk or (_RISKS if config.tick_risk is None else (config.tick_risk,))
+    for line in _worst_case(config, state, risks):
         print(line)
+    if outlook:
+        print(*check_outlook.expectation(config, outlook, state), sep='\n')
     return 0
+
+
+def _state(config: Config, numbers: Sequence[float]) -> Vector:
+    import numpy as np
+
+    n = len(config.state)
+    if len(numbers) != n or not all(abs(number) <= 1e100 for number in numbers):
+        raise SecestError(f'--at takes {n} finite number(s), for {listing(config.state)}')
+    lows, highs = config.state_min or (-math.inf,) * n, config.state_max or (math.inf,) * n
+    for name, number, low, high in zip(config.state, numbers, lows, highs, strict=True):
+        if not low <= number <= high:
+            raise SecestError(f'--at: {printable(name)} is not within state_min and state_max')
+    return np.array(numbers)
+
+
+def _worst_case(config: Config, state: Vector, risks: Sequence[float]) -> Iterator[str]:
+    from secest_ros.estimation.observability import Observability
+    from secest_ros.estimation.planning import Planner
+    from secest_ros.model.rig import Model
+
+    model = config.estimator().model
+    if not isinstance(model, Model):
+        try:
+            model = model.linearised(state)
+            Observability(model).require()
+        except SecestError as error:
+            yield 'The status at this state is degraded: the radius is valid, but may be wide.'
+            yield f'For the status ok, {error}.'
+            return
+    yield from _survival(config, model)
+    try:
+        planner = Planner(model, tell)
+    except SecestError as error:
+        yield f'No worst-case figures, since they leave out 2q sensors: {error}'
+        return
+    yield from _figures(config, model, planner, risks)
 
 
 def _names(config: Config, sensors: Sequence[int]) -> str:
@@ -100,8 +154,12 @@ def _figures(
         yield _row('bias floor' if count == MANY else str(count), [f'{x:.3g}' for x in cells])
     if not biased:
         yield 'There is no floor without bias_stddev. Real sensors need it; see secest calibrate.'
-    if config.max_speed:
-        yield 'max_speed adds to these, by more the older the samples are.'
+    if config.max_speed or config.max_turn_rate:
+        yield 'These are for a state at rest; motion adds to them.'
+    if not config.is_linear:
+        yield 'They take the sensors as linear at this state, and leave out mirror images.'
+    if config.heading and config.layout.position:
+        yield 'They are over the heading too, with a radian as one unit of length.'
 
     low, high = planner.exponent(delta or 1.0)
     unit = '' if delta else ' times the squared radius'

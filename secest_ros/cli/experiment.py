@@ -5,7 +5,7 @@ same seed gives the same numbers with any number of jobs, and on a cluster.
 """
 
 import argparse
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 
 from secest_ros.cli.options import add_set_option, config_from
@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ('--sizes', float, 'sizes of lie, in deviations of the mean (default: 1 3 10 100 1000)'),
         ('--liars', str, 'random, weakest or configured (default: random weakest)'),
         ('--samples', int, "samples in each sensor's mean (default: 1 100)"),
+        ('--motions', str, 'steady, path or limit (default: all that suit the rig)'),
         ('--risks', float, 'risks (default: the configured risk or delta)'),
     ):
         add(option, type=kind, nargs='+', help=text)
@@ -39,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Run the sweep, write its files, and print the main results."""
     from secest_ros.experiments import Sweep, plots, report, run_sweep, scenario
+    from secest_ros.experiments.plan import motions_of
     from secest_ros.experiments.style import state_unit
     from secest_ros.output import atomic_output, cleanup_on_termination
     from secest_ros.plotting import save_figure
@@ -46,6 +48,7 @@ def run(args: argparse.Namespace) -> int:
     config = config_from(args)
     given = {field.name: getattr(args, field.name) for field in fields(Sweep)}
     sweep = Sweep(**{key: value for key, value in given.items() if value is not None})
+    sweep = replace(sweep, motions=args.motions or motions_of(config))
     duration = scenario.scenario_duration(config, args.duration)
     with cleanup_on_termination(), atomic_output(args.out, folder=True) as out:
         with progress_display('trials') as progress:
@@ -64,9 +67,11 @@ def run(args: argparse.Namespace) -> int:
         save_figure(plots.guarantee(results), out / 'guarantee.png')
         moments = scenario.play(config, sweep.rivals, duration)
         save_figure(scenario.draw_scenario(config, moments), out / 'scenario.png')
-    samples = sweep.samples[0]
-    print(f'Median / worst error in {state_unit(config)}, with {samples:,} sample(s) per mean:')
-    print(report.error_table(results, samples))
+    for motion in results.values('motion'):
+        # A moving state is best judged with the window full.
+        samples = sweep.samples[0] if motion == 'steady' else max(sweep.samples)
+        print(f'Median / worst error in {state_unit(config)}, {report.setting(samples, motion)}:')
+        print(report.error_table(results, samples, motion))
     for warning in results.warnings():
         tell(f'warning: {warning}')
     print(*report.verdict(results), sep='\n')

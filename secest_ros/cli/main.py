@@ -14,7 +14,7 @@ from secest_ros.errors import SecestError
 from secest_ros.libraries import explaining_imports
 from secest_ros.text import printable
 
-COMMANDS = ('demo', 'check', 'calibrate', 'replay', 'experiment', 'figures')
+COMMANDS = ('demo', 'check', 'calibrate', 'replay', 'simulate', 'experiment', 'figures')
 """Modules of this package. Each has a docstring, `add_arguments(parser)` and `run(args)`."""
 
 BAD_INPUT = 2

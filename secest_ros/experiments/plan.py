@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 from secest_ros.attack import Strategy, attack_kinds
@@ -15,6 +15,7 @@ from secest_ros.errors import SecestError
 from secest_ros.estimation.baselines import RIVALS
 
 LIAR_CHOICES = ('random', 'weakest', 'configured')
+MOTIONS = ('steady', 'path', 'limit')
 NO_ATTACK = 'none'
 
 MOST_SAMPLES = 100_000
@@ -41,6 +42,8 @@ class Sweep:
     """How many sensors lie; by default q."""
     trials: int = 100
     seed: int = 0
+    motions: Sequence[str] = MOTIONS[:1]
+    """At rest, on the configured path, or on the worst path that the rig's limits allow."""
 
 
 @dataclass(frozen=True)
@@ -59,12 +62,20 @@ class Case:
     goal: str | None = field(default=None, repr=False, compare=False)
     scenario: Attack | None = field(default=None, repr=False, compare=False)
     """A configured attack, to be run as it is written."""
+    motion: str = field(default=MOTIONS[0], repr=False)
+
+
+def motions_of(config: Config) -> tuple[str, ...]:
+    """Return the motions that say something about a rig."""
+    if not (config.max_speed or config.max_turn_rate):
+        return MOTIONS[:1]
+    return MOTIONS if any(config.simulation.velocity) else ('steady', 'limit')
 
 
 def plan_cases(config: Config, sweep: Sweep) -> list[Case]:
     """Check a sweep and list its cases: no attack, each configured one, then the swept ones."""
     _check(config, sweep)
-    cases = []
+    cases, motions = [], dict.fromkeys(sweep.motions)
     risks = [config.risk] if sweep.risks is None else list(dict.fromkeys(sweep.risks))
     for risk, samples in product(risks, dict.fromkeys(sweep.samples)):
         cases.append(Case(NO_ATTACK, None, '', 0, samples, risk))
@@ -73,9 +84,9 @@ def plan_cases(config: Config, sweep: Sweep) -> list[Case]:
             kind = find_strategy(attack.kind)
             cases.append(Case(label, None, 'configured', count, samples, risk, kind, None, attack))
         cases += _swept(config, sweep, samples, risk)
-        if len(cases) * sweep.trials > MOST_TRIALS:
+        if len(cases) * len(motions) * sweep.trials > MOST_TRIALS:
             raise SecestError(f'the sweep passes the limit of {MOST_TRIALS:,} trials in all')
-    return cases
+    return [replace(case, motion=motion) for motion in motions for case in cases]
 
 
 def _swept(config: Config, sweep: Sweep, samples: int, risk: float | None) -> Iterator[Case]:
@@ -96,13 +107,16 @@ def _swept(config: Config, sweep: Sweep, samples: int, risk: float | None) -> It
 
 
 def _check(config: Config, sweep: Sweep) -> None:
-    for key, choices in (('kinds', attack_kinds()), ('liars', LIAR_CHOICES), ('rivals', RIVALS)):
+    words = {'kinds': attack_kinds(), 'liars': LIAR_CHOICES, 'rivals': RIVALS, 'motions': MOTIONS}
+    for key, choices in words.items():
         for word in getattr(sweep, key) or ():
             if word not in choices:
                 raise SecestError(f'{key}: {unknown_choice(word, choices)}')
+    if 'limit' in sweep.motions and 'limit' not in motions_of(config):
+        raise SecestError(f'motions: limit needs max_speed or max_turn_rate in {config.source}')
     if 'configured' in sweep.liars and not config.attacks:
         raise SecestError(f'liars: {config.source} has no attack to take them from')
-    for key in ('sizes', 'liars', 'samples', 'risks'):
+    for key in ('sizes', 'liars', 'samples', 'risks', 'motions'):
         if getattr(sweep, key) is not None and not len(getattr(sweep, key)):
             raise SecestError(f'{key}: give at least one')
     rows = sum(sensor.rows for sensor in config.sensors)

@@ -1,11 +1,13 @@
 """A sweep's results as a table of every case, and as a short report."""
 
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from secest_ros.attack.worst_case import OURS
+from secest_ros.experiments.outcome import BOUNDS
 from secest_ros.experiments.plan import NO_ATTACK
 from secest_ros.experiments.runner import THRESHOLDS, Results
 from secest_ros.experiments.statistics import Rate, TrialStatistics, missed_within, summarize
@@ -17,7 +19,13 @@ _COLUMNS = (
     *('median_error', 'median_error_low', 'median_error_high', 'worst_error'),
     *('accusation_rate', 'accusation_low', 'accusation_high', 'caught_rate'),
     *('miss_rate', 'miss_low', 'miss_high', 'stated_risk', 'median_radius', 'no_guarantee_rate'),
+    'motion',
 )
+_MOTIONS = {
+    'steady': 'at rest',
+    'path': 'on the configured path',
+    'limit': 'at the limits of motion',
+}
 
 
 def write_results(results: Results, path: Path) -> None:
@@ -33,10 +41,12 @@ def _rows(results: Results) -> Iterator[list[object]]:
             row += [case.risk, name, s.trials, s.median_error, *s.median_interval, s.worst_error]
             if name in (OURS, 'residual_removal'):
                 row += [s.accused.value, *s.accused.interval, s.caught.value]
-            if name == OURS:
+            elif name in BOUNDS:
+                row += [None] * 4
+            if name in BOUNDS:
                 row += [s.missed.value, *s.missed.interval, s.stated_risk, s.median_radius]
                 row += [s.no_guarantee.value]
-            yield row + [None] * (len(_COLUMNS) - len(row))
+            yield row + [None] * (len(_COLUMNS) - len(row) - 1) + [case.motion]
 
 
 def verdict(results: Results) -> list[str]:
@@ -48,9 +58,15 @@ def verdict(results: Results) -> list[str]:
     ]
 
 
-def error_table(results: Results, samples: object) -> str:
-    """Tabulate the median and worst errors at one sample count and the first risk."""
-    where = {'samples': samples, 'risk': results.values('risk')[0]}
+def setting(samples: object, motion: object) -> str:
+    """Describe a sample count and a motion."""
+    return f'after {samples:,} sample(s) of each sensor, {_MOTIONS[str(motion)]}'
+
+
+def error_table(results: Results, samples: object, motion: object = None) -> str:
+    """Tabulate the median and worst errors at the first risk, and by default the first motion."""
+    motion = motion or results.values('motion')[0]
+    where = {'samples': samples, 'risk': results.values('risk')[0], 'motion': motion}
     rows = [
         [str(attack)]
         + [_errors(results.summary(name, attack=attack, **where)) for name in results.estimators]
@@ -80,8 +96,11 @@ def write_report(results: Results, path: Path) -> None:
         f'Median / worst distance from the truth in {state_unit(config)}, over all sizes and '
         'choices of liars. The worst-case attacker searches against each estimator in turn.',
     ]
-    for samples in results.values('samples'):
-        parts += [f'### Samples per mean: {samples:,}', error_table(results, samples)]
+    for motion, samples in product(results.values('motion'), results.values('samples')):
+        heading = setting(samples, motion).capitalize()
+        parts += [f'### {heading}', error_table(results, samples, motion)]
+    if len(results.values('motion')) > 1:
+        parts += ['The pictures and the price pool all motions.']
     parts += ['![Errors by attack](errors.png)', '![Errors by size of lie](sizes.png)']
     parts += [*_price(results), '## The configured scenario', '![Over time](scenario.png)']
     path.write_text('\n\n'.join(parts) + '\n', encoding='utf-8')
@@ -89,13 +108,18 @@ def write_report(results: Results, path: Path) -> None:
 
 def _guarantee_table(results: Results) -> str:
     rows = []
-    for risk in results.values('risk'):
-        for attack in results.values('attack'):
-            if s := results.summary(attack=attack, risk=risk):
-                rates = [_rate(s.missed), _rate(s.accused), f'{s.no_guarantee.value:.2g}']
-                rows.append([str(attack), f'{s.stated_risk:.2g}', f'{s.trials:,}', *rates])
+    keys = ('risk', 'motion', 'attack')
+    for values in product(*map(results.values, keys)):
+        where = dict(zip(keys, values, strict=True))
+        ball, *others = (results.summary(name, **where) for name in results.bounds)
+        if ball:
+            row = [str(where['attack']), f'{ball.stated_risk:.2g}', f'{ball.trials:,}']
+            row += [_rate(ball.missed), _rate(ball.accused), f'{ball.no_guarantee.value:.2g}']
+            row += [str(where['motion']), f'{ball.median_radius:.3g}']
+            rows.append(row + [_rate(other.missed) for other in others if other])
     header = ['attack', 'stated risk', 'trials', 'ball missed', 'honest named', 'no guarantee']
-    return markdown_table(header, rows)
+    header += ['motion', 'median radius']
+    return markdown_table(header + [f'{BOUNDS[name]} missed' for name in results.bounds[1:]], rows)
 
 
 def _thresholds(results: Results) -> list[str]:

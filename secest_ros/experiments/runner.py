@@ -3,18 +3,21 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
-from secest_ros.attack import Attacker
+from secest_ros.attack import Attacker, Simulator
 from secest_ros.attack.worst_case import OURS
 from secest_ros.config import Config
 from secest_ros.errors import SecestError
 from secest_ros.experiments.cluster import run_on_cluster
+from secest_ros.experiments.outcome import BOUNDS, Outcomes
 from secest_ros.experiments.parallel import Progress, run_all
 from secest_ros.experiments.plan import Case, Sweep, plan_cases
 from secest_ros.experiments.statistics import Rate, TrialStatistics, missed_within, summarize
-from secest_ros.experiments.trial import Outcomes, run_trials
+from secest_ros.experiments.trial import run_trials
+from secest_ros.fusion import Fusion
 
 ACCUSATION_RISK_WITH_DELTA = 1e-3
 THRESHOLDS = (0.1, 0.01, 0.001)
@@ -39,6 +42,11 @@ class Results:
         """Their names, this package's first."""
         return [OURS, *dict.fromkeys(self.sweep.rivals)]
 
+    @property
+    def bounds(self) -> list[str]:
+        """The names under which the ball, and any arc and protection level, are recorded."""
+        return [name for name in BOUNDS if name in next(iter(self.outcomes.values()))]
+
     def values(self, key: str, **match: object) -> list[object]:
         """Return the values that one field takes in the matching cases, in the order run."""
         return list(dict.fromkeys(getattr(case, key) for case in self._cases(match)))
@@ -56,11 +64,13 @@ class Results:
     def warnings(self) -> list[str]:
         """Say where the sweep goes beyond what the estimator promises."""
         most = max(case.count for case in self.outcomes)
+        moving = Simulator(self.config).warnings if set(self.sweep.motions) - {'steady'} else []
         if most <= self.config.q:
-            return []
+            return moving
         return [
             f'q is {self.config.q}, but the number of liars reaches {most}: '
-            'in those cases the radius guarantees nothing'
+            'in those cases the radius guarantees nothing',
+            *moving,
         ]
 
     def breaches(self) -> list[str]:
@@ -73,13 +83,16 @@ class Results:
             if case.count <= self.config.q:
                 size = '' if case.size is None else f', size {case.size:g}'
                 alone = f'{case.attack}{size}, {case.liars or "no"} liars, {case.samples} samples'
+                alone += '' if case.motion == 'steady' else f', motion {case.motion}'
                 groups[alone, case.risk] = [case]
                 groups.setdefault((case.attack, case.risk), []).append(case)
         tests = []
         for (label, risk), cases in groups.items():
             ours = np.concatenate([self.outcomes[case][OURS] for case in cases])
-            for level in [risk] if risk else THRESHOLDS:
-                tests.append((f'{label}: the ball missed', missed_within(ours, level), level))
+            for name, level in product(self.bounds, [risk] if risk else THRESHOLDS):
+                bounded = np.concatenate([self.outcomes[case][name] for case in cases])
+                missed = missed_within(bounded, level)
+                tests.append((f'{label}: {BOUNDS[name]} missed', missed, level))
             accused = Rate(int(ours['accused'].sum()), len(ours))
             allowed = risk or ACCUSATION_RISK_WITH_DELTA
             tests.append((f'{label}: an honest sensor was named', accused, allowed))
@@ -114,23 +127,23 @@ def run_sweep(
     if scheduler is not None and jobs is not None:
         raise SecestError('jobs: counts workers on this machine, so it cannot go with scheduler')
     sweep = sweep or Sweep()
-    # A deadline would make the numbers depend on the machine.
-    config = replace(config, time_limit=None)
-    estimator = config.estimator()
+    # A deadline would make the numbers depend on the machine. A trial is one tick.
+    config = replace(config, time_limit=None, risk=config.tick_risk, risk_period=None)
+    fusion = Fusion(config)
     # Before the workers start, so that they load the kernels rather than each compiling them.
-    estimator.warm_up(notify)
-    Attacker(config)  # refuses a bad configured attack, and names its key
+    fusion.warm_up(notify)
+    # These refuse a bad configured attack or path, and name its key.
+    Attacker(config)
+    Simulator(config)
     cases = plan_cases(config, sweep)
-    estimators = {
-        risk: estimator
-        if risk == config.risk
-        else replace(config, risk=risk, delta=None).estimator()
-        for risk in dict.fromkeys(case.risk for case in cases)
-    }
+    rigs = {config.risk: (config, fusion.estimator)}
+    for risk in {case.risk for case in cases}.difference(rigs):
+        rig = replace(config, risk=risk, delta=None)
+        rigs[risk] = rig, rig.estimator()
     every = range(sweep.trials)
     batches = [(case, every[i : i + _BATCH]) for case in cases for i in every[::_BATCH]]
     tasks = [
-        partial(run_trials, config, estimators[case.risk], sweep.rivals, case, sweep.seed, trials)
+        partial(run_trials, *rigs[case.risk], sweep.rivals, case, sweep.seed, trials)
         for case, trials in batches
     ]
     if scheduler is None:

@@ -1,95 +1,37 @@
-"""The configured scenario over time, through the same attacker and means as the nodes use."""
+"""The picture of a scenario."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from secest_ros.attack import Attacker, Simulator
+from secest_ros.attack.harm import OURS
 from secest_ros.attack.strategy import Array
-from secest_ros.attack.worst_case import OURS
 from secest_ros.config import Config
-from secest_ros.errors import SecestError
-from secest_ros.estimation.baselines import rival
+from secest_ros.experiments.outcome import WATCHED
+from secest_ros.experiments.playback import LYING, Moment, play
 from secest_ros.experiments.style import STYLES, state_unit
-from secest_ros.fusion import Fusion
-from secest_ros.plotting import literal, new_figure
-from secest_ros.reading import SECOND
+from secest_ros.experiments.timeline import scenario_duration
+from secest_ros.plotting import legend_below, literal, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MOST_READINGS = 2_000_000
-_MOST_TICKS = 400
+__all__ = ['Moment', 'draw_scenario', 'play', 'scenario_duration']
+
 _MOST_SENSORS_DRAWN = 12
-_LYING = 'lying'
-
-
-class Moment(NamedTuple):
-    """One tick of the scenario."""
-
-    seconds: float
-    truth: Array
-    radius: float
-    centers: dict[str, Array]
-    """By estimator."""
-    marked: dict[str, tuple[str, ...]]
-    """The sensors that each estimator blames, and under `lying` those that deserve it."""
-
-
-def scenario_duration(config: Config, wanted: float | None) -> float:
-    """Check a duration. The default ends soon after the last attack begins or stops."""
-    most = MOST_READINGS / (config.simulation.rate * len(config.sensors))
-    if wanted is None:
-        last = max((a.stop + 3 if a.stop else a.start + 7 for a in config.attacks), default=10.0)
-        return min(last, most)
-    if not 0 < wanted <= most:
-        raise SecestError(f'duration: {wanted:g} is not above 0 and at most {most:g} seconds')
-    return wanted
-
-
-def play(config: Config, rivals: Sequence[str], duration: float) -> list[Moment]:
-    """Simulate the rig and its attacks, and ask every estimator at each tick."""
-    config = replace(config, time_limit=None)
-    simulator, attacker, fusion = Simulator(config), Attacker(config), Fusion(config)
-    solvers = {name: rival(name, fusion.estimator.model) for name in rivals}
-    rate = config.simulation.rate
-    steps = max(math.ceil(duration * rate), 2)
-    stride = min(max(round(rate / config.rate), math.ceil(steps / _MOST_TICKS)), steps - 1)
-    names, moments = config.sensor_names, []
-    for step in range(steps + 1):
-        seconds = step / rate
-        now = round(seconds * SECOND)
-        for reading in simulator.readings(now, seconds):
-            for sent in attacker.corrupt(reading):
-                fusion.add(sent)
-        if step % stride == 0:
-            tick = fusion.tick(now)
-            centers = {OURS: tick.estimate.center}
-            marked = {_LYING: attacker.liars(now), OURS: tick.suspects}
-            # As in the trials, a flood gains no weight with a rival.
-            counts = np.minimum(
-                tick.snapshot.counts, max(float(np.median(tick.snapshot.counts)), 1)
-            )
-            for name, solve in solvers.items():
-                centers[name], removed = solve(tick.snapshot.means, counts)
-                if name == 'residual_removal':
-                    marked[name] = tuple(names[index] for index in removed)
-            truth = simulator.truth(seconds)
-            moments.append(Moment(seconds, truth, tick.estimate.radius, centers, marked))
-    return moments
+_ALARM = '#B2182B'
 
 
 def draw_scenario(config: Config, moments: list[Moment]) -> Figure:
-    """Draw the component that the attack moves most, above who lies and who is blamed."""
+    """Draw the estimates, and who lies and who is blamed. A lap is seen from above."""
     blamed = [name for moment in moments for names in moment.marked.values() for name in names]
     drawn = sorted(config.sensor_names, key=blamed.count, reverse=True)[:_MOST_SENSORS_DRAWN]
     sensors = [name for name in config.sensor_names if name in drawn]
+    if config.simulation.path != 'line':
+        return _lap_figure(config, sensors, moments)
     heights = [3.4, 0.35 + 0.17 * len(sensors)]
     figure = new_figure(9.6, sum(heights) + 0.5)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=heights)
@@ -103,18 +45,99 @@ def draw_scenario(config: Config, moments: list[Moment]) -> Figure:
     return figure
 
 
+def _lap_figure(config: Config, sensors: list[str], moments: list[Moment]) -> Figure:
+    figure = new_figure(10.4, 4.7)
+    ratios = {'width_ratios': [1.3, 1], 'height_ratios': [2.0, 0.2 + 0.14 * len(sensors)]}
+    grid = figure.add_gridspec(2, 2, **ratios)
+    track, errors = figure.add_subplot(grid[:, 0]), figure.add_subplot(grid[0, 1])
+    blame = figure.add_subplot(grid[1, 1], sharex=errors)
+    _draw_track(track, config, moments)
+    _draw_errors(errors, config, moments)
+    _draw_blame(blame, sensors, moments)
+    errors.tick_params(labelbottom=False)
+    blame.set(xlabel='time (s)', xlim=(0, moments[-1].seconds))
+    handles = []
+    for axes in figure.axes:
+        axes.spines[['top', 'right']].set_visible(False)
+        handles += axes.get_legend_handles_labels()[0]
+    legend_below(figure, handles, columns=6)
+    return figure
+
+
+def _draw_track(axes: Axes, config: Config, moments: list[Moment]) -> None:
+    plane = list(config.layout.position[:2])
+    truth = np.array([moment.truth for moment in moments])[:, plane]
+    # Garbage can take an estimate to where nothing else would show.
+    far = 2 * np.ptp(truth, axis=0).max()
+    for name in moments[0].centers:
+        label, color, _ = STYLES[name]
+        centers = np.array([moment.centers[name] for moment in moments])[:, plane]
+        path = truth + np.clip(centers - truth, -far, far)
+        width, order = (3.0, 4) if name == OURS else (1.4, 3)
+        axes.plot(*path.T, color=color, label=label, lw=width, zorder=order)
+    axes.plot(*truth.T, 'k--', linewidth=0.9, label='truth', zorder=5)
+    liars = {name for moment in moments for name in moment.marked[LYING]}
+    for sensor in config.sensors:
+        if sensor.anchor:
+            spot = sensor.anchor[0], sensor.anchor[1]
+            color = _ALARM if sensor.name in liars else '0.35'
+            axes.plot(*spot, '^', color=color, markersize=8)
+            name = literal(sensor.name[:24]) + ' lies' * (sensor.name in liars)
+            axes.annotate(name, spot, (0, 7), textcoords='offset points', color=color, ha='center')
+    x, y = (f'{literal(config.state[axis][:24])} ({state_unit(config)})' for axis in plane)
+    axes.set(xlabel=x, ylabel=y)
+    axes.margins(0.07)
+    axes.set_aspect('equal', adjustable='datalim')
+    _title(axes, config, moments)
+
+
+def _draw_errors(axes: Axes, config: Config, moments: list[Moment]) -> None:
+    times = [moment.seconds for moment in moments]
+    radius = np.array([moment.radius for moment in moments])
+    far = _far(radius, np.array([moment.truth for moment in moments]))
+    for name in moments[0].centers:
+        errors = [config.layout.distance(moment.centers[name], moment.truth) for moment in moments]
+        order = 4 if name == OURS else 3
+        axes.plot(times, np.minimum(errors, far), color=STYLES[name].color, lw=1.2, zorder=order)
+    shown = np.where(np.isfinite(radius), np.minimum(radius, far), np.nan)
+    color = STYLES[OURS].color
+    axes.fill_between(times, shown, color=color, alpha=0.22, lw=0, label="secest's radius")
+    if WATCHED in moments[0].centers:
+        levels = np.array([moment.protection_level for moment in moments], dtype=float)
+        levels = np.where(np.isfinite(levels), np.minimum(levels, far), np.nan)
+        axes.plot(times, levels, '--', color=STYLES[WATCHED].color, label='protection level')
+    if config.alert_limit is not None:
+        axes.axhline(config.alert_limit, color=_ALARM, linewidth=0.9, label='alert limit')
+        unsafe = [not moment.safe for moment in moments]
+        shade = {'color': _ALARM, 'alpha': 0.08, 'lw': 0, 'transform': axes.get_xaxis_transform()}
+        axes.fill_between(times, 0, 1, where=unsafe, label='not safe', **shade)  # type: ignore[arg-type]
+    axes.set(ylabel=f'error ({state_unit(config)})', ylim=(0, None))
+
+
+def _far(radius: Array, truth: Array) -> float:
+    """Return where to cut off an error that garbage takes to where nothing else would show."""
+    bounded = radius[np.isfinite(radius)]
+    return float(300 * (np.median(bounded) if len(bounded) else 1 + np.abs(truth).max()))
+
+
+def _title(axes: Axes, config: Config, moments: list[Moment]) -> None:
+    liars = max(len(moment.marked[LYING]) for moment in moments)
+    axes.set_title(f'{liars} of {len(config.sensors)} sensors lying', loc='left')
+
+
 def _draw_states(axes: Axes, config: Config, moments: list[Moment]) -> None:
+    """Draw the component that the attack moves most."""
     times = [moment.seconds for moment in moments]
     truth = np.array([moment.truth for moment in moments])
     radius = np.array([moment.radius for moment in moments])
     bounded = np.isfinite(radius)
-    # Garbage can take an estimate to where nothing else would show.
-    far = 300 * (np.median(radius[bounded]) if bounded.any() else 1 + np.abs(truth).max())
+    far, ball = _far(radius, truth), list(config.ball_components)
+    centers = {name: [moment.centers[name] for moment in moments] for name in moments[0].centers}
     errors = {
-        name: np.clip(np.array([moment.centers[name] for moment in moments]) - truth, -far, far)
-        for name in moments[0].centers
+        name: np.clip(config.layout.difference(each, truth), -far, far)
+        for name, each in centers.items()
     }
-    axis = int(np.nansum(np.abs(list(errors.values())), axis=(0, 1)).argmax())
+    axis = ball[np.nansum(np.abs(list(errors.values())), axis=(0, 1))[ball].argmax()]
     axes.plot(times, truth[:, axis], 'k--', linewidth=1.1, label='truth', zorder=5)
     for name, error in errors.items():
         label, color, _ = STYLES[name]
@@ -128,14 +151,13 @@ def _draw_states(axes: Axes, config: Config, moments: list[Moment]) -> None:
         shade = {'color': '0.9', 'transform': axes.get_xaxis_transform(), 'step': 'mid'}
         axes.fill_between(times, 0, 1, where=~bounded, label='no guarantee', **shade)  # type: ignore[arg-type]
     axes.set_ylabel(f'{literal(config.state[axis][:24])} ({state_unit(config)})')
-    liars = max(len(moment.marked[_LYING]) for moment in moments)
-    axes.set_title(f'{liars} of {len(config.sensors)} sensors lying', loc='left')
+    _title(axes, config, moments)
 
 
 def _draw_blame(axes: Axes, sensors: list[str], moments: list[Moment]) -> None:
     width = moments[1].seconds - moments[0].seconds
     lanes = {
-        _LYING: ('lying', '0.8', -0.45, 0.9),
+        LYING: ('lying', '0.8', -0.45, 0.9),
         OURS: ('named by secest', STYLES[OURS].color, -0.3, 0.28),
         'residual_removal': (
             'dropped by\nresidual removal',

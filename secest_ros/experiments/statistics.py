@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from secest_ros.experiments.trial import Outcomes
+from secest_ros.experiments.outcome import Outcomes
 
 _TAIL = 0.025
 

@@ -19,9 +19,12 @@ STYLES = {
     'lasso': Style('LASSO', '#CC79A7', 'D'),
     'residual_removal': Style('residual removal', '#D55E00', '^'),
     'trimmed_mean': Style('trimmed mean', '#009E73', 'v'),
+    'watched': Style('Kalman filter', '#6A3D9A', 'P'),
 }
 
 
 def state_unit(config: Config) -> str:
     """Return the unit of the state, as far as the configuration tells it."""
+    if not config.layout.position:
+        return 'rad'
     return 'm' if config.position else 'state units'

@@ -5,42 +5,59 @@ import sys
 import zlib
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from secest_ros.attack import Scene, Simulator, Strategy
-from secest_ros.attack.attacker import scene_of
-from secest_ros.attack.kinds import DelayedCopy
-from secest_ros.attack.search import weak_point
-from secest_ros.attack.strategy import Array, tell_lie, unit_vector
-from secest_ros.attack.worst_case import GOALS, OURS
+from secest_ros.attack import Scene, Simulator
+from secest_ros.attack.harm import GOALS
+from secest_ros.attack.strategy import Array, keeps_plain_means, overrides, tell_lie
 from secest_ros.config import Config
 from secest_ros.estimation.baselines import rival
-from secest_ros.estimation.estimator import SecureEstimator
+from secest_ros.experiments.casting import Casting
+from secest_ros.experiments.outcome import OUTCOME, Outcome, Outcomes, judge, judge_ours
 from secest_ros.experiments.plan import Case
+from secest_ros.experiments.streamed import StreamBench
 
-OUTCOME = np.dtype(
-    [('error', float), ('radius', float), ('risk', float), ('accused', bool), ('caught', bool)]
-)
-"""The error is infinite where there was no answer. Rivals have NaN for radius and risk."""
-Outcomes = NDArray[np.void]
+if TYPE_CHECKING:
+    from secest_ros.config.schema import Estimator
+
+__all__ = ['OUTCOME', 'Outcomes', 'mean_of', 'run_trials']
 
 
 def run_trials(
     config: Config,
-    estimator: SecureEstimator,
+    estimator: 'Estimator',
     rivals: Sequence[str],
     case: Case,
     seed: int,
     trials: range,
 ) -> dict[str, Outcomes]:
     """Return each estimator's outcomes. A trial's data depend on its case, seed and number only."""
-    bench = _Bench(config, estimator, case, rivals if case.goal in (None, GOALS[0]) else ())
-    key = zlib.crc32(repr(case).encode())
+    rivals = rivals if case.goal in (None, GOALS[0]) else ()
+    name = repr(case)
+    if case.motion == 'steady':
+        config = _at_rest(config)
+    else:
+        name += case.motion
+    kind = _MeansBench if _means_suffice(config, case) else StreamBench
+    bench, key = kind(config, estimator, case, rivals), zlib.crc32(name.encode())
     rows = [bench.trial(np.random.default_rng([seed, key, trial])) for trial in trials]
-    return {name: np.array([row[name] for row in rows], OUTCOME) for name in rows[0]}
+    return {name: np.array([tuple(row[name]) for row in rows], OUTCOME) for name in rows[0]}
+
+
+def _at_rest(config: Config) -> Config:
+    """Return the rig for a state that is steady through a trial, with every sample in the mean."""
+    still = replace(config, max_speed=0.0, max_acceleration=None, max_turn_rate=0.0)
+    return replace(still, window=0.0, timeout=math.inf)
+
+
+def _means_suffice(config: Config, case: Case) -> bool:
+    """Whether `Fusion` would only average, which is far quicker done on whole blocks."""
+    forged = case.strategy is not None and overrides(case.strategy, 'forge_claims')
+    clipped = any(sensor.valid_range for sensor in config.sensors)
+    plain = case.motion == 'steady' and keeps_plain_means(config)
+    return plain and not (forged or clipped or config.simulation.filter)
 
 
 def mean_of(samples: Array) -> tuple[Array, int]:
@@ -54,52 +71,41 @@ def mean_of(samples: Array) -> tuple[Array, int]:
     return np.clip(total, -sys.float_info.max, sys.float_info.max), len(samples)
 
 
-class _Bench:
-    """What the trials of one case share."""
+class _MeansBench:
+    """What the trials of one case share, for a steady state and plain means."""
 
     def __init__(
-        self, config: Config, estimator: SecureEstimator, case: Case, rivals: Sequence[str]
+        self, config: Config, estimator: 'Estimator', case: Case, rivals: Sequence[str]
     ) -> None:
-        # The state is steady through a trial, and every sample is in the mean.
-        self._config = replace(config, window=0.0, max_speed=0.0)
-        self._estimator, self._case = estimator, case
+        self._config, self._estimator, self._case = config, estimator, case
         model = estimator.model
         self._rivals = {name: rival(name, model) for name in rivals}
         self._truth = np.array(config.simulation.state)
         self._offsets = np.concatenate([sensor.offset for sensor in config.sensors])
-        self._owner = np.asarray(model.groups, dtype=np.intp)
-        self._deviations = np.sqrt(model.variances(np.full(model.m, case.samples)))
-        self._h = model.H / self._deviations[:, None]
         self._span = case.samples / config.simulation.rate if case.scenario else 1.0
         self._seconds = (np.arange(case.samples) + 0.5) * (self._span / case.samples)
+        deviations = np.sqrt(model.variances(np.full(model.m, case.samples)))
+        self._casting = Casting(config, case, deviations, self._span)
 
-    def trial(self, rng: np.random.Generator) -> dict[str, tuple[float, float, float, bool, bool]]:
-        simulator = Simulator(self._config, rng)
-        samples = simulator.samples(self._truth, self._case.samples)
-        scene, earlier = self._scene(simulator, rng)
-        past = [] if earlier is None else simulator.samples(earlier, self._case.samples)
+    def trial(self, rng: np.random.Generator) -> dict[str, Outcome]:
+        case, simulator = self._case, Simulator(self._config, rng)
+        samples = simulator.samples(self._truth, case.samples)
+        known = Scene(self._config, (), 0.0, rng, truth=self._truth, estimator=self._estimator)
+        scene, jump = self._casting.role(known)
+        past = []
+        if case.strategy is not None and case.strategy.unit == 'past':
+            earlier = simulator.truth(-self._span / 2) if jump is None else self._truth + jump
+            past = simulator.samples(earlier, case.samples)
         means, counts = self._attack(scene, past, samples)
-        result = self._estimator.estimate(means, counts)
-        outcomes = {
-            OURS: self._judge(result.center, result.radius, result.risk, result.suspects, scene)
-        }
+        outcomes = judge_ours(scene, self._estimator.estimate(means, counts))
         for name, solve in self._rivals.items():
-            if self._case.goal:
+            if case.goal:
                 # A lie made for one estimator would flatter the others.
                 aimed = replace(scene, options={**scene.options, 'target': name})
                 means, counts = self._attack(aimed, past, samples)
             # In practice a sensor is weighted by its nominal rate, so a flood gains it nothing.
-            center, removed = solve(means, np.minimum(counts, self._case.samples))
-            outcomes[name] = self._judge(center, math.nan, math.nan, removed, scene)
+            outcomes[name] = judge(scene, *solve(means, np.minimum(counts, case.samples)))
         return outcomes
-
-    def _judge(
-        self, center: Array, radius: float, risk: float, named: Sequence[int], scene: Scene
-    ) -> tuple[float, float, float, bool, bool]:
-        error = math.dist(center, self._truth)
-        accused = not set(named) <= set(scene.liars)
-        caught = bool(scene.liars) and set(named) >= set(scene.liars)
-        return math.inf if math.isnan(error) else error, radius, risk, accused, caught
 
     def _attack(self, scene: Scene, past: list[Array], samples: list[Array]) -> tuple[Array, Array]:
         sent = list(samples)
@@ -113,50 +119,3 @@ class _Bench:
                 sent[liar] = tell_lie(strategy, liar, self._seconds, samples[liar])
         means, counts = zip(*map(mean_of, sent), strict=True)
         return np.concatenate(means) - self._offsets, np.array(counts)
-
-    def _scene(self, simulator: Simulator, rng: np.random.Generator) -> tuple[Scene, Array | None]:
-        """Return what the attack knows, and the state before it if the strategy uses the past."""
-        case = self._case
-        plain = Scene(self._config, (), 0.0, rng, truth=self._truth, estimator=self._estimator)
-        if case.strategy is None:
-            return plain, None
-        if case.scenario is None:
-            return self._sized(plain, case.strategy)
-        scene = scene_of(self._config, case.scenario)
-        scene = replace(scene, rng=rng, truth=self._truth, estimator=self._estimator)
-        return scene, simulator.truth(-self._span / 2) if case.strategy.unit == 'past' else None
-
-    def _sized(self, scene: Scene, strategy: type[Strategy]) -> tuple[Scene, Array | None]:
-        liars, direction = self._liars(scene.rng)
-        options: dict[str, object] = {'goal': self._case.goal} if self._case.goal else {}
-        if strategy is DelayedCopy:
-            options['delay'] = self._span
-        scene = replace(scene, liars=liars, options=options)
-        size = (self._case.size or 1.0) * scene.rng.choice([-1.0, 1.0])
-        rows = np.isin(self._owner, liars)
-        if strategy.unit in ('reading', 'reading/s') and liars:
-            duration = self._span / 2 if strategy.unit == 'reading/s' else 1.0
-            return replace(scene, magnitude=size * self._deviations[rows].min() / duration), None
-        distance = size / (np.abs(self._h[rows] @ direction).max(initial=0.0) or 1.0)
-        earlier = self._truth + distance * direction if strategy.unit == 'past' else None
-        return replace(scene, magnitude=distance, direction=direction), earlier
-
-    def _liars(self, rng: np.random.Generator) -> tuple[tuple[int, ...], Array]:
-        if self._case.liars == 'weakest':
-            return self._weakest
-        model = self._estimator.model
-        direction = unit_vector(rng.standard_normal((model.n,)))
-        if self._case.liars == 'random':
-            return tuple(sorted(rng.permutation(model.m)[: self._case.count].tolist())), direction
-        scene = scene_of(self._config, self._config.attacks[0])
-        return scene.liars, direction if scene.direction is None else scene.direction
-
-    @cached_property
-    def _weakest(self) -> tuple[tuple[int, ...], Array]:
-        """The direction that 2q sensors see nearly alone, and those that see it best."""
-        model = self._estimator.model
-        starts = self._h[np.random.default_rng(0).permutation(len(self._h))[:32]]
-        found = [weak_point(self._h, self._owner, 2 * model.q, start) for start in starts]
-        direction = min(found, key=lambda point: point[1])[0]
-        order = np.argsort(-np.bincount(self._owner, (self._h @ direction) ** 2), kind='stable')
-        return tuple(sorted(order[: self._case.count].tolist())), direction

@@ -1,4 +1,5 @@
 import math
+from itertools import product
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from secest_ros.attack.strategy import tell_lie
 from secest_ros.attack.worst_case import WorstCase
 from secest_ros.config import load_config
 from secest_ros.estimation.baselines import residual_removal
+from secest_ros.experiments.timeline import Timeline
 from secest_ros.fusion import Fusion
 from secest_ros.reading import SECOND
 from support.attacks import five_under, relay
@@ -86,3 +88,47 @@ def test_in_a_stream_it_does_more_harm_than_any_steady_bias(window):
     biases = (-0.1, -0.06, -0.03, 0.03, 0.06, 0.1)
     steady = max(typical_error({'magnitude': bias}) for bias in biases)
     assert typical_error({'kind': 'worst_case'}) > steady
+
+
+def drive(config, seconds):
+    """Yield each step of the scenario, and a Fusion that has heard it."""
+    fusion = Fusion(config)
+    for step in Timeline(config, seconds):
+        for reading in step.readings:
+            fusion.add(reading)
+        yield step, fusion
+
+
+def test_on_weighted_summaries_the_search_matches_a_scan_of_the_liars_shifts():
+    config = load_config('moving_car', {'attack': None})
+    *_, (step, fusion) = drive(config, 1.0)
+    snapshot, truth = fusion.snapshot(step.time), Simulator(config).truth(step.seconds)
+
+    def error(shift):
+        values = snapshot.means + np.concatenate([[0, 0], shift, [0, 0]])
+        result = fusion.estimator.solve(snapshot.measurements._replace(values=values))
+        return math.dist(result.center, truth) if math.isfinite(result.radius) else 0.0
+
+    scan = max(map(error, product(np.linspace(-0.4, 0.4, 25), repeat=2)))
+    rng = np.random.default_rng(0)
+    scene = Scene(
+        config, (1,), 0.0, rng, truth=truth, estimator=fusion.estimator, snapshot=snapshot
+    )
+    [shift] = tell_lie(WorstCase(scene), 1, np.zeros(1), np.zeros((1, 2)))
+    assert error(shift) > 0.95 * scan > 2 * error([0, 0])
+
+
+def test_on_a_moving_stream_it_does_more_harm_than_any_steady_collusion():
+    def typical_error(**attack):
+        keys = {
+            'attacks': None,
+            'attack': {'sensors': ['r2', 'r7']} | attack,
+            'simulation.rate': 20,
+        }
+        config = load_config('collusion', keys)
+        truth = Simulator(config).truth
+        ticks = [(fusion.tick(step.time), step.seconds) for step, fusion in drive(config, 3.0)]
+        return np.median([math.dist(tick.estimate.center, truth(t)) for tick, t in ticks[10::2]])
+
+    steady = max(typical_error(kind='collude', magnitude=size) for size in (-4, -2, 1, 2, 4))
+    assert typical_error(kind='worst_case') > steady

@@ -4,13 +4,17 @@ import numpy as np
 import pytest
 
 from secest_ros.attack.registry import BUILT_IN
+from secest_ros.attack.strategy import overrides
 from secest_ros.config import load_config
 from secest_ros.experiments import Sweep, run_sweep, scenario
 
 RISKS = (0.1, 0.01, 0.001)
 
 
-@pytest.mark.parametrize('kind', BUILT_IN)
+# Those that forge claims go through Fusion, and are tried with the moving states.
+@pytest.mark.parametrize(
+    'kind', [k for k in BUILT_IN if not overrides(BUILT_IN[k], 'forge_claims')]
+)
 def test_misses_and_false_accusations_stay_within_the_risk(kind):
     config = load_config('paper_example', {'attack': None})
     sweep = Sweep([kind], [3, 1000], ['random'], [1, 100], RISKS, (), trials=25)

@@ -1,0 +1,54 @@
+"""Record a configuration's simulated scenario, attacks included, for `secest replay`.
+
+A name that ends in .csv gives a table, and any other a ROS 2 bag. Only a bag holds stamps and
+covariances. The same configuration gives the same readings.
+"""
+
+from __future__ import annotations
+
+import argparse
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+from secest_ros.cli.options import add_set_option, config_from
+from secest_ros.text import printable
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    add = parser.add_argument
+    add('config', metavar='CONFIG', help='a configuration file, or the name of a shipped one')
+    add('--out', type=Path, required=True, metavar='PATH', help='a CSV file, or a folder for a bag')
+    add('--truth', type=Path, metavar='CSV', help='write the true state, for replay --truth')
+    add('--duration', type=float, metavar='S', help='seconds (default: a lap, or past the attacks)')
+    add('--honest', action='store_true', help='leave the attacks out, as for replay --attack')
+    add_set_option(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Write the recording, and the truth if it is asked for."""
+    from secest_ros.experiments import recorder
+    from secest_ros.experiments.timeline import Timeline, scenario_duration
+    from secest_ros.output import atomic_output, cleanup_on_termination, refuse_overwriting
+    from secest_ros.progress import show_warnings, tell
+
+    config = config_from(args)
+    duration = scenario_duration(config, args.duration)
+    refuse_overwriting([args.out, args.truth], [Path(config.source)])
+    if args.honest:
+        config = replace(config, attacks=())
+    table, warnings = args.out.suffix.lower() == '.csv', list[str]()
+    if table:
+        config, warnings = recorder.for_table(config)
+    timeline = Timeline(config, duration)
+    with cleanup_on_termination(), ExitStack() as stack:
+        if args.truth:
+            recorder.write_truth(config, timeline, stack.enter_context(atomic_output(args.truth)))
+        if table:
+            recorder.write_table(config, timeline, stack.enter_context(atomic_output(args.out)))
+        else:
+            recorder.write_bag(config, timeline, args.out)
+    show_warnings([*warnings, *timeline.simulator.warnings, *timeline.attacker.warnings])
+    tell(f'{duration:g} s of {len(config.sensors)} sensors are in {printable(str(args.out), 1000)}')
+    return 0

@@ -1,0 +1,84 @@
+"""A simulated scenario as files that `secest replay` reads."""
+
+import csv
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from heapq import merge
+from itertools import groupby
+from pathlib import Path
+
+from secest_ros.attack.registry import find_strategy
+from secest_ros.attack.strategy import overrides
+from secest_ros.config import Config
+from secest_ros.experiments.timeline import START, Timeline
+from secest_ros.fusion import format_seconds, next_tick
+from secest_ros.reading import SECOND
+from secest_ros.text import csv_text
+
+
+def for_table(config: Config) -> tuple[Config, list[str]]:
+    """Return the scenario as far as a table can hold it, and a warning if that is not all."""
+    simulation = replace(config.simulation, delay=0.0, burst=1)
+    forged = any(overrides(find_strategy(each.kind), 'forge_claims') for each in config.attacks)
+    if simulation == config.simulation and not forged:
+        return config, []
+    return replace(config, simulation=simulation), [
+        'a CSV file holds no stamps or covariances, so delay, bursts and lies about those are '
+        'left out; name a folder to get a bag'
+    ]
+
+
+def write_bag(config: Config, timeline: Timeline, path: Path) -> None:
+    """Write the messages that the estimator node would receive."""
+    from secest_ros.messages import BagTypes, Codec, TopicCodec
+    from secest_ros.replay.bags import STORE, new_bag
+
+    types = BagTypes(STORE)
+    topics: dict[str, TopicCodec] = {}
+    for index, sensor in enumerate(config.inputs):
+        name = '/' + config.input_topic(sensor).lstrip('/')
+        topic = topics.setdefault(name, TopicCodec(config, name))
+        topic.add(index, Codec(config, sensor, types), f'{config.source}: {sensor.name}')
+    with new_bag(path, name='simulation') as write:
+        for step in timeline:
+            for name, topic in topics.items():
+                for batch in topic.batches(r for r in step.readings if r.sensor in topic.codecs):
+                    blank = topic.fill(types.new(config.inputs[batch[0].sensor].type), step.time)
+                    write(name, step.time, topic.write_readings(blank, batch))
+
+
+def write_table(config: Config, timeline: Timeline, path: Path) -> None:
+    """Write a row per step, and more of the same time where a sensor sends several readings."""
+    inputs = config.inputs if config.simulation.filter else config.sensors
+
+    def rows() -> Iterator[list[object]]:
+        for step in timeline:
+            cells: list[list[tuple[float, ...]]] = [[] for _ in inputs]
+            for reading in step.readings:
+                cells[reading.sensor].append(reading.values)
+            for turn in range(max(map(len, cells))):
+                row: list[object] = [format_seconds(step.time)]
+                for sensor, sent in zip(inputs, cells, strict=True):
+                    row += sent[turn] if turn < len(sent) else [''] * sensor.rows
+                yield row
+
+    _write_csv(path, [column for sensor in inputs for column in sensor.columns], rows())
+
+
+def write_truth(config: Config, timeline: Timeline, path: Path) -> None:
+    """Write the state at each step and each tick, so that a replay need not interpolate."""
+    rate = config.simulation.rate
+    end = START + round(timeline.steps / rate * SECOND)
+    steps = (START + round(step / rate * SECOND) for step in range(timeline.steps + 1))
+    first, period = next_tick(START, config.rate), next_tick(1, config.rate)
+    times = (time for time, _ in groupby(merge(steps, range(first, end + period, period))))
+    truth = timeline.simulator.truth
+    rows = ([format_seconds(time), *truth((time - START) / SECOND).tolist()] for time in times)
+    _write_csv(path, config.state, rows)
+
+
+def _write_csv(path: Path, columns: Iterable[str], rows: Iterable[list[object]]) -> None:
+    with path.open('w', encoding='utf-8', newline='') as file:
+        writer = csv.writer(file, lineterminator='\n')
+        writer.writerow(['t', *map(csv_text, columns)])
+        writer.writerows(rows)
