@@ -10,8 +10,8 @@ from secest_ros.jit import kernel
 
 # A unit row that sees less than this of a direction is blind to it.
 _BLIND = 1e-6
-# Some milliseconds, and enough for q = 25 on four components or q = 100 on three.
-_MOST_STEPS = 100_000
+# The steps grow as (2q)^n / n!, so this is enough for q = 30 on four components, or 80 on three.
+_MOST_STEPS = 1_000_000
 
 
 @kernel
