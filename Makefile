@@ -32,6 +32,7 @@ lint: install
 
 bench: install
 	$(BIN)/python benchmarks/solve.py
+	$(BIN)/python benchmarks/ranges.py
 
 oldest: $(OLDEST)/.installed
 	$(OLDEST)/bin/secest demo --duration 3

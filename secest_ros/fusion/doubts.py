@@ -67,6 +67,10 @@ _TEXTS = {
         '{names}: the readings are identical, as from one source. Their errors are then not '
         'independent, and one liar counts twice: keep one of them in sensors'
     ),
+    'degrees': (
+        '{names}: a heading of {figure:.4g} is over two turns in radians. If it is in degrees, the '
+        'arc does not hold: set unit: degrees'
+    ),
     'range': '{names}: readings at or beyond the ends of valid_range are no samples',
     'zero': (
         '{names}: a fix at exactly 0° N, 0° E is no sample, since drivers send that before they '

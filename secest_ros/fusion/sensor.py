@@ -1,6 +1,6 @@
 """Which of one sensor's readings are samples, and whether the sensor is present."""
 
-from math import hypot, isfinite, sqrt
+from math import hypot, isfinite, sqrt, tau
 from operator import gt, lt
 
 from secest_ros.config import Config, Sensor
@@ -62,7 +62,7 @@ class SensorTrack:
         self._history.clear()
         self._traffic.clear()
         self.clock.clear()
-        self._held = HeldValues()
+        self._held, self.ties = HeldValues(), RowTies(self._sensor)
 
     def add(self, item: Reading | Rejection) -> None:
         """Take in a sample, or count why it is none."""
@@ -97,6 +97,8 @@ class SensorTrack:
             return 'not finite'
         if reading.frame != self._frame:
             self._change_frame(reading)
+        if self.errors.period == tau and abs(values[0]) > 2 * tau:
+            self._log.note('degrees', self.name, reading.time, values[0])
         if self._ends and self._out_of_range(reading):
             return 'outside valid_range'
         placed = self.clock.place(reading)

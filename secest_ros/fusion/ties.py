@@ -12,6 +12,8 @@ _CHANGES = 4
 """This many changes alike show a step, and as many all unlike show that there is none."""
 _HELD = 8
 """Repeats in the runs between those changes."""
+_GLITCH = 250
+"""A change of this many times the least coarse step is no step of rounding."""
 _LIVELY, _STOPPED = 8, 3
 """A row has stopped dead when it changed on that many samples and then stood for this many."""
 
@@ -115,7 +117,8 @@ class RowTies:
                     row.least_seen += 1
                 elif change < row.least:
                     row.least, row.least_seen = change, 1
-            if row.least > self._coarse[index] and min(row.least_seen, row.ties) >= _CHANGES:
+            coarse = self._coarse[index] < row.least < _GLITCH * self._coarse[index]
+            if coarse and min(row.least_seen, row.ties) >= _CHANGES:
                 steps[index] = row.least
             # Zero is where a speed or a rate really stops.
             if row.standing >= _STOPPED and row.lively >= _LIVELY and new:

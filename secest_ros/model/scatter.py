@@ -38,7 +38,7 @@ def jumping_excess(slots: Matrix, row: int, explained: float, speed: float, peri
         if jump > 0:
             jumps += jump * jump > _JUMP * _JUMP * explained
             square += jump * jump
-    return _COVER * square / (2 * len(slots)) if jumps >= _JUMPS else 0.0
+    return square / len(slots) if jumps >= _JUMPS else 0.0
 
 
 @routine
@@ -78,8 +78,10 @@ def steady_excess(
     glitched = abs(mean) > glitch or (far > glitch and excess / far > 0.5 * sqrt(of_mean))
     if not glitched and variance <= _ordinary(total - 1) * explained:
         return 0.0
+    if glitched:
+        excess = min(_COVER * excess, far * far)
     # After a step, the truth is with the newest sample however few there are like it.
-    return max(min(_COVER * excess, far * far), mean * mean)
+    return max(excess, mean * mean)
 
 
 @routine

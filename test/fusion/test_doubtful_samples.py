@@ -245,6 +245,23 @@ def test_coarse_steps_are_not_averaged_away(rng, keys):
     assert ('steps' in result.doubts) == (not keys)
 
 
+def test_a_glitch_that_recurs_is_no_step(rng):
+    stream = plain(
+        rng, 0, lambda index, sensor, value: 1e13 if index % 9 == 4 + 9 * sensor else value
+    )
+    result = score(rig(5, 1, {'noise_stddev': 0.1}, window=0.25), stream, still, 54)
+    assert result.last.snapshot.measurements.variances == pytest.approx([0.01 / 3] * 5)
+
+
+@pytest.mark.parametrize(('unit', 'doubts'), [('radians', ['degrees']), ('degrees', [])])
+def test_compasses_average_across_north_and_degrees_are_not_taken_for_radians(unit, doubts):
+    fusion = Fusion(rig(3, 1, {'model': 'heading', 'unit': unit, 'noise_stddev': 2}, heading='x'))
+    for time, value in enumerate([358.0, 359.0, 3.0, 4.0]):
+        fusion.add(reading(0, time, value))
+    assert [doubt.kind for doubt in fusion.doubts()] == doubts
+    assert doubts or fusion.snapshot(at(3)).means[0] == pytest.approx(1.0)
+
+
 @pytest.mark.parametrize('settings', [{}, {'max_speed': 1, 'max_acceleration': 1}])
 @pytest.mark.parametrize('window', [0.1, 3])
 def test_neither_a_liar_nor_ordinary_noise_makes_a_rig_unsteady(rng, settings, window):
