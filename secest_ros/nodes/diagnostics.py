@@ -25,6 +25,10 @@ _ADVICE = {
     ),
     'unbounded': 'too few sensors are present for any guarantee',
 }
+_ALL_PRESENT = (
+    'the radius holds and no sensor is absent, but the rig has too few to keep a liar from '
+    'widening it'
+)
 
 
 class Survey(NamedTuple):
@@ -110,7 +114,7 @@ class Diagnostics:
         found: dict[Hashable, str] = {}
         status = str(tick.estimate.status)
         if status == 'inconsistent' or (settled and status in _ADVICE and not tick.failure):
-            found[status] = f'{status}: {_ADVICE[status]}'
+            found[status] = f'{status}: {_advice(self._config, tick)}'
         if settled and tick.absent:
             found['absent', len(tick.absent)] = f'absent: {listing(tick.absent)}'
         if tick.suspects:
@@ -127,7 +131,7 @@ class Diagnostics:
             text = _stopped(survey) if survey.clock_stopped else waiting
             return self._status(WARN, self._name, text, values)
         status = str(tick.estimate.status)
-        advice = printable(tick.failure) if tick.failure else _ADVICE.get(status)
+        advice = printable(tick.failure) if tick.failure else _advice(self._config, tick)
         findings = [(outputs.LEVELS[status], f'{status}: {advice}' if advice else status)]
         findings += self._concerns(survey, tick)
         level, text = max(level for level, _ in findings), _joined([text for _, text in findings])
@@ -208,6 +212,13 @@ class Diagnostics:
                 f"positions come in the frame {frames}, but frame_id is '{self._config.frame_id}'"
             )
         return None
+
+
+def _advice(config: Config, tick: Tick) -> str | None:
+    status = str(tick.estimate.status)
+    if status == 'degraded' and config.delta and tick.estimate.radius > config.delta:
+        return 'the radius holds, but exceeds delta'
+    return _ALL_PRESENT if status == 'degraded' and not tick.absent else _ADVICE.get(status)
 
 
 def _bound(tick: Tick) -> float:

@@ -94,3 +94,15 @@ def test_it_fails_if_no_estimate_arrives(ros_environment):
 def test_bad_input_exits_with_2(arguments, named, capsys):
     assert main(['demo', *arguments]) == 2
     assert named in capsys.readouterr().err
+
+
+def test_a_spoofed_filter_on_a_moving_robot_stays_within_its_protection_level(ros_environment):
+    sooner = ['--set', 'attack.magnitude=0.3', '--set', 'alert_limit=0.8', '--duration', '3']
+    with closing(Process([*DEMO, 'watched_filter', *QUICK, *sooner], ros_environment)) as demo:
+        demo.ends_cleanly()
+        log = demo.log
+    for pattern in (r'held the truth on (\d+) of the (\d+)', r'protection level on (\d+) of (\d+)'):
+        held, ticks = re.search(pattern, log).groups()
+        assert held == ticks != '0'
+    assert float(re.search(r'filter was up to (\S+) off', log)[1]) > 0.4
+    assert 'The alert has been on since' in log
