@@ -1,6 +1,8 @@
-"""Time `secest replay` on a bag of ten sensors, and compare its memory on one ten times longer.
+"""Time `secest replay` on ten sensors, in three cases. Exits with 1 if a target is missed.
 
-Exits with 1 if it reads under 20,000 messages a second, or if its memory grows with the bag.
+bags:   at least 20,000 messages a second, and no more memory for a bag ten times longer.
+motion: with max_acceleration, at least half the speed of a steady rig on the same recording.
+long:   a million rows sorted by sensor in under 500 MB, and in about ten times a tenth's time.
 """
 
 import argparse
@@ -11,18 +13,26 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
+from secest_ros.config import parse_config
 from secest_ros.messages import BagTypes
+from secest_ros.recordings import open_recording
+from secest_ros.replay import Replay
 
 SENSORS = 10
 HERTZ = 100
 RANGE = 'sensor_msgs/msg/Range'
 LEAST_RATE = 20_000
 MOST_GROWTH = 1.05
+LEAST_MOVING_SPEED = 0.5
+MOST_MEGABYTES = 500
+MOST_TIME_RATIO = 12
+MOTION = {'max_speed': 1.0, 'max_acceleration': 1.0}
 CONFIG = {
     'state': ['distance'],
     'q': 2,
@@ -49,44 +59,117 @@ def write_bag(path: Path, messages: int, storage: StoragePlugin) -> None:
             writer.write(topics[sensor], stamp, store.serialize_cdr(message, RANGE))
 
 
-def replay(folder: Path, bag: Path, messages: int) -> tuple[float, float]:
-    """Return the seconds and the peak megabytes of the whole command, start-up included."""
-    command = [sys.executable, '-m', 'secest_ros', 'replay', folder / 'rig.yaml', bag]
+def write_table(path: Path, rows: int) -> None:
+    """Log the same rangefinders with a row for each reading, and so a tick, sorted by sensor."""
+    rng = np.random.default_rng(0)
+    with path.open('w') as file:
+        file.write('sensor,value,time\n')
+        for sensor, name in enumerate(CONFIG['sensors']):
+            steps = np.arange(sensor, rows, SENSORS) * 10**6 // (SENSORS * HERTZ)
+            times = np.datetime64('2025-03-12', 'us') + steps
+            values = rng.normal(2.5 if sensor == 0 else 2.0, 0.02, len(times))
+            file.writelines(f'{name},{v:.4f},{t}Z\n' for v, t in zip(values, times, strict=True))
+
+
+class Cost(NamedTuple):
+    """Of the whole command, start-up included."""
+
+    seconds: float
+    cpu_seconds: float
+    megabytes: float
+
+
+def replay(folder: Path, recording: Path, readings: int) -> Cost:
+    """Run the command in a process of its own."""
+    (folder / 'rig.yaml').write_text(json.dumps(CONFIG))
+    command = [sys.executable, '-m', 'secest_ros', 'replay', folder / 'rig.yaml', recording]
     start = time.perf_counter()
     with subprocess.Popen([*command, '--out', folder / 'out.csv'], stdout=subprocess.PIPE) as child:
         summary = child.stdout.read().decode()
         _, status, usage = os.wait4(child.pid, 0)
     seconds = time.perf_counter() - start
-    if status or f'{messages:,} readings' not in summary:
-        sys.exit(f'the replay did not read all {messages:,} messages:\n{summary}')
-    return seconds, usage.ru_maxrss / 1024
+    if status or f'{readings:,} readings' not in summary:
+        sys.exit(f'the replay did not take all {readings:,} readings:\n{summary}')
+    return Cost(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument('messages', type=int, nargs='?', default=100_000, help='in the short bag')
-    short = parser.parse_args().messages
+def bags(folder: Path, short: int) -> bool:
+    """Compare a bag of each storage with one ten times longer."""
     met = True
     print(f'{"storage":<9}{"messages":>11}{"seconds":>9}{"per second":>12}{"peak MB":>9}')
     for storage in (StoragePlugin.MCAP, StoragePlugin.SQLITE3):
+        peaks = []
+        # The first run is not shown: it may have to compile the estimator.
+        for messages in (SENSORS, short, 10 * short):
+            bag = folder / f'{storage.name}{messages}'
+            write_bag(bag, messages, storage)
+            seconds, _, peak = replay(folder, bag, messages)
+            peaks.append(peak)
+            if messages != SENSORS:
+                print(
+                    f'{storage.name.lower():<9}{messages:>11,}{seconds:>9.1f}'
+                    f'{messages / seconds:>12,.0f}{peak:>9.1f}',
+                    flush=True,
+                )
+        met &= messages / seconds >= LEAST_RATE and peaks[2] <= MOST_GROWTH * peaks[1]
+    return met
+
+
+def loop_seconds(path: Path, settings: dict) -> float:
+    """Return the CPU time from the first reading to the last tick, so without start-up."""
+    with open_recording(path, parse_config(settings)) as recording:
+        run = Replay(recording)
+        run.fusion.warm_up()
+        start = time.process_time()
+        balls = [tick.estimate.radius < 1 for tick in run]
+        seconds = time.process_time() - start
+    if np.mean(balls) < 0.95:
+        sys.exit(f'only {np.mean(balls):.0%} of the ticks on {path.name} had a tight ball')
+    return seconds
+
+
+def motion(folder: Path, short: int) -> bool:
+    """Compare a moving rig with a steady one, on a bag and on a table, with a tick a row."""
+    write_bag(folder / 'bag', short, StoragePlugin.MCAP)
+    write_table(folder / 'table.csv', short // 10)
+    print(f'{"recording":<11}{"steady s":>9}{"moving s":>9}{"speed":>7}')
+    speeds = []
+    for name in ('bag', 'table.csv'):
+        rounds = [[loop_seconds(folder / name, CONFIG | m) for m in ({}, MOTION)] for _ in range(3)]
+        steady, moving = np.min(rounds, axis=0)
+        speeds.append(steady / moving)
+        print(f'{name:<11}{steady:>9.2f}{moving:>9.2f}{speeds[-1]:>7.2f}', flush=True)
+    return min(speeds) >= LEAST_MOVING_SPEED
+
+
+def long(folder: Path, short: int) -> bool:
+    """Compare a table that is sorted by sensor with one ten times longer."""
+    print(f'{"rows":>11}{"CPU s":>9}{"peak MB":>9}')
+    costs = []
+    for rows in (10 * SENSORS, short, 10 * short):
+        write_table(folder / 'long.csv', rows)
+        costs.append(cost := replay(folder, folder / 'long.csv', rows))
+        if costs[1:]:
+            print(f'{rows:>11,}{cost.cpu_seconds:>9.1f}{cost.megabytes:>9.1f}', flush=True)
+    linear = costs[2].cpu_seconds <= MOST_TIME_RATIO * costs[1].cpu_seconds
+    return linear and costs[2].megabytes < MOST_MEGABYTES
+
+
+def main() -> int:
+    cases = {case.__name__: case for case in (bags, long, motion)}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument('messages', type=int, nargs='?', default=100_000, help='in the short one')
+    parser.add_argument('--only', choices=cases, help='run this case alone')
+    args = parser.parse_args()
+    missed = []
+    for name in [args.only] if args.only else cases:
         with tempfile.TemporaryDirectory() as scratch:
-            folder = Path(scratch)
-            (folder / 'rig.yaml').write_text(json.dumps(CONFIG))
-            peaks = []
-            # The first run is not shown: it may have to compile the estimator.
-            for messages in (SENSORS, short, 10 * short):
-                write_bag(folder / f'bag{messages}', messages, storage)
-                seconds, peak = replay(folder, folder / f'bag{messages}', messages)
-                peaks.append(peak)
-                if messages != SENSORS:
-                    print(
-                        f'{storage.name.lower():<9}{messages:>11,}{seconds:>9.1f}'
-                        f'{messages / seconds:>12,.0f}{peak:>9.1f}',
-                        flush=True,
-                    )
-            met &= messages / seconds >= LEAST_RATE and peaks[2] <= MOST_GROWTH * peaks[1]
-    print('targets met' if met else 'targets missed')
-    return 0 if met else 1
+            if not cases[name](Path(scratch), args.messages):
+                missed.append(name)
+    print(f'targets missed: {", ".join(missed)}' if missed else 'targets met')
+    return 1 if missed else 0
 
 
 if __name__ == '__main__':

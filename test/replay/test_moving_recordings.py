@@ -1,0 +1,41 @@
+"""Public recordings of vehicles against their truths. `pytest -s` prints the scores."""
+
+from itertools import count
+
+import pytest
+
+from secest_ros.config import load_config
+from secest_ros.recordings import open_recording
+from secest_ros.replay import Replay
+from secest_ros.replay.score import Score
+from secest_ros.replay.truth import Truth
+
+WHEEL = {'sensors': ['front_left'], 'kind': 'ramp', 'magnitude': 0.1}
+ANCHORS = {'sensors': ['anchor0', 'anchor1'], 'kind': 'collude', 'magnitude': 0.5}
+
+
+@pytest.mark.parametrize(
+    ('name', 'attack', 'stride', 'widest'),
+    [
+        ('car_speed', None, 1, 0.7),
+        ('car_speed', WHEEL, 1, 0.7),
+        ('uwb_moving', None, 25, 0.6),
+        ('uwb_moving', ANCHORS, 25, 0.6),
+    ],
+)
+def test_a_tight_ball_holds_a_vehicle(data_dir, name, attack, stride, widest):
+    """Every reading is taken in, but to be quick only one tick in `stride` is solved."""
+    config = load_config(data_dir / f'{name}.yaml', {'attack': attack} if attack else {})
+    score = Score(config, Truth(data_dir / f'{name}_truth.csv', config))
+    with open_recording(data_dir / f'{name}.csv', config) as recording:
+        events, ticks = recording.events(), count()
+        thinned = (e for e in events if type(e) is not int or next(ticks) % stride == 0)
+        recording.events = lambda: thinned
+        for tick in Replay(recording, attack=bool(attack)):
+            score.add(tick)
+    print(name, attack, *(f'{label}: {text}' for label, text in score.rows().items()), sep='\n')
+    balls = score.errors.count
+    assert balls >= 0.95 * score.ticks
+    assert max(score.misses, score.arc_misses) <= 0.003 * balls
+    assert score.arcs.count == (balls if config.heading else 0)
+    assert score.radii.median <= widest
