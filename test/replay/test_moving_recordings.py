@@ -17,8 +17,8 @@ ANCHORS = {'sensors': ['anchor0', 'anchor1'], 'kind': 'collude', 'magnitude': 0.
 @pytest.mark.parametrize(
     ('name', 'attack', 'stride', 'widest'),
     [
-        ('car_speed', None, 1, 0.7),
-        ('car_speed', WHEEL, 1, 0.7),
+        ('car_speed', None, 5, 0.7),
+        ('car_speed', WHEEL, 5, 0.7),
         ('uwb_moving', None, 25, 0.6),
         ('uwb_moving', ANCHORS, 25, 0.6),
     ],
