@@ -1,5 +1,6 @@
 """A table with a column for each row of each sensor, as a rig's readings."""
 
+import re
 from collections import deque
 from collections.abc import Iterator
 from itertools import islice
@@ -7,7 +8,7 @@ from math import isfinite
 from pathlib import Path
 
 from secest_ros.config import Config, Sensor
-from secest_ros.config.catalog import WRAPS_AROUND, names_an_angle
+from secest_ros.config.catalog import WRAPS_AROUND, names_an_angle, names_degrees
 from secest_ros.errors import SecestError
 from secest_ros.reading import SECOND, Reading, Rejection
 from secest_ros.recordings.recording import Event, Recording
@@ -102,17 +103,29 @@ class CsvRecording(Recording):
 
     def _refuse_angles(self) -> None:
         for sensor, columns in zip(self.config.sensors, self._columns, strict=True):
+            if sensor.model == 'heading':
+                self._refuse_other_unit(sensor, columns[0])
             for column, row in zip(columns, sensor.h, strict=False):  # A model has no h.
                 # A default name ends in a component's, even where the row is a range.
                 if not sensor.columns_given and sensor.rows > 1 and sum(map(bool, row)) > 1:
                     continue
                 name = self._table.names[column]
-                if names_an_angle(f'{name} {self._table.units[column]}'):
+                if names_an_angle(self._table.label(column)):
                     raise SecestError(
                         f"{self.path}: the column '{printable(name)}' {WRAPS_AROUND}; "
                         'give its sensor model: heading, leave it out (in calibrate, with --only), '
                         'or rename it if it never wraps'
                     )
+
+    def _refuse_other_unit(self, sensor: Sensor, column: int) -> None:
+        label = self._table.label(column)
+        radians = re.search(r'(?<![a-z])rad(ians?)?(?![a-z])', label, re.IGNORECASE)
+        unit = 'degrees' if names_degrees(label) else 'radians' if radians else sensor.unit
+        if unit != sensor.unit:
+            raise SecestError(
+                f"{self.path}: the column '{printable(label)}' is in {unit}, and the sensor "
+                f'{printable(sensor.name)} reads {sensor.unit}; give it unit: {unit}'
+            )
 
     def _read(self, time: int, sensor: int, cells: list[str]) -> Reading | Rejection | None:
         if not any(cells):

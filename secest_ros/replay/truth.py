@@ -10,6 +10,7 @@ import numpy as np
 
 from secest_ros.arrays import Vector
 from secest_ros.config import Config
+from secest_ros.config.catalog import names_degrees
 from secest_ros.errors import SecestError
 from secest_ros.fusion import format_seconds
 from secest_ros.model.geodesy import local_frame
@@ -74,9 +75,14 @@ class Truth:
         config = self._config
         place = self._find_place(table)
         columns = self._find_components(table, config.layout.position if place else ())
+        heading = config.layout.heading
+        angle = None if heading is None else columns[heading]
+        degrees = angle is not None and names_degrees(table.label(angle))
         with table.located():
             for time, cells in table.rows():
                 state = [_number(table, cells[c]) if c is not None else math.nan for c in columns]
+                if degrees and heading is not None:
+                    state[heading] = math.radians(state[heading])
                 if place and config.datum:
                     geodetic = [*(_number(table, cells[c]) for c in place), config.datum[2]][:3]
                     if not (math.isfinite(sum(geodetic)) and abs(geodetic[0]) <= 90):

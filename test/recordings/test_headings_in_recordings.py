@@ -45,3 +45,15 @@ def test_a_compass_reads_a_column_of_headings(tmp_path):
     config = parse_config({'state': ['yaw'], 'heading': 'yaw', 'q': 0, 'sensors': sensors})
     with open_recording(tmp_path / 'run.csv', config) as recording:
         assert (list(recording), recording.warnings) == ([(0, 0, (359.0,))], [])
+
+
+@pytest.mark.parametrize(
+    ('header', 'unit', 'right'),
+    [('t,a [deg]', 'radians', 'degrees'), ('t,a\ns,rad', 'degrees', 'radians')],
+)
+def test_a_compass_s_column_in_the_other_unit_is_refused(tmp_path, header, unit, right):
+    (tmp_path / 'run.csv').write_text(f'{header}\n0,1\n')
+    sensors = {'a': {'noise_stddev': 1, 'model': 'heading', 'unit': unit}}
+    config = parse_config({'state': ['yaw'], 'heading': 'yaw', 'q': 0, 'sensors': sensors})
+    with pytest.raises(SecestError, match=f'give it unit: {right}'):
+        open_recording(tmp_path / 'run.csv', config)

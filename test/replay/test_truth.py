@@ -49,6 +49,8 @@ def test_the_truth_is_interpolated_only_between_near_rows(truth):
 def test_a_heading_is_interpolated_the_shorter_way(truth):
     known = truth('t,yaw,y,x\n0,3.1,0,0\n1,-3.1,2,4\n', parse_config(ROVER))
     assert known.at(SECOND // 2) == pytest.approx([2, 1, math.pi])
+    known = truth('t,yaw [deg],y,x\n0,90,0,0\n', parse_config(ROVER))
+    assert known.at(0)[2] == pytest.approx(math.pi / 2)
 
 
 def test_other_names_are_taken_in_order_and_a_place_is_converted(truth):

@@ -95,6 +95,10 @@ class Table:
         present = set(self.names)
         return find_columns(self.names, [n if n in present else full.get(n, n) for n in wanted])
 
+    def label(self, column: int) -> str:
+        """Return all that the file says of a column's meaning: its name and its unit."""
+        return f'{self.names[column]} {self.units[column]}'.strip()
+
     def numeric_columns(self) -> list[int]:
         """Return the named columns, other than times, whose cells are mostly numbers."""
         if isinstance(self._source, Sheet):
