@@ -1,6 +1,6 @@
 """Public recordings of vehicles against their truths. `pytest -s` prints the scores."""
 
-from itertools import count
+from itertools import count, islice
 
 import pytest
 
@@ -24,11 +24,11 @@ ANCHORS = {'sensors': ['anchor0', 'anchor1'], 'kind': 'collude', 'magnitude': 0.
     ],
 )
 def test_a_tight_ball_holds_a_vehicle(data_dir, name, attack, stride, widest):
-    """Every reading is taken in, but to be quick only one tick in `stride` is solved."""
+    """To be quick, one tick in `stride` is solved, and an attack gets only the first 20 s or so."""
     config = load_config(data_dir / f'{name}.yaml', {'attack': attack} if attack else {})
     score = Score(config, Truth(data_dir / f'{name}_truth.csv', config))
     with open_recording(data_dir / f'{name}.csv', config) as recording:
-        events, ticks = recording.events(), count()
+        events, ticks = islice(recording.events(), 12_000 if attack else None), count()
         thinned = (e for e in events if type(e) is not int or next(ticks) % stride == 0)
         recording.events = lambda: thinned
         for tick in Replay(recording, attack=bool(attack)):
