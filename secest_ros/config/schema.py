@@ -184,8 +184,8 @@ class Config:
         """Return the topic on which the attacker publishes its copy of `sensor`."""
         return _prefixed(ATTACKED_PREFIX, sensor.topic)
 
-    def estimator(self, time_limit: float | None = None) -> Any:
-        """Build this rig's `Estimator`. `time_limit` applies unless one is configured."""
+    def estimator(self, time_limit: float | None = None) -> 'Estimator':
+        """Build the estimator of this rig. `time_limit` applies unless one is configured."""
         if self.time_limit is not None:
             time_limit = None if math.isinf(self.time_limit) else self.time_limit
         common: dict[str, Any] = {
