@@ -156,8 +156,15 @@ def test_a_sensor_that_starts_far_down_the_file_is_found(save):
     assert found(save(long('t_s,sensor,value', '{t},{name},{v}', samples))) == list(NAMES)
 
 
+def test_rows_that_two_exports_share_count_once(save):
+    text = long('t,sensor,value', '{t},{name},{v}', SAMPLES[:20] + SAMPLES[10:])
+    readings, warnings = read(save(text))
+    assert readings == EXPECTED
+    assert 'rows that repeat a time and its values' in warnings[-1]
+
+
 def test_text_and_a_clock_that_was_set_back_are_named_with_their_lines(save):
-    samples = [(t % 20, s, 1.5) for t in range(40) for s in range(3)]
+    samples = [(t % 20, s, t + 0.5) for t in range(40) for s in range(3)]
     text = long('t_s,sensor,value', '{t},{name},{v}', samples) + '21,rear,unavailable\n'
     readings, (restart, word) = read(save(text))
     assert len(readings) == 121

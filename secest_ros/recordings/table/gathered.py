@@ -130,23 +130,34 @@ class Gathered:
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Yield each time's cells. A sensor's second reading of one time starts another row."""
         now, row, heard = 0, [''] * len(self.columns), set[int]()
+        latest: dict[int, tuple[int, list[str]]] = {}
         for done in range(0, len(self._order), _BLOCK):
             self.progress = done / len(self._order)
             for index in self._order[done : done + _BLOCK].tolist():
                 time, owner = self._times[index], self._owners[index]
+                series = self._series[owner]
+                cells = [self._cell(self._starts[index] + each) for each in range(series.width)]
+                # Exports that overlap repeat rows, and a sample counted twice shrinks the radius.
+                if latest.get(owner) == (time, cells):
+                    label = printable(series.label)
+                    self._warn(
+                        'twice',
+                        f'rows that repeat a time and its values are left out, as of {label}',
+                    )
+                    continue
                 if heard and (time != now or owner in heard):
                     yield now, row
                     row, heard = [''] * len(self.columns), set()
-                now = time
+                now, latest[owner] = time, (time, cells)
                 heard.add(owner)
-                series, start = self._series[owner], self._starts[index]
-                for offset in range(series.width):
-                    if kind := self._kinds[start + offset]:
-                        cell = repr(self._values[start + offset]) if kind == _NUMBER else 'text'
-                        row[series.start + offset] = cell
+                row[series.start : series.start + series.width] = cells
         if heard:
             yield now, row
         self.progress = 1.0
+
+    def _cell(self, index: int) -> str:
+        kind = self._kinds[index]
+        return repr(self._values[index]) if kind == _NUMBER else 'text' * (kind == _TEXT)
 
     def _open(self, sheet: Sheet, labels: Labels, name: Sequence[str], cells: list[str]) -> int:
         if len(self.columns) >= MOST_COLUMNS:
