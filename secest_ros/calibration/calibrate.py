@@ -1,30 +1,34 @@
-"""The steps of a calibration, and the choices that it makes where no configuration does."""
+"""The steps of a calibration: find the sensors, measure them, and try the result."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise
 from pathlib import Path
-from statistics import median
+from typing import Any
 
 import numpy as np
 
-from secest_ros.calibration.discovery import discover
-from secest_ros.calibration.errors import FAULTY_SHARE, SAMPLES_PER_WINDOW, Errors, measure_errors
-from secest_ros.calibration.report import Findings, apply_errors, describe, motion_dominates, warn
-from secest_ros.calibration.windows import Array, Windows, cut_into_windows
-from secest_ros.config import Config, dump_config, limits, load_config, parse_config
+from secest_ros.calibration.cautions import warn
+from secest_ros.calibration.check import Outcome, replay
+from secest_ros.calibration.discovery import as_headings, discover
+from secest_ros.calibration.levels import wrap_period
+from secest_ros.calibration.report import Findings, describe, summarise
+from secest_ros.calibration.settings import Draft, Freedom, choose_settings, deviations, rounded_up
+from secest_ros.calibration.streams import Array, Recorded, read_streams
+from secest_ros.calibration.survey import Survey, TooShortError
+from secest_ros.calibration.truth import known_state
+from secest_ros.config import Config, dump_config, load_config, parse_config
 from secest_ros.config.tree import fold
 from secest_ros.errors import SecestError
-from secest_ros.model.geodesy import local_frame
-from secest_ros.progress import show_progress
-from secest_ros.reading import SECOND, Reading
-from secest_ros.recordings import Recording, open_recording
+from secest_ros.recordings import open_recording
+from secest_ros.text import listing
 
-_FEWEST_WINDOWS = 8
-_FEWEST_SAMPLES = 2
-_NEAR_DEGREES = 0.1
-_PEEKED_PER_SENSOR = 100
+_TRAINING = 2 / 3
+_WIDENINGS = (1.5, 2.25, 3.4)
+_LEAST_WITH_BALL = 0.2
+_MOST_INCONSISTENT = 0.1
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,8 @@ class Calibration:
     config: Config
     text: str
     warnings: list[str]
+    summary: tuple[str, ...] = ()
+    """What was found, how the result did on the recording, and what limits its radius."""
 
 
 def calibrate(
@@ -53,149 +59,148 @@ def calibrate(
     """
     if not 0 <= start < stop:
         raise SecestError(f'--start ({start:g}) must be 0 or more, and before --stop ({stop:g})')
-    if config_path is None:
-        found, warnings = discover(path, only)
-        config = parse_config(
-            {'q': 0, **found}, str(path), overrides=overrides, require_noise=False
+    path, fixed, notes = Path(path), frozenset(_keys(overrides)), list[str]()
+
+    def parse(settings: Mapping[str, Any]) -> Config:
+        return parse_config(
+            {'q': 0, **settings}, str(path), overrides=overrides, require_noise=False
         )
-        open_keys = {'q', 'window', 'rate', 'max_speed', 'datum'} - set(map(fold, overrides))
+
+    if config_path is None:
+        found, notes = discover(path, only, lone=bool(only) or truth is not None)
+        config = parse(found)
     else:
         config = load_config(config_path, overrides, require_noise=False)
-        warnings, open_keys = [], set()
-    state = _known_state(truth, config, 'datum' in open_keys)
-    with open_recording(path, config) as recording:
-        part = _Part(recording, start, stop)
-        config, windows = _read_windows(part, open_keys)
-        q = (len(config.sensors) - 1) // 2 if 'q' in open_keys else config.q
-        errors = _measure(path, windows, config, q, state)
-        config = _choose_tolerances(config, errors, open_keys)
-        if 'window' in open_keys and (window := _short_window(config, errors, windows)):
-            config = _with_window(config, window)
-            windows = cut_into_windows(part, config, window)
-            errors = _measure(path, windows, config, q, state)
-            config = _choose_tolerances(config, errors, open_keys)
-        warnings = recording.warnings + warnings
-    findings = Findings(path.absolute().name, part.seconds, len(windows.time), state, open_keys)
-    config = apply_errors(config, errors, findings)
-    warnings += warn(config, errors, findings)
-    config.estimator()  # Refuses a rig that cannot survive q liars, before it is written.
-    return Calibration(config, dump_config(config, *describe(config, errors, findings)), warnings)
+    own_datum = config_path is None and 'datum' not in fixed
+    known_state(truth, config, own_datum)  # Refuses a slip before a long recording is read.
+    with open_recording(path, config, use_sim_time=True) as recording:
+        recorded = read_streams(recording, start, stop)
+        config, notes = recording.config, notes + recording.warnings
+    left_open = frozenset(() if config_path else {'q', 'window', 'rate'} - fixed)
+    freedom = Freedom(left_open, fixed, config_path is None, recording.use_sim_time)
+    if period := _wrapping(config, recorded):
+        if config_path or len(config.state) > 1:
+            raise SecestError(
+                f'{path}: the readings wrap around at {period:.4g}, as an angle does; give those '
+                'sensors model: heading in --config, and name the angle with the key heading'
+            )
+        config = parse(as_headings(found, period))
+    state = known_state(truth, config, own_datum)
+    # NaN marks what is absent, and NumPy warns of every row that holds nothing else.
+    with warnings.catch_warnings(), np.errstate(all='ignore'):
+        warnings.simplefilter('ignore', RuntimeWarning)
+        try:
+            findings = _measure(config, recorded, state, freedom)
+        except TooShortError:
+            raise SecestError(
+                f'{path}: the {recorded.seconds:g} s that were read hold too few readings; '
+                'calibration needs at least 10 of a sensor, spread over time, and is better with '
+                '1000'
+            ) from None
+        except SecestError as error:
+            raise SecestError(f'{path}: {str(error).removeprefix(f"{path}: ")}') from None
+        findings = findings._replace(name=path.absolute().name, found=config_path is None)
+        doubts, summary = warn(findings, notes), summarise(findings)
+    config = findings.draft.config
+    text = dump_config(config, *describe(findings, summary, doubts))
+    return Calibration(config, text, doubts, tuple(summary))
 
 
-def _measure(path: Path, windows: Windows, config: Config, q: int, truth: Array | None) -> Errors:
-    try:
-        return measure_errors(windows, config, q, truth)
-    except SecestError as error:
-        raise SecestError(f'{path}: {error}') from None
+def _keys(overrides: Mapping[str, object], prefix: str = '') -> list[str]:
+    keys = []
+    for key, value in overrides.items():
+        name = prefix + fold(key).casefold()
+        keys += _keys(value, f'{name}.') if isinstance(value, Mapping) else [name]
+    return keys
 
 
-def _known_state(truth: Sequence[float] | None, config: Config, own_datum: bool) -> Array | None:
-    if truth is None:
-        return None
-    if config.datum and config.position:
-        truth = _in_metres(truth, config.datum, len(config.state), own_datum)
-    if len(truth) != len(config.state) or not all(abs(x) < limits.MAGNITUDE for x in truth):
-        raise SecestError(f'--truth needs one finite number for each of {", ".join(config.state)}')
-    return np.array(truth, dtype=float)
+def _wrapping(config: Config, recorded: Recorded) -> float:
+    """Return the period at which the linear sensors of one component wrap around, or 0."""
+    rows: dict[tuple[float, ...], list[Array]] = {}
+    for sensor, stream in zip(config.sensors, recorded.streams, strict=True):
+        for row, values in zip(sensor.h, stream.values.T, strict=False):
+            rows.setdefault(row, []).append(values)
+    return max((wrap_period(each) for each in rows.values() if len(each) > 1), default=0.0)
 
 
-def _in_metres(
-    truth: Sequence[float], datum: tuple[float, float, float], size: int, own_datum: bool
-) -> Sequence[float]:
-    """Convert a place near the datum. Metres from a datum that the user never saw mean nothing."""
-    if size <= len(truth) <= 3 and all(abs(x) < limits.MAGNITUDE for x in truth):
-        apart = max(abs(truth[0] - datum[0]), abs((truth[1] - datum[1] + 180) % 360 - 180))
-        # Around 0° N 0° E, as in simulators, a few centimetres look like a place.
-        if apart < _NEAR_DEGREES and (own_datum or max(map(abs, datum[:2])) > 1):
-            return local_frame(datum).to_local(*(*truth, datum[2])[:3])[:size]
-    if own_datum:
-        raise SecestError(
-            f'--truth needs the latitude, longitude{" and altitude" * (size > 2)} of the '
-            f'receivers, which are near {" ".join(f"{x:g}" for x in datum[:size])}; '
-            'for metres, give their origin with --set datum=[...]'
+def _measure(config: Config, recorded: Recorded, truth: Array | None, freedom: Freedom) -> Findings:
+    q = None if 'q' in freedom.open else config.q
+    survey = Survey(config, recorded.streams, q, truth)
+    draft = choose_settings(survey, freedom)
+    draft, outcome, widened = _make_it_hold(draft, survey, recorded, freedom)
+    trial = None
+    # Too short a part proves nothing either way.
+    with suppress(SecestError):
+        busy = survey.track.grid.times[survey.track.known]
+        split = float(busy[int(_TRAINING * len(busy))])
+        first = [stream.where(stream.arrival < split) for stream in recorded.streams]
+        early = choose_settings(Survey(config, first, survey.q, truth), freedom).config
+        early = _widened(early, widened, freedom)
+        trial = replay(early, survey, recorded, split)
+    return Findings(
+        survey, draft, recorded, outcome, trial if trial and trial.ticks else None, widened
+    )
+
+
+def _make_it_hold(
+    draft: Draft, survey: Survey, recorded: Recorded, freedom: Freedom
+) -> tuple[Draft, Outcome, float]:
+    """Return settings that hold on the recording, how they did, and by what they were widened."""
+    first = replay(draft.config, survey, recorded)
+    if not first.fails(draft.config) and first.with_ball >= _LEAST_WITH_BALL:
+        return draft, first, 1.0
+    for factor in _WIDENINGS if first.fails(draft.config) else ():
+        config = _widened(draft.config, factor, freedom)
+        outcome = replay(config, survey, recorded)
+        if not outcome.fails(config) and outcome.with_ball >= _LEAST_WITH_BALL:
+            return draft._replace(config=config), outcome, factor
+    # Where more than q sensors glitch at once, no ball is the right answer.
+    if not first.fails(draft.config, _MOST_INCONSISTENT) and first.with_ball >= _LEAST_WITH_BALL:
+        return draft, first, 1.0
+    raise SecestError(_why_not(draft.config, survey, first))
+
+
+def _widened(config: Config, factor: float, freedom: Freedom) -> Config:
+    if factor == 1:
+        return config
+    sensors = tuple(
+        replace(
+            sensor,
+            noise_stddev=deviations(np.multiply(sensor.noise_stddev, factor)),
+            bias_stddev=deviations(np.multiply(sensor.bias_stddev, factor)),
         )
-    return truth
+        for sensor in config.sensors
+    )
+    limits: dict[str, Any] = {
+        key: rounded_up(factor * limit)
+        for key in ('max_speed', 'max_acceleration', 'max_turn_rate')
+        if (limit := getattr(config, key)) and key not in freedom.fixed
+    }
+    return replace(config, sensors=sensors, **limits)
 
 
-class _Part:
-    """The readings from `start` to `stop` seconds, on a clock that starts there and never falls."""
-
-    def __init__(self, recording: Recording, start: float, stop: float) -> None:
-        self.recording = recording
-        self.seconds = 0.0
-        """How much the latest iteration has covered."""
-        self._start, self._stop = round(min(start, limits.SECONDS) * SECOND), stop * SECOND
-
-    def __iter__(self) -> Iterator[Reading]:
-        elapsed, previous = 0, None
-        for item in show_progress(self.recording, self.recording):
-            if previous is not None:
-                elapsed += max(0, item.time - previous)
-            previous = item.time
-            if elapsed > self._stop:
-                return
-            if elapsed >= self._start and isinstance(item, Reading):
-                self.seconds = (elapsed - self._start) / SECOND
-                yield item._replace(time=elapsed - self._start)
-
-    def usual_interval(self) -> float:
-        """Return the seconds between the readings of a sensor on the slow side of the median."""
-        times: dict[int, list[int]] = {}
-        for reading in islice(self, _PEEKED_PER_SENSOR * len(self.recording.config.sensors)):
-            times.setdefault(reading.sensor, []).append(reading.time)
-        steps = ([b - a for a, b in pairwise(own) if b > a] for own in times.values())
-        intervals = sorted(median(own) / SECOND for own in steps if own)
-        return intervals[len(intervals) * 3 // 4] if intervals else 1.0
-
-
-def _round_up(value: float) -> float:
-    """Return the next of 1, 2, 5, 10, 20 and so on, allowing for a clock's jitter."""
-    power = math.floor(math.log10(value))
-    return next(x for step in (1, 2, 5, 10) if (x := float(f'{step}e{power}')) >= value * 0.95)
-
-
-def _with_window(config: Config, window: float) -> Config:
-    follows = config.timeout == (config.window or 5.0)
-    return replace(config, window=window, timeout=window if follows else config.timeout)
-
-
-def _short_window(config: Config, errors: Errors, windows: Windows) -> float | None:
-    """Return a shorter window if motion outweighs the errors, and no sensor would miss it."""
-    heard = windows.count[:, windows.count.any(axis=0)]
-    interval = np.diff(windows.time).min() / np.median(heard, axis=0).clip(min=1).min()
-    shortest, window = _round_up(_FEWEST_SAMPLES * interval), config.window
-    while window > shortest and motion_dominates(replace(config, window=window), errors):
-        window = _round_up(window / 2.5)
-    return window if window < config.window else None
-
-
-def _read_windows(part: _Part, open_keys: set[str]) -> tuple[Config, Windows]:
-    config = part.recording.config
-    interval = part.usual_interval()
-    fitting = _round_up(max(1.0, SAMPLES_PER_WINDOW * interval))
-    if 'window' in open_keys:
-        config = _with_window(config, fitting)
-    if 'rate' in open_keys:
-        config = replace(config, rate=min(10.0, _round_up(1 / interval)))
-    windows = cut_into_windows(part, config, config.window or fitting)
-    if len(windows.time) < _FEWEST_WINDOWS and part.seconds:
-        # Means over less time stray more, so this errs towards a larger bias.
-        windows = cut_into_windows(part, config, part.seconds / (_FEWEST_WINDOWS - 0.01))
-    if len(windows.time) < _FEWEST_WINDOWS // 2 or windows.count.sum(axis=0).max() < 10:
-        raise SecestError(
-            f'{part.recording.path}: the {part.seconds:g} s that were read hold too few readings; '
-            'calibration needs at least 10 of a sensor, spread over time, and is better with 1000'
+def _why_not(config: Config, survey: Survey, outcome: Outcome) -> str:
+    faulty = [name for name, bad in zip(config.sensor_names, survey.faulty, strict=True) if bad]
+    lead = (
+        f'no configuration is written, since it would fail on this very recording (a ball on '
+        f'{outcome.with_ball:.0%} of the ticks, away from the state on {outcome.missed:.0%}): '
+    )
+    for key, peak in zip(
+        ('max_speed', 'max_acceleration', 'max_turn_rate'), survey.motion, strict=True
+    ):
+        if (limit := getattr(config, key)) is not None and peak.firm > limit:
+            return (
+                f'{lead}{key} is {limit:g}, but the state reaches {peak.seen:.3g}; leave it unset'
+            )
+    if len(faulty) > config.q:
+        return (
+            f'{lead}{len(faulty)} sensors are faulty ({listing(faulty)}), but q is {config.q}; '
+            'raise q, leave them out with --only, or choose a part with --start and --stop'
         )
-    return config, windows
-
-
-def _choose_tolerances(config: Config, errors: Errors, open_keys: set[str]) -> Config:
-    if 'q' in open_keys:
-        sensors = len(config.sensors)
-        faulty = int(np.sum(errors.fault_share > FAULTY_SHARE))
-        config = replace(config, q=min((sensors - 1) // 2, max(1, sensors // 4, faulty)))
-    if 'max_speed' in open_keys and errors.speed:
-        # Averaging over a window flattens the peaks.
-        speed = float(f'{1.6 * errors.speed:.2g}')
-        config = replace(config, max_speed=max(config.max_speed, speed))
-    return config
+    if not outcome.fails(config):
+        return f'{lead}too few sensors have a sample in a window of {config.window:g} s'
+    return (
+        f'{lead}more than q = {config.q} sensors go wrong at once, first '
+        f'{outcome.first_failure:,.1f} s into the part that was read; choose another with --start '
+        'and --stop, or raise q'
+    )

@@ -1,80 +1,236 @@
-"""The state that most sensors agree on, fitted for many windows at once.
+"""The state that most sensors agree on, fitted for many moments at once.
 
-Values and weights are by window and row. A weight of 0 marks a value that is absent or left out.
+Values and weights are by moment and row. A weight of 0 marks a value that is absent or left out.
 """
 
-from itertools import combinations
+from collections import Counter
+from itertools import combinations, cycle, islice
 from math import comb
 
 import numpy as np
 
-from secest_ros.calibration.windows import Array
+from secest_ros.calibration.streams import Array, Flags, Indices
+from secest_ros.config import Config, Sensor
+from secest_ros.model.sensors.layout import wrapped
 
 _STARTS = 40
-_STEPS = 3
+_KEY_MOMENTS = 40
 _LARGE_STATE = 20
+_NEWTON_STEPS = 5
 
 
-def _gains(h: Array, weights: Array) -> Array:
-    """Return, by window, the matrix that takes weighted values to the fitted state."""
-    normal = (h.T * weights[:, None, :]) @ h
+class Rig:
+    """All rows of all sensors, read at many states at once."""
+
+    def __init__(self, config: Config) -> None:
+        self.config, self.layout = config, config.layout
+        self.models = config.sensor_models()
+        self.sizes = [sensor.rows for sensor in config.sensors]
+        self.firsts = np.cumsum([0, *self.sizes[:-1]])
+        self.slices = [slice(a, a + b) for a, b in zip(self.firsts, self.sizes, strict=True)]
+        self.periods = self.by_row(np.array([model.period for model in self.models]))
+        self.h = np.vstack([s.h for s in config.sensors]) if config.is_linear else None
+        shared = Counter(row for sensor in config.sensors for row in sensor.h)
+        labels = np.array([_kind(s, row, shared) for s in config.sensors for row in range(s.rows)])
+        self.kinds: list[Flags] = [labels == label for label in np.unique(labels)]
+        """Sets of rows that are alike in unit, and so roughly in quality."""
+
+    def by_row(self, values: np.ndarray) -> np.ndarray:
+        """Repeat each sensor's entry on the last axis for each of its rows."""
+        return np.repeat(values, self.sizes, axis=-1)
+
+    def by_sensor(self, values: Array) -> Array:
+        """Sum each sensor's rows on the last axis."""
+        return np.add.reduceat(values, self.firsts, axis=-1)
+
+    def typical(self, values: Array) -> Array:
+        """Return for each row the median over its kind."""
+        typical = np.empty(len(values))
+        for kind in self.kinds:
+            typical[kind] = np.nanmedian(values[kind])
+        return typical
+
+    def read(self, states: Array) -> Array:
+        """Return what each row reads, by state."""
+        if self.h is not None:
+            return np.asarray(states @ self.h.T)
+        return np.hstack(
+            [
+                states @ np.transpose(sensor.h) if sensor.h else model.read(states)
+                for sensor, model in zip(self.config.sensors, self.models, strict=True)
+            ]
+        )
+
+    def jacobian(self, states: Array) -> Array:
+        """Return rows by components: for each state, or once if the rig is linear."""
+        if self.h is not None:
+            return self.h
+        shapes = [(len(states), rows, self.layout.size) for rows in self.sizes]
+        parts = (model.jacobian(states) for model in self.models)
+        return np.concatenate(list(map(np.broadcast_to, parts, shapes)), axis=1)
+
+    def wrap(self, differences: Array, rows: slice = slice(None)) -> Array:
+        """Take the shorter way round in the rows that are angles."""
+        periods = self.periods[rows]
+        if not periods.any():
+            return differences
+        turned = wrapped(differences / np.where(periods > 0, periods, 1.0), 1.0) * periods
+        return np.where(periods > 0, turned, differences)
+
+    def residuals(self, values: Array, states: Array) -> Array:
+        """Return the values less what the states would read."""
+        return self.wrap(values - self.read(states))
+
+
+def _kind(sensor: Sensor, row: int, shared: Counter[tuple[float, ...]]) -> str:
+    if not sensor.h:
+        return f'{sensor.model} {sensor.unit} {row * (sensor.model == "position")}'
+    return str(sensor.h[row]) if shared[sensor.h[row]] > 2 else sensor.type + sensor.fields[row]
+
+
+def covariances(jacobian: Array, weights: Array) -> Array:
+    """Return the inverse of each moment's normal matrix; huge where the state is not seen."""
+    if jacobian.ndim == 2 and jacobian.shape[1] <= _LARGE_STATE:
+        products = jacobian[:, :, None] * jacobian[:, None, :]
+        normal = np.tensordot(weights, products, 1)
+    else:
+        normal = (np.swapaxes(jacobian, -1, -2) * weights[:, None, :]) @ jacobian
     # Balanced first, since components may be in units as far apart as pascals and radians.
     sizes = np.sqrt(np.diagonal(normal, axis1=1, axis2=2))
-    sizes = np.where(sizes > 0, sizes, 1.0)
+    sizes = np.where(sizes > 0, sizes, 1e-50)
     balance = sizes[:, :, None] * sizes[:, None, :]
-    inverse: Array = np.linalg.pinv(normal / balance, 1e-13, hermitian=True) / balance
-    return inverse @ h.T
+    balanced = normal / balance + 1e-13 * np.eye(sizes.shape[1])
+    inverse: Array = (1 / balanced if sizes.shape[1] == 1 else np.linalg.inv(balanced)) / balance
+    return inverse
 
 
-def least_squares(h: Array, values: Array, weights: Array) -> Array:
-    """Return the weighted least-squares state of each window."""
+def project(jacobian: Array, shifts: Array) -> Array:
+    """Return what each moment's shift of the state does to the rows."""
+    return shifts @ jacobian.T if jacobian.ndim == 2 else np.einsum('trc,tc->tr', jacobian, shifts)
+
+
+def least_squares(jacobian: Array, values: Array, weights: Array) -> tuple[Array, Array]:
+    """Return each moment's weighted least-squares shift of the state, and its `covariances`."""
     weighted = np.where(weights > 0, values, 0.0) * weights
-    return np.asarray(_gains(h, weights) @ weighted[:, :, None])[:, :, 0]
+    sums = (
+        weighted @ jacobian if jacobian.ndim == 2 else np.einsum('tr,trc->tc', weighted, jacobian)
+    )
+    inverse = covariances(jacobian, weights)
+    return np.einsum('tcd,td->tc', inverse, sums), inverse
 
 
-def leverages(h: Array, weights: Array) -> Array:
-    """Return each value's share in its own fit: 1 where no other sensor can check it."""
-    shares: Array = (_gains(h, weights) * h.T).sum(axis=1) * weights
-    return shares
+def row_variances(jacobian: Array, covariance: Array) -> Array:
+    """Return the variance of each fitted row. Times its weight, that is its leverage."""
+    variances: Array = ((jacobian @ covariance) * jacobian).sum(axis=-1)
+    return variances
 
 
-def trimmed_least_squares(
-    h: Array, rows: list[int], values: Array, weights: Array, q: int, guess: Array
-) -> Array:
-    """Return the state of each window that fits best without its q worst sensors.
-
-    `rows` counts each sensor's rows, and `guess` is a first idea of what honest values look like.
-    """
-    firsts = np.cumsum([0, *rows[:-1]])
-    present = np.add.reduceat(weights, firsts, axis=1) > 0
-    dropped = np.minimum(q, (present.sum(axis=1, keepdims=True) - 1) // 2)
-
-    def trim(fitted: Array) -> tuple[Array, Array]:
-        squares = weights * np.where(weights > 0, values - fitted, 0.0) ** 2
-        costs = np.add.reduceat(squares, firsts, axis=1)
-        kept = np.argsort(np.argsort(-costs, axis=1, kind='stable'), axis=1) >= dropped
-        return weights * np.repeat(kept, rows, axis=1), (costs * kept).sum(axis=1)
-
-    best = np.zeros((len(values), h.shape[1]))
-    least = np.full(len(values), np.inf)
-    starts = (weights * np.repeat(kept, rows) for kept in _subsets(h, len(rows), q))
-    for chosen in (trim(guess)[0], *starts):
-        for _ in range(_STEPS):
-            states = least_squares(h, values, chosen)
-            chosen, costs = trim(states @ h.T)
-        better = costs < least
-        best[better], least[better] = states[better], costs[better]
-    return best
+def refine(rig: Rig, values: Array, weights: Array, states: Array, steps: int = 2) -> Array:
+    """Return the least-squares states, by Gauss-Newton steps from these."""
+    if rig.h is not None:
+        # The second step recovers the digits that a far state costs the first.
+        states = least_squares(rig.h, values, weights)[0]
+        return states + least_squares(rig.h, values - states @ rig.h.T, weights)[0]
+    low, high = rig.config.state_min or -np.inf, rig.config.state_max or np.inf
+    reach = np.where(np.arange(rig.layout.size) == rig.layout.heading, 1.0, np.inf)
+    for _ in range(steps):
+        residuals = rig.residuals(values, states)
+        step = least_squares(rig.jacobian(states), residuals, weights)[0]
+        # Where the rows hardly see a direction, a full step would leave them far behind.
+        longest = 3 * np.where(weights > 0, np.abs(residuals), 0.0).max(axis=1, keepdims=True)
+        step = np.clip(step, -np.minimum(reach, longest * 10), np.minimum(reach, longest * 10))
+        states = np.clip(states + step, low, high)
+    return states
 
 
-def _subsets(h: Array, sensors: int, q: int) -> list[Array]:
-    """Return further choices of sensors to start from: all there are, or a seeded few."""
-    if h.shape[1] > _LARGE_STATE:
-        return [np.ones(sensors)]
-    if comb(sensors, q) <= _STARTS:
-        left_out = [list(subset) for subset in combinations(range(sensors), q)]
-    else:
-        rng = np.random.default_rng(0)
-        # Leaving out half of them makes it likelier that all the liars are.
-        left_out = [list(rng.permutation(sensors)[: (sensors - 1) // 2]) for _ in range(_STARTS)]
-    return [np.where(np.isin(np.arange(sensors), subset), 0.0, 1.0) for subset in left_out]
+class TrimmedFit:
+    """Finds the states that fit best without each moment's q worst sensors."""
+
+    def __init__(self, rig: Rig, values: Array, weights: Array, q: int) -> None:
+        self._rig, self._values, self._weights, self._q = rig, values, weights, q
+
+    def search(self) -> Array:
+        """Search widely at a few moments, and carry the answers to their neighbours."""
+        count = len(self._values)
+        everywhere = np.arange(count)
+        states, costs = np.zeros((count, self._rig.layout.size)), np.full(count, np.inf)
+        doubtful = everywhere
+        for _ in range(3):
+            keys = np.unique(doubtful[np.linspace(0, len(doubtful) - 1, _KEY_MOMENTS).astype(int)])
+            found = self._search_at(keys)
+            kept = self._trim(keys, found)[0]
+            nearest = np.searchsorted((keys[1:] + keys[:-1]) / 2, doubtful)
+            tried, cost = self._descend(doubtful, found[nearest], kept[nearest])
+            better = cost < 0.9 * costs[doubtful]
+            states[doubtful[better]], costs[doubtful[better]] = tried[better], cost[better]
+            doubtful = np.flatnonzero(costs > 30 * np.median(costs))
+            if not doubtful.size:
+                break
+        return states
+
+    def near(self, states: Array) -> Array:
+        """Improve on states that are about right."""
+        everywhere = np.arange(len(states))
+        return self._descend(everywhere, states, self._trim(everywhere, states)[0])[0]
+
+    def _trim(self, moments: Indices, states: Array) -> tuple[Flags, Array]:
+        """Return which sensors to keep, and their cost."""
+        weights = self._weights[moments]
+        residuals = np.where(weights > 0, self._rig.residuals(self._values[moments], states), 0.0)
+        costs = self._rig.by_sensor(weights * np.minimum(np.abs(residuals), 1e100) ** 2)
+        present = (self._rig.by_sensor(weights) > 0).sum(axis=1, keepdims=True)
+        ranks = np.argsort(np.argsort(-costs, axis=1, kind='stable'), axis=1)
+        kept = ranks >= np.minimum(self._q, (present - 1) // 2)
+        return kept, np.where(kept, costs, 0.0).sum(axis=1)
+
+    def _descend(self, moments: Indices, states: Array, kept: Flags) -> tuple[Array, Array]:
+        values, weights = self._values[moments], self._weights[moments]
+        for steps in (_NEWTON_STEPS, 2, 2):
+            states = refine(self._rig, values, weights * self._rig.by_row(kept), states, steps)
+            kept, costs = self._trim(moments, states)
+        return states, costs
+
+    def _search_at(self, keys: Indices) -> Array:
+        subsets = self._subsets()
+        moments = np.repeat(keys, len(subsets))
+        tried, costs = self._descend(
+            moments, self._seeds(moments), np.tile(subsets, (len(keys), 1))
+        )
+        tried, costs = tried.reshape(len(keys), len(subsets), -1), costs.reshape(len(keys), -1)
+        found = tried[np.arange(len(keys)), costs.argmin(axis=1)]
+        if self._rig.h is None:
+            # Of mirror images that fit alike, the state stays on one.
+            for index in range(1, len(keys)):
+                alike = tried[index, costs[index] <= 2 * costs[index].min()]
+                apart = np.abs(self._rig.layout.difference(alike, found[index - 1])).sum(axis=1)
+                found[index] = alike[apart.argmin()]
+        return np.asarray(found)
+
+    def _subsets(self) -> Flags:
+        """Return choices of sensors to start from: all there are, or a seeded few."""
+        sensors, rng = len(self._rig.sizes), np.random.default_rng(0)
+        if self._rig.layout.size > _LARGE_STATE:
+            return np.ones((1, sensors), bool)
+        if comb(sensors, self._q) <= _STARTS:
+            left_out = [list(subset) for subset in combinations(range(sensors), self._q)]
+        else:
+            # Leaving out half of them makes it likelier that all the liars are.
+            left_out = [
+                list(rng.permutation(sensors)[: (sensors - 1) // 2]) for _ in range(_STARTS)
+            ]
+        if self._rig.h is None:
+            left_out = list(islice(cycle(left_out), 2 * _STARTS))
+        return np.array([~np.isin(np.arange(sensors), subset) for subset in left_out])
+
+    def _seeds(self, moments: Indices) -> Array:
+        """Return states scattered about the anchors, and facing every way."""
+        layout, rng = self._rig.layout, np.random.default_rng(0)
+        seeds = np.zeros((len(moments), layout.size))
+        axes = list(layout.position)
+        anchors = [(*s.anchor, 0.0)[: len(axes)] for s in self._rig.config.sensors if s.anchor]
+        if anchors:
+            spread = np.std(anchors, axis=0).max()
+            seeds[:, axes] = rng.normal(np.mean(anchors, axis=0), spread, (len(seeds), len(axes)))
+        if layout.heading is not None:
+            seeds[:, layout.heading] = rng.uniform(-np.pi, np.pi, len(seeds))
+        return seeds

@@ -1,6 +1,7 @@
-"""Write a configuration with the noise, bias and offsets measured in a recording.
+"""Write a configuration with the errors, delays and motion measured in a recording.
 
-Without --config, the sensors are the CSV file's columns or the bag's commonest type of topic.
+Without --config, the sensors are the largest group of columns or topics that measure one quantity.
+The result is tried on the recording, and is not written if it fails there.
 Agreement among sensors cannot reveal an error that they all share: where the true state is known,
 give it with --truth.
 """
@@ -19,7 +20,7 @@ from secest_ros.text import listing, printable
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add = parser.add_argument
-    add('recording', type=Path, metavar='RECORDING', help='a ROS 2 or ROS 1 bag, or a CSV file')
+    add('recording', type=Path, metavar='RECORDING', help='a bag, a CSV file or a folder of them')
     sensors = parser.add_mutually_exclusive_group()
     sensors.add_argument('--config', help='take the sensors and settings from this configuration')
     sensors.add_argument(
@@ -75,6 +76,7 @@ def run(args: argparse.Namespace) -> int:
     config = result.config
     rig = f'{len(config.sensors)} sensor(s) of {listing(config.state)}; q = {config.q}'
     print(f'wrote {printable(str(args.out))}: {rig}')
+    print(*result.summary, sep='\n')
     if not args.truth:
         print('Agreement cannot reveal an error that all sensors share; see --truth.')
     return 0

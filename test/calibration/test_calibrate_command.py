@@ -1,5 +1,6 @@
 import json
 import math
+import re
 from itertools import islice
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 from scipy.signal import lfilter
 
 from secest_ros import SecestError
-from secest_ros.calibration import calibrate, windows
+from secest_ros.calibration import calibrate, streams
 from secest_ros.cli.main import main
 from secest_ros.config import load_config
 from secest_ros.reading import SECOND
@@ -55,6 +56,9 @@ def test_two_commands_lead_from_a_recording_to_an_estimate(save, tmp_path, capsy
     np.testing.assert_allclose(column(config, 'offset'), OFFSETS, atol=0.02)
     np.testing.assert_allclose(column(config, 'noise_stddev'), NOISE, rtol=0.08)
     assert 'cannot reveal an error that they all share' in (tmp_path / 'rig.yaml').read_text()
+    said = capsys.readouterr().out
+    assert re.search(r'the last third has a ball on 100% of \d+ ticks, with a median radius', said)
+    assert "limits the radius most is the spread of the sensors' offsets" in said
     assert main(['replay', 'rig.yaml', 'run.csv']) == 0
     assert 'ok 100.0%' in capsys.readouterr().out
     assert main(['calibrate', 'run.csv']) == 0
@@ -101,8 +105,9 @@ FAULTS = {
 }
 
 
-@pytest.mark.parametrize('truth', [None, [10]])
-@pytest.mark.parametrize('fault', FAULTS)
+@pytest.mark.parametrize(
+    ('fault', 'truth'), [*((fault, None) for fault in FAULTS), ('huge', [10]), ('dying', [10])]
+)
 def test_a_faulty_sensor_is_named_and_spoils_no_other(save, fault, truth):
     values = readings()
     values[:, 2] = FAULTS[fault](values[:, 2])
@@ -125,7 +130,7 @@ def test_one_wild_sample_is_set_aside(save):
     values = readings()
     values[500, 1] = 1e300
     result = calibrate(save(values))
-    assert result.warnings == ['b: far off in 2.00% of the windows']
+    assert result.warnings == ['b: far off in 0.10% of its samples']
     np.testing.assert_allclose(column(result.config, 'noise_stddev'), NOISE, rtol=0.08)
 
 
@@ -138,9 +143,7 @@ def test_error_codes_of_every_sensor_and_zeros_at_the_start_are_set_aside(save):
     np.testing.assert_allclose(column(config, 'offset'), OFFSETS, atol=0.02)
     assert all(column(config, 'bias_stddev') < 0.6)
     assert config.max_speed == 0
-    values[::70] = 0
-    with pytest.raises(SecestError, match='every sensor is far off'):
-        calibrate(save(values))
+    assert {sensor.valid_range for sensor in config.sensors} == {((0, math.inf),)}
 
 
 def test_coarse_readings_that_seldom_change_are_calibrated(save):
@@ -168,7 +171,13 @@ def test_motion_is_not_taken_for_noise_and_sets_max_speed(save, tmp_path):
     assert 2 <= config.max_speed <= 5
     assert held_share(path, config, truth) == 1
     (tmp_path / 'rig.yaml').write_text(json.dumps(five_settings()))
-    assert 'max_speed is 0' in calibrate(path, 'rig.yaml').warnings[0]
+    given = calibrate(path, 'rig.yaml')
+    assert 'max_speed is 0; it is raised to' in given.warnings[0]
+    assert held_share(path, given.config, truth) == 1
+    fixed = calibrate(path, overrides={'max_speed': 1}, stop=20)
+    assert (
+        fixed.config.max_speed == 1 and 'max_speed is 1: the radius will not' in fixed.warnings[0]
+    )
 
 
 def test_a_configuration_gives_the_model_and_keeps_its_settings(save, tmp_path):
@@ -186,12 +195,13 @@ def test_a_configuration_gives_the_model_and_keeps_its_settings(save, tmp_path):
 
 
 def test_a_long_recording_is_thinned_evenly(save, monkeypatch):
-    monkeypatch.setattr(windows, '_MOST_WINDOWS', 64)
+    monkeypatch.setattr(streams, 'MOST_NUMBERS', 16_000)
     values = readings()
     values[750:, 0] += 50
     result = calibrate(save(values, np.arange(1000) / 5))
-    assert 'in 50 windows' in result.text
-    assert result.warnings[0].startswith('a: faulty: far off in 24%')
+    assert re.match(r'a: faulty: far off in 2[3-7]%', result.warnings[0])
+    assert 'only 50% of it was measured' in result.warnings[1]
+    np.testing.assert_allclose(column(result.config, 'noise_stddev')[1:], NOISE[1:], rtol=0.1)
 
 
 def test_columns_with_common_endings_are_the_components_of_sensors(save):
@@ -200,7 +210,7 @@ def test_columns_with_common_endings_are_the_components_of_sensors(save):
     result = calibrate(save(values, names=[*names, 'Index']))
     assert result.config.state == ('x', 'y')
     assert result.config.sensor_names == ('left_imu', 'no', 'x')
-    assert result.warnings == ['not taken for sensors: Index']
+    assert result.warnings == ['not taken for sensors: Index (a counter)']
     assert calibrate(save(values[:, :6], names=names), only=['*_Y']).config.state == ('value',)
 
 
@@ -217,7 +227,7 @@ def test_receivers_in_a_bag_are_found_and_the_datum_is_not_the_liar_s(tmp_path):
     result = calibrate(write_bag(tmp_path / 'run', messages))
     assert result.config.sensor_names == ('a', 'b', 'c')
     assert result.config.datum == pytest.approx((59, 18, 50), abs=2)
-    assert [warning[:9] for warning in result.warnings] == ['topics of', 'a: faulty']
+    assert [warning[:9] for warning in result.warnings] == ['not taken', 'a: faulty']
     np.testing.assert_allclose(column(result.config, 'noise_stddev'), 1.1, rtol=0.3)
 
 
@@ -292,13 +302,13 @@ def test_a_truth_for_a_state_that_moves_draws_a_warning(save):
     assert 'needs a steady state' in calibrate(path, truth=[10]).warnings[-1]
 
 
-def test_a_fast_rig_gets_a_short_window_and_is_told_why_its_radius_is_wide(save):
+def test_an_even_course_is_followed_closely_and_its_acceleration_called_a_guess(save):
     path = save(readings() + 20 * TIMES[:, None])
     result = calibrate(path)
-    assert result.config.window == 0.1
-    assert result.warnings[0].startswith('motion is what widens the radius')
+    assert 30 <= result.config.max_speed <= 31
+    assert ['max_acceleration is a guess' in warning for warning in result.warnings] == [True]
     assert held_share(path, result.config, lambda seconds: [10 + 20 * seconds]) == 1
-    assert calibrate(path, overrides={'window': 1}).config.window == 1
+    assert calibrate(path, overrides={'window': 3}).config.window == 3
 
 
 @pytest.mark.parametrize(

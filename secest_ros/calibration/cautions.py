@@ -1,0 +1,201 @@
+"""What the user must know before trusting a calibration."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from secest_ros.calibration.consensus import least_squares, project
+from secest_ros.calibration.faults import GROSS
+from secest_ros.calibration.report import Findings, remarks
+from secest_ros.calibration.settings import least_window, moves
+from secest_ros.calibration.survey import Survey
+from secest_ros.calibration.track import mean_gains
+from secest_ros.text import listing
+
+# Sensors of one quantity are seldom so many times their noise apart.
+_UNLIKE = 50.0
+_SURPRISE = 0.1
+"""The share of the last third on which settings from the rest may give no ball unremarked."""
+
+
+def warn(findings: Findings, notes: list[str]) -> list[str]:
+    """Return the warnings, the gravest first. `notes` are those about the recording."""
+    return [
+        *_of_redundancy(findings),
+        *notes,
+        *_of_sensors(findings.survey),
+        *_of_motion(findings),
+        *_of_streams(findings),
+        *_of_errors(findings),
+        *_of_replays(findings),
+        *_of_offsets(findings),
+    ]
+
+
+def _of_redundancy(findings: Findings) -> Iterator[str]:
+    config, survey = findings.draft.config, findings.survey
+    if not survey.scatters:
+        yield (
+            'there is no redundancy: no sensor can check another, so a single liar voids the '
+            'radius, and bias_stddev is not measured; use three sensors or more, or --truth'
+        )
+    elif config.q == 0 and len(config.sensors) < 3:
+        yield (
+            f'there is no redundancy to outvote a liar: that takes three sensors, not '
+            f'{len(config.sensors)}. So q is 0, and a single liar voids the radius'
+        )
+    elif config.q == 0:
+        yield 'q is 0, so a single liar voids the radius'
+
+
+def _of_sensors(survey: Survey) -> Iterator[str]:
+    said = remarks(survey)
+    glitching = [name for name, remark in said.items() if remark.startswith('far off')]
+    joined = glitching if len(glitching) > 2 else []
+    yield from (f'{name}: {remark}' for name, remark in said.items() if name not in joined)
+    if joined:
+        most = survey.fault_share[~survey.faulty].max()
+        yield f'{listing(joined)}: far off now and then, in up to {most:.2%} of their samples'
+
+
+def _of_motion(findings: Findings) -> Iterator[str]:
+    given, config, motion = findings.survey.config, findings.draft.config, findings.survey.motion
+    for key, verb, peak in (
+        ('max_speed', 'moves', motion.speed),
+        ('max_acceleration', 'accelerates', motion.acceleration),
+        ('max_turn_rate', 'turns', motion.turn_rate),
+    ):
+        old, new = getattr(given, key), getattr(config, key)
+        if old is not None and peak.firm > old and (not findings.found or new == old):
+            yield f'the state {verb} at up to {peak.seen:.3g} per second, but {key} is {old:g}' + (
+                f'; it is raised to {new:g}' if new != old else ': the radius will not always hold'
+            )
+    if config.max_acceleration and not motion.acceleration.seen and not given.max_acceleration:
+        yield (
+            'the state keeps one velocity throughout, so max_acceleration is a guess; give the '
+            'hardest that it can brake or turn with --set max_acceleration=...'
+        )
+    if config.heading and config.max_speed and not config.max_turn_rate:
+        yield 'the robot moves but never turns; if it can, calibrate with --set max_turn_rate=...'
+    if swing := _swing(findings.survey):
+        yield (
+            f'the readings move together by {swing:.3g}, but --truth needs a steady state, '
+            'so the motion was taken for error; leave --truth out, or choose a steady part with '
+            '--start and --stop'
+        )
+
+
+def _swing(survey: Survey) -> float:
+    """Return how far all readings move together about a given truth, if that stands out."""
+    if survey.truth is None or survey.sound.sum() < 2:
+        return 0.0
+    rig, residuals = survey.rig, survey.track.residuals
+    jacobian = rig.jacobian(survey.truth[None]).reshape(-1, rig.layout.size)
+    weights = np.isfinite(residuals) / rig.typical(survey.noise)
+    shared = project(jacobian, least_squares(jacobian, residuals, weights)[0]) + 0 * residuals
+    own = np.nanmean((residuals - shared) ** 2, axis=0) + survey.noise / 4
+    moving = rig.typical(np.nanvar(shared, axis=0) / own) > (GROSS / 2) ** 2
+    spans = np.nanmax(shared, axis=0) - np.nanmin(shared, axis=0)
+    return float(np.nanmax(spans[moving], initial=0.0))
+
+
+def _of_streams(findings: Findings) -> Iterator[str]:
+    config, survey = findings.draft.config, findings.survey
+    flawed: dict[str, list[str]] = {}
+    ranges: dict[str, list[str]] = {}
+    for sensor, given, timing in zip(
+        config.sensors, survey.given.sensors, survey.timings, strict=True
+    ):
+        if timing.flaw and moves(config):
+            flawed.setdefault(timing.flaw, []).append(sensor.name)
+        if sensor.valid_range and not given.valid_range:
+            ends = sorted({end for pair in sensor.valid_range for end in pair if np.isfinite(end)})
+            ranges.setdefault(' and '.join(f'{end:.6g}' for end in ends), []).append(sensor.name)
+    for flaw, names in flawed.items():
+        yield (
+            f'the stamps of {listing(names)} {flaw}, so they are not used, and a delay that all '
+            'sensors share stays unseen; mend the clock, or give that delay as latency'
+        )
+    for ends_text, names in ranges.items():
+        yield (
+            f'{listing(names)}: saturation or an error code at {ends_text}, so valid_range '
+            'leaves out readings at or beyond that; there is no ball while the state is out there'
+        )
+    if config.window and config.window < (needed := least_window(findings.draft, survey)) / 2:
+        yield (
+            f'a window of {config.window:g} s often holds no sample of the slowest or latest '
+            f'sensor when a node ticks; it needs {needed:.2g} s'
+        )
+    if findings.recorded.share < 1:
+        yield (
+            f'the recording is so long that only {findings.recorded.share:.0%} of it was measured, '
+            'in even stretches; if its fastest motion is brief, choose that with --start and --stop'
+        )
+
+
+def _of_errors(findings: Findings) -> Iterator[str]:
+    config, survey = findings.draft.config, findings.survey
+    faulty = [name for name, bad in zip(config.sensor_names, survey.faulty, strict=True) if bad]
+    if len(faulty) > config.q:
+        yield (
+            f'{len(faulty)} sensors are faulty ({listing(faulty)}), but q is {config.q}: raise q, '
+            'mend them, or give those that are merely displaced their offset'
+        )
+    if survey.drifts:
+        yield (
+            'the recording is too short: errors drift, and stay correlated for longer than its '
+            f'{findings.recorded.seconds:,.0f} s can show, so they may outgrow bias_stddev; '
+            'record ten times as long'
+        )
+    if 0 < survey.spread.freedom < 1.5 and len(config.sensors) > 2:
+        yield (
+            'only two sensors are sound, whose one difference says little of the error of their '
+            'average; bias_stddev may be too small, unless you calibrate with --truth'
+        )
+
+
+def _of_replays(findings: Findings) -> Iterator[str]:
+    config, outcome, trial = findings.draft.config, findings.outcome, findings.trial
+    if findings.widened > 1:
+        yield (
+            f'the measured settings failed on the recording, so deviations and limits are '
+            f'{findings.widened:g} times as wide; more than q sensors may glitch at once'
+        )
+    if outcome.with_ball < 0.9 or outcome.inconsistent > 0.02:
+        cause = (
+            f'more than q sensors go wrong at once, first at {outcome.first_failure:,.1f} s'
+            if 2 * outcome.inconsistent > 1 - outcome.with_ball
+            else 'too few sensors have a sample'
+        )
+        yield f'there is no ball on {1 - outcome.with_ball:.0%} of the ticks: {cause}'
+    if trial and trial.fails(config, max(_SURPRISE, 3 * outcome.inconsistent)):
+        yield (
+            'the recording is too short to show all that the rig does: settings from its first two '
+            f'thirds fail on the rest, from {trial.first_failure:,.1f} s. The file covers the '
+            'whole, but more may come; record for longer'
+        )
+
+
+def _of_offsets(findings: Findings) -> Iterator[str]:
+    """Split the offsets into a shift of the state and a rest, and say if either is absurd."""
+    survey = findings.survey
+    config, rig = survey.config, survey.rig
+    measured, states = rig.by_row(survey.sound), survey.track.states[survey.track.known]
+    offset, noise = np.where(measured, survey.offset, 0.0), np.sqrt(survey.noise)
+    jacobian, gains = mean_gains(rig, states, measured / survey.noise)
+    shift = gains @ offset
+    rest = (offset - jacobian @ shift) * measured
+    if survey.truth is not None and len(config.sensors) > 1:
+        spread = np.sqrt(len(config.sensors) * gains**2 @ (rest**2 + noise**2))
+        far = np.flatnonzero(np.abs(shift) > GROSS * spread)
+        if len(far):
+            by = listing(f'{config.state[index]} by {shift[index]:.4g}' for index in far)
+            yield f'all sensors are off alike ({by}); check the numbers given as --truth'
+    # Unweighted, or the quiet half of two unlike groups would seem to be right.
+    apart = np.abs(offset - jacobian @ mean_gains(rig, states, 1.0 * measured)[1] @ offset) / noise
+    if findings.found and np.mean(apart[measured] > _UNLIKE) > 0.25:
+        yield (
+            f'the sensors read up to {np.ptp(rest):.4g} apart, over {_UNLIKE:g} times their noise, '
+            'so they may measure different things or use different units; choose those of one '
+            'quantity with --only, or give each its h and offset in --config'
+        )

@@ -1,0 +1,120 @@
+"""What the name of a column or topic says that it holds."""
+
+import re
+
+from secest_ros.config.catalog import names_an_angle
+
+ANGLE = 'an angle'
+AXES = ('x', 'y', 'z', 'east', 'north', 'up')
+HOUSEKEEPING = ('a voltage', 'a current', 'a charge', 'a signal strength')
+LENGTHS = ('a position', 'a distance', 'a height')
+
+_CLERICAL = {
+    'a counter': r'index|idx|id|row|seq|sequence|nr|count|counter|sample|frame|record|rec|recno|'
+    r'unnamed|line|tick|no',
+    'a time': r'stamp|timestamp|n?secs?|nanosec|time|uptime|millis|micros|epoch|elapsed',
+    'a setting': r'setpoint|target|limit|threshold|cmd|command|fov|serial|firmware|version',
+    'a status': r'status|flags?|valid|quality|accuracy|[hvp]?dop|sats?|satellites|covariance|cov|'
+    r'variance|std|stddev|stdev|sigma|service|type|mode',
+}
+_ALWAYS = {
+    'the truth': r'((ground.?)?truth|true)([\W_].*)?|.*[\W_](ground.?)?truth([\W_].*)?',
+    'a time': r'.*\bheader\W+stamp\b.*',
+    'a setting': r'(.*[\W_])?((min|max)_(range|angle)|(range|angle)_(min|max)|'
+    r'field_of_view|cmd_vel.*)',
+    'a status': r'.*(covariance|/status/|/layout/).*',
+    'part of a quaternion': r'(.*[\W_])?((orientation|rotation|quaternion|quat)[\W_]?|q_?)[wxyz]',
+}
+# The first that fits counts, so that linear_acceleration is no speed.
+_QUANTITIES = {
+    'a rate of turn': r'angular|gyro\w*|gyr|omega|yawrate|[gw][xyz]',
+    'an acceleration': r'acc|accel\w*|a[xyz]',
+    'a magnetic field': r'mag|magnetic|magnetometer|m[xyz]',
+    'a speed': r'speed|spd|vel|velocity|linear|v[xyz]',
+    'a temperature': r'temp|temps|temperature|tmp|ptemp',
+    'a humidity': r'hum|humid|humidity|rh',
+    'a pressure': r'pressure|press|pres',
+    'a voltage': r'volts?|voltage|batt?|battv|vbatt?|vcc|vin|supply',
+    'a current': r'amps?|current',
+    'a charge': r'battery|soc|charge',
+    'a signal strength': r'rssi|snr|lqi|linkquality',
+    'a brightness': r'lux|illuminance',
+    'a height': r'alt|altitude|height|elevation',
+    'a distance': r'range|dist|distance',
+    'a position': r'pos|position|point|translation|p[xyz]',
+}
+_UNITS = {
+    'a temperature': r'°?[cfk]|deg ?[cf]',
+    'a humidity': r'% ?rh',
+    'a percentage': r'%',
+    'a pressure': r'[hkm]?(pa|bar)|psi',
+    'a voltage': r'm?v|volts?',
+    'a current': r'm?a|amps?',
+    'a signal strength': r'dbm?',
+    'a brightness': r'lx|lux',
+}
+# Brackets also hold indices and places, as in range[0] and range (left).
+_UNIT = re.compile(
+    r'[kcmµμunh]?(m|g|pa|bar|v|hz|lx)|[mµμun][at]|in|ft|psi|rad|deg|rpm|pp[mb]|°?[cfk]|°|%.*|\S+/\S+|'
+    r'volts?|deg ?[cf]|dbm?',
+    re.IGNORECASE,
+)
+_BRACKETS = re.compile(r'\s*[(\[]([^()\[\]]*)[)\]]$')
+
+
+def split_unit(name: str, unit: str) -> tuple[str, str]:
+    """Return a name without its unit, and the unit: its own, or else the one given, or ''."""
+    found = _BRACKETS.search(name)
+    if found and _UNIT.fullmatch(found[1].strip()):
+        return name[: found.start()], found[1].strip()
+    unit = unit.strip('[]() ')
+    return (name.removesuffix(f', {unit}'), unit) if _UNIT.fullmatch(unit) else (name, '')
+
+
+def words(name: str) -> list[str]:
+    """Split BattV_2 into batt, v and 2."""
+    spaced = re.sub(r'(?<=[a-z])(?=[A-Z])', ' ', name)
+    return re.findall(r'[^\W\d_]+|\d+', spaced.casefold())
+
+
+def clerical(name: str) -> str:
+    """Return what a name stands for if that is no measurement, and else ''."""
+    for what, pattern in _ALWAYS.items():
+        if re.fullmatch(pattern, name, re.IGNORECASE):
+            return what
+    # Only the last word counts: line_voltage and target_distance are measurements.
+    parts = words(name)
+    last = [word for word in parts if not word.isdigit()][-1:]
+    for what, pattern in _CLERICAL.items():
+        # Columns such as sample1 and count_2 are a row of sensors.
+        numbered = what == 'a counter' and len(parts) > 1 and last != ['unnamed']
+        if (
+            last
+            and re.fullmatch(pattern, last[0])
+            and not (numbered and last[0] not in ('id', 'seq'))
+        ):
+            return what
+    return ''
+
+
+def quantity(name: str, unit: str) -> str:
+    """Return what a name or its unit says is measured, or ''."""
+    # In /battery/temperature, the field says more than the topic.
+    for part in [*reversed(name.split('/')[1:]), name]:
+        if names_an_angle(f'{part} {unit}') and not re.search('/(?!s)', part):
+            return f'{ANGLE} of roll' if 'roll' in words(part) else ANGLE
+        for what, pattern in _QUANTITIES.items():
+            if any(re.fullmatch(pattern, word) for word in words(part)):
+                return what
+    return next((what for what, p in _UNITS.items() if re.fullmatch(p, unit, re.IGNORECASE)), '')
+
+
+def split_axis(name: str) -> tuple[str, str]:
+    """Return a name without the axis in it, and that axis; '' if it has none."""
+    pattern = r'(?:(?<![A-Za-z])[agmvwp]?([xyz]|east|north|up)|([XYZ]|East|North|Up))(?![a-z])'
+    found = list(re.finditer(pattern, name))
+    if not found:
+        return name, ''
+    last = found[-1]
+    stem = name[: last.start()].rstrip('_./ ') + name[last.end() :]
+    return stem.strip('_. '), (last[1] or last[2]).lower()

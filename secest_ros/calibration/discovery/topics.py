@@ -1,0 +1,226 @@
+"""The sensors among a bag's topics."""
+
+import re
+from collections import Counter
+from itertools import islice, pairwise
+from statistics import median
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from secest_ros.calibration.discovery import names
+from secest_ros.calibration.discovery.choice import Signal, choose, full_turn
+from secest_ros.calibration.discovery.found import Search, Settings, as_headings, sensor_names
+from secest_ros.config import catalog
+from secest_ros.errors import SecestError
+from secest_ros.messages.rules import validity_rule
+from secest_ros.reading import SECOND
+from secest_ros.recordings.bag_recording import describe_topics, open_decoder
+from secest_ros.recordings.storage import Bag, Channel
+from secest_ros.text import listing
+
+_OWN_TOPICS = re.compile(r'/(attacked|estimator|simulator)/')
+_PEEKED_MESSAGES = 300
+_ODOMETRY = 'nav_msgs/msg/Odometry'
+_FIX, _POSITION, _SPEED = 'a satellite fix', 'a position', 'a speed'
+
+
+class _Source(NamedTuple):
+    """A topic, or those of its messages that have one frame."""
+
+    channel: Channel
+    frame: str | None
+    messages: list[tuple[int, Any]]
+    """The first few, with their times."""
+
+    @property
+    def label(self) -> str:
+        return self.channel.topic + (f'/{self.frame.strip("/")}' if self.frame else '')
+
+
+def from_topics(bag: Bag, search: Search) -> Settings:
+    """Return the settings of the largest group of topics that measure one quantity."""
+    sources = [
+        each for channel in _channels(bag, search) for each in _sources(bag, channel, search)
+    ]
+    groups: dict[str, list[_Source]] = {}
+    for source in sources:
+        groups.setdefault(_quantity(source), []).append(source)
+    if _SPEED in groups:
+        groups[_SPEED] += [source for source in sources if source.channel.type == _ODOMETRY]
+    period = 0.0
+    if scalars := {source.label: source for source in groups.pop('', [])}:
+        start = min((source.messages[0][0] for source in sources if source.messages), default=0)
+        if group := choose([_signal(source, start) for source in scalars.values()], search):
+            if len(group.state) > 1:
+                raise SecestError(
+                    f'{bag.path}: the axes of each sensor are on topics of their own; choose one '
+                    "axis with --only, as in --only '*x'"
+                )
+            groups[group.quantity or 'a number'] = [
+                scalars[signal.label] for signal in group.signals
+            ]
+            period = full_turn(group)
+    quantity, chosen = _largest(bag, groups, search)
+    for other, group_of_others in groups.items():
+        search.leave_out(
+            (s.label for s in group_of_others if not any(s is c for c in chosen)), other
+        )
+    search.taken = listing(source.label for source in chosen)
+    labels = sensor_names([source.label for source in chosen])
+    sensors = {name: _sensor(source, quantity) for name, source in zip(labels, chosen, strict=True)}
+    settings = {**_describe_state(bag, chosen, quantity), 'sensors': sensors}
+    return (
+        as_headings(settings, period) if period and quantity.startswith(names.ANGLE) else settings
+    )
+
+
+def _channels(bag: Bag, search: Search) -> list[Channel]:
+    """Return each topic's commonest type, if it is one whose fields are known."""
+    found: dict[str, Channel] = {}
+    for channel, count in bag.counts.most_common():
+        if count and search.matches(channel.topic):
+            found.setdefault(channel.topic, channel)
+    usable = []
+    for topic, channel in sorted(found.items()):
+        if channel.type not in catalog.DEFAULT_FIELDS and channel.type not in catalog.ARRAYS:
+            # Nobody takes a log or a transform for a sensor, unless a pattern says so.
+            is_sensor = search.patterns or channel.type.startswith('sensor_msgs/')
+            search.leave_out([topic] * bool(is_sensor), 'of a type that needs fields in --config')
+        elif search.patterns:
+            usable.append(channel)
+        elif _OWN_TOPICS.search(topic):
+            search.leave_out([topic], "this package's output")
+        elif reason := re.search(r'cmd_vel|goal|initialpose|clicked_point|setpoint', topic):
+            search.leave_out([topic], f'a command, as {reason[0]} suggests')
+        elif names.clerical(topic) == 'the truth':
+            search.leave_out([topic], 'the truth')
+        else:
+            usable.append(channel)
+    return usable
+
+
+def _sources(bag: Bag, channel: Channel, search: Search) -> list[_Source]:
+    """Split a topic on which frames take turns. A position's frame is no sensor's name."""
+    decoder = open_decoder(bag, channel)
+    decoded = (
+        (time, message)
+        for time, source, data in bag.messages({channel.topic})
+        if source == channel and (message := decoder.decode(data)) is not None
+    )
+    if channel.type == catalog.NAV_SAT_FIX:
+        # A receiver may search for minutes before its first fix.
+        rule = validity_rule(channel.type, catalog.ENU, whole_array=False)
+        decoded = (
+            (time, fix)
+            for time, fix in decoded
+            if not (rule and rule(fix)) and 0 < abs(fix.latitude) + abs(fix.longitude) <= 450
+        )
+    messages = list(islice(decoded, _PEEKED_MESSAGES))
+    frames = [getattr(getattr(m, 'header', None), 'frame_id', '') for _, m in messages]
+    counts = Counter(frames)
+    turns = sum(a != b for a, b in pairwise(frames))
+    placed = channel.type in catalog.POSITIONS and channel.type != catalog.NAV_SAT_FIX
+    regular = sorted(frame for frame, count in counts.items() if frame.strip('/') and count > 2)
+    if placed or len(regular) < 2 or turns < 2 * len(counts):
+        return [_Source(channel, None, messages)]
+    strays = (f"{channel.topic} in '{frame}'" for frame in counts if frame not in regular)
+    search.leave_out(strays, 'a rare or empty frame_id')
+    return [
+        _Source(
+            channel, frame, [m for m, own in zip(messages, frames, strict=True) if own == frame]
+        )
+        for frame in regular
+    ]
+
+
+def _quantity(source: _Source) -> str:
+    """Return what a topic of several numbers measures, and '' for one of a single number."""
+    kind = source.channel.type
+    if kind in catalog.ARRAYS:
+        sizes = Counter(len(message.data) for _, message in source.messages)
+        return f'an array of {sizes.most_common(1)[0][0] if sizes else 0}'
+    if kind in catalog.POSITIONS:
+        return _FIX if kind == catalog.NAV_SAT_FIX else _POSITION
+    fields = catalog.DEFAULT_FIELDS[kind]
+    if len(fields) == 1:
+        return ''
+    named = names.quantity(fields[0], '') or names.quantity(source.label, '')
+    return named if 'Vector3' not in kind else f'{named or "a quantity"} as a vector'
+
+
+def _signal(source: _Source, start: int) -> Signal:
+    (field,) = catalog.DEFAULT_FIELDS[source.channel.type]
+    table = np.reshape(
+        [((t - start) / SECOND, getattr(m, field)) for t, m in source.messages], (-1, 2)
+    )
+    times, values = table[np.isfinite(table[:, 1])].T
+    # A type that names its quantity is a measurement, whatever its topic is called.
+    name = source.label if field == 'data' else f'{source.label}/{field}'
+    return Signal(source.label, name, '', times, values, names.quantity(name, ''))
+
+
+def _largest(
+    bag: Bag, groups: dict[str, list[_Source]], search: Search
+) -> tuple[str, list[_Source]]:
+    ranked = sorted(groups.items(), key=lambda item: -len(item[1]))
+    if not ranked:
+        raise SecestError(
+            f'{bag.path}: no {"chosen " * bool(search.patterns)}topic has one of the usual sensor '
+            f'types, so name the sensors and their fields with --config; {describe_topics(bag)}'
+        )
+    tied = [(what, own) for what, own in ranked if len(own) == len(ranked[0][1])]
+    each = '; '.join(f'{what}: {listing(s.label for s in own)}' for what, own in tied)
+    if len(tied) > 1 and len(tied[0][1]) > 1:
+        raise SecestError(
+            f'{bag.path}: as many sensors measure one quantity as another ({each}); a rig fuses '
+            'one, so name only its topics with --only'
+        )
+    if len(tied) > 1:
+        raise SecestError(
+            f'{bag.path}: there is no redundancy: no two topics measure the same quantity '
+            f'({each}), and it takes three to outvote one that lies. If some do measure one state, '
+            'give their fields and h in --config'
+        )
+    return ranked[0]
+
+
+def _sensor(source: _Source, quantity: str) -> Settings:
+    sensor: Settings = {'topic': source.channel.topic, 'type': source.channel.type}
+    if source.frame:
+        sensor['frame_id'] = source.frame
+    if source.channel.type == _ODOMETRY and quantity == _SPEED:
+        sensor['fields'] = [f'twist.twist.linear.{axis}' for axis in 'xyz']
+    return sensor
+
+
+def _describe_state(bag: Bag, sources: list[_Source], quantity: str) -> Settings:
+    kind = sources[0].channel.type
+    messages = [source.messages[0][1] for source in sources if source.messages]
+    if not messages:
+        raise SecestError(f'{bag.path}: the first messages of {kind} hold no usable reading')
+    if kind in catalog.ARRAYS:
+        return {'state': [f'x{index}' for index in range(int(quantity.split()[-1]))]}
+    if quantity == _FIX:
+        return _describe_place(messages)
+    fields = max(
+        (catalog.DEFAULT_FIELDS[s.channel.type] for s in sources), key=lambda f: f != ('data',)
+    )
+    state = ['value' if field == 'data' else field.rpartition('.')[2] for field in fields]
+    if quantity != _POSITION or len(state) == 1:
+        return {'state': state}
+    frames = Counter(m.header.frame_id for m in messages if hasattr(m, 'header'))
+    frame = frames.most_common(1)[0][0] if frames else ''
+    return {'state': state, 'position': True, 'frame_id': frame or 'map'}
+
+
+def _describe_place(fixes: list[Any]) -> Settings:
+    """Put the datum at the receivers' median, where no single liar can move it far."""
+    heights = [fix.altitude for fix in fixes if abs(fix.altitude) < 1e5]
+    longitude = sorted(fix.longitude for fix in fixes)[len(fixes) // 2]
+    datum = [
+        round(median(fix.latitude for fix in fixes), 4),
+        round((longitude + 180) % 360 - 180, 4),
+        round(median(heights or [0.0])),
+    ]
+    return {'state': list(catalog.ENU[: 3 if heights else 2]), 'datum': datum}

@@ -1,0 +1,142 @@
+"""Which samples to measure: not a liar's, and not those that their covariance excuses."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import binary_dilation
+
+from secest_ros.calibration.consensus import Rig
+from secest_ros.calibration.frames import Series
+from secest_ros.calibration.streams import Array, Flags
+from secest_ros.calibration.track import MAD, Track
+from secest_ros.errors import SecestError
+
+GROSS = 10.0
+"""A sample this many deviations from the others is a fault, and no error to allow for."""
+WILD = 100.0
+"""A sample this many deviations off is a glitch, however many sensors share it."""
+FAULTY_SHARE = 0.1
+"""A sensor with a fault in more than this share of its samples is not calibrated."""
+_RAISED = 4.0
+"""A claimed variance this many times the sensor's usual one says that something is amiss."""
+PESSIMISTIC = 4.0
+"""Claims this many times the true variance would cost too much of the radius."""
+
+
+class Sifted(NamedTuple):
+    """By sensor."""
+
+    kept: list[Flags]
+    fault_share: Array
+    telling: Flags
+    """Whether its covariance rises when its errors do."""
+    variances: Array
+    """By row, of the kept samples about their offset."""
+    q: int
+
+
+class Sieve:
+    """Judges each sample by its departure from a rough track. `noise` is by row, as a variance."""
+
+    def __init__(
+        self, rig: Rig, track: Track, series: Sequence[Series], errors: list[Array], noise: Array
+    ) -> None:
+        self._rig, self._track, self._errors = rig, track, errors
+        self._moments = [track.grid.nearest(each.times) for each in series]
+        self._about = [
+            rig.wrap(own - track.offset[rows], rows)
+            for own, rows in zip(errors, rig.slices, strict=True)
+        ]
+        wander = np.concatenate([_median(np.abs(own)) for own in self._about])
+        offsets = np.where(np.isnan(wander), np.nan, np.abs(track.offset))
+        floor = rig.typical(noise)
+        # A sensor's own noise counts only so far, or a wild one would excuse itself.
+        self._variance = np.minimum(noise, GROSS**2 * floor) + (MAD * rig.typical(wander)) ** 2
+        self._ordinary = self._variance + (MAD * rig.typical(offsets)) ** 2
+
+    def sift(self, claims: Sequence[Array], q: int | None, *, judged: bool) -> Sifted:
+        """Without `judged`, there is no majority or truth to say who is wrong.
+
+        Without `q`, it is a quarter of the sensors, or as many as are faulty.
+        """
+        most, usual = (len(claims) - 1) // 2, max(1, len(claims) // 4)
+        telling, excused = self._heed_claims(claims, usual if q is None else q)
+        gross, wild = [], []
+        for own, rows, aside in zip(self._errors, self._rig.slices, excused, strict=True):
+            worst = np.nan_to_num(np.abs(own) / np.sqrt(self._ordinary[rows])).max(axis=1)
+            wild.append((worst > WILD) & ~aside)
+            gross.append((worst > (GROSS if judged else WILD)) & ~aside)
+        share = np.array(
+            [
+                own.sum() / max(1, np.isfinite(e[:, 0]).sum())
+                for own, e in zip(gross, self._errors, strict=True)
+            ]
+        )
+        faulty = share > FAULTY_SHARE
+        q = min(most, max(usual, int(faulty.sum()))) if q is None else q
+        checked = self._checked(faulty)
+        gross = [own & (seen | bad) for own, seen, bad in zip(gross, checked, faulty, strict=True)]
+        share = np.where(faulty, share, [own.sum() / max(1, len(own)) for own in gross])
+        # What strikes more than q sensors at once is not a lie that the estimator can set aside.
+        crowd = self._at_once([own & ~bad for own, bad in zip(gross, faulty, strict=True)])
+        kept = [
+            ~(faulty[i] | wild[i] | excused[i] | (gross[i] & (crowd[self._moments[i]] <= q)))
+            for i in range(len(gross))
+        ]
+        kept = [own & seen for own, seen in zip(kept, checked, strict=True)]
+        if not any(own.any() for own in kept):
+            raise SecestError(
+                f'every sensor is far off in over {FAULTY_SHARE:.0%} of its samples; choose those '
+                'of one quantity with --only, or a calmer part with --start and --stop'
+            )
+        squares = [own[chosen] ** 2 for own, chosen in zip(self._about, kept, strict=True)]
+        variances = np.concatenate([np.nanmean(own, axis=0) for own in squares])
+        return Sifted(kept, share, telling, variances, q)
+
+    def _checked(self, faulty: Flags) -> list[Flags]:
+        """Mark the samples that were judged by a sound majority. Any other may be a lie."""
+        heard = np.isfinite(self._track.residuals[:, self._rig.firsts])
+        liars, count = heard[:, faulty].sum(axis=1), heard.sum(axis=1)
+        outvoted = (2 * liars >= count) & (liars > 0)
+        # Where that is usual, there is nothing better to go by.
+        outvoted = binary_dilation(outvoted & (outvoted.mean() < 0.5), iterations=2)
+        return [
+            (np.isfinite(errors).all(axis=1) | (len(faulty) == 1)) & ~outvoted[moments]
+            for errors, moments in zip(self._errors, self._moments, strict=True)
+        ]
+
+    def _at_once(self, marks: Sequence[Flags]) -> Array:
+        """Count by moment the sensors that have a marked sample there."""
+        count = np.zeros(len(self._track.grid.times))
+        for moments, marked in zip(self._moments, marks, strict=True):
+            count[np.unique(moments[marked])] += 1
+        return count
+
+    def _heed_claims(self, claims: Sequence[Array], q: int) -> tuple[Flags, list[Flags]]:
+        """Return whose raised covariances mean something, and the samples that those cover."""
+        usual = [np.quantile(own, 0.25, axis=0) if len(own) else own.sum(axis=0) for own in claims]
+        raised: list[Flags] = [
+            np.asarray(
+                (own > _RAISED * np.maximum(low, self._variance[rows] / _RAISED**2)).any(axis=1)
+            )
+            for own, low, rows in zip(claims, usual, self._rig.slices, strict=True)
+        ]
+        crowd = self._at_once(raised)
+        telling, excused = np.zeros(len(claims), bool), []
+        for index, (marked, rows) in enumerate(zip(raised, self._rig.slices, strict=True)):
+            squares = self._about[index] ** 2
+            if marked.any() and not marked.all():
+                worse = np.nanmean(squares[marked]) > 2 * np.nanmean(squares[~marked])
+                fair = (usual[index] <= PESSIMISTIC * self._ordinary[rows]).all()
+                # Sensors that lose their corrections together may drift together, unseen.
+                together = np.mean(crowd[self._moments[index][marked]] > max(q, 1)) > 0.75
+                telling[index] = together or (worse and fair)
+            allowed = np.maximum(claims[index][marked], self._variance[rows])
+            covered = telling[index] and not np.nanmean(squares[marked] / allowed) > 2
+            excused.append(marked & covered)
+        return telling, excused
+
+
+def _median(values: Array) -> Array:
+    return np.nanmedian(values, axis=0) if len(values) else np.full(values.shape[1], np.nan)

@@ -1,0 +1,105 @@
+"""How late each sensor is beside the others, which only a state that moves can show."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from secest_ros.calibration.confidence import coarse_means, variance_of_mean
+from secest_ros.calibration.consensus import Rig
+from secest_ros.calibration.frames import Grid, Series
+from secest_ros.calibration.streams import Array, Flags
+from secest_ros.calibration.track import MAD, Track
+
+_SIGNIFICANT = 4.5
+_CLEAR = 25.0
+"""A change with this many times the variance of its noise gives a usable rate."""
+_MOST_SAMPLES = 5000
+
+
+class Lags(NamedTuple):
+    """Seconds, by sensor."""
+
+    lag: Array
+    """0 where none stands out."""
+    doubt: Array
+    """The standard error of a lag that stands out; else 0."""
+
+
+def measure_lags(rig: Rig, track: Track, series: Sequence[Series]) -> Lags:
+    """Return by how much each sensor follows the track late."""
+    expected = track.expected(rig)
+    found = np.zeros((2, len(series)))
+    if (rates := _rates(track, expected)) is not None:
+        for index, (each, rows) in enumerate(zip(series, rig.slices, strict=True)):
+            stride = len(each.times) // _MOST_SAMPLES + 1
+            own = Series(each.times[::stride], each.values[::stride] - track.offset[rows])
+            lag, doubt = _fit(rig, rows, track.grid, np.stack([expected, rates])[..., rows], own)
+            if _SIGNIFICANT * doubt < abs(lag) < np.ptp(track.grid.times) / 10:
+                found[:, index] = lag, doubt
+    return Lags(*found)
+
+
+def _rates(track: Track, expected: Array) -> Array | None:
+    """Return the rows' rates of change, over the shortest span at which they stand out."""
+    times, reach = track.grid.times, 1
+    while reach < len(times) // 16 + 2:
+        changes = expected[2 * reach :] - expected[: -2 * reach]
+        # A lag on a steady course is an offset, so only what varies in the rate counts.
+        swing = np.nanquantile(np.abs(changes - np.nanmedian(changes, axis=0)), 0.97, axis=0)
+        if np.nanmean(swing**2 * track.weights) > _CLEAR:
+            rates = np.full_like(expected, np.nan)
+            rates[reach:-reach] = changes / (times[2 * reach :] - times[: -2 * reach])[:, None]
+            return rates
+        reach *= 2
+    return None
+
+
+def _fit(rig: Rig, rows: slice, grid: Grid, curves: Array, series: Series) -> tuple[float, float]:
+    """Return the lag at which the errors owe nothing to the rate, and its standard error."""
+    expected, rates = curves
+    lag, doubt = 0.0, np.inf
+    for _ in range(8):
+        errors = rig.wrap(series.values - grid.at(expected, series.times - lag), rows)
+        slopes = grid.at(rates, series.times - lag)
+        known = np.isfinite(errors + slopes).all(axis=1)
+        if known.sum() < 10:
+            return 0.0, np.inf
+        errors, slopes = errors[known] - np.median(errors[known], axis=0), slopes[known]
+        scale = np.maximum(MAD * np.median(np.abs(errors), axis=0), np.abs(errors).mean(axis=0) / 4)
+        scale = np.where(scale > 0, scale, np.inf)
+        errors, slopes = np.clip(errors / scale, -4, 4), (slopes - slopes.mean(axis=0)) / scale
+        information = float((slopes**2).sum(axis=1).mean())
+        if not information > 0:
+            return 0.0, np.inf
+        step = -float((errors * slopes).sum(axis=1).mean()) / information
+        lag, doubt = lag + step, _spread(errors + step * slopes, slopes) / information
+        if abs(step) < doubt / 2:
+            break
+    return lag, doubt
+
+
+def _spread(errors: Array, slopes: Array) -> float:
+    """Return the deviation of the mean of errors times slopes, had the two nothing in common."""
+    own = variance_of_mean((errors * slopes).sum(axis=1, keepdims=True))[0]
+    # The fit has taken out what was alike, which hides much of a slow error from that estimate.
+    spectra = [np.abs(np.fft.rfft(coarse_means(each), axis=0)) ** 2 for each in (errors, slopes)]
+    smooth = np.maximum(
+        spectra[0], np.maximum(*(np.roll(spectra[0], by, axis=0) for by in (1, -1)))
+    )
+    count = len(coarse_means(errors))
+    return float(np.sqrt(max(own, (smooth * spectra[1]).sum() / count**4)))
+
+
+def from_the_promptest(lags: Lags, delays: Array, anchored: Flags, sound: Flags) -> Lags:
+    """Return lags from the true time, where those given are from any common one.
+
+    The `anchored` sensors' times are right in the median. And no sensor reports the future,
+    though it may take its `delays` to arrive.
+    """
+    latest = np.where(sound, lags.lag + delays, np.inf)
+    zero, doubt = float(latest.min()), float(lags.doubt[latest.argmin()])
+    if (anchored & sound).any() and (usual := float(np.median(lags.lag[anchored & sound]))) < zero:
+        zero, doubt = usual, float(np.median(lags.doubt[anchored & sound]))
+    lag = np.where(sound, lags.lag, np.median(lags.lag[sound])) - zero
+    return Lags(lag, np.where(lag == 0, 0.0, np.hypot(lags.doubt * sound, doubt)))

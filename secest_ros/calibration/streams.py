@@ -1,0 +1,148 @@
+"""A recording as arrays, one set per sensor."""
+
+from array import array
+from dataclasses import dataclass, replace
+from math import nan
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from secest_ros.config import Sensor, limits
+from secest_ros.progress import show_progress
+from secest_ros.reading import SECOND, Reading
+from secest_ros.recordings import Recording
+from secest_ros.recordings.storage import is_bag
+
+Array = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+
+MOST_NUMBERS = 12_000_000
+"""Of a recording with more, evenly spread stretches are kept."""
+_STRETCHES = 64
+# A liar's numbers are cut to this, so that their fourth powers stay finite.
+_FAR = 1e60
+_MOST_RESTARTS = 1000
+
+
+@dataclass(frozen=True)
+class Stream:
+    """One sensor's samples in the order of arrival. Times are seconds into the recording."""
+
+    arrival: Array
+    stamp: Array
+    """NaN for a message without one."""
+    values: Array
+    """Samples by rows, as they were sent."""
+    claims: Array
+    """The variances that the messages claim; 0 for none."""
+
+    def __len__(self) -> int:
+        return len(self.arrival)
+
+    def where(self, kept: Flags | Indices | slice) -> 'Stream':
+        """Return only these samples."""
+        return Stream(self.arrival[kept], self.stamp[kept], self.values[kept], self.claims[kept])
+
+
+class Recorded(NamedTuple):
+    """What was read."""
+
+    streams: list[Stream]
+    seconds: float
+    share: float
+    """Of the readings in those seconds, how many were kept."""
+    by_row: bool
+    """Whether a replay ticks after each row, as in a table, or else at the configured rate."""
+
+
+def usual_gap(times: Array) -> float:
+    """Return the mean seconds between sorted times, without the outages; NaN if there is none."""
+    gaps = np.diff(times)
+    if not gaps.size or not gaps.any():
+        return nan
+    # The long gaps between bursts are no outages, so the limit comes from groups of samples.
+    size = max(1, min(50, len(gaps) // 5))
+    typical = float(np.median(times[size:] - times[:-size])) / size or float(gaps.mean())
+    longest = 3 * max(typical, float(np.quantile(gaps, 0.985)))
+    return float(gaps[gaps <= longest].mean()) or typical
+
+
+class _Store:
+    """One sensor's numbers while they are read: a stretch's number, two times, values, claims."""
+
+    def __init__(self, rows: int) -> None:
+        self.numbers, self.rows, self.no_claims = array('d'), rows, (0.0,) * rows
+
+    def table(self) -> Array:
+        return np.frombuffer(self.numbers).reshape(-1, 3 + 2 * self.rows)
+
+    def thin(self, stride: int) -> None:
+        table = self.table()
+        self.numbers = array('d', table[table[:, 0] % stride == 0].tobytes())
+
+    def stream(self) -> Stream:
+        table, end = self.table(), 3 + self.rows
+        claims = np.clip(np.nan_to_num(table[:, end:]), 0.0, _FAR)
+        values = np.clip(table[:, 3:end], -_FAR, _FAR)
+        return Stream(table[:, 1].copy(), table[:, 2].copy(), values, claims)
+
+
+def read_streams(recording: Recording, start: float, stop: float) -> Recorded:
+    """Read the seconds from `start` to `stop`, on a clock that starts there and never falls."""
+    stores = [_Store(sensor.rows) for sensor in recording.config.sensors]
+    width = max(3 + 2 * store.rows for store in stores)
+    stretch = max(1, MOST_NUMBERS // width // _STRETCHES)
+    first, last = round(min(start, limits.SECONDS) * SECOND), stop * SECOND
+    restarts: list[tuple[float, float]] = []
+    elapsed, previous, seen, stride, now = 0, None, 0, 1, 0.0
+    for item in show_progress(recording, recording):
+        if previous is not None and item.time < previous and len(restarts) < _MOST_RESTARTS:
+            restarts.append((now, (previous - item.time) / SECOND))
+        elapsed += 0 if previous is None else max(0, item.time - previous)
+        previous = item.time
+        if elapsed > last:
+            break
+        if elapsed < first or not isinstance(item, Reading) or item.sensor >= len(stores):
+            continue
+        now, index, seen = (elapsed - first) / SECOND, seen // stretch, seen + 1
+        if index == _STRETCHES * stride:
+            stride *= 2
+            for store in stores:
+                store.thin(stride)
+        if index % stride == 0:
+            store = stores[item.sensor]
+            stamp = now + (item.stamp - item.time) / SECOND if item.stamp else nan
+            claims = item.variances or store.no_claims
+            store.numbers.extend((index, now, stamp, *item.values, *claims))
+    streams = [stores.pop(0).stream() for _ in range(len(stores))]
+    share = sum(map(len, streams)) / max(1, seen)
+    return Recorded(_parted(streams, restarts), now, share, not is_bag(recording.path))
+
+
+def _parted(streams: list[Stream], restarts: list[tuple[float, float]]) -> list[Stream]:
+    """Put a pause where the time stepped back, since the state may have jumped there."""
+    gap = usual_gap(max(streams, key=len).arrival)
+    times = [time for time, step in restarts if step > 5 * gap]
+    if not times:
+        return streams
+    parted = []
+    for stream in streams:
+        shift = np.searchsorted(times, stream.arrival, side='right') * 1000 * gap
+        # Those of the restart's own moment may be from either side of it.
+        moved = replace(stream, arrival=stream.arrival + shift, stamp=stream.stamp + shift)
+        parted.append(moved.where(~np.isin(stream.arrival, times)))
+    return parted
+
+
+def samples_of(stream: Stream, sensor: Sensor) -> Stream:
+    """Leave out what the estimator takes for no sample: repeats, and readings out of range."""
+    kept = np.ones(len(stream), bool)
+    # Stamps were moved to another clock, which rounds them.
+    same_stamp = np.abs(np.diff(stream.stamp)) < 1e-7
+    kept[1:] = ~(same_stamp & (stream.values[1:] == stream.values[:-1]).all(axis=1))
+    if sensor.valid_range:
+        low, high = np.transpose(sensor.valid_range)
+        kept &= ((low < stream.values) & (stream.values < high)).all(axis=1)
+    return stream if kept.all() else stream.where(kept)

@@ -1,0 +1,83 @@
+"""Ranges, antennas and compasses, whose offsets and errors come from a nonlinear fit."""
+
+import json
+
+import numpy as np
+import pytest
+
+from secest_ros import SecestError
+from secest_ros.calibration import calibrate
+from support.bags import write_csv
+
+T = np.arange(200) / 10
+
+
+def pose(t):
+    return np.stack([2 * np.cos(t / 3), 2 * np.sin(t / 3), t / 3 + 2], axis=-1)
+
+
+def turned(mount):
+    return pose(T)[:, :2] @ [1, 1j] + complex(*mount) * np.exp(1j * pose(T)[:, 2])
+
+
+def calibrated(tmp_path, settings, values, names):
+    (tmp_path / 'rig.yaml').write_text(json.dumps(settings))
+    path = write_csv(tmp_path / 'run.csv', T, values, names)
+    return path, calibrate(path, str(tmp_path / 'rig.yaml'))
+
+
+def test_ranges_get_their_offsets_from_the_fit_whatever_one_anchor_says(tmp_path, rng, scored):
+    anchors = 5 * np.exp(1j * np.arange(7) * 0.9)
+    offsets = 0.2 + rng.normal(0, 0.03, 7)
+    values = np.abs(turned((0, 0))[:, None] - anchors) + offsets + rng.normal(0, 0.02, (200, 7))
+    values[:, 6] = np.abs(anchors[6] - 3j) + 4
+    sensors = {
+        f'a{i}': {'model': 'range', 'anchor': [a.real, a.imag]} for i, a in enumerate(anchors)
+    }
+    settings = {'state': ['x', 'y'], 'q': 1, 'sensors': sensors}
+    path, result = calibrated(tmp_path, settings, values, sensors)
+    sound = result.config.sensors[:6]
+    assert result.warnings[0].startswith('a6: faulty')
+    np.testing.assert_allclose(np.ravel([s.offset for s in sound]), offsets[:6], atol=0.04)
+    np.testing.assert_allclose([s.noise_stddev for s in sound], 0.02, rtol=0.2)
+    assert 0.95 <= result.config.max_speed <= 1.2
+    share, misses, radius = scored(path, result.config, lambda t: pose(t)[:, :2])
+    assert (share, misses) == (1, 0) and radius < 0.4
+
+
+def test_antennas_on_a_turning_robot_are_not_taken_for_faulty(tmp_path, rng, scored):
+    mounts = {'a': [1.0, 0.0], 'b': [-0.5, 0.6], 'c': [-0.5, -0.6]}
+    places = np.column_stack([turned(mount) for mount in mounts.values()]).view(float)
+    sensors = {name: {'model': 'position', 'mount': mount} for name, mount in mounts.items()}
+    settings = {'state': ['x', 'y', 'yaw'], 'heading': 'yaw', 'q': 1, 'sensors': sensors}
+    names = [f'{name}_{axis}' for name in mounts for axis in 'xy']
+    path, result = calibrated(tmp_path, settings, places + rng.normal(0, 0.02, (200, 6)), names)
+    assert not any('far off' in warning for warning in result.warnings)
+    assert 0.49 <= result.config.max_turn_rate <= 0.6
+    np.testing.assert_allclose([s.noise_stddev for s in result.config.sensors], 0.02, rtol=0.2)
+    share, misses, radius = scored(path, result.config, pose)
+    assert (share, misses) == (1, 0) and radius < 0.2
+
+
+@pytest.mark.parametrize(
+    ('names', 'turn', 'low', 'unit'),
+    [('abc', 2 * np.pi, -np.pi, 'radians'), (['yaw1', 'yaw2', 'yaw3'], 360, 0, 'degrees')],
+)
+def test_angles_that_wrap_become_a_heading(tmp_path, rng, scored, names, turn, low, unit):
+    def truth(t):
+        return np.pi * (low != 0) + 0.5 * np.sin(t / 2)
+
+    angles = (truth(T)[:, None] + rng.normal(0, 0.01, (200, 3))) * turn / (2 * np.pi)
+    path = write_csv(tmp_path / 'run.csv', T, (angles - low) % turn + low, names)
+    config = calibrate(path).config
+    assert {(sensor.model, sensor.unit) for sensor in config.sensors} == {('heading', unit)}
+    assert 0.36 <= config.max_turn_rate <= 0.45
+    share, misses, radius = scored(path, config, truth)
+    assert (share, misses) == (1, 0) and radius < 0.05
+
+
+def test_a_linear_configuration_is_refused_for_readings_that_wrap(tmp_path, rng):
+    values = (T[:, None] * 40 + rng.normal(0, 0.5, (200, 3))) % 360
+    settings = {'state': ['x'], 'q': 1, 'sensors': {name: {} for name in 'abc'}}
+    with pytest.raises(SecestError, match=r'wrap around at 360.*model: heading'):
+        calibrated(tmp_path, settings, values, 'abc')
