@@ -20,7 +20,7 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 .PHONY: demo test lint bench oldest install clean
 
 demo: install
-	$(BIN)/secest demo
+	$(BIN)/secest demo moving_car
 
 test: install
 	$(BIN)/pytest
