@@ -22,11 +22,14 @@ _GROUPED = {
     for mark, other in ('.,', ',.')
 }
 _WORDS = re.compile(r'[-+]?(?:nan|inf|infinity)', re.IGNORECASE | re.ASCII)
+_USUAL = re.compile(r'-?[0-9]{1,30}(?:\.[0-9]{1,30})?')  # Most cells need no more looking at.
 _LONGEST = 400
 
 
 def tidy(cell: str) -> str:
     """Return a cell without the spaces and quoting that mean nothing."""
+    if _USUAL.fullmatch(cell):
+        return cell
     text = cell.translate(_RESPELT).strip()
     if wrapped := _WRAPPED.fullmatch(text):
         text = wrapped[wrapped.lastindex or 0].strip()
@@ -48,7 +51,7 @@ def _marks(text: str) -> list[str]:
 
 def is_number(cell: str) -> bool:
     """Return whether the cell is a finite number in some spelling."""
-    return bool(_marks(tidy(cell)))
+    return bool(_USUAL.fullmatch(cell) or _marks(tidy(cell)))
 
 
 class NumberStyle:
