@@ -1,6 +1,9 @@
 """An ordinary gated Kalman filter, to stand for the estimator that a robot already has."""
 
+import math
+
 import numpy as np
+from scipy.linalg.lapack import dposv
 from scipy.special import chdtri
 
 from secest_ros.attack.strategy import Array
@@ -23,6 +26,9 @@ class GatedKalman:
         """`guess` is the state to start from, by default `simulation.state`."""
         self._config = config
         self._models = config.sensor_models()
+        self._noises = [
+            np.diag(np.hypot(s.noise_stddev, s.bias_stddev) ** 2) for s in config.sensors
+        ]
         self._n = n = len(config.state)
         self._mean: Array = np.concatenate(
             [config.simulation.state if guess is None else guess, np.zeros(n)]
@@ -42,15 +48,15 @@ class GatedKalman:
         self._predict(reading.time)
         state, covariance = self._mean[: self._n], self._covariance
         surprise = model.residual(values - sensor.offset, state)
-        h = np.hstack([model.jacobian(state), np.zeros((sensor.rows, self._n))])
-        noise = np.diag(np.square(sensor.noise_stddev) + np.square(sensor.bias_stddev))
-        weight = np.linalg.pinv(h @ covariance @ h.T + noise, hermitian=True)
+        h, noise = model.jacobian(state), self._noises[reading.sensor]
+        seen = h @ covariance[: self._n]
+        _, weight, failed = dposv(seen[:, : self._n] @ h.T + noise, np.eye(sensor.rows))
         # A gate on the first readings would hold the filter to its guess, however far off.
-        starting = self._taken < len(self._models)
-        if starting or surprise @ weight @ surprise <= chdtri(sensor.rows, GATE_RISK):
+        gate = math.inf if self._taken < len(self._models) else chdtri(sensor.rows, GATE_RISK)
+        if not failed and surprise @ weight @ surprise <= gate:
             self._taken += 1
-            gain = covariance @ h.T @ weight
-            kept = np.eye(2 * self._n) - gain @ h
+            gain, kept = seen.T @ weight, np.eye(2 * self._n)
+            kept[:, : self._n] -= gain @ h
             self._mean = self._mean + gain @ surprise
             self._covariance = kept @ covariance @ kept.T + gain @ noise @ gain.T
 

@@ -41,8 +41,11 @@ def run_on_cluster(
                 f'{place}: {error}; the scheduler and the workers need this version of secest_ros, '
                 'and any package that offers an attack'
             ) from error
-        except (CancelledError, OSError) as error:
-            raise SecestError(f'{place}: the work was cut off: {error}') from error
+        except Exception as error:
+            # Dask has many ways to say that the scheduler has gone.
+            if client.status == 'running' and not isinstance(error, CancelledError | OSError):
+                raise
+            raise SecestError(f'{place}: the connection was lost, or the work cancelled') from error
 
 
 def _dask() -> Any:
@@ -83,7 +86,6 @@ def _gather(client: Any, tasks: Sequence[Callable[[], T]], progress: Progress | 
     submit(_IN_FLIGHT)
     for future in running:
         results[places.pop(future.key)] = future.result()
-        future.release()
         submit(1)
         if progress is not None:
             progress(len(results), len(tasks))

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from secest_ros.attack import Scene, Simulator
+from secest_ros.attack import Scene, Simulator, Strategy
 from secest_ros.attack.harm import GOALS
+from secest_ros.attack.kinds import Bias
 from secest_ros.attack.strategy import Array, keeps_plain_means, overrides, tell_lie
+from secest_ros.attack.worst_case import WorstCase
 from secest_ros.config import Config
 from secest_ros.estimation.baselines import rival
 from secest_ros.experiments.casting import Casting
@@ -54,10 +56,14 @@ def _at_rest(config: Config) -> Config:
 
 def _means_suffice(config: Config, case: Case) -> bool:
     """Whether `Fusion` would only average, which is far quicker done on whole blocks."""
-    forged = case.strategy is not None and overrides(case.strategy, 'forge_claims')
+    strategy: type[Strategy] = case.strategy or Bias
+    heeded = any(each.time_source == 'stamp' or each.use_covariance for each in config.sensors)
+    forged = heeded and overrides(strategy, 'forge_claims')
+    # A user's strategy may need whole readings. The worst case has a way of its own for means.
+    whole = strategy is not WorstCase and overrides(strategy, 'overhear')
     clipped = any(sensor.valid_range for sensor in config.sensors)
     plain = case.motion == 'steady' and keeps_plain_means(config)
-    return plain and not (forged or clipped or config.simulation.filter)
+    return plain and not (forged or whole or clipped or config.simulation.filter)
 
 
 def mean_of(samples: Array) -> tuple[Array, int]:
