@@ -3,15 +3,18 @@
 import hashlib
 import re
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast, get_type_hints
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import event, sigutils
 
 Function = TypeVar('Function', bound=Callable[..., Any])
+
+Size = tuple[int, ...]
+"""n zeros. A tuple's length is part of its type, so loops up to `len(size)` are unrolled."""
 
 ZERO = cast(int, np.int64(0))
 """Start counters from this: given a literal 0, Numba compiles the routine called twice."""
@@ -38,14 +41,24 @@ def _digest(module: str) -> str:
     return hashlib.sha256(b''.join(map(_source, modules))).hexdigest()[:8]
 
 
-def kernel(function: Function) -> Function:
-    """Mark a function that Python calls. It is cached on disk and releases the GIL."""
+def _entry_point(function: Function, **options: bool) -> Function:
     function.__qualname__ += f'_{_digest(function.__module__)}'
+    compiler = partial(numba.njit, function, nogil=True, **options, **_OPTIONS)
     try:
-        return cast(Function, numba.njit(function, cache=True, nogil=True, **_OPTIONS))
+        return cast(Function, compiler(cache=True))
     except RuntimeError:
         # No folder can be written, so each process compiles for itself.
-        return cast(Function, numba.njit(function, nogil=True, **_OPTIONS))
+        return cast(Function, compiler())
+
+
+def kernel(function: Function) -> Function:
+    """Mark a function that Python calls. It is cached on disk and releases the GIL."""
+    return _entry_point(function)
+
+
+def bare_kernel(function: Function) -> Function:
+    """Mark a kernel that allocates nothing, which spares it all counting of references."""
+    return _entry_point(function, _nrt=False)
 
 
 def routine(function: Function) -> Function:
@@ -76,13 +89,28 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         pass
 
 
-def prepare(kernels: Iterable[Any], notify: Callable[[str], object]) -> None:
-    """Load or compile each kernel for the types in its annotations."""
+def _numba_type(hint: Any, n: int) -> Any:
+    if hint == Size:
+        return numba.typeof((0,) * n)
+    if hasattr(hint, '_fields'):
+        fields = get_type_hints(hint, include_extras=True).values()
+        return numba.types.BaseTuple.from_types([_numba_type(each, n) for each in fields], hint)
+    name = _SCALARS.get(hint) or hint.__metadata__[0]
+    return sigutils.normalize_signature(f'({name},)')[0][0]
+
+
+@cache
+def _signature(function: Callable[..., Any], n: int) -> tuple[Any, ...]:
+    hints = get_type_hints(function, include_extras=True)
+    return tuple(_numba_type(hint, n) for name, hint in hints.items() if name != 'return')
+
+
+def prepare(kernels: Iterable[Any], notify: Callable[[str], object], n: int = 1) -> None:
+    """Load or compile each kernel for the types in its annotations, with `n` as any `Size`."""
     with event.install_listener('numba:compile', _Announcer(notify)):
         for dispatcher in kernels:
             # With NUMBA_DISABLE_JIT set, a kernel is a plain function.
-            if hasattr(dispatcher, 'py_func') and not dispatcher.signatures:
-                hints = get_type_hints(dispatcher.py_func, include_extras=True)
-                del hints['return']
-                types = [_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints.values()]
-                dispatcher.compile(f'({", ".join(types)},)')
+            if hasattr(dispatcher, 'py_func'):
+                signature = _signature(dispatcher.py_func, n)
+                if signature not in dispatcher.overloads:
+                    dispatcher.compile(signature)

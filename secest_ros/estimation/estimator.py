@@ -14,7 +14,7 @@ from secest_ros.estimation import proofs
 from secest_ros.estimation.observability import WORK_LIMIT, Observability, TooHardError
 from secest_ros.estimation.results import Ball, Ellipsoid, Estimate
 from secest_ros.model.measurements import Measurements
-from secest_ros.model.rig import Model, as_real
+from secest_ros.model.rig import Model, as_real, as_vector
 
 if TYPE_CHECKING:
     from secest_ros.estimation.solver import Solver
@@ -39,7 +39,8 @@ class SecureEstimator:
         delta: The radius to keep within instead; the risk then falls as samples arrive.
         method: `chebyshev`, `sdp` (the paper's Algorithm 1) or `trimmed_mean`.
         epsilon: The tolerance on the level in `sdp`.
-        time_limit: Seconds after which a search settles for a valid, wider ball.
+        time_limit: Seconds after which a search settles for a valid, wider ball. Without
+            it, a rig whose subsets are too many to list settles after a fixed amount of work.
         names: The sensors' names, for error messages.
         intervals: Also bound each component, in `low` and `high` of the estimate.
 
@@ -101,6 +102,7 @@ class SecureEstimator:
 
     def solve(self, measurements: Measurements) -> Estimate:
         """Return the estimate from values whose errors the caller has worked out."""
+        measurements = self._checked(measurements)
         return (self._compiled or self._start())[1].estimate(measurements)
 
     def ball(self, y: ArrayLike, level: float, counts: ArrayLike = 1) -> Ball | None:
@@ -117,6 +119,7 @@ class SecureEstimator:
 
     def ellipsoids_of(self, measurements: Measurements, level: float) -> list[Ellipsoid]:
         """Return the same as `ellipsoids`, for the argument of `solve`."""
+        measurements = self._checked(measurements)
         return (self._compiled or self._start())[1].ellipsoids(measurements, _level(level))
 
     def warm_up(self, notify: Callable[[str], object] | None = None) -> None:
@@ -132,12 +135,15 @@ class SecureEstimator:
 
     def _start(self, notify: Callable[[str], object] | None = None) -> 'tuple[PlainMeans, Solver]':
         from secest_ros import jit
+        from secest_ros.estimation.kernels.fitting import COMPILED_UP_TO
         from secest_ros.estimation.search import kernels_for
         from secest_ros.estimation.solver import Settings, Solver
         from secest_ros.model.means import PlainMeans, mean_errors
 
         kernels = [mean_errors, *kernels_for(proofs.load(self._proof), self.model.n)]
-        jit.prepare(kernels, notify or logging.getLogger('secest_ros').warning)
+        jit.prepare(kernels, notify or logging.getLogger('secest_ros').warning, self.model.n)
+        if self.model.n > COMPILED_UP_TO:
+            import scipy.linalg  # noqa: F401
         settings = Settings(
             self.risk,
             self.delta,
@@ -149,6 +155,23 @@ class SecureEstimator:
         )
         self._compiled = PlainMeans(self.model), Solver(self.model, self._observability, settings)
         return self._compiled
+
+    def _checked(self, measurements: Measurements) -> Measurements:
+        """Refuse arrays that a kernel would read beyond. It checks their numbers itself."""
+        if not isinstance(measurements, tuple) or len(measurements) != 3:
+            raise SecestError(
+                'measurements must be Measurements(values, variances, bounded), '
+                f'not {type(measurements).__name__}'
+            )
+        arrays = Measurements._make(map(as_vector, Measurements._fields, measurements))
+        shape = self.model.groups.shape
+        for name, array in zip(Measurements._fields, arrays, strict=True):
+            if array.shape != shape:
+                raise SecestError(
+                    f'{name} must have one number per row of H ({shape[0]}), '
+                    f'not shape {array.shape}'
+                )
+        return arrays
 
     def _choose_proof(self) -> str:
         model = self.model
@@ -166,7 +189,7 @@ class SecureEstimator:
                     'method trimmed_mean needs identical scalar sensors: one state, one row each, '
                     'and the same H, noise_stddev and bias_stddev; use chebyshev'
                 )
-        return proofs.choose(model, model.q)
+        return proofs.choose(model, model.q, self.time_limit or inf)
 
 
 def _between(name: str, value: object, low: float, high: float) -> float:

@@ -68,7 +68,7 @@ class Planner:
     def __init__(self, model: Model, notify: Callable[[str], object]) -> None:
         self._model = model
         self._proof = proofs.load(proofs.choose(model, 2 * model.q))
-        jit.prepare(kernels_for(self._proof, model.n), notify)
+        jit.prepare(kernels_for(self._proof, model.n), notify, model.n)
         self._degrees = degrees_of_freedom(model.sizes, model.q)
         self._jung = 2 * model.n / (model.n + 1)
         self._strength_at = cache(self._measure)

@@ -12,13 +12,13 @@ from secest_ros.estimation.kernels.farthest import farthest_points
 from secest_ros.estimation.kernels.fitting import COMPILED_UP_TO, fit_small
 from secest_ros.estimation.kernels.quadratics import SLACK
 from secest_ros.estimation.kernels.verdicts import clear
-from secest_ros.estimation.problem import whiten
-from secest_ros.estimation.proofs.exhaustive import Exhaustive
-from secest_ros.estimation.proofs.proof import Proof, halfway
+from secest_ros.estimation.kernels.whitening import whiten
+from secest_ros.estimation.proofs.proof import Extent, Proof, share_of
+from secest_ros.estimation.region import Region
 
 # A radius this close to the lower bound counts as the least.
 _EXACT = 1e-5
-# Subsets that poke out by less are not worth a round: tied sensors can give millions of them.
+# Subsets that reach out by less are not worth a round: tied sensors can give millions of them.
 _CLOSE = 1e-7
 _MOST_ROUNDS = 300
 
@@ -49,78 +49,105 @@ class Search:
     def minimise(self, cap: float) -> bool:
         """Lower `lowest` to Υ, unless Υ is above `cap`. False if time ran out."""
         working, proof = self.working, self._proof
-        deadline = halfway(self.deadline)
-        proof.explore()
+        proof.explore(cap, share_of(self.deadline, 0.5))
+        # With a fit in hand, Υ only trims the level, and the ball needs the time more.
+        deadline = share_of(self.deadline, 0.2 if working.lowest <= cap else 0.5)
+        region = Region.ball(np.zeros(working.problem.n))
         for _ in range(_MOST_ROUNDS):
             level = min(cap, working.lowest - TIE * (1 + working.lowest))
             if level < 0:
                 return True
-            found, radius = proof.outside(level, np.zeros(working.problem.n), 0.0, deadline)
+            found, radius = proof.outside(level, region, 0.0, deadline)
             if not proof.improve(found):
                 return radius == 0 or len(found) > 0
+            if monotonic() > deadline:
+                break
         return False
 
     def enclose(self, level: float, delta: float = 0.0) -> Enclosure:
         """Return the smallest ball of X(level), or with `delta` of the highest level within it."""
         working, proof = self.working, self._proof
+        if proof.complete:
+            level, center, lower, radius = working.ball(level, delta and self._inside(delta))
+            radius *= 1 + SLACK
+            exact = self._is_least(lower, radius)
+        else:
+            level, center, radius, exact = self._prove(level, delta)
+            center = working.to_state(center)
+        self._last = Enclosure(level, center, radius + working.rounding(center), exact)
+        return self._last
+
+    def _is_least(self, lower: float, proven: float) -> bool:
+        least = lower * (1 + _EXACT)
+        return proven <= least or proven <= least + 1e-6 * float(
+            self.working.fits.deviations[0, -1]
+        )
+
+    def _prove(self, level: float, delta: float) -> Enclosure:
+        """Return the best ball that is proved by the deadline, in z."""
+        working, proof, deadline = self.working, self._proof, self.deadline
         best = Enclosure(level, np.zeros(working.problem.n), inf, False)
-        margins = list(proof.margins) if self.deadline < inf else []
+        margins = list(proof.margins) if deadline < inf else []
+        # Guesses come to an end by themselves, but must leave time for a proof.
+        rounding = 0.0 if working.origin is None else working.rounding(working.origin) / 2
+        guessing = share_of(deadline, 0.3)
         for remaining in range(_MOST_ROUNDS, -1, -1):
             level, center, lower, radius = working.ball(level, delta and self._inside(delta))
             if not radius < inf:
                 break
-            if remaining and proof.guess(level, center, radius, self.deadline):
+            region = Region.ball(center)
+            if remaining and proof.guess(level, region, radius, guessing):
                 continue
-            radius *= 1 + SLACK
-            if working.origin is not None:
-                radius += working.rounding(working.origin) / 2
+            guessing = deadline
+            radius = radius * (1 + SLACK) + rounding
             while True:
                 margin = margins.pop(0) if margins else 0.0
-                found, proven = proof.outside(level, center, radius * (1 + margin), self.deadline)
-                exact = proven <= lower * (1 + _EXACT) + 1e-6 * working.fits.deviations[0, -1]
+                found, proven = proof.outside(level, region, radius * (1 + margin), deadline)
+                exact = self._is_least(lower, proven)
                 if proven <= best.radius or exact:
-                    best = Enclosure(level, center, proven, bool(exact))
-                grown = working.add(found) and proven > radius * (1 + _CLOSE)
-                late = monotonic() >= self.deadline
+                    best = Enclosure(level, center, proven, exact)
+                late = monotonic() >= deadline
+                grown = not late and proven > radius * (1 + _CLOSE) and proof.admit(found)
                 if late or grown or not margin:
                     break
-            if late or not grown:
+            if not grown:
                 break
-        center = working.to_state(best.center)
-        radius = best.radius + working.rounding(center)
-        self._last = Enclosure(best.level, center, radius, best.exact)
-        return self._last
+        return best
 
-    def extent(self, ball: Enclosure) -> tuple[Vector, Vector]:
-        """Return bounds on each component over the X that this ball holds."""
+    def extent(self, ball: Enclosure) -> Extent:
+        """Return bounds on each component, in x, over the X that this ball holds."""
         working = self.working
         low, high = ball.center - ball.radius, ball.center + ball.radius
-        fits = working.fits.take(np.flatnonzero(working.fits.residues <= ball.level))
-        if not isinstance(self._proof, Exhaustive) or not len(fits.residues):
+        if not working.lowest <= ball.level:
             return low, high
-        halves = np.linalg.norm(fits.deviations[..., None] * fits.axes, axis=1)
-        halves *= np.sqrt(2 * (ball.level - fits.residues))[:, None] * (1 + SLACK)
-        halves += working.rounding(ball.center)
-        return (
-            np.maximum(low, (fits.centers - halves).min(axis=0)),
-            np.minimum(high, (fits.centers + halves).max(axis=0)),
-        )
+        least, most = self._proof.extent(ball.level, self.deadline)
+        origin = 0.0 if working.origin is None else working.origin
+        padding = working.rounding(ball.center) + SLACK * (most - least)
+        return np.fmax(low, least + origin - padding), np.fmin(high, most + origin + padding)
 
     def suspects(self, level: float, limits: Vector) -> Flags:
-        """Return the sensors that are beyond their limit in every fit of theirs up to `level`."""
-        listed = self._proof.suspects(level, limits)
-        return self._far_from_ball(level, limits) if listed is None else listed
+        """Return the sensors that are beyond their limit in every fit of theirs up to `level`.
 
-    def _far_from_ball(self, level: float, limits: Vector) -> Flags:
+        Where the subsets are not listed, return those that are beyond it all over the ball.
+        """
+        listed = self._proof.suspects(level, limits)
+        if listed is not None:
+            return listed
         whole = self.working.whole
         possible = whole.beyond(self.working.best_fit(), 0.0, limits)
         if not possible.any():
             return possible
         ball = self._last
+        certain = np.zeros_like(possible)
         if ball is not None and ball.level >= level:
             certain = whole.beyond(ball.center, ball.radius, limits)
-            if ball.level == level or (certain == possible).all() or monotonic() > self.deadline:
-                return certain
+        if (certain == possible).all() or monotonic() > self.deadline:
+            return certain
+        listed = self._proof.second_opinion(level, limits, self.deadline)
+        if listed is not None:
+            return listed
+        if ball is not None and ball.level == level:
+            return certain
         ball = self.enclose(level)
         return whole.beyond(ball.center, ball.radius, limits)
 

@@ -11,6 +11,7 @@ from secest_ros.estimation import proofs
 from secest_ros.estimation.levels import level_at, risk_at
 from secest_ros.estimation.observability import Observability
 from secest_ros.estimation.posing import PosedProblem, ProblemBuilder
+from secest_ros.estimation.proofs.proof import share_of
 from secest_ros.estimation.results import Ball, Ellipsoid, Estimate, Status
 from secest_ros.estimation.search import Enclosure, Search
 from secest_ros.estimation.trimmed import trimmed_mean
@@ -40,14 +41,16 @@ class Solver:
         self._model, self._settings = model, settings
         self._suspicion = settings.risk or _SUSPICION_RISK
         self._builder = ProblemBuilder(model, observability, self._suspicion)
+        self._cushion = level_at(self._suspicion, model.n)
+        self._proof = proofs.load(settings.proof)
+        self._trimming = settings.method == 'trimmed_mean'
 
     def estimate(self, measurements: Measurements) -> Estimate:
         deadline = self._deadline()
-        posed = self._builder.pose(measurements)
+        posed = self._builder.pose(measurements, 1.0, deadline)
         estimate = self._solve(posed, deadline)
-        scale = self._rescale(posed, estimate)
-        if scale != 1:
-            estimate = self._solve(self._builder.pose(measurements, scale), deadline)
+        if posed.largest > self._builder.limit and (scale := self._rescale(posed, estimate)) != 1:
+            estimate = self._solve(self._builder.pose(measurements, scale, deadline), deadline)
             with np.errstate(over='ignore'):
                 center, radius = estimate.center / scale, estimate.radius / scale
             estimate = replace(estimate, center=center, radius=radius, low=None, high=None)
@@ -62,9 +65,9 @@ class Solver:
         deadline = self._deadline()
         scale = 1.0
         while True:
-            posed = self._builder.pose(measurements, scale)
+            posed = self._builder.pose(measurements, scale, deadline)
             if posed.redundancy.status == Status.UNBOUNDED:
-                return Ball(np.full(self._model.n, nan), inf)
+                return Ball(np.full(self._model.n, nan), inf, posed.redundancy.settled)
             found = self._begin(posed, deadline)
             if (
                 found.working.lowest > level
@@ -82,7 +85,7 @@ class Solver:
 
     def ellipsoids(self, measurements: Measurements, level: float) -> list[Ellipsoid]:
         deadline = self._deadline()
-        posed = self._builder.pose(measurements)
+        posed = self._builder.pose(measurements, 1.0, deadline)
         if posed.redundancy.status == Status.UNBOUNDED:
             return []
         found = self._begin(posed, deadline)
@@ -117,21 +120,22 @@ class Solver:
             from secest_ros.estimation.sdp import Semidefinite
 
             return Semidefinite(problem, self._settings.epsilon)
-        name = self._settings.proof
-        if problem.m < self._model.m:
-            name = proofs.simpler(name, problem.m, problem.n, problem.q)
+        if len(posed.sensors) == self._model.m:
+            return Search(self._proof(problem), deadline)
+        sizes = problem.m, problem.n, problem.q
+        name = proofs.simpler(self._settings.proof, *sizes, deadline - monotonic())
         return Search(proofs.load(name)(problem), deadline)
 
     def _solve(self, posed: PosedProblem, deadline: float) -> Estimate:
         risk, delta = self._settings.risk, self._settings.delta
-        status, degrees, limits = posed.redundancy
+        status, degrees, limits, checked = posed.redundancy
         n, bounded = self._model.n, posed.bounded
         if status == Status.UNBOUNDED:
-            return Estimate(np.full(n, nan), inf, 1.0, nan, status, (), True)
+            return Estimate(np.full(n, nan), inf, 1.0, nan, status, (), checked)
         found = self._begin(posed, deadline)
         ceiling = level_at(risk or _INCONSISTENCY_RISK, degrees, bounded)
-        floor = level_at(self._suspicion, degrees, bounded)
-        cushion = level_at(self._suspicion, n)
+        floor = ceiling if risk else level_at(self._suspicion, degrees, bounded)
+        cushion = self._cushion
         # Υ matters only where it could raise the level, which is rare.
         settled = found.working.lowest + cushion <= floor or found.minimise(ceiling)
         if not found.working.lowest <= ceiling:
@@ -144,34 +148,41 @@ class Solver:
             )
             return Estimate(center, inf, 1.0, level, Status.INCONSISTENT, (), settled)
         level = max(floor, found.working.lowest + cushion)
+        if self._settings.intervals and deadline < inf and n > 1:
+            found.deadline = share_of(deadline, 0.6)
         ball = self._enclose(posed, found, level)
+        found.deadline = deadline
+        if not ball.exact and not ball.radius < inf:
+            ball = self._enclose(posed, found, level)
         if not ball.radius < inf:
             return Estimate(np.full(n, nan), inf, 1.0, nan, Status.UNBOUNDED, (), False)
         if delta is not None and ball.radius > delta:
             status = Status.DEGRADED
-        suspects = posed.sensors[found.suspects(level, limits + bounded if bounded else limits)]
+        suspects = found.suspects(level, limits + bounded if bounded else limits).nonzero()[0]
         low = high = None
         if self._settings.intervals:
-            low, high = found.extent(ball)
+            # The trimmed mean's ball is not the least, which for one component is the interval.
+            loose = self._trims(posed) and found.working.lowest <= ball.level
+            low, high = found.extent(found.enclose(ball.level) if loose else ball)
         return Estimate(
-            low=low,
-            high=high,
-            center=ball.center,
-            radius=ball.radius,
-            risk=risk or risk_at(ball.level, degrees, bounded),
-            level=ball.level,
-            status=status,
-            suspects=tuple(suspects.tolist()),
-            exact=settled and ball.exact,
+            ball.center,
+            ball.radius,
+            risk or risk_at(ball.level, degrees, bounded),
+            ball.level,
+            status,
+            tuple(posed.sensors[suspects].tolist()) if len(suspects) else (),
+            checked and settled and ball.exact,
+            low,
+            high,
         )
 
     def _trims(self, posed: PosedProblem) -> bool:
         # With 2q sensors or fewer, trimming would leave none.
-        return self._settings.method == 'trimmed_mean' and posed.redundancy.status == Status.OK
+        return self._trimming and posed.redundancy.status == Status.OK
 
     def _enclose(self, posed: PosedProblem, found: Search, level: float) -> Enclosure:
         delta = self._settings.delta
-        if self._trims(posed):
+        if self._trimming and self._trims(posed):
             return trimmed_mean(posed.problem, level, delta)
         if delta is None:
             return found.enclose(level)

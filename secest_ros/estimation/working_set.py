@@ -1,6 +1,7 @@
 """The subsets that are known to matter, and the smallest ball around their ellipsoids."""
 
 from collections.abc import Callable
+from math import inf
 
 import numpy as np
 
@@ -9,25 +10,28 @@ from secest_ros.estimation.kernels.enclosing import enclose
 from secest_ros.estimation.kernels.farthest import farthest_points
 from secest_ros.estimation.kernels.fitting import Fits, fit
 from secest_ros.estimation.problem import Problem
+from secest_ros.estimation.region import Region
 from secest_ros.estimation.results import Ellipsoid
 
 
 class WorkingSet:
     """Subsets with their fits, in coordinates z with x = origin + z @ basis.
 
-    It is empty until `reset` or `move_to`. `fitter` replaces `fit_from_rows`, and answers in z.
+    It is empty at first. `fitter` replaces `fit_from_rows`, and answers in z.
     """
 
+    origin: Vector | None = None
+    basis: Matrix | None = None
+    subsets: Subsets
+    fits: Fits
+    lowest = inf
+    """The lowest residue so far: at least Υ, and Υ itself after `Search.minimise`."""
+
     def __init__(
-        self,
-        problem: Problem,
-        basis: Matrix | None = None,
-        fitter: Callable[['WorkingSet', Subsets], Fits] | None = None,
+        self, problem: Problem, fitter: Callable[['WorkingSet', Subsets], Fits] | None = None
     ) -> None:
         self.whole = self.problem = problem
         """The problem in x, and in z."""
-        self.origin: Vector | None = None
-        self.basis = basis
         self._fitter = fitter or WorkingSet.fit_from_rows
 
     def fit_from_rows(self, subsets: Subsets) -> Fits:
@@ -35,37 +39,56 @@ class WorkingSet:
         return self._localise(fit(self.whole, subsets))
 
     def _localise(self, fits: Fits) -> Fits:
-        if self.origin is not None:
-            fits = fits._replace(centers=fits.centers - self.origin)
+        if self.origin is None:
+            return fits
+        centers, deviations, axes, residues = fits
+        centers = centers - self.origin
         if self.basis is not None:
-            fits = fits._replace(centers=fits.centers @ self.basis.T, axes=fits.axes @ self.basis.T)
-        return fits
+            centers, axes = centers @ self.basis.T, axes @ self.basis.T
+        return Fits(centers, deviations, axes, residues)
+
+    def start_at(self, origin: Vector) -> None:
+        """Start afresh with no subset, and with the axes of x."""
+        self.origin, self.basis, self.lowest = origin, None, inf
+        self.problem = self.whole.seen_from(origin)
+        self._known: set[bytes] = set()
 
     def move_to(self, subsets: Subsets, fits: Fits) -> None:
         """Start afresh from one subset, fitted in x, with the origin at its centre."""
-        self.origin = fits.centers[0]
-        self.problem = self.whole.seen_from(self.origin, self.basis)
-        self.reset(subsets, self._localise(fits))
+        self.start_at(fits.centers[0])
+        self.hold(subsets, self._localise(fits))
+        self._known.add(subsets.tobytes())
 
-    def reset(self, subsets: Subsets, fits: Fits) -> None:
+    def turn(self, basis: Matrix) -> None:
+        """Take other axes, straight after `move_to`."""
+        self.basis, self.problem = basis, self.problem.turned(basis)
+        self.fits = self.fits._replace(axes=self.fits.axes @ basis.T)
+
+    def hold(self, subsets: Subsets, fits: Fits) -> None:
         """Hold these subsets, fitted in z, and no others."""
         self.subsets, self.fits = subsets, fits
-        self.lowest = float(fits.residues[fits.residues.argmin()])
-        """The lowest residue so far: at least Υ, and Υ itself after `Search.minimise`."""
+        self._best = fits.residues.argmin()
+        self.lowest = float(fits.residues[self._best])
 
     def add(self, subsets: Subsets) -> bool:
-        """Extend the working set, and say whether any of these was new to it."""
+        """Extend a set that has an origin, and say whether any of these was new to it."""
         if not len(subsets):
             return False
-        known = {subset.tobytes() for subset in self.subsets}
-        new = [
-            subset for key, subset in {s.tobytes(): s for s in subsets}.items() if key not in known
-        ]
-        if new:
-            subsets = np.array(new)
-            fits = self._fitter(self, subsets)
-            self.reset(np.concatenate([self.subsets, subsets]), self.fits.joined(fits))
-        return bool(new)
+        known, new = self._known, []
+        empty = not known
+        for index, subset in enumerate(subsets):
+            if (key := subset.tobytes()) not in known:
+                known.add(key)
+                new.append(index)
+        if not new:
+            return False
+        subsets = subsets if len(new) == len(subsets) else subsets[new]
+        fits = self._fitter(self, subsets)
+        if empty:
+            self.hold(subsets, fits)
+        else:
+            self.hold(np.concatenate([self.subsets, subsets]), self.fits.joined(fits))
+        return True
 
     def to_state(self, point: Vector) -> Vector:
         point = point if self.basis is None else point @ self.basis
@@ -73,29 +96,50 @@ class WorkingSet:
 
     def best_fit(self) -> Vector:
         """Return the centre of the subset with the lowest residue."""
-        return self.to_state(self.fits.centers[self.fits.residues.argmin()].copy())
+        return self.to_state(self.fits.centers[self._best].copy())
 
     def ball(self, level: float, delta: float = 0.0) -> tuple[float, Vector, float, float]:
         """Return the level, the centre in z, and bounds from below and above on the radius.
 
         With `delta`, the level is the highest whose ball is within it.
         """
-        center = np.empty(self.problem.n)
-        level, lower, upper = enclose(*self.fits, float(level), float(delta), center)
+        centers, deviations, axes, residues = self.fits
+        center = np.empty(centers.shape[1])
+        level, lower, upper = enclose(
+            centers, deviations, axes, residues, float(level), float(delta), center
+        )
         return level, center, lower, upper
 
     def rounding(self, center: Vector) -> float:
         """Bound what rounding does to a centre this far from zero."""
-        size = sum(map(abs, center.tolist()))
+        size: float = sum(map(abs, center.tolist()))
         if self.origin is not None:
             size += sum(map(abs, self.origin.tolist()))
-        return float(16 * EPSILON * size)
+        return 16 * EPSILON * size
 
     def farthest(self, fits: Fits, level: float, center: Vector) -> tuple[Matrix, Vector]:
         """Return each ellipsoid's farthest point from `center` and its distance, all in z."""
         points, reaches = np.empty_like(fits.centers), np.empty_like(fits.residues)
         farthest_points(*fits, float(level), center, points, reaches)
         return points, reaches
+
+    def reaches(self, fits: Fits, level: float, region: Region) -> Vector:
+        """Return how far each ellipsoid reaches in this region's measure, or -1 if it is empty."""
+        if not len(region.normals):
+            return self.farthest(fits, level, region.center)[1]
+        middles, halves = fits.shadows(level, region.normals.T)
+        sides = np.abs(middles - region.normals @ region.center) + halves
+        return np.where(fits.residues <= level, sides.max(axis=1), -1.0)
+
+    def extent(self, level: float, fits: Fits | None = None) -> tuple[Vector, Vector]:
+        """Return each component's range over these ellipsoids or our own, in x less the origin."""
+        fits = self.fits if fits is None else fits
+        middles, halves = fits.shadows(level, self.basis)
+        alive = (fits.residues <= level)[:, None]
+        return (
+            np.minimum.reduce(middles - halves, axis=0, where=alive, initial=np.inf),
+            np.maximum.reduce(middles + halves, axis=0, where=alive, initial=-np.inf),
+        )
 
     def ellipsoids(self, level: float, most: int) -> list[Ellipsoid]:
         """Return those of the working set that come closest to the rim of its ball."""

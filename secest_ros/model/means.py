@@ -7,15 +7,15 @@ from numpy.typing import ArrayLike
 
 from secest_ros.arrays import Indices, Matrix, Vector
 from secest_ros.errors import SecestError
-from secest_ros.jit import kernel, routine
+from secest_ros.jit import bare_kernel, routine
 from secest_ros.model.measurements import Measurements
 from secest_ros.model.noise import MOST_SAMPLES, mean_variance
-from secest_ros.model.rig import Model, as_reals
+from secest_ros.model.rig import Model, as_vector
 
 _mean_variance = routine(mean_variance)
 
 
-@kernel
+@bare_kernel
 def mean_errors(
     table: Matrix, groups: Indices, counts: Vector, drift: Vector, errors: Matrix
 ) -> bool:
@@ -42,11 +42,12 @@ class PlainMeans:
         self._model = model
         gains = np.linalg.norm(model.H, axis=1)
         self._table = np.column_stack([model.noise_stddev, model.bias_stddev, gains])
+        self._usual = {0.0: np.zeros(1), 1.0: np.ones(1)}
 
     def measurements(self, y: ArrayLike, counts: ArrayLike, drift: ArrayLike) -> Measurements:
         """Check the arguments of `SecureEstimator.estimate`, and work out their errors."""
         groups = self._model.groups
-        values = as_reals('y', y)
+        values = as_vector('y', y)
         if values.shape != groups.shape:
             raise SecestError(
                 f'y must have one mean per row of H ({len(groups)}), not shape {values.shape}'
@@ -62,8 +63,10 @@ class PlainMeans:
 
     def _per_sensor(self, name: str, value: ArrayLike) -> Vector:
         if type(value) is float or (type(value) is int and 0 <= value < MOST_SAMPLES):
-            return np.array((float(value),))
-        array = as_reals(name, value)
+            return self._usual[value] if value in (0, 1) else np.array((float(value),))
+        array = as_vector(name, value)
+        if array.shape == self._model.sizes.shape:
+            return array
         if array.ndim > 1 or array.size not in (1, self._model.m):
             raise SecestError(
                 f'{name} must be one number or one per sensor ({self._model.m}), '

@@ -12,6 +12,7 @@ from secest_ros.model.noise import mean_variance
 
 # Keeps every square and product in the solver finite.
 _SMALLEST, _LARGEST = 1e-25, 1e25
+_FLOAT = np.dtype(np.float64)
 MOST_STATES = 1000
 MOST_ENTRIES = 2_000_000
 
@@ -38,6 +39,13 @@ def as_reals(name: str, value: ArrayLike) -> Vector:
     except (TypeError, ValueError, OverflowError):
         pass
     raise SecestError(f'{name} must be a regular array of real numbers')
+
+
+def as_vector(name: str, value: ArrayLike) -> Vector:
+    """As `as_reals`, but an array that a kernel can take as it is comes back itself."""
+    if type(value) is np.ndarray and value.dtype is _FLOAT and value.flags.carray:
+        return value
+    return as_reals(name, value)
 
 
 class Model:

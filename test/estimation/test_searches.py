@@ -1,18 +1,12 @@
 """Each search against fitting every subset, and what a deadline leaves."""
 
-import itertools
 import os
 
 import numpy as np
 import pytest
 
 from secest_ros import SecureEstimator
-from secest_ros.estimation import search as loop
-from secest_ros.estimation import solver
-from secest_ros.estimation.proofs import proof
-from secest_ros.estimation.proofs.boxes import proof as boxes
-from secest_ros.estimation.proofs.sweep import proof as sweep
-from support.problems import forced, random_problem
+from support.problems import forced, random_problem, stop_the_clock
 
 # Raise for a long run.
 ROUNDS = int(os.environ.get('SECEST_SEARCH_ROUNDS', '1'))
@@ -20,6 +14,10 @@ SEARCHES = [
     ('sweep', 1, 3, 500),
     ('boxes', 2, 3, 400),
     ('boxes', 3, 3, 150),
+    ('guarded_boxes', 3, 3, 60),
+    ('tree', 2, 3, 200),
+    ('tree', 4, 4, 150),
+    ('tree', 6, 3, 100),
     ('enumeration', 2, 3, 300),
     ('enumeration', 4, 3, 300),
     ('low_rank', 3, 2, 300),
@@ -31,7 +29,7 @@ SEARCHES = [
 def problems(search, n, most_q, count):
     for seed in range(count * ROUNDS):
         # Boxes are chosen only where sensors are many, and fit the needles of tiny rigs badly.
-        model, y, counts, _ = random_problem(seed, n, most_q, spare=3 * (search == 'boxes'))
+        model, y, counts, _ = random_problem(seed, n, most_q, spare=3 * ('boxes' in search))
         yield seed, model, y, counts, forced('exhaustive', model).estimate(y, counts)
 
 
@@ -53,15 +51,10 @@ def test_search_agrees_with_fitting_every_subset(search, n, most_q, count):
 
 @pytest.mark.parametrize(('search', 'n', 'most_q', 'count'), SEARCHES)
 def test_a_ball_cut_short_holds_the_exact_set(monkeypatch, search, n, most_q, count):
-    # A clock that counts its readings cuts the search at the same places on every machine.
-    clock = itertools.count()
-    for module in (solver, loop, proof, boxes, sweep):
-        monkeypatch.setattr(module, 'monotonic', lambda: float(next(clock)))
-    monkeypatch.setattr(boxes, '_CHUNK', 300)
-    monkeypatch.setattr(sweep, '_CHUNK', 1)
+    stop_the_clock(monkeypatch)
     cut = 0
     for seed, model, y, counts, expected in problems(search, n, most_q, count // 2):
-        limit = 0.5 + seed % (60 if search == 'boxes' else 5)
+        limit = 0.5 + seed % (60 if 'boxes' in search or search == 'tree' else 12)
         result = forced(search, model, time_limit=limit).estimate(y, counts)
         cut += not result.exact
         if not result.radius < 1e50:

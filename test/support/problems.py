@@ -1,10 +1,12 @@
 """Seeded estimation problems, and a plain NumPy view of their sets to check answers against."""
 
-from itertools import combinations
+import sys
+from itertools import combinations, count
 
 import numpy as np
 
 from secest_ros import SecestError, SecureEstimator
+from secest_ros.estimation import proofs
 
 SHAPES = ('rows', 'spheres', 'mixed', 'repeated', 'skewed')
 LIES = ('none', 'subtle', 'collude', 'scattered', 'gross', 'wild', 'heavy', 'too many')
@@ -76,6 +78,26 @@ def forced(search, model, **options):
     return estimator
 
 
+def stop_the_clock(monkeypatch, other=None):
+    """Let the clock count its readings, so that a search is cut at the same places everywhere.
+
+    Or else put in another clock.
+    """
+    from secest_ros.estimation import solver
+
+    for name in proofs.PROOFS:
+        proofs.load(name)
+    clock, real = count(), solver.monotonic
+    for name, module in list(sys.modules.items()):
+        if name.startswith('secest_ros.estimation') and getattr(module, 'monotonic', 0) is real:
+            monkeypatch.setattr(module, 'monotonic', other or (lambda: float(next(clock))))
+    monkeypatch.setattr('os.sched_getaffinity', lambda _: {0}, raising=False)
+    if other:
+        return
+    for name, chunk in ('boxes.passes', 300), ('sweep.proof', 1), ('tree.proof', 10_000):
+        monkeypatch.setattr(f'secest_ros.estimation.proofs.{name}._CHUNK', chunk)
+
+
 def subsets(model, y, counts):
     """Yield each subset's centre, residue and the map from the unit ball at φ - residue = ½."""
     present = np.flatnonzero(np.broadcast_to(counts, model.m))
@@ -88,6 +110,16 @@ def subsets(model, y, counts):
             left, gains, right = np.linalg.svd(H, full_matrices=False)
             center = (b @ left / gains) @ right
             yield center, 0.5 * np.sum((b - H @ center) ** 2), right / gains[:, None]
+
+
+def extent(model, y, counts, level):
+    """Return each component's least and greatest value over the ellipsoids of X(level)."""
+    low, high = np.full(model.n, np.inf), np.full(model.n, -np.inf)
+    for center, residue, shape in subsets(model, y, counts):
+        if residue <= level:
+            half = np.sqrt(2 * (level - residue)) * np.linalg.norm(shape, axis=0)
+            low, high = np.minimum(low, center - half), np.maximum(high, center + half)
+    return low, high
 
 
 def rim_points(model, y, counts, level, each=200):

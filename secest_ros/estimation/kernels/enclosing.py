@@ -6,6 +6,7 @@ a direction from its ellipsoid's centre, so the pool carries over from one level
 """
 
 from math import inf, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,17 +21,45 @@ GAP = 1e-9
 TIE = 1e-9
 """Residues that differ by less than this times (1 + residue) count as equal."""
 
-Ellipsoids = tuple[Matrix, Matrix, Matrices, Vector]
-Pool = tuple[Indices, Matrix, Matrix, Vector]
-"""Each point's ellipsoid (-1 for a free place), direction, position and weight."""
-State = tuple[Ellipsoids, int, Pool, Indices, Matrix, Matrix, Vector]
-"""The ellipsoids, the one with the lowest residue, the pool, scratch space, and the centre."""
+
+class Ellipsoids(NamedTuple):
+    """As `Fits`, with the centres measured from that of `first`."""
+
+    centers: Matrix
+    deviations: Matrix
+    axes: Matrices
+    residues: Vector
+    first: int
+    """The one with the lowest residue."""
+
+
+class Pool(NamedTuple):
+    """Points of the ellipsoids, one per row."""
+
+    owners: Indices
+    """Each point's ellipsoid, or -1 for a free place."""
+    directions: Matrix
+    points: Matrix
+    weights: Vector
+    """Their share in the centre."""
+
+
+class State(NamedTuple):
+    ellipsoids: Ellipsoids
+    pool: Pool
+    support: Indices
+    gram: Matrix
+    """These two are for `smallest_ball`."""
+    vectors: Matrix
+    """6 by n: three rows for `farthest`, then its offset and direction, and the centre on trial."""
+    center: Vector
+    """n: the best centre so far."""
 
 
 @routine
 def _place(ellipsoids: Ellipsoids, level: float, pool: Pool, slot: int) -> None:
-    centers, residues = ellipsoids[0], ellipsoids[3]
-    owners, directions, points = pool[0], pool[1], pool[2]
+    centers, residues = ellipsoids.centers, ellipsoids.residues
+    owners, directions, points = pool.owners, pool.directions, pool.points
     size = sqrt(2 * (level - residues[owners[slot]]))
     for j in range(centers.shape[1]):
         points[slot, j] = centers[owners[slot], j] + size * directions[slot, j]
@@ -42,10 +71,10 @@ def _shrink(state: State, level: float, target: float) -> tuple[float, float, fl
 
     With a positive `target`, stop once it is plain how far the radius is from it.
     """
-    ellipsoids, first, pool, support, work, vectors, center = state
-    centers, deviations, axes, residues = ellipsoids
+    ellipsoids, pool, support, gram, vectors, center = state
+    centers, deviations, axes, residues, first = ellipsoids
     owners, directions, points, weights = pool
-    trial, offset, direction = vectors[3], vectors[4], vectors[5]
+    offset, direction, trial = vectors[3], vectors[4], vectors[5]
     n = len(center)
     count = ZERO
     while count < len(owners) and owners[count] >= 0:
@@ -58,13 +87,13 @@ def _shrink(state: State, level: float, target: float) -> tuple[float, float, fl
     slot = count - 1
     lower, upper = 0.0, inf
     for _ in range(1000 + 50 * n):
-        lower = smallest_ball(points, count, weights, support, trial, work)
+        lower = smallest_ball(points, count, weights, support, trial, gram)
         reach, outermost = lower, -1
         for index in range(len(residues)):
             if residues[index] > level:
                 continue
             size = sqrt(2 * (level - residues[index]))
-            worthwhile = lower + 0.25 * (reach - lower)
+            worthwhile = lower + 0.5 * (reach - lower)
             apart = sqrt(distance_squared(centers[index], trial))
             if apart + size * deviations[index, 0] <= worthwhile:
                 continue
@@ -114,7 +143,7 @@ def _middle_residue(residues: Vector, low: float, high: float) -> float:
 @routine
 def _highest_level(state: State, target: float) -> float:
     """Return the highest level whose radius is at most `target`, or else the lowest residue."""
-    deviations, residues, first = state[0][1], state[0][3], state[1]
+    _, deviations, _, residues, first = state.ellipsoids
     low, high = residues[first], inf
     for index in range(len(residues)):
         size = target / deviations[index, 0]
@@ -166,7 +195,8 @@ def enclose(
 ) -> tuple[float, float, float]:
     """Fill in the centre, and return the level and a lower and an upper bound on the radius.
 
-    With a positive `target`, `level` is ignored and found from that radius, to within 8 GAP.
+    The first four arguments are those of `Fits`. With a positive `target`, `level` is ignored and
+    found from that radius, to within 8 GAP.
     """
     count, n = centers.shape
     first = ZERO
@@ -178,7 +208,7 @@ def enclose(
     for index in range(count):
         for j in range(n):
             local[index, j] = centers[index, j] - centers[first, j]
-    places = 4 * n + 16
+    places = 3 * n + 8
     owners, weights = np.empty(places, np.int64), np.empty(places)
     for slot in range(places):
         owners[slot], weights[slot] = (first, 0.5) if slot < 2 else (-1, 0.0)
@@ -187,10 +217,9 @@ def enclose(
         center[j] = 0.0
         directions[0, j] = deviations[first, 0] * axes[first, 0, j]
         directions[1, j] = -directions[0, j]
-    state = (
-        (local, deviations, axes, residues),
-        first,
-        (owners, directions, np.empty((places, n)), weights),
+    state = State(
+        Ellipsoids(local, deviations, axes, residues, first),
+        Pool(owners, directions, np.empty((places, n)), weights),
         np.empty(n + 3, np.int64),
         np.empty((n + 4, n + 3)),
         np.empty((6, n)),

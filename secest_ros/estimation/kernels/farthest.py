@@ -7,6 +7,9 @@ import numpy as np
 from secest_ros.arrays import Matrices, Matrix, Vector
 from secest_ros.jit import kernel, reduction
 
+# An ellipsoid whose axes differ by less than this share is measured by the spheres about and in it.
+_ROUND = 1e-12
+
 
 @reduction
 def farthest(
@@ -16,7 +19,8 @@ def farthest(
 
     The ellipsoid's centre is `offset` from the point, and its half-axes are `size * deviations`.
     The farthest point is that centre plus `size * direction`. This is a trust-region problem:
-    Newton's method finds its multiplier, and any multiplier gives an upper bound.
+    Newton's method finds its multiplier, and any multiplier gives an upper bound. `axes` is n by
+    n, and `work` 3 by n.
     """
     n = len(offset)
     longest = size * deviations[0]
@@ -26,6 +30,11 @@ def farthest(
         direction[j] = 0.0
     if longest == 0:
         return sqrt(square)
+    if deviations[n - 1] > (1 - _ROUND) * deviations[0] and square > 0:
+        apart = sqrt(square)
+        for j in range(n):
+            direction[j] = offset[j] * (deviations[n - 1] / apart)
+        return float(apart + longest)
     # In units of the longest half-axis. The floor on the shift takes care of the hard case.
     shift = 1e-14
     for j in range(n):

@@ -7,12 +7,14 @@ import numpy as np
 
 from secest_ros.arrays import EPSILON, Indices, Matrices, Matrix, Subsets, Vector
 from secest_ros.estimation.problem import Problem
-from secest_ros.jit import kernel, routine
+from secest_ros.jit import bare_kernel, routine
 
 COMPILED_UP_TO = 16
 """LAPACK is faster for larger states."""
 # What rounding may add to the length of a residual, relative to that of the readings.
 _ROUNDING = 8 * EPSILON
+# The cosine of two rows of up to 16 entries is computed to 8ε, so a rotation must aim above that.
+_ORTHOGONAL = 48 * EPSILON
 
 
 class Fits(NamedTuple):
@@ -33,20 +35,33 @@ class Fits(NamedTuple):
     def joined(self, other: 'Fits') -> 'Fits':
         return Fits(*map(np.concatenate, zip(self, other, strict=True)))
 
+    def shadows(self, level: float, directions: Matrix | None) -> tuple[Matrix, Matrix]:
+        """Return the middle and half the range of each ellipsoid along each column, or axis."""
+        middles, axes = self.centers, self.axes
+        if directions is not None:
+            middles, axes = middles @ directions, axes @ directions
+        variances = (np.square(self.deviations)[:, None] @ np.square(axes))[:, 0]
+        return middles, np.sqrt(2 * np.maximum(level - self.residues, 0.0)[:, None] * variances)
+
     def take(self, chosen: Indices) -> 'Fits':
         return Fits(*(part[chosen] for part in self))
 
 
 def fit(problem: Problem, subsets: Subsets) -> Fits:
     """Return the ellipsoid of each subset."""
-    fits = Fits.empty(len(subsets), problem.n)
-    if problem.n <= COMPILED_UP_TO:
-        fit_small(problem.rows, problem.starts, subsets, *fits)
+    rows, starts, _ = problem
+    n = rows.shape[1] - 1
+    centers, deviations, axes, residues = fits = Fits.empty(len(subsets), n)
+    if n <= COMPILED_UP_TO:
+        fit_small(
+            rows, starts, subsets, centers, deviations, axes, residues, np.empty((n + 1, n + 1))
+        )
         return fits
+    from scipy.linalg.lapack import dgeqrt
+
     for index, left_out in enumerate(subsets):
         rows = problem.rows[problem.kept_rows(left_out)]
-        triangle = np.asarray(np.linalg.qr(rows, mode='r'))
-        n = problem.n
+        triangle = np.triu(dgeqrt(min(16, len(rows)), rows)[0][: n + 1])
         left, gains, right = np.linalg.svd(triangle[:n, :n])
         fits.centers[index] = (triangle[:n, n] @ left / gains) @ right
         fits.deviations[index] = 1 / gains[::-1]
@@ -57,8 +72,11 @@ def fit(problem: Problem, subsets: Subsets) -> Fits:
 
 
 @routine
-def _absorb(triangle: Matrix, row: Vector) -> None:
-    """Rotate a row into a QR factor, leaving its residual in the last entry."""
+def absorb(triangle: Matrix, row: Vector) -> None:
+    """Rotate `row` (n + 1) into `triangle`, the [R d] of a QR factorisation (n by n + 1).
+
+    The row's last entry becomes what it adds to the length of the residual.
+    """
     n = len(row) - 1
     for j in range(n):
         if row[j] != 0:
@@ -73,19 +91,35 @@ def _absorb(triangle: Matrix, row: Vector) -> None:
 
 
 @routine
+def solve_upper(triangle: Matrix, point: Vector) -> None:
+    """Fill `point` (n) with the solution of Rx = d, for `triangle` = [R d]."""
+    n = len(point)
+    for j in range(n - 1, -1, -1):
+        total = triangle[j, n]
+        for k in range(j + 1, n):
+            total -= triangle[j, k] * point[k]
+        point[j] = total / triangle[j, j]
+
+
+@routine
 def _principal_axes(factor: Matrix, deviations: Vector, axes: Matrix) -> None:
-    """One-sided Jacobi: rotate the rows until they are orthogonal, then read them off."""
+    """One-sided Jacobi: rotate the rows of R until they are orthogonal, then read them off.
+
+    `factor` is [R d], and its last column is overwritten.
+    """
     n = len(deviations)
     for _ in range(40):
         rotated = False
-        for i in range(n - 1):
-            for j in range(i + 1, n):
+        # In this order most rotations need not wait for the one before.
+        for gap in range(n - 1, 0, -1):
+            for i in range(n - gap):
+                j = i + gap
                 first = second = cross = 0.0
                 for k in range(n):
                     first += factor[i, k] * factor[i, k]
                     second += factor[j, k] * factor[j, k]
                     cross += factor[i, k] * factor[j, k]
-                if abs(cross) > 1e-14 * sqrt(first) * sqrt(second):
+                if (cross / first) * (cross / second) > _ORTHOGONAL**2:
                     rotated = True
                     ratio = (second - first) / (2 * cross)
                     tangent = copysign(1.0, ratio) / (abs(ratio) + sqrt(1 + ratio * ratio))
@@ -110,7 +144,7 @@ def _principal_axes(factor: Matrix, deviations: Vector, axes: Matrix) -> None:
             axes[rank, k] = factor[i, k] * factor[i, n]
 
 
-@kernel
+@bare_kernel
 def fit_small(
     rows: Matrix,
     starts: Indices,
@@ -119,10 +153,10 @@ def fit_small(
     deviations: Matrix,
     axes: Matrices,
     residues: Vector,
+    triangle: Matrix,
 ) -> None:
-    """Fill the last four arguments, as in `Fits`."""
+    """Fill the last four arguments, as in `Fits`. `triangle` is n + 1 square, to work in."""
     n = centers.shape[1]
-    triangle = np.empty((n + 1, n + 1))
     row = triangle[n]
     for index in range(len(subsets)):
         for j in range(n):
@@ -137,14 +171,10 @@ def fit_small(
             for source in range(starts[sensor], starts[sensor + 1]):
                 for k in range(n + 1):
                     row[k] = rows[source, k]
-                size += row[n] * row[n]
-                _absorb(triangle, row)
-                misfit += row[n] * row[n]
+                size += float(row[n] * row[n])
+                absorb(triangle, row)
+                misfit += float(row[n] * row[n])
         misfit = max(sqrt(misfit) - _ROUNDING * sqrt(size), 0.0)
         residues[index] = 0.5 * misfit * misfit
-        for j in range(n - 1, -1, -1):
-            total = triangle[j, n]
-            for k in range(j + 1, n):
-                total -= triangle[j, k] * centers[index, k]
-            centers[index, j] = total / triangle[j, j]
+        solve_upper(triangle, centers[index])
         _principal_axes(triangle, deviations[index], axes[index])

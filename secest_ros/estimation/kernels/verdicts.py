@@ -3,10 +3,10 @@
 from math import sqrt
 
 from secest_ros.arrays import Flags, Indices, Matrix, Subsets, Vector
-from secest_ros.jit import kernel
+from secest_ros.jit import bare_kernel
 
 
-@kernel
+@bare_kernel
 def clear(
     rows: Matrix,
     starts: Indices,

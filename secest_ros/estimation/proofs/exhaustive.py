@@ -1,24 +1,29 @@
 """No search at all: with few subsets, every one is in the working set."""
 
 from functools import lru_cache
-from itertools import chain, combinations
-from math import comb
 
 import numpy as np
 
 from secest_ros.arrays import Flags, Matrix, Subsets, Vector
+from secest_ros.estimation.kernels.fitting import fit
 from secest_ros.estimation.kernels.verdicts import clear
 from secest_ros.estimation.problem import Problem
-from secest_ros.estimation.proofs.proof import Proof
+from secest_ros.estimation.proofs.proof import Extent, Proof
+from secest_ros.estimation.region import Region
 from secest_ros.estimation.working_set import WorkingSet
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)
 def all_subsets(m: int, q: int) -> Subsets:
     """Return every subset, in lexicographic order."""
-    count = comb(m, q)
-    flat = np.fromiter(chain.from_iterable(combinations(range(m), q)), np.int64, count * q)
-    return flat.reshape(count, q)
+    table = np.empty((1, 0), np.int64)
+    firsts = np.zeros(1, np.int64)
+    for place in range(q):
+        counts = m - q + place + 1 - firsts
+        ends = counts.cumsum()
+        column = np.arange(ends[-1]) - np.repeat(ends - counts - firsts, counts)
+        table, firsts = np.column_stack([np.repeat(table, counts, axis=0), column]), column + 1
+    return table
 
 
 def uncleared(
@@ -30,7 +35,7 @@ def uncleared(
     limits: Vector,
 ) -> Flags:
     """Return the sensors that none of these subsets clears."""
-    suspect = np.empty(problem.m, dtype=bool)
+    suspect = np.empty(len(limits), bool)
     clear(problem.rows, problem.starts, subsets, centers, residues, float(level), limits, suspect)
     return suspect
 
@@ -42,15 +47,20 @@ def uncleared_by(working: WorkingSet, level: float, limits: Vector) -> Flags:
 
 
 class Exhaustive(Proof):
+    complete = True
+
     def __init__(self, problem: Problem) -> None:
         self.working = WorkingSet(problem)
-        subsets = all_subsets(problem.m, problem.q)
-        self.working.reset(subsets, self.working.fit_from_rows(subsets))
+        subsets = all_subsets(len(problem.starts) - 1, problem.q)
+        self.working.hold(subsets, fit(problem, subsets))
 
     def outside(
-        self, level: float, center: Vector, radius: float, deadline: float
+        self, level: float, region: Region, radius: float, deadline: float
     ) -> tuple[Subsets, float]:
         return self.working.subsets[:0], radius
+
+    def extent(self, level: float, deadline: float) -> Extent:
+        return self.working.extent(level)
 
     def suspects(self, level: float, limits: Vector) -> Flags:
         return uncleared_by(self.working, level, limits)

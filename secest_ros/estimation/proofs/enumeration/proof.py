@@ -2,34 +2,45 @@
 
 import numpy as np
 
-from secest_ros.arrays import Flags, Indices, Subsets, Vector
+from secest_ros.arrays import Flags, Indices, Matrix, Subsets, Vector
 from secest_ros.estimation.descent import descend
-from secest_ros.estimation.kernels.quadratics import DEFLATION, pack
+from secest_ros.estimation.kernels.concentration import concentrate
+from secest_ros.estimation.kernels.quadratics import deflation_for, pack, pack_rows
 from secest_ros.estimation.problem import Problem
-from secest_ros.estimation.proofs.enumeration.kernels import poking, summarise
-from secest_ros.estimation.proofs.table.kernels import kept_sums, screen
-from secest_ros.estimation.proofs.table.subset_table import Lines, SubsetTable
+from secest_ros.estimation.proofs.enumeration.kernels import leaving, summarise
+from secest_ros.estimation.proofs.table.kernels import Lines, kept_sums, padded_terms, screen
+from secest_ros.estimation.proofs.table.subset_table import SubsetTable
 from secest_ros.estimation.working_set import WorkingSet
 
 
 class _Quadratics:
-    batch, shortlist, deflation = 6, 24, DEFLATION
+    batch, shortlist, bisections = 8, 24, 0
+    basis: Matrix | None = None
 
     def tabulate(self, problem: Problem, table: Subsets, lines: Lines) -> Vector:
+        self.deflation = deflation_for(problem)
         terms = pack(problem)
-        self._sums = np.empty((len(table), terms.shape[1]))
-        kept_sums(terms, table, self._sums)
-        summarise(self._sums, *lines)
-        return self._sums[:, -1]
+        whole = padded_terms(terms[:, : problem.m])
+        self._sums = np.empty((len(table), whole.shape[1]))
+        self._variances = np.empty(lines.centers.shape)
+        kept_sums(whole, table, self._sums)
+        summarise(self._sums, lines, self._variances)
+        return self._sums[:, len(terms) - 1]
 
-    def poking(self, chosen: Indices, level: float, center: Vector, radius: float) -> Flags:
-        outside = np.empty(len(chosen), dtype=bool)
-        poking(self._sums, chosen, level, center, radius, outside)
-        return outside
+    def leaving(self, chosen: Indices, level: float, center: Vector, radius: float) -> Flags:
+        return leaving(self._sums, chosen, level, center, radius)
+
+    def variances(self, chosen: Indices) -> Matrix:
+        return self._variances.take(chosen, axis=1)
 
 
 class Enumeration(SubsetTable):
-    kernels = (kept_sums, screen, summarise, poking)
+    kernels = (concentrate, pack_rows, kept_sums, screen, summarise, leaving)
 
     def __init__(self, problem: Problem) -> None:
-        super().__init__(WorkingSet(problem), _Quadratics(), descend(problem))
+        working = WorkingSet(problem)
+        working.move_to(*descend(problem))
+        super().__init__(working, _Quadratics())
+        self._tabulate()
+        self._take(working.subsets)
+        self.improve(self.likeliest)

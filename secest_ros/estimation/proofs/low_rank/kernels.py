@@ -1,24 +1,59 @@
 """Kernels for a table of subsets, each a low-rank change of one diagonal matrix.
 
 In the principal axes of all the rows, a subset's matrix is diag(gains) - RᵀR, where R holds the
-rows that it leaves out. Each row of `sums` holds a subset's g and then its s.
+rows that it leaves out.
 """
 
 from math import inf, nan, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from secest_ros.arrays import Flags, Indices, Matrix, Subsets, Vector
 from secest_ros.estimation.kernels.linear import distance_squared, factorise, substitute
-from secest_ros.estimation.kernels.quadratics import STEPS, next_pull
+from secest_ros.estimation.kernels.quadratics import STEPS, next_multiplier
+from secest_ros.estimation.proofs.table.kernels import Lines
 from secest_ros.jit import kernel, reduction, routine
 
 
+class Changes(NamedTuple):
+    rows: Matrix
+    starts: Indices
+    """The problem, in those axes."""
+    gains: Vector
+    """n: the diagonal, largest first, and deflated."""
+    rank: int
+    """The most rows that a subset leaves out."""
+    subsets: Subsets
+    sums: Matrix
+    """Per subset, its g and then its s."""
+
+
+class Woodbury(NamedTuple):
+    """The work on one subset."""
+
+    dropped: Indices
+    """rank: the rows that it leaves out."""
+    point: Vector
+    """n: the minimiser."""
+    inverse: Vector
+    """n: one over the diagonal D."""
+    small: Matrix
+    """rank by rank: I - R D⁻¹ Rᵀ, factorised."""
+    mix: Vector
+    """rank: a right-hand side for that."""
+
+    @staticmethod
+    def empty(n: int, rank: int) -> 'Woodbury':
+        dropped, small = np.empty(rank, np.int64), np.empty((rank, rank))
+        return Woodbury(dropped, np.empty(n), np.empty(n), small, np.empty(rank))
+
+
 @routine
-def _gather(starts: Indices, left_out: Indices, dropped: Indices) -> int:
+def _gather(changes: Changes, index: int, dropped: Indices) -> int:
     count = 0
-    for sensor in left_out:
-        for row in range(starts[sensor], starts[sensor + 1]):
+    for sensor in changes.subsets[index]:
+        for row in range(changes.starts[sensor], changes.starts[sensor + 1]):
             dropped[count] = row
             count += 1
     return count
@@ -26,26 +61,20 @@ def _gather(starts: Indices, left_out: Indices, dropped: Indices) -> int:
 
 @reduction
 def _minimise(
-    rows: Matrix,
-    gains: Vector,
-    dropped: Indices,
-    sums: Vector,
-    pull: float,
-    center: Vector,
-    work: Matrix,
-    small: Matrix,
+    changes: Changes, index: int, multiplier: float, center: Vector, work: Woodbury
 ) -> float:
-    """As `quadratics.minimise`, by Woodbury's identity. Row 0 of `work` gets the minimiser."""
-    n, count = len(gains), len(dropped)
-    if not pull < gains[n - 1]:
+    """As `quadratics.minimise` for one subset, by Woodbury's identity."""
+    rows, gains, sums = changes.rows, changes.gains, changes.sums[index]
+    dropped, point, inverse, small, mix = work
+    n, count = len(gains), _gather(changes, index, dropped)
+    if not multiplier < gains[n - 1]:
         return -inf
-    point, inverse, mix = work[0], work[1], small[len(small) - 1]
     value = sums[n]
     for j in range(n):
-        inverse[j] = 1 / (gains[j] - pull)
-        linear = sums[j] - pull * center[j]
+        inverse[j] = 1 / (gains[j] - multiplier)
+        linear = sums[j] - multiplier * center[j]
         point[j] = linear * inverse[j]
-        value -= pull * center[j] * center[j] + linear * point[j]
+        value -= multiplier * center[j] * center[j] + linear * point[j]
     for i in range(count):
         row = rows[dropped[i]]
         total = 0.0
@@ -69,62 +98,42 @@ def _minimise(
 
 
 @kernel
-def summarise(
-    rows: Matrix,
-    starts: Indices,
-    gains: Vector,
-    rank: int,
-    subsets: Subsets,
-    sums: Matrix,
-    centers: Matrix,
-    residues: Vector,
-    deviations: Vector,
-) -> None:
-    """As `dense.summarise`. No subset leaves out more than `rank` rows."""
+def summarise(changes: Changes, lines: Lines, work: Woodbury) -> None:
+    """Fill in each subset's line."""
+    rows, gains = changes.rows, changes.gains
+    centers, residues, deviations = lines
     n = len(gains)
-    work, small, buffer = np.empty((3, n)), np.empty((rank + 1, rank)), np.empty(rank, np.int64)
-    zero = work[2]
+    zero = np.empty(n)
     for j in range(n):
         zero[j] = 0.0
-    for index in range(len(subsets)):
-        dropped = buffer[: _gather(starts, subsets[index], buffer)]
-        residues[index] = 0.5 * _minimise(rows, gains, dropped, sums[index], 0.0, zero, work, small)
+    for index in range(len(changes.subsets)):
+        residues[index] = 0.5 * _minimise(changes, index, 0.0, zero, work)
         solved = residues[index] > -inf
         for j in range(n):
-            centers[index, j] = work[0, j] if solved else nan
+            centers[j, index] = work.point[j] if solved else nan
         # The small matrix has eigenvalues up to 1, so the least is at least their product.
         growth, square = 1.0, 0.0
-        for i in range(len(dropped)):
-            growth *= small[i, i]
+        for i in range(_gather(changes, index, work.dropped)):
+            growth *= work.small[i, i]
             for j in range(n):
-                entry = rows[dropped[i], j] * work[1, j]
+                entry = rows[work.dropped[i], j] * work.inverse[j]
                 square += entry * entry
         deviations[index] = sqrt(1 / gains[n - 1] + growth * square) if solved else inf
 
 
 @kernel
-def poking(
-    rows: Matrix,
-    starts: Indices,
-    gains: Vector,
-    rank: int,
-    subsets: Subsets,
-    sums: Matrix,
-    chosen: Indices,
-    level: float,
-    center: Vector,
-    radius: float,
-    outside: Flags,
-) -> None:
-    """As `dense.poking`."""
-    n = len(gains)
-    work, small, buffer = np.empty((2, n)), np.empty((rank + 1, rank)), np.empty(rank, np.int64)
+def leaving(
+    changes: Changes, chosen: Indices, level: float, center: Vector, radius: float, work: Woodbury
+) -> Flags:
+    """Say which of the chosen subsets may reach outside the ball."""
+    outside = np.empty(len(chosen), np.bool_)
     for at in range(len(chosen)):
-        dropped = buffer[: _gather(starts, subsets[chosen[at]], buffer)]
-        pull = 0.0
+        multiplier = 0.0
         for _ in range(STEPS):
-            least = _minimise(rows, gains, dropped, sums[chosen[at]], pull, center, work, small)
-            pull = next_pull(least - 2 * level, pull, distance_squared(center, work[0]), radius)
-            if pull <= 0:
+            margin = _minimise(changes, chosen[at], multiplier, center, work) - 2 * level
+            distance = distance_squared(center, work.point)
+            multiplier = next_multiplier(margin, multiplier, distance, radius)
+            if multiplier <= 0:
                 break
-        outside[at] = pull != 0
+        outside[at] = multiplier != 0
+    return outside

@@ -5,66 +5,76 @@ from time import monotonic
 
 import numpy as np
 
-from secest_ros.arrays import EPSILON, Subsets, Vector
-from secest_ros.estimation.descent import descend, descend_into, scattered_starts
+from secest_ros.arrays import EPSILON, Subsets
+from secest_ros.estimation.descent import descend, descend_into, explore
+from secest_ros.estimation.kernels.concentration import concentrate
 from secest_ros.estimation.problem import Problem
-from secest_ros.estimation.proofs.proof import Proof
-from secest_ros.estimation.proofs.sweep.kernels import sweep
+from secest_ros.estimation.proofs.proof import Extent, Proof
+from secest_ros.estimation.proofs.sweep.kernels import Side, sweep
+from secest_ros.estimation.region import Region
 from secest_ros.estimation.working_set import WorkingSet
 
 # Sensors looked at between two looks at the clock.
-_CHUNK = 10_000
+_CHUNK = 20_000
 
 
 class SortedSweep(Proof):
-    kernels = (sweep,)
+    kernels = (concentrate, sweep)
 
     def __init__(self, problem: Problem) -> None:
         self.working = WorkingSet(problem)
         self.working.move_to(*descend(problem))
+        self._level, self._positions = -inf, [-inf, -inf]
 
     def improve(self, subsets: Subsets) -> bool:
+        self._level = -inf
         return descend_into(self.working, subsets)
 
-    def explore(self) -> None:
-        self.improve(scattered_starts(self.working.whole))
+    def explore(self, cap: float, deadline: float) -> None:
+        self.improve(explore(self.working, cap, deadline))
+
+    def _ends(self, level: float) -> list[float]:
+        """Return where each sweep starts. Neither end is moved by fewer than m - q sensors."""
+        problem = self.working.problem
+        gains, readings = problem.rows.T
+        weights, moments = problem.by_sensor(gains * gains), problem.by_sensor(gains * readings)
+        seeing = weights > 0
+        weights = weights[seeing]
+        means = moments[seeing] / weights
+        widths = sqrt(2 * level) * (1 + 1e-9) / np.sqrt(weights) + 8 * EPSILON * abs(means)
+        # A point of X is within its width of m - q sensors, of which the blind ones are free.
+        rank = len(means) - 1 - problem.q
+        if rank < 0:
+            return [-inf, -inf]
+        return [float(np.partition(ends - widths, rank)[rank]) for ends in (means, -means)]
 
     def outside(
-        self, level: float, center: Vector, radius: float, deadline: float
+        self, level: float, region: Region, radius: float, deadline: float
     ) -> tuple[Subsets, float]:
         problem = self.working.problem
-        keep = problem.m - problem.q
-        gains, readings = problem.rows.T
-        weights = problem.by_sensor(gains * gains)
-        seeing = weights > 0
-        means = problem.by_sensor(gains * readings)[seeing] / weights[seeing]
-        widths = sqrt(2 * level) / np.sqrt(weights[seeing]) * (1 + 1e-9) + 8 * EPSILON * abs(means)
-        # A point of X is within its width of `keep` sensors, of which the blind ones are free.
-        rank = keep - 1 - (problem.m - len(means))
-        if rank < 0:
+        # What was swept at a higher level is outside X still.
+        if level > self._level:
+            self._positions = self._ends(level)
+        self._level = level
+        if self._positions[0] == -inf:
             return self.working.subsets[:0], inf
-        order = np.arange(problem.m, dtype=np.int64)
+        marks, steps = np.empty(problem.m), 1 + _CHUNK // (3 * problem.m)
         found, proven = [], radius
-        for sign in (1.0, -1.0):
-            position = float(np.partition(sign * means - widths, rank)[rank])
-            middle = sign * float(center[0])
+        for index, sign in enumerate((1.0, -1.0)):
+            side = Side(problem.rows, problem.starts, problem.m - problem.q, level, sign, marks)
+            position, middle = self._positions[index], sign * float(region.center[0])
             end, arrived = middle - radius, False
             while position < end and not arrived:
-                position, arrived = sweep(
-                    problem.rows,
-                    problem.starts,
-                    keep,
-                    level,
-                    sign,
-                    position,
-                    end,
-                    1 + _CHUNK // problem.m,
-                    order,
-                )
+                position, arrived = sweep(side, position, end, steps)
                 if monotonic() > deadline:
                     break
+            self._positions[index] = position
             if position < end:
                 proven = max(proven, middle - position)
             if arrived:
-                found.append(np.sort(order[keep:]))
+                found.append((marks == 0).nonzero()[0])
         return np.array(found, dtype=np.int64).reshape(-1, problem.q), proven
+
+    def extent(self, level: float, deadline: float) -> Extent:
+        """The ball of a scalar state is its interval."""
+        return np.array([-inf]), np.array([inf])

@@ -1,18 +1,52 @@
 """Kernels for any table of subsets."""
 
-from math import inf, sqrt
+from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
-from secest_ros.arrays import Flags, Indices, Matrix, Subsets, Vector
-from secest_ros.jit import kernel
+from secest_ros.arrays import Indices, Matrix, Subsets, Vector
+from secest_ros.estimation.kernels.lanes import LANES, if_below, load, root, spread, store
+from secest_ros.jit import bare_kernel, kernel, routine
+
+BLOCK = 4 * LANES
+"""Tables have room for whole blocks of so many subsets."""
+
+
+def rounded_up(count: int, step: int) -> int:
+    return -(-count // step) * step
+
+
+def padded_terms(columns: Matrix) -> Matrix:
+    """Return these terms, given one column per sensor, as `kept_sums` takes them."""
+    terms = np.zeros((columns.shape[1], rounded_up(len(columns), LANES)))
+    terms[:, : len(columns)] = columns.T
+    return terms
+
+
+class Lines(NamedTuple):
+    """Per subset, what its bounding ball is made from."""
+
+    centers: Matrix
+    """n by subsets."""
+    residues: Vector
+    """Never too large. -inf if the subset could not be solved, and inf once it needs no line."""
+    deviations: Vector
+    """At least the largest of the fit."""
+
+
+@routine
+def _add(first: Vector, second: Vector, result: Vector) -> None:
+    for at in range(0, len(result), LANES):
+        store(result, at, load(first, at) + load(second, at))
 
 
 @kernel
 def kept_sums(terms: Matrix, subsets: Subsets, sums: Matrix) -> None:
-    """Fill `sums` with each subset's sum of `terms`. Fast for subsets in lexicographic order.
+    """Fill `sums` (subsets by w) with each subset's sum of `terms` (m by w), for q ≥ 1.
 
-    Nothing is subtracted: a liar's 1e13 would take the honest digits with it.
+    w is a multiple of LANES. It is fast for subsets in lexicographic order. Nothing is subtracted:
+    a liar's 1e13 would take the honest digits with it.
     """
     m, width = terms.shape
     q = subsets.shape[1]
@@ -20,9 +54,14 @@ def kept_sums(terms: Matrix, subsets: Subsets, sums: Matrix) -> None:
     tails, heads = np.empty((m + 1, width)), np.empty((q + 1, width))
     for k in range(width):
         tails[m, k] = heads[0, k] = 0.0
-    for sensor in range(m - 1, -1, -1):
-        for k in range(width):
-            tails[sensor, k] = tails[sensor + 1, k] + terms[sensor, k]
+    _fill_sums(terms, subsets, tails, heads, sums)
+
+
+@routine
+def _fill_sums(terms: Matrix, subsets: Subsets, tails: Matrix, heads: Matrix, sums: Matrix) -> None:
+    q = subsets.shape[1]
+    for sensor in range(len(terms) - 1, -1, -1):
+        _add(tails[sensor + 1], terms[sensor], tails[sensor])
     for index in range(len(subsets)):
         same = 0
         while index > 0 and same < q and subsets[index, same] == subsets[index - 1, same]:
@@ -32,40 +71,39 @@ def kept_sums(terms: Matrix, subsets: Subsets, sums: Matrix) -> None:
                 start = subsets[index - 1, j]
             else:
                 start = subsets[index, j - 1] + 1 if j > 0 else 0
-                for k in range(width):
-                    heads[j + 1, k] = heads[j, k]
+                _add(heads[j], heads[0], heads[j + 1])
             for sensor in range(start, subsets[index, j]):
-                for k in range(width):
-                    heads[j + 1, k] += terms[sensor, k]
-        rest = subsets[index, q - 1] + 1 if q > 0 else 0
-        for k in range(width):
-            sums[index, k] = heads[q, k] + tails[rest, k]
+                _add(heads[j + 1], terms[sensor], heads[j + 1])
+        _add(heads[q], tails[subsets[index, q - 1] + 1], sums[index])
 
 
-@kernel
+@bare_kernel
 def screen(
-    centers: Matrix,
-    residues: Vector,
-    deviations: Vector,
-    taken: Flags,
-    level: float,
-    center: Vector,
-    radius: float,
-    doubtful: Indices,
-    bounds: Vector,
+    lines: Lines, level: float, center: Vector, radius: float, bounds: Vector, top: Indices
 ) -> int:
-    """List the subsets not yet taken whose bounding ball reaches `radius`, with that reach.
+    """Fill in how far each subset's bounding ball reaches, or -1 if that is within `radius`.
 
-    Return how many there are.
+    Return how many reach it. `top` gets as many of those as it holds, the farthest first.
     """
-    count = 0
-    for index in range(len(residues)):
-        if residues[index] <= level and not taken[index]:
-            square = 0.0
-            for j in range(len(center)):
-                square += (centers[index, j] - center[j]) * (centers[index, j] - center[j])
-            bound = sqrt(square) + sqrt(2 * (level - residues[index])) * deviations[index]
-            if not bound < radius:
-                doubtful[count], bounds[count] = index, bound if bound < inf else inf
-                count += 1
+    centers, residues, deviations = lines
+    for first in range(0, len(residues), LANES):
+        square, room = spread(0.0), 2 * (level - load(residues, first))
+        for j in range(len(center)):
+            offset = load(centers[j], first) - center[j]
+            square += offset * offset
+        bound = root(square) + root(abs(room)) * load(deviations, first)
+        bound = if_below(bound, radius, -1.0, if_below(bound, inf, bound, inf))
+        store(bounds, first, if_below(room, 0.0, -1.0, bound))
+    count = listed = 0
+    least = -1.0
+    for index in range(len(bounds)):
+        count += bounds[index] >= 0
+        if bounds[index] > least:
+            listed = min(listed + 1, len(top))
+            place = listed - 1
+            while place > 0 and bounds[top[place - 1]] < bounds[index]:
+                top[place] = top[place - 1]
+                place -= 1
+            top[place] = index
+            least = bounds[top[listed - 1]] if listed == len(top) else -1.0
     return count

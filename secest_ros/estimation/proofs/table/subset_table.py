@@ -1,26 +1,24 @@
 """A proof that keeps a line for every subset."""
 
 from math import comb, inf
-from typing import NamedTuple, Protocol
+from time import monotonic
+from typing import Protocol
 
 import numpy as np
 
 from secest_ros.arrays import Flags, Indices, Matrix, Subsets, Vector
-from secest_ros.estimation.kernels.fitting import Fits, fit
+from secest_ros.estimation.kernels.fitting import fit
 from secest_ros.estimation.problem import Problem
 from secest_ros.estimation.proofs.exhaustive import all_subsets, uncleared, uncleared_by
-from secest_ros.estimation.proofs.proof import Proof
-from secest_ros.estimation.proofs.table.kernels import screen
+from secest_ros.estimation.proofs.proof import Extent, Proof
+from secest_ros.estimation.proofs.table.kernels import BLOCK, Lines, rounded_up, screen
+from secest_ros.estimation.region import Region
 from secest_ros.estimation.working_set import WorkingSet
 
-
-class Lines(NamedTuple):
-    """Per subset, what its bounding ball is made from."""
-
-    centers: Matrix
-    residues: Vector
-    deviations: Vector
-    """At least the largest of the fit."""
+# Where the table may be off by more than this share of an ellipsoid, its extent is fitted.
+_SHARP = 1e-3
+# Multiplications between two looks at the clock.
+_CHUNK = 1_000_000
 
 
 class Algebra(Protocol):
@@ -30,125 +28,176 @@ class Algebra(Protocol):
     """How many subsets to add in a round."""
     shortlist: int
     """How many of the likeliest to try before all the others."""
+    bisections: int
+    """How many steps to spend on ranking those that reach outside."""
+    basis: Matrix | None
+    """The axes of the table, as rows, if they are not those of x."""
     deflation: float
     """The share by which the sums are lowered against rounding."""
 
     def tabulate(self, problem: Problem, table: Subsets, lines: Lines) -> Vector:
         """Fill `lines`, and return each subset's 2d at the origin."""
 
-    def poking(self, chosen: Indices, level: float, center: Vector, radius: float) -> Flags:
+    def leaving(self, chosen: Indices, level: float, center: Vector, radius: float) -> Flags:
         """Say which of the chosen subsets may reach outside the ball."""
+
+    def variances(self, chosen: Indices) -> Matrix:
+        """Return the diagonal of A⁻¹, in x, as a column for each chosen subset."""
 
 
 class SubsetTable(Proof):
     """Screens all subsets by a bounding ball each, and tests the few that remain exactly."""
 
-    def __init__(
-        self, working: WorkingSet, algebra: Algebra, start: tuple[Subsets, Fits] | None = None
-    ) -> None:
-        """`start` is a subset that fits well, with its fit in x. Without it the table finds one."""
+    def __init__(self, working: WorkingSet, algebra: Algebra) -> None:
         self.working, self._algebra = working, algebra
-        whole = working.whole
-        self.table = all_subsets(whole.m, whole.q)
-        if start is None:
-            self._fill(whole.seen_from(np.zeros(whole.n), working.basis))
-            start = self.likeliest, fit(whole, self.likeliest)
-        self._move_to(*start)
+        self.table = all_subsets(working.whole.m, working.whole.q)
 
-    def _fill(self, problem: Problem) -> None:
-        count = len(self.table)
-        self.lines = Lines(np.empty((count, problem.n)), np.empty(count), np.empty(count))
-        self.taken = np.zeros(count, dtype=bool)
-        self.sizes = sizes = self._algebra.tabulate(problem, self.table, self.lines)
+    def _tabulate(self) -> None:
+        """Make the table about the working set's origin."""
+        working, count = self.working, len(self.table)
+        assert working.origin is not None
+        basis, n, room = self._algebra.basis, working.whole.n, rounded_up(count, BLOCK)
+        self._problem = working.problem.turned(basis)
+        self.lines = Lines(np.empty((n, room)), np.empty(room), np.empty(room))
+        self.sizes = self._algebra.tabulate(self._problem, self.table, self.lines)
+        self.lines.residues[count:] = inf
         # Residues come from sums about the origin, so they are sharp only near it.
-        residues = self.lines.residues
-        ceilings = np.where(residues > -inf, residues + 1e-9 * sizes, sizes)
-        self.likeliest = self.table[ceilings.argmin(axis=0, keepdims=True)]
+        residues = self.lines.residues[:count]
+        self._ceilings = np.where(residues > -inf, residues + 1e-9 * self.sizes, self.sizes)
+        self._bounds = np.empty(room)
 
-    def _move_to(self, subsets: Subsets, fits: Fits) -> None:
-        self.working.move_to(subsets, fits)
-        self._fill(self.working.problem)
+    @property
+    def likeliest(self) -> Subsets:
+        """The subset that fits best by the table."""
+        best = int(self._ceilings.argmin())
+        return self.table[best : best + 1]
+
+    def admit(self, subsets: Subsets) -> bool:
         self._take(subsets)
-        self.improve(self.likeliest)
+        return self.working.add(subsets)
 
     def improve(self, subsets: Subsets) -> bool:
         working = self.working
         before = working.lowest
-        if not working.add(subsets):
+        if not self.admit(subsets):
             return False
-        self._take(subsets)
         fits = working.fits
-        best = fits.residues.argmin()
-        offset = fits.axes[best] @ fits.centers[best] / fits.deviations[best]
-        if working.lowest < before and offset @ offset > 1e3 * (1 + working.lowest):
-            self._move_to(working.subsets[[best]], fit(working.whole, working.subsets[[best]]))
+        best = int(fits.residues.argmin())
+        offset = fits.axes[best].dot(fits.centers[best]) / fits.deviations[best]
+        square = offset.dot(offset)
+        if working.lowest < before and square > 1e3 * (1 + working.lowest):
+            subsets, fits = working.subsets[best, None], fits.take(np.array([best]))
+            # From very far off, the centre has lost digits and needs a fit of its own.
+            fits = fits._replace(centers=working.to_state(fits.centers))
+            working.move_to(subsets, fits if square < 1e10 else fit(working.whole, subsets))
+            self._tabulate()
+            self._take(working.subsets)
+            self.improve(self.likeliest)
         return True
 
     def _take(self, subsets: Subsets) -> None:
-        """Mark subsets by their place in lexicographic order."""
-        m, q = self.working.problem.m, self.working.problem.q
+        """Strike these from the table, by their place in lexicographic order."""
+        m, q, last = self._problem.m, self._problem.q, len(self.table) - 1
         for subset in subsets.tolist():
-            later = sum(comb(m - 1 - sensor, q - at) for at, sensor in enumerate(subset))
-            self.taken[-1 - later] = True
+            place = last
+            for at, sensor in enumerate(subset):
+                place -= comb(m - 1 - sensor, q - at)
+            self.lines.residues[place] = inf
 
     def outside(
-        self, level: float, center: Vector, radius: float, deadline: float
+        self, level: float, region: Region, radius: float, deadline: float
     ) -> tuple[Subsets, float]:
-        doubtful: Indices = np.empty(len(self.table), np.int64)
-        bounds: Vector = np.empty(len(self.table))
-        count = screen(*self.lines, self.taken, level, center, radius, doubtful, bounds)
-        doubtful, bounds = doubtful[:count], bounds[:count]
-        found, proven = doubtful[:0], radius
-        shortlist = max(self._algebra.shortlist, 2 * self._batch())
-        if count > 2 * shortlist:
-            order = np.argpartition(-bounds, shortlist)
-            top = order[:shortlist]
-            found, proven = self._farthest(doubtful[top], bounds[top], level, center, radius)
-            proven = max(proven, float(bounds[order[shortlist]]))
-        if count and not len(found):
-            found, proven = self._farthest(doubtful, bounds, level, center, radius)
-        self.taken[found] = True
-        return self.table[found], proven
+        basis, bounds = self._algebra.basis, self._bounds
+        center = region.center if basis is None else basis.dot(region.center)
+        self._hurried = deadline < inf
+        top: Indices = np.empty(min(max(self._algebra.shortlist, 2 * self._batch()), 256), np.int64)
+        count = screen(self.lines, level, center, radius, bounds, top)
+        if not count:
+            return self.table[:0], radius
+        found, proven = self._farthest(top[:count], level, center, radius)
+        if count > len(top) and len(found) and self._batch() <= len(top):
+            proven = max(proven, float(bounds[top[-1]]))
+        elif count > len(top):
+            found, proven = self._farthest((bounds >= 0).nonzero()[0], level, center, radius)
+        return self.table.take(found, axis=0), proven
 
     def _batch(self) -> int:
         # In an ill-conditioned rig the table decides little, and most subsets must be fitted.
         batch = self._algebra.batch
-        return max(batch, len(self.working.subsets) - 4 * batch - self.working.problem.n)
+        grown = len(self.working.subsets) - 4 * batch - self.working.problem.n
+        return max(batch, min(grown, self._chunk()) if self._hurried else grown)
+
+    def _chunk(self) -> int:
+        """Return how many subsets can be fitted between two looks at the clock."""
+        problem = self.working.problem
+        return 1 + _CHUNK // ((problem.rows.size + 30 * problem.n**2) * problem.n + 3000)
+
+    def extent(self, level: float, deadline: float) -> Extent:
+        """Read the extents off the table, and fit those subsets for which it is too wide."""
+        working, (centers, residues, deviations) = self.working, self.lines
+        low, high = working.extent(level)
+        doubtful = (residues == -inf).nonzero()[0]
+        chosen = ((residues <= level) & (residues > -inf)).nonzero()[0]
+        if len(chosen):
+            basis, centers = self._algebra.basis, centers.take(chosen, axis=1)
+            rooms, variances = 2 * (level - residues[chosen]), self._algebra.variances(chosen)
+            middles, halves = (
+                centers if basis is None else basis.T @ centers,
+                np.sqrt(rooms * variances),
+            )
+            lows, highs = middles - halves, middles + halves
+            # The sums were lowered by δ times their diagonal part, which is at most `sizes`.
+            gains = self._gains()
+            spreads = gains @ variances if basis is None else deviations[chosen] ** 2 * gains.sum()
+            sizes = self.sizes[chosen] + 2 * (gains @ np.square(centers) + rooms * spreads)
+            blunt = ~(2 * self._algebra.deflation * sizes < _SHARP * rooms)
+            least, most = lows[:, blunt].T, highs[:, blunt].T
+            lows[:, blunt], highs[:, blunt] = inf, -inf
+            low, high = np.minimum(low, lows.min(axis=1)), np.maximum(high, highs.max(axis=1))
+            inside = ((least >= low) & (most <= high)).all(axis=1)
+            doubtful = np.append(doubtful, chosen[blunt][~inside])
+        for first in range(0, len(doubtful), self._chunk()):
+            if monotonic() > deadline:
+                return np.full(len(low), -inf), np.full(len(low), inf)
+            subsets = self.table[doubtful[first : first + self._chunk()]]
+            least, most = working.extent(level, working.fit_from_rows(subsets))
+            low, high = np.minimum(low, least), np.maximum(high, most)
+        return low, high
+
+    def _gains(self) -> Vector:
+        """Return the diagonal of A for all the sensors."""
+        return np.asarray(np.einsum('ij,ij->j', self._problem.rows, self._problem.rows)[:-1])
 
     def _farthest(
-        self, chosen: Indices, bounds: Vector, level: float, center: Vector, radius: float
+        self, chosen: Indices, level: float, center: Vector, radius: float
     ) -> tuple[Indices, float]:
-        """Return those that poke out most, found by bisection, and a radius that holds all."""
-        low = trial = radius
-        high = float(bounds.max())
-        for _ in range(12):
-            poking = self._algebra.poking(chosen, level, center, trial)
-            if poking.any():
-                chosen, bounds, low = chosen[poking], bounds[poking], trial
-            elif trial == radius:
-                return chosen[:0], radius
-            else:
-                high = trial
-            if len(chosen) <= self._batch() or high == inf:
+        """Return a batch of those that reach farthest outside, and a radius that holds all."""
+        algebra, bounds, batch = self._algebra, self._bounds, self._batch()
+        chosen = chosen[algebra.leaving(chosen, level, center, radius)]
+        if not len(chosen):
+            return chosen, radius
+        chosen = chosen[(-bounds[chosen]).argsort(kind='stable')]
+        low, high = radius, float(bounds[chosen[0]])
+        for _ in range(algebra.bisections):
+            if len(chosen) <= batch or high == inf:
                 break
             trial = low + 0.3 * (high - low)
-        return chosen[np.argsort(-bounds, kind='stable')[: self._batch()]], high
+            leaving = algebra.leaving(chosen, level, center, trial)
+            if leaving.any():
+                chosen, low = chosen[leaving], trial
+            else:
+                high = trial
+        return chosen[:batch], high
 
     def suspects(self, level: float, limits: Vector) -> Flags:
         # Where the table is unsure, the working set has the accurate fit.
-        problem = self.working.problem
         suspect = uncleared_by(self.working, level, limits)
-        if not suspect.any():
+        if not np.count_nonzero(suspect):
             return suspect
-        residues = np.where(self.taken, inf, self.lines.residues)
+        chosen = (self.lines.residues <= level).nonzero()[0]
+        centers, residues = self.lines.centers.T[chosen], self.lines.residues[chosen]
         # A centre is off by about the root of what the sums were lowered by. In doubt, acquit.
-        gains = np.einsum('ij,ij->j', problem.rows[:, :-1], problem.rows[:, :-1])
-        sharp = (
-            self._algebra.deflation * (self.sizes + np.square(self.lines.centers) @ gains) < 1e-6
-        )
-        centers = (
-            self.lines.centers
-            if sharp.all()
-            else np.where(sharp[:, None], self.lines.centers, np.nan)
-        )
-        return suspect & uncleared(problem, self.table, centers, residues, level, limits)
+        sizes = self.sizes[chosen] + np.square(centers) @ self._gains()
+        centers[~(self._algebra.deflation * sizes < 1e-6)] = np.nan
+        subsets, centers = self.table.take(chosen, axis=0), np.ascontiguousarray(centers)
+        return suspect & uncleared(self._problem, subsets, centers, residues, level, limits)

@@ -1,0 +1,1 @@
+"""The proof by branch and bound over which sensors are left out."""
