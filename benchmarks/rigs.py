@@ -22,12 +22,12 @@ class Rig(NamedTuple):
     arguments: Callable[[], dict[str, Any]]
 
 
-def _unit_rows(m: int, n: int, q: int) -> dict[str, Any]:
+def unit_rows(m: int, n: int, q: int) -> dict[str, Any]:
     H = np.random.default_rng(m).standard_normal((m, n))
     return {'H': H / np.linalg.norm(H, axis=1, keepdims=True), 'noise_stddev': 1.0, 'q': q}
 
 
-def _identical(m: int, n: int, q: int) -> dict[str, Any]:
+def identical(m: int, n: int, q: int) -> dict[str, Any]:
     H, groups = np.tile(np.eye(n), (m, 1)), np.repeat(np.arange(m), n)
     return {'H': H, 'noise_stddev': 1.0, 'q': q, 'groups': groups}
 
@@ -60,15 +60,25 @@ def _grid(buses: int, lines: int, target: float, calls: int) -> Rig:
 
 def rigs() -> list[Rig]:
     return [
-        Rig("The paper's example, with `delta`", 8, 3000, _paper),
-        Rig('7 three-axis sensors, q = 2', 20, 3000, lambda: _identical(7, 3, 2)),
-        Rig('30 rows, n = 4, q = 3', 150, 600, lambda: _unit_rows(30, 4, 3)),
-        _grid(14, 20, 50, 600),
-        _grid(118, 186, 20, 150),
-        Rig('1000 scalar sensors, q = 300', 200, 600, lambda: _identical(1000, 1, 300)),
-        Rig('100 rows, n = 3, q = 20', 3000, 210, lambda: _unit_rows(100, 3, 20)),
-        Rig('1000 three-axis sensors, q = 100', 10000, 102, lambda: _identical(1000, 3, 100)),
+        Rig("The paper's example, with `delta`", 3.5, 3000, _paper),
+        Rig('7 three-axis sensors, q = 2', 4, 3000, lambda: identical(7, 3, 2)),
+        Rig('30 rows, n = 4, q = 3', 25, 600, lambda: unit_rows(30, 4, 3)),
+        _grid(14, 20, 7, 600),
+        _grid(118, 186, 4, 150),
+        Rig('1000 scalar sensors, q = 300', 25, 600, lambda: identical(1000, 1, 300)),
+        Rig('100 rows, n = 3, q = 20', 400, 210, lambda: unit_rows(100, 3, 20)),
+        Rig('1000 three-axis sensors, q = 100', 250, 102, lambda: identical(1000, 3, 100)),
     ]
+
+
+def hard_rigs() -> dict[str, dict[str, Any]]:
+    """Rigs whose search a time limit can cut short."""
+    return {
+        **{rig.name: rig.arguments() for rig in rigs()[-2:]},
+        '32 six-axis sensors, q = 6': identical(32, 6, 6),
+        '40 six-axis sensors, q = 19': identical(40, 6, 19),
+        '30 rows, n = 6, q = 11': unit_rows(30, 6, 11),
+    }
 
 
 def readings(model: Model, calls: int, kind: str) -> Iterator[tuple[Vector, Vector]]:

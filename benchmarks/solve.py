@@ -16,18 +16,21 @@ from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from time import perf_counter
+from typing import NamedTuple
 
 # One thread makes the ratios comparable between machines. It must be set before NumPy loads.
 os.environ.setdefault('OPENBLAS_NUM_THREADS', '1')
 
 import numpy as np
-from rigs import DATA_KINDS, Rig, readings, rigs
+from rigs import DATA_KINDS, Rig, hard_rigs, readings, rigs
 
 from secest_ros import SecureEstimator
 from secest_ros.estimation.baselines import RIVALS, rival
 from secest_ros.estimation.proofs import count_subsets
 
 MOST_TAIL = 10
+MOST_INTERVALS = 3
+MOST_OVERRUN = 1.5
 MOST_BUILD_SECONDS, MOST_BUILD_MB = 10, 500
 LEAST_SDP_RATIO = 1000
 MOST_FIRST_COMPILE, MOST_COMPILE = 20, 30
@@ -67,11 +70,18 @@ def build(index: int) -> tuple[float, float]:
     return duration, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
-def measure(estimator: SecureEstimator, calls: int, kind: str) -> tuple[float, ...]:
-    """Return the median and 99th percentile of exact estimates, and the median of lstsq.
+class Timing(NamedTuple):
+    """Seconds. A call that is not exact counts as endless."""
 
-    The median of the calls without an attack, which are the slowest, follows.
-    """
+    median: float
+    unattacked: float
+    """The median of the calls without an attack, which are the slowest."""
+    tail: float
+    lstsq: float
+
+
+def measure(estimator: SecureEstimator, calls: int, kind: str) -> Timing:
+    estimator.warm_up()
     ours, plain = [], []
     for y, counts in readings(estimator.model, calls, kind):
         start = perf_counter()
@@ -79,44 +89,37 @@ def measure(estimator: SecureEstimator, calls: int, kind: str) -> tuple[float, .
         ours.append(perf_counter() - start if exact else np.inf)
         # The better of two, so that a cache emptied by our call does not flatter us.
         plain.append(min(seconds(np.linalg.lstsq, estimator.model.H, y, -1) for _ in range(2)))
-    figures = np.median(ours), np.percentile(ours, 99), np.median(plain), np.median(ours[::3])
-    return tuple(map(float, figures))
+    figures = np.median(ours), np.median(ours[::3]), np.percentile(ours, 99), np.median(plain)
+    return Timing(*map(float, figures))
 
 
 def speed(share: float, misses: list[str]) -> list[float]:
+    headings = ['Rig', 'Median', 'No attack', '99th', '× lstsq', 'No attack, × lstsq', 'Target']
     tails = f'99th / median: {", ".join(DATA_KINDS)}'
-    table(
-        'Exact estimates',
-        ['Rig', 'Median', 'No attack', '99th', '× lstsq', 'Target', tails, 'Construction'],
-    )
+    table('Exact estimates', [*headings, tails, 'With intervals', 'Construction'])
     medians = []
     for index, rig in enumerate(rigs()):
         with ProcessPoolExecutor(1, get_context('spawn')) as pool:
             built, megabytes = pool.submit(build, index).result()
-        estimator = SecureEstimator(**rig.arguments())
-        estimator.warm_up()
-        runs = [measure(estimator, max(6, int(rig.calls * share)), kind) for kind in DATA_KINDS]
-        median, tail, plain, honest = runs[0]
-        medians.append(median)
-        ratios = [run[1] / run[0] for run in runs]
-        cells = [
-            rig.name,
-            show(median),
-            show(honest),
-            show(tail),
-            f'{median / plain:.1f}',
-            rig.target,
-        ]
-        row(
-            [
-                *cells,
-                ', '.join(f'{ratio:.1f}' for ratio in ratios),
-                f'{show(built)}, {megabytes:.0f} MB',
-            ]
-        )
+        estimator, calls = SecureEstimator(**rig.arguments()), max(6, int(rig.calls * share))
+        runs = [measure(estimator, calls, kind) for kind in DATA_KINDS]
+        noisy = runs[0]
+        bounding = measure(SecureEstimator(**rig.arguments(), intervals=True), calls, 'noisy')
+        dearer = max(bounding.median / noisy.median, bounding.unattacked / noisy.unattacked)
+        medians.append(noisy.median)
+        ratios = [run.tail / run.median for run in runs]
+        multiples = [f'{each / noisy.lstsq:.1f}' for each in noisy[:2]]
+        cells = [rig.name, *map(show, noisy[:3]), *multiples, rig.target]
+        cells += [', '.join(f'{ratio:.1f}' for ratio in ratios), f'× {dearer:.1f}']
+        row([*cells, f'{show(built)}, {megabytes:.0f} MB'])
         checks = {
-            'median': max(run[0] / run[2] for run in runs) <= rig.target,
+            **{
+                f'median, {kind}': run.median / run.lstsq <= rig.target
+                for kind, run in zip(DATA_KINDS, runs, strict=True)
+            },
+            'median without an attack': noisy.unattacked / noisy.lstsq <= rig.target,
             '99th percentile': max(ratios) <= MOST_TAIL,
+            'intervals': dearer <= MOST_INTERVALS,
             'construction': built < MOST_BUILD_SECONDS and megabytes < MOST_BUILD_MB,
         }
         misses += [f'{rig.name}: {name}' for name, met in checks.items() if not met]
@@ -135,33 +138,34 @@ def others(medians: list[float], misses: list[str]) -> None:
         cell = 'not run'
         if count_subsets(model.m, model.q) <= SDP_SUBSETS:
             estimator = SecureEstimator(**rig.arguments(), method='sdp')
-            slow = median_time(estimator.estimate, rig, 30 if model.n < 4 else 3)
+            slow = median_time(estimator.estimate, rig, 15 if model.n < 4 else 3)
             cell = f'{show(slow)} ({slow / ours:.0f} × ours)'
             if index == 0 and slow < LEAST_SDP_RATIO * ours:
                 misses.append(f'{rig.name}: ratio to sdp')
         row([rig.name, cell, *(show(median_time(rival(name, model), rig, 15)) for name in RIVALS)])
 
 
-def deadlines() -> None:
-    table(
-        'Under a time limit', ['Rig', 'Limit', 'Longest call', 'Exact', 'Median / worst widening']
-    )
-    for rig in rigs()[-2:]:
-        free = SecureEstimator(**rig.arguments())
-        data = list(readings(free.model, 30, 'noisy'))
-        least = [free.estimate(*call).radius for call in data]
-        for limit in (0.005, 0.02, 0.1):
-            estimator = SecureEstimator(**rig.arguments(), time_limit=limit)
+def deadlines(misses: list[str]) -> None:
+    headings = ['Rig', 'Limit', 'Longest call', 'Exact', 'Median / worst widening']
+    table('Under a time limit', headings)
+    for name, arguments in hard_rigs().items():
+        data = list(readings(SecureEstimator(**arguments).model, 12, 'noisy'))
+        least = None
+        for limit in (None, 0.1, 0.02):
+            estimator = SecureEstimator(**arguments, time_limit=limit)
             estimator.warm_up()
             results, times = [], []
             for call in data:
                 start = perf_counter()
                 results.append(estimator.estimate(*call))
                 times.append(perf_counter() - start)
-            widening = np.array([result.radius for result in results]) / least
+            radii = np.array([result.radius for result in results])
+            least = radii if least is None else least
             exact = np.mean([result.exact for result in results])
-            cells = [show(limit), show(max(times)), f'{exact:.0%}']
-            row([rig.name, *cells, f'{np.median(widening):.2f} / {widening.max():.2f}'])
+            cells = [show(limit) if limit else 'none', show(max(times)), f'{exact:.0%}']
+            row([name, *cells, f'{np.median(radii / least):.2f} / {max(radii / least):.2f}'])
+            if limit and max(times) > MOST_OVERRUN * limit:
+                misses.append(f'{name}: time limit of {show(limit)}')
 
 
 def compilation(misses: list[str]) -> None:
@@ -190,7 +194,7 @@ def main() -> int:
     print(f'{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}')
     misses: list[str] = []
     others(speed(share, misses), misses)
-    deadlines()
+    deadlines(misses)
     compilation(misses)
     print('\n' + ('Missed: ' + '; '.join(misses) if misses else 'Every target is met.'))
     return bool(misses)
