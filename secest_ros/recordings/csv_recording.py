@@ -3,6 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from math import isfinite
 from pathlib import Path
@@ -10,7 +11,15 @@ from pathlib import Path
 from secest_ros.config import Config, Sensor
 from secest_ros.config.catalog import WRAPS_AROUND, names_an_angle, names_degrees
 from secest_ros.errors import SecestError
+from secest_ros.messages.rules import OUT_OF_RANGE
 from secest_ros.reading import SECOND, Reading, Rejection
+from secest_ros.recordings.column_names import (
+    exported_columns,
+    place_order,
+    quantity_columns,
+    reads_place,
+)
+from secest_ros.recordings.place_columns import PlaceColumns
 from secest_ros.recordings.recording import Event, Recording
 from secest_ros.recordings.table import Table
 from secest_ros.recordings.table.gathered import not_a_number
@@ -30,6 +39,7 @@ class CsvRecording(Recording):
         self._refuse_angles()
         if config.watch:
             self._find_watch(config.watch)
+        self._places = self._find_places()
         self._stamped = [sensor.time_source == 'stamp' for sensor in config.inputs]
         step = self._table.step / SECOND
         if self._table.unit_is_assumed and step >= min(config.timeout, config.window or 5.0):
@@ -84,16 +94,34 @@ class CsvRecording(Recording):
         try:
             return Table(self.path, wanted, self._warn)
         except MissingColumnError as error:
-            exported = [column for sensor in sensors for column in _exported_columns(sensor)]
-            if exported == wanted:
-                raise
-            try:
-                return Table(self.path, exported, self._warn)
-            except MissingColumnError:
-                raise error from None
+            exported = [column for sensor in sensors for column in exported_columns(sensor)]
+            if exported != wanted:
+                with suppress(MissingColumnError):
+                    return Table(self.path, exported, self._warn)
+            named = self._named_by_quantity()
+            if named and named != wanted:
+                with suppress(MissingColumnError):
+                    return Table(self.path, named, self._warn)
+            raise error from None
+
+    def _named_by_quantity(self) -> list[str]:
+        config = self.config
+        try:
+            names = Table(self.path, (), lambda *_: None).names
+        except SecestError:
+            return []  # The missing columns are the better cause.
+        return [name for each in config.sensors for name in quantity_columns(config, each, names)]
+
+    def _find_places(self) -> dict[int, PlaceColumns]:
+        places = {}
+        for index, (sensor, own) in enumerate(zip(self.config.inputs, self._columns, strict=False)):
+            order = place_order([self._table.names[column] for column in own])
+            if order and reads_place(self.config, sensor):
+                places[index] = PlaceColumns(self.config, sensor, order)
+        return places
 
     def _find_watch(self, watch: Sensor) -> None:
-        for names in (_exported_columns(watch), watch.columns):
+        for names in (exported_columns(watch), watch.columns):
             try:
                 self._columns.append(self._table.find(names))
                 return
@@ -132,20 +160,17 @@ class CsvRecording(Recording):
             return None
         values = [value for value in map(self._table.numbers.value, cells) if value is not None]
         if len(values) == len(cells):
-            if all(map(isfinite, values)):
-                # A table has no stamps, so its own time is the best that is known.
-                return Reading(time, sensor, tuple(values), time if self._stamped[sensor] else None)
-            return Rejection(time, sensor, 'not finite')
+            if not all(map(isfinite, values)):
+                return Rejection(time, sensor, 'not finite')
+            read = self._places[sensor].read(values) if sensor in self._places else tuple(values)
+            if isinstance(read, str):
+                if read == OUT_OF_RANGE:
+                    self._warn('place', f'{self._table.place}: a place must be in decimal degrees')
+                return Rejection(time, sensor, read)
+            # A table has no stamps, so its own time is the best that is known.
+            return Reading(time, sensor, read, time if self._stamped[sensor] else None)
         for cell in cells:
             if not is_missing(cell) and self._table.numbers.value(cell) is None:
                 self._warn('text', not_a_number(self._table.place, cell))
                 return Rejection(time, sensor, 'not a number')
         return Rejection(time, sensor, 'wrong length') if values else None
-
-
-def _exported_columns(sensor: Sensor) -> tuple[str, ...]:
-    """Return the names that a plotting tool gives to the sensor's fields, as in /left/range."""
-    if sensor.columns_given or not sensor.topic_given:
-        return sensor.columns
-    topic = sensor.topic.strip('/')
-    return tuple(f'/{topic}/{field.replace(".", "/")}' for field in sensor.fields)

@@ -1,0 +1,66 @@
+"""Columns that are named by what they hold, and places in degrees."""
+
+import pymap3d
+import pytest
+
+from secest_ros import SecestError
+from secest_ros.config import parse_config
+from secest_ros.reading import FIX_AT_ZERO
+from secest_ros.recordings import open_recording
+
+DATUM = [37.42, -122.09, -28.0]
+LOCAL = (120.0, -45.0, 3.0)
+LAT, LON, ALT = (float(each) for each in pymap3d.enu2geodetic(*LOCAL, *DATUM))
+RECEIVERS = {'state': ['east', 'north', 'up'], 'datum': DATUM, 'sensors': ['a', 'b']}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, settings):
+        (tmp_path / 'log.csv').write_text(text)
+        config = parse_config({'q': 0, 'sensor_defaults.noise_stddev': 1, **settings})
+        with open_recording(tmp_path / 'log.csv', config) as recording:
+            return list(recording)
+
+    return read
+
+
+def long(header, cells, names=('a', 'b')):
+    return '\n'.join([header, *(f'{t},{name},{cells}' for t in range(4) for name in names), ''])
+
+
+@pytest.mark.parametrize('axes', [2, 3])
+@pytest.mark.parametrize('names', ['lat,lon,alt', 'LatitudeDegrees,LongitudeDegrees,Height (m)'])
+def test_receivers_find_their_places_and_read_metres(read, names, axes):
+    settings = RECEIVERS | {'state': RECEIVERS['state'][:axes]}
+    readings = read(long(f't,receiver,{names}', f'{LAT},{LON},{ALT}'), settings)
+    assert [each.values for each in readings] == [pytest.approx(LOCAL[:axes], abs=1e-3)] * 8
+
+
+def test_named_columns_of_a_place_may_be_in_any_order(read):
+    sensors = {'a': {'columns': ['lon1', 'lat1', 'h1']}}
+    text = f't,h1,lat1,lon1\n0,{ALT},{LAT},{LON}\n1,0,0,0\n2,5,3725.2,12205.4\n'
+    fix, blank, minutes = read(text, RECEIVERS | {'sensors': sensors})
+    assert fix.values == pytest.approx(LOCAL, abs=1e-3)
+    assert (blank.reason, minutes.reason) == (FIX_AT_ZERO, 'out of range')
+
+
+def test_without_a_datum_degrees_stay_as_they_are(read):
+    settings = {'state': ['u', 'v'], 'sensors': {'a': {'columns': ['lat', 'lon']}}}
+    assert read(f't,lat,lon\n0,{LAT},{LON}\n', settings)[0].values == (LAT, LON)
+
+
+def test_a_range_is_found_beside_other_values_unless_its_unit_differs(read):
+    places = {1: [0, 0], 11: [5, 0], 2: [0, 5]}
+    sensors = {f'anchor_{i}': {'model': 'range', 'anchor': at} for i, at in places.items()}
+    settings = {'state': ['x', 'y'], 'sensors': sensors}
+    readings = read(long('t,anchor_id,rssi,distance_m', '-80,3.5', places), settings)
+    assert [(each.sensor, each.values) for each in readings] == [(i, (3.5,)) for i in range(3)] * 4
+    with pytest.raises(SecestError, match='no column is named anchor_1'):
+        read(long('t,anchor_id,rssi,distance_mm', '-80,3500', places), settings)
+
+
+def test_a_scalar_sensor_finds_the_column_named_as_the_state(read):
+    text = long('t,sensor,battery,depth', '3.3,12.5')
+    readings = read(text, {'state': ['depth'], 'sensors': ['a', 'b']})
+    assert [each.values for each in readings] == [(12.5,)] * 8
