@@ -10,6 +10,8 @@ import argparse
 import os
 import sys
 from collections.abc import Iterator
+from itertools import combinations
+from math import comb
 from time import perf_counter, thread_time
 from typing import Any, NamedTuple
 
@@ -26,8 +28,11 @@ LIES = ('agree', 'agree', 'weakest', 'two camps', 'scattered', 'mixed sizes', 'b
 CLAIMS = ('plain', 'many', 'most', 'blind', 'mixed', 'some absent', 'bounded')
 SIZES = (3.0, 1e3, 1e30, 1e300)
 MOST_OVERRUN = 1.5
-MOST_WIDENING = 30
-"""Of the radius that the honest sensors alone give, when q of them are left out too."""
+MOST_WIDENING = 1000
+"""Of the radius that the honest sensors alone give, when q of them are left out too.
+
+A radius that grew with the lie would be over 1e20 times that.
+"""
 # So low that honest noise alone spoils no case in a long run.
 RISK = 1e-7
 
@@ -110,6 +115,8 @@ def trial(seed: int, limit: float, states: list[int], attacks: int) -> Iterator[
             if result.level > level and result.radius < np.inf:
                 level = result.level
                 worst = worst_radius(estimator, honest, lying, level)
+            if result.radius < np.inf and result.radius > 3 * worst:
+                worst = max(worst, worst_radius(estimator, honest, lying, level, thorough=True))
             widening = result.radius / worst if result.radius < np.inf else np.inf
             faults = {
                 'no radius': not result.radius < np.inf,
@@ -125,22 +132,31 @@ def trial(seed: int, limit: float, states: list[int], attacks: int) -> Iterator[
             yield Outcome(case, widening, overrun, result.exact, fault)
 
 
-def worst_radius(estimator: SecureEstimator, honest: Vector, lying: Flags, level: float) -> float:
-    """Return the radius when the liars cost nothing anywhere, which no lie can exceed."""
+def worst_radius(
+    estimator: SecureEstimator, honest: Vector, lying: Flags, level: float, thorough: bool = False
+) -> float:
+    """Estimate from below the longest half-axis that liars who cost nothing anywhere can cause."""
     model = estimator.model
     groups = np.unique(model.groups[~lying], return_inverse=True)[1]
     H, y, keep = model.H[~lying], honest[~lying], model.m - 2 * model.q
-    rng, widest = np.random.default_rng(0), 0.0
-    # From many directions, keep the sensors that see least of it, and take their weakest one.
-    directions = rng.standard_normal((300, model.n))
-    for _ in range(6):
-        seen = np.square(directions @ H.T) @ (groups[:, None] == np.arange(groups.max() + 1))
-        kept = (seen.argsort(axis=1).argsort(axis=1) < keep)[:, groups]
-        left, gains, right = np.linalg.svd(H * kept[..., None], full_matrices=False)
-        directions = right[:, -1]
-        misfits = y * kept - (left @ (left.transpose(0, 2, 1) @ (y * kept)[..., None]))[..., 0]
+    count, widest = groups.max() + 1, 0.0
+
+    def measure(kept: Flags) -> tuple[float, Any]:
+        rows = kept[:, groups]
+        left, gains, right = np.linalg.svd(H * rows[..., None], full_matrices=False)
+        misfits = y * rows - (left @ (left.transpose(0, 2, 1) @ (y * rows)[..., None]))[..., 0]
         rooms = np.maximum(2 * level - np.square(misfits).sum(axis=1), 0.0)
-        widest = max(widest, float((np.sqrt(rooms) / gains[:, -1]).max()))
+        return float((np.sqrt(rooms) / gains[:, -1]).max()), right[:, -1]
+
+    if thorough and comb(count, keep) <= 200_000:
+        chosen = np.array(list(combinations(range(count), keep)))
+        return measure((chosen[..., None] == np.arange(count)).any(axis=1))[0]
+    # From many directions, keep the sensors that see least of it, and take their weakest one.
+    directions = np.random.default_rng(0).standard_normal((60, model.n))
+    for _ in range(4):
+        seen = np.square(directions @ H.T) @ (groups[:, None] == np.arange(count))
+        radius, directions = measure(seen.argsort(axis=1).argsort(axis=1) < keep)
+        widest = max(widest, radius)
     return widest
 
 

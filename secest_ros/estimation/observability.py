@@ -56,8 +56,9 @@ class Observability:
             return [int(sensor) for sensor in fewest]
         search = find_cut(self._rows[kept], owners, size)
         try:
-            while (work := work - next(search)) >= 0:
-                yield work
+            while (step := next(search)) <= work:
+                work -= step
+                yield step
         except StopIteration as stop:
             return None if stop.value is None else sorted(map(int, stop.value))
         raise TooHardError(

@@ -20,8 +20,10 @@ from secest_ros.model.rig import Model
 
 # Patterns of absence that are remembered.
 _MOST_PATTERNS = 256
-# The share of a call's time that checking a new pattern may take.
-_CHECK_SHARE = 0.2
+# The share of a call's time that checking a new pattern may take, by what is known so far.
+_CHECK_SHARES = {Status.UNBOUNDED: 0.7, Status.DEGRADED: 0.2}
+# Its work between two looks at the clock. That is about a millisecond, and all of a small rig's.
+_CHUNK = 6e5
 
 
 class Redundancy(NamedTuple):
@@ -96,13 +98,13 @@ class ProblemBuilder:
         """Check a pattern of absence, or go on with that from an earlier call."""
         key = sensors.tobytes()
         check = self._checks.pop(key, None) or self._check(sensors.copy())
-        deadline = (1 - _CHECK_SHARE) * monotonic() + _CHECK_SHARE * deadline
+        start = monotonic()
         for memory in (self._known, self._checks):
             if len(memory) >= _MOST_PATTERNS:
                 memory.clear()
         try:
             status = next(check)
-            while monotonic() < deadline:
+            while monotonic() - start < _CHECK_SHARES[status] * (deadline - start):
                 status = next(check)
         except StopIteration as stop:
             self._known[key] = redundancy = self._redundancy(sensors, stop.value)
@@ -119,20 +121,23 @@ class ProblemBuilder:
         return Redundancy(status, degrees, honest_limits(self._suspicion, degrees, model.n, sizes))
 
     def _check(self, sensors: Indices) -> Generator[Status, None, Status]:
-        """Yield what is known so far after each step, and return the status."""
+        """Yield what is known so far after each chunk, and return the status."""
         model = self._model
         present = np.zeros(model.m, dtype=bool)
         present[sensors] = True
         # The whole model survives the loss of 2q, so q absent and q lying leave X bounded.
         status = Status.DEGRADED if len(sensors) >= model.m - model.q else Status.UNBOUNDED
+        spent = 0.0
         for size, better in ((model.q, Status.DEGRADED), (2 * model.q, Status.OK)):
             if status == better:
                 continue
             steps = self._observability.steps(size, present, WORK_LIMIT / 10)
             try:
                 while True:
-                    next(steps)
-                    yield status
+                    spent += next(steps)
+                    if spent > _CHUNK:
+                        spent = 0.0
+                        yield status
             except TooHardError:
                 break  # Unproven, so claim the less.
             except StopIteration as stop:

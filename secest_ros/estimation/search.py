@@ -1,5 +1,6 @@
 """The loop that every proof serves: enclose a few ellipsoids, look for another, repeat."""
 
+from collections.abc import Callable
 from math import inf
 from time import monotonic
 from typing import Any, NamedTuple
@@ -41,13 +42,16 @@ def kernels_for(proof: type[Proof], n: int) -> list[Any]:
 class Search:
     """Grows a working set until its proof shows that no other subset matters. Answers in x."""
 
+    fence: Callable[[float, Vector], float] | None = None
+    """Gives, for a level and a point in x, a radius that holds X without any search."""
+
     def __init__(self, proof: Proof, deadline: float = inf) -> None:
         self.working, self.deadline = proof.working, deadline
         self._proof = proof
         self._last: Enclosure | None = None
 
-    def minimise(self, cap: float) -> bool:
-        """Lower `lowest` to Υ, unless Υ is above `cap`. False if time ran out."""
+    def minimise(self, cap: float, enough: float = 0.0) -> bool:
+        """Lower `lowest` to Υ or to `enough`, unless Υ is above `cap`. False if time ran out."""
         working, proof = self.working, self._proof
         proof.explore(cap, share_of(self.deadline, 0.5))
         # With a fit in hand, Υ only trims the level, and the ball needs the time more.
@@ -55,7 +59,7 @@ class Search:
         region = Region.ball(np.zeros(working.problem.n))
         for _ in range(_MOST_ROUNDS):
             level = min(cap, working.lowest - TIE * (1 + working.lowest))
-            if level < 0:
+            if level < 0 or working.lowest <= enough:
                 return True
             found, radius = proof.outside(level, region, 0.0, deadline)
             if not proof.improve(found):
@@ -74,6 +78,9 @@ class Search:
         else:
             level, center, radius, exact = self._prove(level, delta)
             center = working.to_state(center)
+            fenced = self.fence(level, working.best_fit()) if self.fence and not exact else inf
+            if fenced < radius:
+                center, radius = working.best_fit(), fenced
         self._last = Enclosure(level, center, radius + working.rounding(center), exact)
         return self._last
 

@@ -1,6 +1,7 @@
 """One estimate, from readings to verdict: the level, the ball, the status and the suspects."""
 
 from dataclasses import replace
+from functools import partial
 from math import inf, nan
 from time import monotonic
 from typing import NamedTuple
@@ -8,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from secest_ros.estimation import proofs
+from secest_ros.estimation.fence import Fence
 from secest_ros.estimation.levels import level_at, risk_at
 from secest_ros.estimation.observability import Observability
 from secest_ros.estimation.posing import PosedProblem, ProblemBuilder
@@ -44,6 +46,9 @@ class Solver:
         self._cushion = level_at(self._suspicion, model.n)
         self._proof = proofs.load(settings.proof)
         self._trimming = settings.method == 'trimmed_mean'
+        branches = settings.proof in ('tree', 'guarded_boxes')
+        fenced = branches and Fence.is_needed(model, settings.time_limit or inf)
+        self._fence = Fence(model) if fenced else None
 
     def estimate(self, measurements: Measurements) -> Estimate:
         deadline = self._deadline()
@@ -120,11 +125,16 @@ class Solver:
             from secest_ros.estimation.sdp import Semidefinite
 
             return Semidefinite(problem, self._settings.epsilon)
-        if len(posed.sensors) == self._model.m:
-            return Search(self._proof(problem), deadline)
-        sizes = problem.m, problem.n, problem.q
-        name = proofs.simpler(self._settings.proof, *sizes, deadline - monotonic())
-        return Search(proofs.load(name)(problem), deadline)
+        proof = self._proof
+        if len(posed.sensors) < self._model.m:
+            sizes = problem.m, problem.n, problem.q
+            proof = proofs.load(
+                proofs.simpler(self._settings.proof, *sizes, deadline - monotonic())
+            )
+        search = Search(proof(problem), deadline)
+        if self._fence:
+            search.fence = partial(self._fence.radius, problem, posed.sensors)
+        return search
 
     def _solve(self, posed: PosedProblem, deadline: float) -> Estimate:
         risk, delta = self._settings.risk, self._settings.delta
@@ -137,7 +147,9 @@ class Solver:
         floor = ceiling if risk else level_at(self._suspicion, degrees, bounded)
         cushion = self._cushion
         # Υ matters only where it could raise the level, which is rare.
-        settled = found.working.lowest + cushion <= floor or found.minimise(ceiling)
+        settled = found.working.lowest + cushion <= floor or found.minimise(
+            ceiling, floor - cushion
+        )
         if not found.working.lowest <= ceiling:
             level = found.working.lowest + cushion
             trims = self._trims(posed)
@@ -152,7 +164,7 @@ class Solver:
             found.deadline = share_of(deadline, 0.6)
         ball = self._enclose(posed, found, level)
         found.deadline = deadline
-        if not ball.exact and not ball.radius < inf:
+        if self._settings.intervals and not ball.radius < inf and monotonic() < deadline:
             ball = self._enclose(posed, found, level)
         if not ball.radius < inf:
             return Estimate(np.full(n, nan), inf, 1.0, nan, Status.UNBOUNDED, (), False)

@@ -256,7 +256,7 @@ def test_the_kept_sensors_bound_a_node_and_rule_out_those_that_cannot_fit(seed, 
 @pytest.mark.parametrize('seed', range(4))
 def test_leverage_bounds_a_node_and_closely_for_one_sensor(seed, r, box):
     problem, task, choices, true = node(seed, box, 10, r)
-    work = leverage_bound.Leverage.empty(problem)
+    task, work = task._replace(radius=true), leverage_bound.Leverage.empty(problem)
     leverage_bound.add_up(task, choices, quadratics.deflation_for(problem), work)
     assert leverage_bound.set_faces(task, choices, r, 0, work) == 1
     bound = leverage_bound.leverage_reach(task, r, work, np.empty(24))

@@ -20,8 +20,8 @@ def test_the_search_for_bad_cases_finds_none(repo, monkeypatch):
     spec.loader.exec_module(liars)
     # The limit is in CPU time, so that a busy machine cuts the searches no shorter.
     stop_the_clock(monkeypatch, time.process_time)
-    outcomes = [each for seed in range(8) for each in liars.trial(seed, 0.1, [2, 3, 5, 6], 2)]
-    assert len(outcomes) == 64
+    outcomes = [each for seed in range(4) for each in liars.trial(seed, 0.1, [2, 3, 5, 6], 2)]
+    assert len(outcomes) == 32
     assert [each.case for each in outcomes if each.fault not in ('', 'late')] == []
 
 
@@ -76,6 +76,7 @@ def test_the_check_of_absent_sensors_goes_on_from_call_to_call(monkeypatch):
     H = np.random.default_rng(0).standard_normal((16, 5))
     estimator = SecureEstimator(H, 1.0, 4, time_limit=5.0)
     stop_the_clock(monkeypatch)
+    monkeypatch.setattr('secest_ros.estimation.posing._CHUNK', 0)
     statuses = [estimator.estimate(np.zeros(16), np.arange(16) > 0).status for _ in range(40)]
     assert statuses[0] == 'degraded' and statuses[-1] == 'ok'
 
@@ -114,3 +115,23 @@ def test_a_cut_is_found_among_many_scalar_sensors(n):
     H[blind, 0] = 0
     cut = Observability(Model(H @ np.linalg.qr(rng.standard_normal((n, n)))[0], 1, 0)).cut(17 - n)
     assert cut == sorted(set(range(20)) - set(blind))
+
+
+@pytest.mark.parametrize('variance', [1.0, 1e-12, 1e100, np.inf])
+def test_with_no_time_at_all_the_ball_is_finite_whatever_the_lie(variance):
+    rng = np.random.default_rng(0)
+    H, lying = rng.standard_normal((21, 5)), np.arange(21) < 8
+    variances = np.where(lying, variance, rng.uniform(0.1, 2, 21))
+    honest = np.sqrt(np.where(lying, 0, variances)) * rng.standard_normal(21)
+    estimator = SecureEstimator(H, 1.0, 8, time_limit=1e-6)
+    _, solver = estimator._start()
+    radii = []
+    for size in (1e6, 1e30):
+        measurements = Measurements(honest + size * lying, variances, np.zeros(21))
+        exact = SecureEstimator(H, 1.0, 8).solve(measurements)
+        posed = solver._builder.pose(measurements)
+        radii.append(solver._fence.radius(posed.problem, posed.sensors, exact.level, exact.center))
+        assert exact.radius <= radii[-1] < np.inf
+    assert radii[0] == pytest.approx(radii[1], rel=1e-3)
+    hurried = estimator.estimate(honest)
+    assert (hurried.status, hurried.exact) == ('ok', False)

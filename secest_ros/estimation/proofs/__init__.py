@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import cache
 from math import comb, inf
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -21,12 +21,36 @@ BOX_LIMITS = {2: 20_000, 3: 5_000, 4: 200}
 """The most sensors for branch and bound, by the size of the state."""
 TREE_LIMITS = 6, 40
 """Up to so many components and sensors, any q works."""
-# Measured by benchmarks/crossovers.py: the numbers of subsets from which these are the faster.
-_TREE_FROM = 20_000
-_BOXES_FROM = {2: 1_000, 3: 20_000, 4: 500_000}
-_TREE_UP_TO = 8
+# Measured by benchmarks/crossovers.py, by the size of the state: from how many subsets the tree
+# beats a table, and from which q boxes beat the tree.
+_TREE_FROM = {2: 20_000, 3: 20_000, 4: 25_000, 5: 30_000, 6: 30_000, 7: 100_000, 8: 150_000}
+_BOXES_FROM = {2: 6, 3: 7, 4: 9}
+# With four components and so few rows, the tree is the faster for any q.
+_FEW_ROWS = 32
 # Up to so many sensors, boxes have the tree to fall back on.
 _GUARDED_UP_TO = 64
+
+
+class _Table(NamedTuple):
+    """A way to list every subset."""
+
+    name: str
+    width: int
+    """Numbers per subset."""
+    work: int
+    """Multiplications per subset."""
+
+    @staticmethod
+    def dense(n: int) -> '_Table':
+        return _Table('enumeration', (n + 1) * (n + 2) // 2, n**3)
+
+    def limit(self, q: int) -> int:
+        return min(TABLE_LIMIT // (self.width + q), WORK_LIMIT // self.work)
+
+    def seconds(self, count: int, q: int) -> float:
+        """Estimate its set-up, which is not interrupted, at about twice what was measured."""
+        each = 60 + 6 * (self.width + q) + 0.6 * self.work
+        return count * each * 1e-9 if count <= self.limit(q) else inf
 
 
 def count_subsets(m: int, q: int) -> int:
@@ -34,9 +58,9 @@ def count_subsets(m: int, q: int) -> int:
     return min(comb(m, q), 10**18) if min(q, m - q) <= 32 else 10**18
 
 
-def _is_tiny(count: int, n: int) -> bool:
+def _is_tiny(count: int, m: int, n: int) -> bool:
     """Say whether fitting every subset outright beats any search."""
-    return count <= 1 or count * n <= 200
+    return count <= 1 or count * n <= (500 if m <= 24 and n <= 6 else 200)
 
 
 def _is_uneven(model: Model) -> bool:
@@ -46,50 +70,47 @@ def _is_uneven(model: Model) -> bool:
     return bool(gains[partial].max(initial=0.0) > 30 * gains[gains > 0].min(initial=np.inf))
 
 
-def table_seconds(m: int, n: int, q: int, rank: int = 0) -> float:
-    """Estimate the time of a table's passes, which are not interrupted. inf if it is too large.
-
-    `rank` is that of a table of low-rank changes.
-    """
-    count = count_subsets(m, q)
-    width, work = (n + 1, n * (rank + 2) ** 2) if rank else ((n + 1) * (n + 2) // 2, n**3)
-    if count > min(TABLE_LIMIT // (width + q), WORK_LIMIT // work):
-        return inf
-    return count * (100 + 10 * (width + q) + work) * 1e-9
+def table_seconds(m: int, n: int, q: int) -> float:
+    """Estimate how long `enumeration` takes to set up, or return inf if it is too large."""
+    return _Table.dense(n).seconds(count_subsets(m, q), q)
 
 
 def simpler(name: str, m: int, n: int, q: int, time_limit: float = inf) -> str:
-    """Name the proof that takes over from this one while only m sensors are present."""
+    """Name the proof that takes over from this one while only m sensors are present.
+
+    It needs no kernel that this one does not.
+    """
     count = count_subsets(m, q)
-    if _is_tiny(count, n):
+    if _is_tiny(count, m, n):
         return 'exhaustive'
+    if not name.endswith('boxes'):
+        return name
     # Few sensors give needles for ellipsoids, which boxes fit badly.
-    few = name.endswith('boxes') and count <= _BOXES_FROM[n]
-    if few and 2 * table_seconds(m, n, q) < time_limit:
-        return 'enumeration'
-    return 'tree' if few and name == 'guarded_boxes' else name
+    if name == 'guarded_boxes' and m <= 2 * q + n:
+        return 'tree'
+    few = count <= _TREE_FROM[n] * (25 if m < _GUARDED_UP_TO else 1)
+    return 'enumeration' if few and 2 * table_seconds(m, n, q) < time_limit else name
 
 
 def choose(model: Model, q: int, time_limit: float = inf) -> str:
     """Name the proof for this model with q sensors left out, or refuse with the limit."""
     m, n, rows = model.m, model.n, len(model.H)
     count = count_subsets(m, q)
-    if _is_tiny(count, n):
+    if _is_tiny(count, m, n):
         return 'exhaustive'
     if n == 1:
         return 'sweep'
     rank = int(np.sort(model.sizes)[-q:].sum())
     if n >= 8 and 2 * rank <= n:
-        name, width, work = 'low_rank', n + 1, n * (rank + 2) ** 2
-    elif n <= 32:
-        name, width, work = 'enumeration', (n + 1) * (n + 2) // 2, n**3
+        table = _Table('low_rank', n + 1, n * (rank + 2) ** 2)
     else:
-        name, width, work = 'exhaustive', n * n, n * n * rows // 4
-    limit = min(TABLE_LIMIT // (width + q), WORK_LIMIT // work)
-    if m <= BOX_LIMITS.get(n, 0) and (
-        count > limit or (count > _BOXES_FROM[n] and not _is_uneven(model))
-    ):
-        return 'guarded_boxes' if m <= _GUARDED_UP_TO else 'boxes'
+        table = _Table.dense(n) if n <= 32 else _Table('exhaustive', n * n, n * n * rows // 4)
+    limit = table.limit(q)
+    if m <= BOX_LIMITS.get(n, 0) and count > _TREE_FROM[n]:
+        suited = q >= _BOXES_FROM[n] and not (n == 4 and rows <= _FEW_ROWS)
+        if count <= limit and (_is_uneven(model) or not suited):
+            return 'tree'
+        return 'boxes' if m > _GUARDED_UP_TO else 'guarded_boxes' if suited else 'tree'
     if count > limit and (n > TREE_LIMITS[0] or m > TREE_LIMITS[1]):
         sizes = ', '.join(f'{most} sensors with {size} states' for size, most in BOX_LIMITS.items())
         raise SecestError(
@@ -98,11 +119,9 @@ def choose(model: Model, q: int, time_limit: float = inf) -> str:
             f'lower q or split the state. Any q works for a scalar state, and for up to {sizes}, '
             f'{TREE_LIMITS[1]} sensors with 5 or {TREE_LIMITS[0]} states'
         )
-    if count > limit or (n <= _TREE_UP_TO and count > _TREE_FROM):
-        return 'tree'
     # The tree can stop at any time, but each of its steps costs about as much as a fit.
-    seconds = count * (100 + 10 * (width + q) + work) * 1e-9
-    return 'tree' if seconds > max(time_limit / 2, 10e-9 * rows * n * n) else name
+    late = table.seconds(count, q) > max(time_limit / 2, 3e-9 * rows * n * n)
+    return 'tree' if late or count > _TREE_FROM.get(n, inf) else table.name
 
 
 def _exhaustive() -> 'type[Proof]':

@@ -56,6 +56,8 @@ class Workspace(NamedTuple):
     deflation: float
     floors: Vector
     """n: small against each column."""
+    emphasis: Vector
+    """m: factors on the scores outside the own half, so that no strong liar overrides it."""
     choices: Indices
     """m: the decisions of the node in hand."""
     scores: Vector
@@ -66,10 +68,13 @@ class Workspace(NamedTuple):
     @staticmethod
     def empty(problem: Problem, roots: int) -> 'Workspace':
         rows, m, n, q = len(problem.rows), problem.m, problem.n, problem.q
+        strengths = problem.by_sensor(np.square(problem.rows[:, :-1]).sum(axis=1))
+        usual = max(float(np.partition(strengths, m - q - 1)[m - q - 1]), 1e-300)
         return Workspace(
             np.array([q] if roots == 1 else [q // 2, (q - 1) // 2], np.int64),
             deflation_for(problem),
             1e-9 * np.abs(problem.rows[:, :-1]).max(axis=0),
+            usual / np.maximum(strengths, usual),
             np.empty(m, np.int64),
             np.empty(m),
             Factor.empty(rows, n),
@@ -110,18 +115,22 @@ def _recall(frontier: Frontier, node: int, q: int, work: Workspace) -> tuple[int
 
 
 @routine
-def _next_sensor(choices: Indices, scores: Vector, favoured: int) -> int:
+def _next_sensor(work: Workspace, favoured: int) -> int:
     """Return the open sensor with the highest score, leaning to those of one parity."""
-    best, highest = -1, 0.0
+    choices, best, highest = work.choices, -1, 0.0
     for sensor in range(len(choices)):
-        score = scores[sensor] * (_OWN_HALF if (sensor & 1) == favoured else 1.0)
+        score = work.scores[sensor]
+        if favoured >= 0:
+            score *= _OWN_HALF if (sensor & 1) == favoured else work.emphasis[sensor]
         if choices[sensor] == OPEN and (best < 0 or score > highest):
             best, highest = sensor, score
     return best
 
 
 @routine
-def _expand(task: Task, frontier: Frontier, q: int, work: Workspace) -> tuple[bool, int]:
+def _expand(
+    task: Task, frontier: Frontier, q: int, work: Workspace, budget: int
+) -> tuple[bool, int]:
     """Replace the farthest node by a chain: each link keeps a sensor, and its sibling does not.
 
     Return whether the node is instead one subset that may be outside, and the bounds computed.
@@ -171,9 +180,9 @@ def _expand(task: Task, frontier: Frontier, q: int, work: Workspace) -> tuple[bo
             favoured = root if len(work.allowances) > 1 else -1
         if r == 0 and reach > radius:
             return True, cost
-        if reach < goal or reach <= radius or undecided == r:
+        if reach < goal or reach <= radius or undecided == r or cost > budget + 5:
             break
-        sensor = _next_sensor(choices, scores, favoured)
+        sensor = _next_sensor(work, favoured)
         push(frontier, add_node(frontier, node, sensor, LEFT_OUT), reach)
         node = add_node(frontier, node, sensor, KEPT)
         choices[sensor] = KEPT
@@ -214,7 +223,7 @@ def grow(
             break
         if frontier.counts[NODES] + 2 * m > len(frontier.nodes):
             break
-        is_leaf, cost = _expand(task, frontier, q, work)
+        is_leaf, cost = _expand(task, frontier, q, work, budget)
         spent += cost
         if is_leaf:
             at = 0

@@ -148,29 +148,32 @@ def _measure(starts: Indices, choices: Indices, work: Leverage) -> None:
 def least_constant(
     misfits: Vector, leverages: Vector, r: int, ranking: Ranking
 ) -> tuple[float, float]:
-    """Return the least b such that any r sensors have Σ(E + bG) ≤ b, and the ΣG of the worst r.
+    """Return the least b such that any r sensors have Σ(E + bG) ≤ b, and the largest ΣG of r.
 
     b is infinite if there is none. `ranking.scores` is left at -(E + bG). Dinkelbach's iteration
-    raises b to what the worst r need, until they need no more.
+    starts from the r with the most leverage, and raises b to what the worst r need until they
+    need no more.
     """
     scores, marks, spare = ranking
-    constant, leverage = 1e-100, 0.0
-    for _ in range(30 if r else 0):
+    constant = most = 0.0
+    for attempt in range(30 if r else 0):
         for sensor in range(len(scores)):
-            scores[sensor] = -(misfits[sensor] + constant * leverages[sensor])
+            score = misfits[sensor] + constant * leverages[sensor]
+            scores[sensor] = -score if attempt else -leverages[sensor]
         mark_lowest(scores, r, spare, marks)
         misfit = leverage = 0.0
         for sensor in range(len(scores)):
             misfit += marks[sensor] * misfits[sensor]
             leverage += marks[sensor] * leverages[sensor]
-        if misfit + constant * leverage <= constant:
-            return constant, leverage
+        most = max(most, leverage)
+        if attempt and misfit + constant * leverage <= constant:
+            return constant, most
         # A little more than enough, so that rounding cannot fail the same r again.
         rest = 1 - leverage - 8 * EPSILON
         if not rest > 0:
             break
-        constant = misfit / rest
-    return inf if r else 0.0, leverage
+        constant = (misfit + 1e-100) / rest
+    return inf if r else 0.0, most
 
 
 @routine

@@ -19,8 +19,8 @@ from secest_ros.estimation.working_set import WorkingSet
 
 # Multiplications between two looks at the clock; about half a millisecond.
 _CHUNK = 1_000_000
-# Without a deadline: about a second, or a minute for a rig whose subsets could all be listed.
-_MOST_CHUNKS, _MOST_CHUNKS_IF_FEW, _FEW = 2_000, 120_000, 2_000_000
+# Without a deadline: about a second, or a minute for a rig that another proof could solve.
+_MOST_CHUNKS, _MOST_CHUNKS_IF_FEW, _FEW = 1_600, 100_000, 2_000_000
 # 48 bytes each.
 _MOST_NODES = 2**22
 # Above so many ways to choose the first sensors that observe the state, two roots pay.
@@ -44,7 +44,9 @@ class Growth:
         self._leaves = working.subsets[:0]
         self._fits = Fits.empty(0, n)
         self._budget = 1 + _CHUNK // (problem.rows.size * (n + 1) // 2 + 1000)
-        self._chunks = float(_MOST_CHUNKS_IF_FEW if count_subsets(m, q) <= _FEW else _MOST_CHUNKS)
+        self.chunks = _MOST_CHUNKS / (2 if len(region.normals) else 1)
+        if count_subsets(m, q) <= _FEW or n <= 4:
+            self.chunks = _MOST_CHUNKS_IF_FEW
 
     def serves(self, level: float, region: Region) -> bool:
         return level <= self._level and len(region.normals) == len(self._region.normals)
@@ -70,10 +72,10 @@ class Growth:
         # Each leaf is fitted before the next look at the clock.
         leaves = np.empty((min(1 + self._budget // 8, 64), problem.q), np.int64)
         reaches = working.reaches(self._fits, level, region)
-        while self._frontier.reach > radius and self._chunks > 0 and self._make_room():
+        while self._frontier.reach > radius and self.chunks > 0 and self._make_room():
             count, spent = grow(task, self._frontier, self._work, self._budget, leaves)
             if deadline == inf:
-                self._chunks -= (spent + 8 * count) / self._budget * (1 if radius else 4)
+                self.chunks -= (spent + 8 * count) / self._budget * (1 if radius else 4)
             if count:
                 reaches = np.append(reaches, self._take(leaves[:count], task))
             # Once the farthest subset is known, the ball should move before more is proved.
