@@ -88,20 +88,21 @@ class Scatter:
         """`others` is what other sensors' noise adds to the variance, for each of `lengths`."""
         self.noise, strays = noise, strays - strays.mean(axis=0)
         self._lengths = np.array(self.lengths(len(strays)))[:, None]
-        sure, upper = [], []
+        sure, peaks, upper = [], [], []
         shown = np.mean(np.diff(strays, axis=0) ** 2, axis=0) / 2 - noise
         for (length,), borrowed in zip(self._lengths, others, strict=True):
             squares = block_means(strays, length) ** 2
             count = len(squares)
             plain = squares.sum(axis=0) / (count - 1)
             # Real errors have heavier tails than a Gaussian.
-            tails = [np.quantile(squares, 1 - p, axis=0) / chdtri(1, p) for p in (0.01, 0.001)]
-            heavy = np.max(tails, axis=0)
+            tail = float(np.clip(5 / count, 0.001, 0.05))
+            heavy = np.quantile(squares, 1 - tail, axis=0) / chdtri(1, tail)
             variance = np.where(heavy > 1.5 * plain, heavy, plain)
             lent = np.minimum(np.clip(shown / length, borrowed, 1.5 * borrowed), 0.75 * variance)
             sure.append(variance - lent - 3 * np.sqrt(2 / count) * (noise / length + lent))
+            peaks.append(variance - plain)
             upper.append(np.maximum(variance, plain * upper_limit(count - 1)) - lent)
-        self._sure, self._upper = np.array(sure), np.array(upper)
+        self._sure, self._peaks, self._upper = np.array(sure), np.array(peaks), np.array(upper)
         means = coarse_means(strays)
         correlation = persistence(means)
         self.freedom = np.maximum(len(means) * (1 - correlation**2) / (1 + correlation**2), 2.0)
@@ -132,7 +133,10 @@ class Scatter:
         noises = np.maximum(
             [self.noise, *(sure * lengths)[brief], *(1.3 * sure * lengths)[brief]], self.noise
         )
-        lasting = np.max(sure - noises[:, None] / lengths, axis=1) * self.raised
+        excess = sure - noises[:, None] / lengths
+        lasting = np.maximum(excess, (excess - self._peaks[: len(lengths)]) * self.raised).max(
+            axis=1
+        )
         biases = np.maximum(lasting, self._upper[at] - noises / lengths[at]).clip(min=0.0)
         totals = noises / usual + biases + spread
         # Otherwise they last, and a larger noise would only hide that.

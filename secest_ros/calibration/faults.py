@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import binary_dilation
+from scipy.ndimage import binary_dilation, median_filter
+from scipy.special import ndtri
 
 from secest_ros.calibration.consensus import Rig
 from secest_ros.calibration.frames import Series
@@ -18,6 +19,8 @@ WILD = 100.0
 """A sample this many deviations off is a glitch, however many sensors share it."""
 FAULTY_SHARE = 0.1
 """A sensor with a fault in more than this share of its samples is not calibrated."""
+_RARE = 0.02
+_SPELL = 15
 _RAISED = 4.0
 """A claimed variance this many times the sensor's usual one says that something is amiss."""
 PESSIMISTIC = 4.0
@@ -48,11 +51,11 @@ class Sieve:
             rig.wrap(own - track.offset[rows], rows)
             for own, rows in zip(errors, rig.slices, strict=True)
         ]
-        wander = np.concatenate([_median(np.abs(own)) for own in self._about])
+        wander = np.concatenate([_deviation(own) for own in self._about])
         offsets = np.where(np.isnan(wander), np.nan, np.abs(track.offset))
         floor = rig.typical(noise)
         # A sensor's own noise counts only so far, or a wild one would excuse itself.
-        self._variance = np.minimum(noise, GROSS**2 * floor) + (MAD * rig.typical(wander)) ** 2
+        self._variance = np.minimum(noise, GROSS**2 * floor) + rig.typical(wander) ** 2
         self._ordinary = self._variance + (MAD * rig.typical(offsets)) ** 2
 
     def sift(self, claims: Sequence[Array], q: int | None, *, judged: bool) -> Sifted:
@@ -63,8 +66,12 @@ class Sieve:
         most, usual = (len(claims) - 1) // 2, max(1, len(claims) // 4)
         telling, excused = self._heed_claims(claims, usual if q is None else q)
         gross, wild = [], []
-        for own, rows, aside in zip(self._errors, self._rig.slices, excused, strict=True):
-            worst = np.nan_to_num(np.abs(own) / np.sqrt(self._ordinary[rows])).max(axis=1)
+        unrest = self._unrest()
+        for index, (rows, aside) in enumerate(zip(self._rig.slices, excused, strict=True)):
+            allowed = self._ordinary[rows] + np.outer(
+                unrest[self._moments[index]], self._variance[rows]
+            )
+            worst = np.nan_to_num(np.abs(self._errors[index]) / np.sqrt(allowed)).max(axis=1)
             wild.append((worst > WILD) & ~aside)
             gross.append((worst > (GROSS if judged else WILD)) & ~aside)
         share = np.array(
@@ -78,8 +85,10 @@ class Sieve:
         checked = self._checked(faulty)
         gross = [own & (seen | bad) for own, seen, bad in zip(gross, checked, faulty, strict=True)]
         share = np.where(faulty, share, [own.sum() / max(1, len(own)) for own in gross])
-        # What strikes more than q sensors at once is not a lie that the estimator can set aside.
+        # What strikes more than q sensors at once is no lie that the estimator can set aside.
+        # If that is rare, it had better have no ball then than a wide one always.
         crowd = self._at_once([own & ~bad for own, bad in zip(gross, faulty, strict=True)])
+        crowd *= np.mean(crowd > q) > _RARE
         kept = [
             ~(faulty[i] | wild[i] | excused[i] | (gross[i] & (crowd[self._moments[i]] <= q)))
             for i in range(len(gross))
@@ -93,6 +102,15 @@ class Sieve:
         squares = [own[chosen] ** 2 for own, chosen in zip(self._about, kept, strict=True)]
         variances = np.concatenate([np.nanmean(own, axis=0) for own in squares])
         return Sifted(kept, share, telling, variances, q)
+
+    def _unrest(self) -> Array:
+        """Return by moment how many variances more than usual most sensors are off by, for a spell."""
+        rig, squares = self._rig, self._track.residuals**2 / self._variance
+        by_sensor = rig.by_sensor(squares) / rig.sizes
+        middles = np.nan_to_num(np.sort(by_sensor, axis=1))[
+            np.arange(len(squares)), (np.isfinite(by_sensor).sum(axis=1) - 1) // 2
+        ]
+        return np.asarray(np.maximum(median_filter(middles, _SPELL, mode='mirror') - 1, 0.0))
 
     def _checked(self, faulty: Flags) -> list[Flags]:
         """Mark the samples that were judged by a sound majority. Any other may be a lie."""
@@ -138,5 +156,9 @@ class Sieve:
         return telling, excused
 
 
-def _median(values: Array) -> Array:
-    return np.nanmedian(values, axis=0) if len(values) else np.full(values.shape[1], np.nan)
+def _deviation(errors: Array) -> Array:
+    """Return each row's, from a high quantile, since a robot may be parked most of the time."""
+    if not len(errors):
+        return np.full(errors.shape[1], np.nan)
+    middle, high = np.nanquantile(np.abs(errors), [0.5, 1 - FAULTY_SHARE], axis=0)
+    return np.asarray(np.maximum(MAD * middle, high / ndtri(1 - FAULTY_SHARE / 2)))

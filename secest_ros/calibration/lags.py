@@ -60,7 +60,8 @@ def _fit(rig: Rig, rows: slice, grid: Grid, curves: Array, series: Series) -> tu
     expected, rates = curves
     lag, doubt = 0.0, np.inf
     for _ in range(8):
-        errors = rig.wrap(series.values - grid.at(expected, series.times - lag), rows)
+        levels = grid.at(expected, series.times - lag)
+        errors = rig.wrap(series.values - levels, rows)
         slopes = grid.at(rates, series.times - lag)
         known = np.isfinite(errors + slopes).all(axis=1)
         if known.sum() < 10:
@@ -68,7 +69,8 @@ def _fit(rig: Rig, rows: slice, grid: Grid, curves: Array, series: Series) -> tu
         errors, slopes = errors[known] - np.median(errors[known], axis=0), slopes[known]
         scale = np.maximum(MAD * np.median(np.abs(errors), axis=0), np.abs(errors).mean(axis=0) / 4)
         scale = np.where(scale > 0, scale, np.inf)
-        errors, slopes = np.clip(errors / scale, -4, 4), (slopes - slopes.mean(axis=0)) / scale
+        errors = _apart_from(levels[known], np.clip(errors / scale, -4, 4))
+        slopes = _apart_from(levels[known], slopes) / scale
         information = float((slopes**2).sum(axis=1).mean())
         if not information > 0:
             return 0.0, np.inf
@@ -77,6 +79,13 @@ def _fit(rig: Rig, rows: slice, grid: Grid, curves: Array, series: Series) -> tu
         if abs(step) < doubt / 2:
             break
     return lag, doubt
+
+
+def _apart_from(levels: Array, values: Array) -> Array:
+    """Take out what an offset or an error of scale explains, which is no lag."""
+    levels, values = levels - levels.mean(axis=0), values - values.mean(axis=0)
+    gains = (levels * values).sum(axis=0) / np.maximum((levels**2).sum(axis=0), 1e-300)
+    return np.asarray(values - gains * levels)
 
 
 def _spread(errors: Array, slopes: Array) -> float:
