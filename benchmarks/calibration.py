@@ -80,7 +80,7 @@ def try_rig(seed: int) -> Result:
             nothing = Score(_TICKS, 0, 0, math.inf)
             return Result(rig, [f'refused: {error}'], nothing, nothing._replace(radius=1.0))
     config = result.config
-    course, readings = rig.record(1)
+    course, readings = rig.attacked(config.q).record(1)
     places = {int(name[1:]): place for place, name in enumerate(config.sensor_names)}
     heard = [
         each._replace(sensor=places[each.sensor]) for each in readings if each.sensor in places

@@ -1,6 +1,6 @@
 """Seeded rigs and their recordings, made without the package's simulator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -67,6 +67,13 @@ class SimulatedRig:
     def sound(self) -> bool:
         """Whether there is nothing to warn of."""
         return not self.faults and self.drift_seconds < self.seconds / 20
+
+    def attacked(self, q: int) -> 'SimulatedRig':
+        """Return the rig with q liars, which leaves the ball no honest sensor to spare."""
+        honest = [index for index in range(len(self.noise)) if index not in self.faults]
+        return replace(
+            self, faults=self.faults | dict.fromkeys(honest[: max(0, q - len(self.faults))], 'jump')
+        )
 
     def record(self, take: int) -> tuple[Course, list[Reading]]:
         """Return one run: another way within the same limits, with new noise and drift."""

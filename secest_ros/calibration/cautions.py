@@ -14,6 +14,7 @@ from secest_ros.text import listing
 
 # Sensors of one quantity are seldom so many times their noise apart.
 _UNLIKE = 50.0
+_COMPARED = 200
 _SURPRISE = 0.1
 """The share of the last third on which settings from the rest may give no ball unremarked."""
 
@@ -46,6 +47,16 @@ def _of_redundancy(findings: Findings) -> Iterator[str]:
         )
     elif config.q == 0:
         yield 'q is 0, so a single liar voids the radius'
+    senders: dict[bytes, list[str]] = {}
+    for name, stream in zip(config.sensor_names, survey.streams, strict=True):
+        if len(np.unique(stream.values[:_COMPARED])) > _COMPARED // 4:
+            senders.setdefault(stream.values[:_COMPARED].tobytes(), []).append(name)
+    for names in senders.values():
+        if len(names) > 1:
+            yield (
+                f'{listing(names)} send the very same values, so they are no redundancy: if they '
+                'have one source, its errors and lies count for each; keep one, with --only'
+            )
 
 
 def _of_sensors(survey: Survey) -> Iterator[str]:

@@ -64,7 +64,7 @@ def measure_motion(rig: Rig, track: Track, errors: RowErrors, q: int) -> Motion:
             if not len(middles):
                 continue
             gains = np.array(_DIFFERENCES[order])
-            least = (gains @ gains) * errors.density / (seconds + track.grid.step) / 2
+            least = (gains @ gains) * errors.density / seconds
             change = _Change(rig, track.states[middles], residuals, least, q)
             blocks = max(1.0, len(middles) / (min(span, 3) * (order + 1)))
             for name, axes in parts.items():

@@ -71,9 +71,10 @@ class Survey:
         if max(len(np.unique(each.times)) for each in self._series) < _FEWEST_READINGS:
             raise TooShortError
         self.steps = self._find_steps()
-        self._rough_noise = self._positive(
-            np.concatenate([roughness(*each) for each in self._series]) + self.steps**2 / 12
-        )
+        bends = np.concatenate([roughness(*each) for each in self._series]) + self.steps**2 / 12
+        if not (bends > 0).any():
+            raise SecestError('no reading ever changes, so there is no noise to measure')
+        self._rough_noise = self._positive(bends)
         self.lags = Lags(*np.zeros((2, len(streams))))
         """By sensor, how long before its moments each sample was measured."""
         self._measure(self._align())
@@ -113,7 +114,7 @@ class Survey:
         """Give a row that never varies the noise of its kind, or else the least there is."""
         variances = np.where(variances > 0, variances, np.nan)
         if np.isnan(variances).all():
-            raise SecestError('no reading ever changes, so there is no noise to measure')
+            return self._rough_noise
         variances = np.where(np.isnan(variances), self.rig.typical(variances), variances)
         return np.where(np.isnan(variances), np.nanmin(variances), variances)
 

@@ -11,7 +11,7 @@ from secest_ros.calibration.streams import Array, Flags, Indices, Stream, usual_
 from secest_ros.fusion.ties import HeldValues
 
 _LONGEST_DELAY = 2.0
-"""Seconds, and two periods, beyond which stamps are taken to be on another clock."""
+"""Stamps that are always older than this, and two periods, are taken to be on another clock."""
 _LONGEST_LEAD = 0.25
 _AHEAD = 0.05
 """Seconds by which the estimator lets a stamp lead its arrival."""
@@ -86,7 +86,7 @@ def _judge_stamps(stream: Stream) -> tuple[str, Array]:
     low, high = np.quantile(delays, [0.01, 0.99])
     if high - low > _LONGEST_DELAY + 50 * gap:
         return 'jump about', stream.arrival
-    if low < -_LONGEST_LEAD or usual > _LONGEST_DELAY + 2 * gap:
+    if low < -_LONGEST_LEAD or low > _LONGEST_DELAY + 2 * gap:
         flaw = f'are {abs(usual):.3g} s {"behind" if usual > 0 else "ahead of"} the clock'
         return flaw, stream.arrival - np.clip(delays - low, 0.0, high - low)
     # A stray stamp costs the estimator that one sample, and must cost no more here.

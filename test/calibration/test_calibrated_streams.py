@@ -184,6 +184,20 @@ def test_covariances_are_used_if_they_tell_something(tmp_path, rng, scored, usua
     assert scored(path, config, lambda _: np.zeros(3))[1] == 0
 
 
+def test_outliers_that_sometimes_coincide_do_not_widen_every_ball(tmp_path, rng, scored):
+    t = np.arange(400.0)
+    wander = lfilter([1], [1, -0.9], rng.normal(0, 0.9, (400, 6)), axis=0)
+    values = np.tile(circle(t / 4)[:, :2] * 4, 3) + wander
+    values[[50, 50, 120, 300], [0, 2, 4, 1]] += [200, -90, 60, 150]
+    values[115:140, :2] = np.nan
+    names = [f'{phone}_{axis}' for phone in 'abc' for axis in ('east', 'north')]
+    path = write_csv(tmp_path / 'run.csv', t, values, names)
+    config = calibrate(path).config
+    assert max(max(s.noise_stddev + s.bias_stddev) for s in config.sensors) < 4.5
+    share, misses, radius = scored(path, config, lambda t: circle(t / 4)[:, :2] * 4)
+    assert share > 0.98 and misses == 0 and radius < 14
+
+
 def test_values_that_are_sent_twice_count_once(tmp_path, rng):
     values = rng.normal(10, 0.1, (250, 5)).repeat(2, axis=0)
     config = calibrate(write_csv(tmp_path / 'run.csv', np.arange(500) / 20, values)).config

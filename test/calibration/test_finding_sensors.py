@@ -168,6 +168,12 @@ def test_without_redundancy_that_is_said_first(tmp_path, rng):
     assert calibrate(pair).warnings[0].startswith('there is no redundancy to outvote a liar')
 
 
+def test_copies_of_one_sensor_draw_a_warning(tmp_path, rng):
+    values = rng.normal(5, 0.1, (ROWS, 4))[:, [0, 1, 2, 3, 1]]
+    warnings = calibrate(write_csv(tmp_path / 'log.csv', T, values)).warnings
+    assert warnings[0].startswith('b, e send the very same values')
+
+
 def record(tmp_path, senders):
     """Each sender is a topic, a type, a frame and a function that fills in a message."""
     rng, messages = np.random.default_rng(0), []
