@@ -14,6 +14,7 @@ from secest_ros.text import listing
 
 # Sensors of one quantity are seldom so many times their noise apart.
 _UNLIKE = 50.0
+_USUAL_DELAY = 0.02
 _COMPARED = 200
 _SURPRISE = 0.1
 """The share of the last third on which settings from the rest may give no ball unremarked."""
@@ -127,6 +128,15 @@ def _of_streams(findings: Findings) -> Iterator[str]:
             f'the stamps of {listing(names)} {flaw}, so they are not used, and a delay that all '
             'sensors share stays unseen; mend the clock, or give that delay as latency'
         )
+    stamped = any(timing.stamped or timing.flaw for timing in survey.timings)
+    if not (stamped or findings.recorded.by_row or any(s.latency for s in survey.given.sensors)):
+        lost = _USUAL_DELAY * survey.motion.speed.seen
+        if lost > findings.outcome.radius / 2:
+            yield (
+                f'the messages have no stamps, and each {_USUAL_DELAY:g} s by which all are late '
+                f'moves the estimate by {lost:.2g}, unseen; stamp them, or give that delay as '
+                'latency and its uncertainty as clock_error'
+            )
     for ends_text, names in ranges.items():
         yield (
             f'{listing(names)}: saturation or an error code at {ends_text}, so valid_range '

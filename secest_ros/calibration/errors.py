@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri, fdtri
+from scipy.special import chdtri, fdtrc, fdtri
 
 from secest_ros.calibration.confidence import (
     coarse_means,
@@ -179,6 +179,8 @@ class Spread(NamedTuple):
     variance: Array
     """By row, to add to the bias."""
     freedom: float
+    chance: float = 0.0
+    """The share of such rigs whose average is further off than that covers."""
 
 
 def offset_spread(rig: Rig, track: Track, measured: Flags, q: int) -> Spread:
@@ -196,7 +198,7 @@ def offset_spread(rig: Rig, track: Track, measured: Flags, q: int) -> Spread:
         freedoms[ranges] *= 1 - 1 / freedoms[ranges].sum()
     if (freedom := float(freedoms.sum())) < 0.5:
         return Spread(np.zeros(len(offset)), 0.0)
-    factor = _raising(rig, chosen, freedom, q)
+    factor, chance = _raising(rig, chosen, freedom, q)
     scale = rig.typical(np.where(chosen, 1 / track.weights, np.nan))
     variance = np.nansum(offset**2 / scale) / freedom * scale * factor
     for kind in rig.kinds:
@@ -204,12 +206,14 @@ def offset_spread(rig: Rig, track: Track, measured: Flags, q: int) -> Spread:
             seen = (offset[kind] ** 2).sum() / own
             variance[kind] = np.clip(variance[kind], _LEAST_RAISED**2 * seen, 4 * factor * seen)
     # Two or three offsets may be close by chance, but seldom far closer than the samples scatter.
-    return Spread(np.nan_to_num(np.fmax(variance, scale / 16 * (freedom < 3.5))), freedom)
+    return Spread(np.nan_to_num(np.fmax(variance, scale / 16 * (freedom < 3.5))), freedom, chance)
 
 
-def _raising(rig: Rig, chosen: Flags, freedom: float, q: int) -> float:
-    size, risk = rig.layout.size, rig.config.tick_risk or 1e-3
+def _raising(rig: Rig, chosen: Flags, freedom: float, q: int) -> tuple[float, float]:
+    """Return the factor on the offsets' variance, and the chance that it is not enough."""
+    size, risk = rig.layout.size, max(rig.config.tick_risk or 1e-3, 1e-12)
     kept = int(np.sort(rig.sizes)[q:].sum())
-    needed = size * fdtri(size, freedom, 1 - max(risk, 1e-12)) / chdtri(kept, max(risk, 1e-12))
+    per_factor = chdtri(kept, risk) / size / min(1.0, kept / chosen.sum())
     most = _MOST_RAISED**2 * freedom / chdtri(freedom, 0.5)
-    return float(np.clip(needed * min(1.0, kept / chosen.sum()), _LEAST_RAISED**2, most))
+    factor = float(np.clip(fdtri(size, freedom, 1 - risk) / per_factor, _LEAST_RAISED**2, most))
+    return factor, float(fdtrc(size, freedom, factor * per_factor))

@@ -104,7 +104,7 @@ class Sieve:
         return Sifted(kept, share, telling, variances, q)
 
     def _unrest(self) -> Array:
-        """Return by moment how many variances more than usual most sensors are off by, for a spell."""
+        """Return by moment how many variances more than usual most sensors are off for a spell."""
         rig, squares = self._rig, self._track.residuals**2 / self._variance
         by_sensor = rig.by_sensor(squares) / rig.sizes
         middles = np.nan_to_num(np.sort(by_sensor, axis=1))[

@@ -91,7 +91,21 @@ def summarise(findings: Findings) -> list[str]:
             f'Calibrated on the first two thirds, the last third has {_did(findings.trial)}.'
         )
     lines.append(f'With these settings, the whole recording has {_did(findings.outcome)}.')
-    return [*lines, _limit(findings)]
+    lines.append(_limit(findings))
+    chance = findings.survey.spread.chance
+    if chance > 1.5 * (findings.draft.config.tick_risk or 1e-3) and _offsets_matter(findings):
+        lines.append(
+            f'So few offsets show their spread poorly: for up to {chance:.2g} of such rigs, which '
+            'is more than the risk, the radius is too small unless --truth is given.'
+        )
+    return lines
+
+
+def _offsets_matter(findings: Findings) -> bool:
+    """Return whether the spread of the offsets is most of the lasting error."""
+    bias = np.concatenate([sensor.bias_stddev for sensor in findings.draft.config.sensors])
+    share = findings.survey.spread.variance / np.maximum(bias**2, 1e-300)
+    return findings.survey.truth is None and bool(np.median(share) > 0.5)
 
 
 def _did(outcome: Outcome) -> str:
@@ -147,7 +161,7 @@ def _times(findings: Findings) -> Iterator[str]:
 
 def _limit(findings: Findings) -> str:
     """Name the part of the errors without which the radius would be least."""
-    draft, known = findings.draft, findings.survey.truth is not None
+    draft = findings.draft
 
     def scaled(key: str, factor: float) -> Draft:
         """Return the draft with this key of every sensor scaled, in each row."""
@@ -159,13 +173,10 @@ def _limit(findings: Findings) -> str:
 
     punctual = tuple(replace(s, latency=0.0, clock_error=0.0) for s in draft.config.sensors)
     prompt = draft.changed(sensors=punctual)._replace(delays=0 * draft.delays)
-    spread = findings.survey.spread.variance
-    bias = np.concatenate([sensor.bias_stddev for sensor in draft.config.sensors])
-    offsets = not known and np.median(spread / np.maximum(bias**2, 1e-300)) > 0.5
     lasting = (
         "the spread of the sensors' offsets; a recording of a known, steady state with --truth "
         'removes it'
-        if offsets
+        if _offsets_matter(findings)
         else "the sensors' lasting errors, which no averaging removes"
     )
     causes = {

@@ -71,6 +71,12 @@ def test_without_the_truth_the_ball_allows_for_the_error_of_the_average(save):
     assert held_share(path, config, lambda _: [10]) == 1
 
 
+def test_three_offsets_are_said_to_show_their_spread_poorly(save):
+    # The tail of Student's t with 2 degrees of freedom beyond 2.58 x 2.63 x sqrt(3).
+    summary = calibrate(save(readings()[:200, :3], TIMES[:200], names='abc')).summary
+    assert 'for up to 0.0072 of such rigs' in summary[-1]
+
+
 def test_a_known_state_reveals_a_shared_error_and_leaves_little_bias(save):
     config = calibrate(save(readings() + 0.5), truth=[10]).config
     np.testing.assert_allclose(column(config, 'offset'), OFFSETS + 0.5, atol=0.02)

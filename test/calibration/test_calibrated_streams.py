@@ -8,7 +8,7 @@ from secest_ros import SecestError
 from secest_ros.calibration import calibrate
 from secest_ros.model.geodesy import local_frame
 from secest_ros.reading import SECOND
-from support.bags import START, TYPES, write_bag, write_csv
+from support.bags import FLOAT64, START, TYPES, write_bag, write_csv
 
 DATUM = (47.0, 9.0, 450.0)
 
@@ -78,6 +78,16 @@ def test_stamps_on_another_clock_are_not_used_and_bursts_get_a_clock_error(tmp_p
         assert sensor.time_source == 'arrival_only'
         assert (sensor.latency, sensor.clock_error) == pytest.approx((0.1, 0.1), abs=0.015)
     assert scored(path, result.config, swing)[1] == 0
+
+
+def test_a_fast_state_in_messages_without_stamps_draws_a_warning(tmp_path, rng):
+    messages = [
+        (ns(t), f'/{name}', TYPES.new(FLOAT64, data=swing(5 * t) + rng.normal(0, 0.01)))
+        for t in np.arange(200) / 50
+        for name in 'abc'
+    ]
+    (warning,) = calibrate(bag(tmp_path, messages)).warnings
+    assert 'each 0.02 s by which all are late moves the estimate by 0.25' in warning
 
 
 def test_each_delay_is_measured_whatever_a_faulty_sensor_does(tmp_path, rng, scored):
