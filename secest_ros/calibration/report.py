@@ -121,7 +121,8 @@ def _did(outcome: Outcome) -> str:
 def _motion(findings: Findings) -> str:
     config = findings.draft.config
     seen = [
-        f'{word} {peak.seen:.3g} at {peak.time:,.1f} s ({key} {limit:g})'
+        f'{word} {peak.seen:.3g} at {peak.time:,.1f} s ({key} {limit:g}'
+        + (', as lasting errors may explain the excess)' if peak.firm <= limit < peak.seen else ')')
         for (key, word), peak in zip(_STEMS.items(), findings.survey.motion, strict=True)
         if peak.seen and (limit := getattr(config, key))
     ]
