@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
             f'{config.source}: --attack needs an attack section; add one, or try '
             '--set attack.kind=bias --set attack.magnitude=5'
         )
-    inputs = [args.recording, Path(args.config), args.truth]
+    inputs = [args.recording, Path(config.source), args.truth]
     refuse_overwriting([args.out, args.out_bag, args.plot], inputs)
     truth = Truth(args.truth, config) if args.truth else None
     score = Score(config, truth) if truth else None

@@ -10,10 +10,10 @@ from rosbags.typesys.store import Typestore
 from secest_ros.config import Config, Sensor
 from secest_ros.errors import SecestError
 from secest_ros.fusion import Schedule
-from secest_ros.messages.codec import Codec
+from secest_ros.messages.codec import FRAME_ID_LENGTH, Codec
 from secest_ros.messages.topic_codec import TopicCodec, rejections
 from secest_ros.messages.types import BagTypes
-from secest_ros.reading import SECOND, Reading, Rejection
+from secest_ros.reading import OTHER_FRAME, SECOND, Reading, Rejection
 from secest_ros.recordings.decoding import ENCODINGS, Decoder, unknown_encoding
 from secest_ros.recordings.recording import Event, Recording
 from secest_ros.recordings.sim_clock import SimClock
@@ -23,6 +23,7 @@ from secest_ros.text import listing, printable
 
 IDLE_TICKS = 20_000
 """The most ticks between two messages. A clock that is set while recording leaves decades."""
+_LISTED_FRAMES = 20
 
 
 def describe_topics(bag: Bag) -> str:
@@ -62,6 +63,10 @@ class BagRecording(Recording):
         self._sensors_on: dict[str, list[int]] = {}
         self._frames: dict[int, str] = {}
         """The frame in which each sensor first gave a position."""
+        self._addressed: set[int] = set()
+        """The sensors for which some message was meant."""
+        self._other_frames: dict[str, dict[str, None]] = {}
+        """By topic, the first frames that are no sensor's."""
         try:
             self._connect()
             self._choose_clock(use_sim_time)
@@ -118,7 +123,14 @@ class BagRecording(Recording):
         if decoder is None or message is None:
             reason = 'malformed message' if decoder else 'wrong type'
             return rejections(time, self._sensors_on[channel.topic], reason)
-        return self._codec_for(channel, decoder.store).read(time, message)
+        items = self._codec_for(channel, decoder.store).read(time, message)
+        if isinstance(items[0], Rejection) and items[0].reason == OTHER_FRAME:
+            frames = self._other_frames.setdefault(channel.topic, {})
+            if len(frames) < _LISTED_FRAMES:
+                frames[f"'{message.header.frame_id[:FRAME_ID_LENGTH]}'"] = None
+        else:
+            self._addressed.update(item.sensor for item in items)
+        return items
 
     def _codec_for(self, channel: Channel, store: Typestore) -> TopicCodec:
         key = channel.topic, store
@@ -226,4 +238,12 @@ class BagRecording(Recording):
         if len(set(frames.values())) > 1:
             each = listing(f"{name} in '{frame}'" for name, frame in frames.items())
             notes.append(f'the positions are in different frames, and are not transformed: {each}')
+        for topic, others in self._other_frames.items():
+            unheard = [i for i in self._sensors_on[topic] if i not in self._addressed]
+            if unheard:
+                notes.append(
+                    f'{listing(self.config.inputs[i].name for i in unheard)}: no message on '
+                    f'{topic} has that frame_id; the frames that no sensor takes are '
+                    f'{listing(others, _LISTED_FRAMES)}'
+                )
         return notes

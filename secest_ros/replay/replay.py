@@ -1,5 +1,6 @@
 """The loop from a recording's readings to ticks."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -10,6 +11,8 @@ from secest_ros.reading import Reading, Rejection
 from secest_ros.recordings import Recording
 
 _HINT_STRIDE = 10
+# Another reference for heights lasts, and a stray fix does not.
+_LASTING_SHARE = 0.1
 
 
 class Replay:
@@ -27,6 +30,8 @@ class Replay:
 
             self._attacker = Attacker(self.config)
         self._hints: dict[tuple[str, tuple[str, ...]], str] = {}
+        self._hinted: Counter[tuple[str, tuple[str, ...]]] = Counter()
+        self._ticks = 0
         self._time = 0
         self._jumps = 0
         self._first_jump = 0
@@ -46,7 +51,13 @@ class Replay:
                 f'the time steps back {self._jumps:,} time(s), first to '
                 f'{format_seconds(self._first_jump)}; the means were cleared there'
             )
-        return warnings + [doubt.text for doubt in self.fusion.doubts()] + [*self._hints.values()]
+        least = _LASTING_SHARE * self._ticks / _HINT_STRIDE
+        hints = [
+            text
+            for key, text in self._hints.items()
+            if key[0] != 'altitude' or self._hinted[key] >= least
+        ]
+        return warnings + [doubt.text for doubt in self.fusion.doubts()] + hints
 
     def liars(self, time: int) -> tuple[str, ...]:
         """Return the names of the sensors under attack at `time` nanoseconds."""
@@ -54,7 +65,6 @@ class Replay:
 
     def __iter__(self) -> Iterator[Tick]:
         fusion, attacker, clock = self.fusion, self._attacker, ClockWatch()
-        ticks = 0
         for event in self._recording.events():
             time = event if isinstance(event, int) else event.time
             if clock.jumped_back(time):
@@ -63,10 +73,11 @@ class Replay:
                 if attacker and (filtered := attacker.watched(time)):
                     fusion.add(filtered)
                 tick, self._time = fusion.tick(time), time
-                if ticks % _HINT_STRIDE == 0:
+                if self._ticks % _HINT_STRIDE == 0:
                     for hint in tick_hints(self.config, tick):
                         self._hints[hint.kind, hint.sensors] = hint.text
-                ticks += 1
+                        self._hinted[hint.kind, hint.sensors] += 1
+                self._ticks += 1
                 yield tick
                 self.latest = {}
             elif isinstance(event, Rejection):

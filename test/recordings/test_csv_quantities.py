@@ -64,3 +64,17 @@ def test_a_scalar_sensor_finds_the_column_named_as_the_state(read):
     text = long('t,sensor,battery,depth', '3.3,12.5')
     readings = read(text, {'state': ['depth'], 'sensors': ['a', 'b']})
     assert [each.values for each in readings] == [(12.5,)] * 8
+
+
+@pytest.mark.parametrize(
+    ('header', 'cells', 'seconds'),
+    [
+        ('Year,Month,Day,Hour,Minute', '2025,3,12,22,{}', 60),
+        ('day,month,year,hours,minutes,seconds', '12,3,25,22,0,{}.0', 1),
+        ('yr,mo,dy,hr,min,sec,ms', '2025,03,12,22,00,00,{}', 0.001),
+    ],
+)
+def test_the_time_may_have_a_column_for_each_part(read, header, cells, seconds):
+    text = '\n'.join([f'{header},a', *(f'{cells.format(row)},1.5' for row in range(12)), ''])
+    times = [each.time for each in read(text, {'state': ['x'], 'sensors': ['a']})]
+    assert times == [1_741_816_800 * 10**9 + row * round(seconds * 1e9) for row in range(12)]

@@ -16,7 +16,7 @@ from secest_ros.recordings.table.header import (
     unit_after_comma,
 )
 from secest_ros.recordings.table.numbers import NumberStyle, is_missing, is_number
-from secest_ros.recordings.table.time_column import find_time, guess_time
+from secest_ros.recordings.table.time_column import find_time, guess_time, joined_time
 from secest_ros.recordings.table.times import TimeStyle, time_rank
 from secest_ros.text import open_text, printable
 
@@ -132,8 +132,9 @@ class Sheet:
         )
         texts = [self.time_cell(cells) for _, cells in rows]
         heading = ' '.join(self.names[column] for column in self.time_columns)
+        in_parts = len(self.time_columns) > 2
         self.times = TimeStyle(
-            (heading, self.units[self.time_columns[-1]]),
+            ('time [yy-mm-dd]', '') if in_parts else (heading, self.units[self.time_columns[-1]]),
             [text for text in texts if re.search(r'\d', text)],
             lambda: (self.time_cell(cells) for _, cells in self._records()),
             self.numbers,
@@ -198,7 +199,7 @@ class Sheet:
 
     def time_cell(self, cells: list[str]) -> str:
         """Return the text of a row's time."""
-        return ' '.join([cells[column].strip() for column in self.time_columns])
+        return joined_time([cells[column].strip() for column in self.time_columns])
 
     def _lines(self) -> Generator[str, None, None]:
         size = max(1, self.path.stat().st_size)

@@ -8,17 +8,36 @@ from secest_ros.errors import SecestError
 from secest_ros.recordings.table.dates import is_moment
 from secest_ros.recordings.table.header import folded
 from secest_ros.recordings.table.numbers import NumberStyle
-from secest_ros.recordings.table.times import is_date_name, is_recent, mentions_time, time_rank
+from secest_ros.recordings.table.times import (
+    is_date_name,
+    is_recent,
+    mentions_time,
+    time_rank,
+    words_of,
+)
 from secest_ros.text import listing, printable
 
 Rows = Sequence[Sequence[str]]
 
+_CALENDAR_NAMES = (
+    ('year', 'yr', 'yy', 'yyyy'),
+    ('month', 'mon', 'mo'),
+    ('day', 'dy', 'dd'),
+    ('hour', 'hours', 'hr', 'hh'),
+    ('minute', 'minutes', 'min', 'mn'),
+    ('second', 'seconds', 'sec', 'ss'),
+    ('millisecond', 'milliseconds', 'msec', 'ms'),
+)
+
 
 def find_time(names: Sequence[str], taken: Sequence[int], rows: Rows) -> list[int]:
-    """Return the time column, or the date's and the time of day's where they stand apart."""
+    """Return the time column, or those of its parts: a date and a clock, or a year and so on."""
     free = sorted(set(range(len(names))) - set(taken))
     ranked = sorted((rank, i) for i in free if (rank := time_rank(names[i])) is not None)
     dated = [i for i in free if rows and is_moment(rows[0][i])]
+    calendar = _calendar_columns(names, free)
+    if calendar and not dated and all(i in calendar for _, i in ranked):
+        return calendar
     if not ranked and not dated:
         rising = _rising(rows, free)
         likely = [
@@ -51,6 +70,30 @@ def guess_time(rows: Rows) -> list[int]:
         'no header was found, and it is unclear which column holds the time; '
         'add a first line that names the columns, as in t,front,back'
     )
+
+
+def joined_time(parts: Sequence[str]) -> str:
+    """Return as one text the cells of the columns that `find_time` gave."""
+    if len(parts) <= 2:
+        return ' '.join(parts)
+    if not all(parts):
+        return ''
+    year, month, day, hour, minute, second = [*parts, '0', '0', '0'][:6]
+    seconds = re.sub(r'^\d(?!\d)', r'0\g<0>', second) + ''.join(f'.{p:0>3}' for p in parts[6:])
+    return f'{year:0>2}-{month:0>2}-{day:0>2} {hour:0>2}:{minute:0>2}:{seconds}'
+
+
+def _calendar_columns(names: Sequence[str], free: Sequence[int]) -> list[int]:
+    """Return the columns of the year, month, day and any finer parts."""
+    named = {' '.join(words_of(names[column])): column for column in reversed(free)}
+    columns = []
+    for spellings in _CALENDAR_NAMES:
+        found = [named[each] for each in spellings if each in named]
+        if not found:
+            break
+        columns.append(found[0])
+    # A day alone is too coarse to pass for the time, if the hour is merely named otherwise.
+    return columns if len(columns) > 3 else []
 
 
 def _date_and_clock(rows: Rows, dated: Sequence[int]) -> list[int]:
