@@ -1,4 +1,4 @@
-"""Columns that are named by what they hold, and places in degrees."""
+"""Columns that are named by what they hold, places in degrees, and times in several parts."""
 
 import pymap3d
 import pytest
@@ -7,6 +7,7 @@ from secest_ros import SecestError
 from secest_ros.config import parse_config
 from secest_ros.reading import FIX_AT_ZERO
 from secest_ros.recordings import open_recording
+from secest_ros.recordings.table import Table
 
 DATUM = [37.42, -122.09, -28.0]
 LOCAL = (120.0, -45.0, 3.0)
@@ -78,3 +79,42 @@ def test_the_time_may_have_a_column_for_each_part(read, header, cells, seconds):
     text = '\n'.join([f'{header},a', *(f'{cells.format(row)},1.5' for row in range(12)), ''])
     times = [each.time for each in read(text, {'state': ['x'], 'sensors': ['a']})]
     assert times == [1_741_816_800 * 10**9 + row * round(seconds * 1e9) for row in range(12)]
+
+
+@pytest.mark.parametrize(
+    ('header', 'cells', 'step'),
+    [
+        ('header.stamp.sec,header.stamp.nanosec', '1741816800,{}0000000', 10**7),
+        ('date,time,ms', '2025-03-12,22:00:00,{}', 10**6),
+        ('TIMESTAMP_START', '2025031222{:02}', 60 * 10**9),
+        ('time', '202503122200{:02}', 10**9),
+        ('time', '"Mar 12, 2025 @ 22:00:{:02}.000"', 10**9),
+        ('time', '2025-03-12 23:00:{:02} +0100 CET', 10**9),
+        ('time', 'Wed Mar 12 2025 23:00:{:02} GMT+0100 (Central European Standard Time)', 10**9),
+    ],
+)
+def test_times_as_programs_print_them(read, header, cells, step):
+    text = '\n'.join([f'{header},a', *(f'{cells.format(row)},1.5' for row in range(12)), ''])
+    times = [each.time for each in read(text, {'state': ['x'], 'sensors': ['a']})]
+    assert times == [1_741_816_800 * 10**9 + row * step for row in range(12)]
+
+
+@pytest.mark.parametrize(
+    'times', [('2025031223', '2025031300'), ('2025-03-12 23:00', '2025-03-12 24:00')]
+)
+def test_an_hour_runs_on_to_midnight(read, times):
+    first, second = read('time,a\n{},1\n{},2\n'.format(*times), {'state': ['x'], 'sensors': ['a']})
+    assert (first.time, second.time) == (1_741_820_400 * 10**9, 1_741_824_000 * 10**9)
+
+
+def test_a_delay_in_milliseconds_is_no_part_of_the_time(read):
+    text = 't,latency_ms,a\n0,30,1\n0,20,2\n1,40,3\n1,10,4\n'
+    times = [each.time for each in read(text, {'state': ['x'], 'sensors': ['a']})]
+    assert times == [0, 0, 10**9, 10**9]
+
+
+@pytest.mark.parametrize(('per_second', 'names'), [(4, ['n_0', 'n_1', 'n_2', 'n_3']), (2, None)])
+def test_numbers_under_any_name_are_sensors_if_all_come_at_each_time(tmp_path, per_second, names):
+    rows = [f'{row // per_second},{row % 4},1.5' for row in range(40)]
+    (path := tmp_path / 'log.csv').write_text('\n'.join(['t,n,temp', *rows, '']))
+    assert Table(path, (), lambda *_: None).names == (names or ['t', 'n', 'temp'])

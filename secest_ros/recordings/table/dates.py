@@ -53,6 +53,8 @@ _OTHER_CLOCKS = (
     (re.compile(r'(?<=\d)[T_ ](\d\d)([-.]?)(\d\d)\2(\d\d)(?=$|[.,Z+])', re.ASCII), r' \1:\3:\4'),
     (re.compile(r' (\d\d?) ?([AP]M)$', re.IGNORECASE | re.ASCII), r' \1:00 \2'),
 )
+# Words that say nothing more: an @ before the clock, and a zone's name after its offset.
+_REDUNDANT = re.compile(r' @(?= )|(?<=[-+]\d{4}) (?:\([^()]*\)|[A-Z]{3,5})$')
 _NUMERIC = re.compile(r'(?:[A-Za-z]{2,9},? )?(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)', re.ASCII)
 _COMPACT = re.compile(r'((?:19|20)\d\d)()(\d\d)(\d\d)', re.ASCII)
 # By their first letters: English, German, French, Spanish, Italian and Dutch.
@@ -89,7 +91,9 @@ class Moment(NamedTuple):
         if not (clock := self.clock):
             return 0
         hour, minute, second = int(clock['hour']), int(clock['minute']), int(clock['second'] or 0)
-        if hour > 23 or minute > 59 or second > 59:
+        # Loggers of sums and means end a day at 24:00.
+        day_ends = self.date and (hour, minute, second) == (24, 0, 0) and not clock['half']
+        if (hour > 23 and not day_ends) or minute > 59 or second > 59:
             return None
         if clock['half']:
             hour = hour % 12 + 12 * (clock['half'] in 'Pp')
@@ -98,7 +102,7 @@ class Moment(NamedTuple):
 
 def split_moment(cell: str) -> Moment | None:
     """Return the cell's date and time of day, if it is shaped like either."""
-    text = tidy(cell)
+    text = _REDUNDANT.sub('', tidy(cell))
     if not 3 < len(text) <= _LONGEST:
         return None
     clock = _MOMENT.fullmatch(text) if ':' in text else None

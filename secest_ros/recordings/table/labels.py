@@ -147,7 +147,14 @@ def _candidates(sheet: Sheet, rows: Sequence[Row]) -> list[int]:
         )
         if numbered or _is_text(cells):
             found.append(column)
-    return found
+    return found or _unnamed_numbers(sheet, rows)
+
+
+def _unnamed_numbers(sheet: Sheet, rows: Sequence[Row]) -> list[int]:
+    """Return a column that may number the sensors under any name, beside one of readings."""
+    others = [c for c, name in enumerate(sheet.names) if name and c not in sheet.time_columns]
+    whole = [c for c in others if all(row[c].strip().isdecimal() for _, row in rows)]
+    return whole if len(others) == 2 and len(whole) == 1 else []
 
 
 def _refines(
@@ -188,6 +195,10 @@ def _is_borne_out(
         return False
     if not sheet.header.is_written:
         return restarts and len(set(timed)) == len(timed) and len(spans) <= _MOST_BARE_IDS
+    if not _is_id(name):
+        # A counter that wraps has only some of its values at each time.
+        full = len(timed) >= 0.8 * len(spans) * len({time for time, _ in timed})
+        return full and len(set(timed)) == len(timed)
     if words_of(name) == ['id']:
         return len(spans) <= _MOST_BARE_IDS or len(labels.values) == 1
     # A column called sensor may hold one sensor's whole numbers, beside others that read alike.

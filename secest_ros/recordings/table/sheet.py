@@ -16,7 +16,12 @@ from secest_ros.recordings.table.header import (
     unit_after_comma,
 )
 from secest_ros.recordings.table.numbers import NumberStyle, is_missing, is_number
-from secest_ros.recordings.table.time_column import find_time, guess_time, joined_time
+from secest_ros.recordings.table.time_column import (
+    find_time,
+    fraction_digits,
+    guess_time,
+    joined_time,
+)
 from secest_ros.recordings.table.times import TimeStyle, time_rank
 from secest_ros.text import open_text, printable
 
@@ -60,6 +65,8 @@ class Sheet:
         self._warn = warn
         self._line = 0
         self._line_is_whole = True
+        self._decimals = 0
+        """If not 0, the last of the time's columns holds so many decimals of its seconds."""
         with self.located():
             self._refuse_other_formats()
             with closing(self._lines()) as lines:
@@ -122,6 +129,11 @@ class Sheet:
             raise SecestError('there are no rows of numbers below the header')
         if not self.header.is_written:
             self.time_columns = guess_time([cells for _, cells in self.sample])
+        self._decimals, after = 0, self.time_columns[-1] + 1
+        if after < len(self.names) and after not in (*taken, *self.time_columns):
+            rows = [(self.time_cell(cells), cells[after].strip()) for _, cells in self.sample]
+            self._decimals = fraction_digits(self.names[after], rows)
+            self.time_columns += [after] * bool(self._decimals)
 
     def learn_styles(self, columns: Sequence[int], rows: Sequence[Row]) -> None:
         """Learn from these rows how the times, and the numbers in `columns`, are written."""
@@ -131,10 +143,10 @@ class Sheet:
             (cells[column] for _, cells in rows for column in used), self.header.delimiter
         )
         texts = [self.time_cell(cells) for _, cells in rows]
-        heading = ' '.join(self.names[column] for column in self.time_columns)
-        in_parts = len(self.time_columns) > 2
+        whole = self.time_columns[:-1] if self._decimals else self.time_columns
+        heading = ' '.join(self.names[column] for column in whole)
         self.times = TimeStyle(
-            ('time [yy-mm-dd]', '') if in_parts else (heading, self.units[self.time_columns[-1]]),
+            ('time [yy-mm-dd]', '') if len(whole) > 2 else (heading, self.units[whole[-1]]),
             [text for text in texts if re.search(r'\d', text)],
             lambda: (self.time_cell(cells) for _, cells in self._records()),
             self.numbers,
@@ -199,7 +211,10 @@ class Sheet:
 
     def time_cell(self, cells: list[str]) -> str:
         """Return the text of a row's time."""
-        return joined_time([cells[column].strip() for column in self.time_columns])
+        parts = [cells[column].strip() for column in self.time_columns]
+        if not self._decimals:
+            return joined_time(parts)
+        return f'{joined_time(parts[:-1])}.{parts[-1]:0>{self._decimals}}' if all(parts) else ''
 
     def _lines(self) -> Generator[str, None, None]:
         size = max(1, self.path.stat().st_size)

@@ -26,8 +26,16 @@ _CALENDAR_NAMES = (
     ('hour', 'hours', 'hr', 'hh'),
     ('minute', 'minutes', 'min', 'mn'),
     ('second', 'seconds', 'sec', 'ss'),
-    ('millisecond', 'milliseconds', 'msec', 'ms'),
 )
+_FRACTION_DIGITS = {
+    name: digits
+    for digits, names in (
+        (3, 'ms msec millis millisecond milliseconds'),
+        (6, 'us usec micros microsecond microseconds'),
+        (9, 'ns nsec nsecs nanos nanosec nanosecs nanosecond nanoseconds'),
+    )
+    for name in names.split()
+}
 
 
 def find_time(names: Sequence[str], taken: Sequence[int], rows: Rows) -> list[int]:
@@ -39,6 +47,14 @@ def find_time(names: Sequence[str], taken: Sequence[int], rows: Rows) -> list[in
     if calendar and not dated and all(i in calendar for _, i in ranked):
         return calendar
     if not ranked and not dated:
+        ends = {i: ''.join(words_of(names[i])[-1:]) for i in free}
+        stamps = [
+            i
+            for i, end in ends.items()
+            if end in ('sec', 'secs') and _FRACTION_DIGITS.get(ends.get(i + 1, '')) == 9
+        ]
+        if len(stamps) == 1:
+            return stamps
         rising = _rising(rows, free)
         likely = [
             i for i, values in rising.items() if is_recent(values[0]) or mentions_time(names[i])
@@ -79,8 +95,26 @@ def joined_time(parts: Sequence[str]) -> str:
     if not all(parts):
         return ''
     year, month, day, hour, minute, second = [*parts, '0', '0', '0'][:6]
-    seconds = re.sub(r'^\d(?!\d)', r'0\g<0>', second) + ''.join(f'.{p:0>3}' for p in parts[6:])
+    seconds = re.sub(r'^\d(?!\d)', r'0\g<0>', second)
     return f'{year:0>2}-{month:0>2}-{day:0>2} {hour:0>2}:{minute:0>2}:{seconds}'
+
+
+def fraction_digits(name: str, rows: Sequence[tuple[str, str]]) -> int:
+    """Return how many decimals the column after the time adds to it, as nanosec does; or 0.
+
+    `rows` pairs the times with that column's cells.
+    """
+    digits = _FRACTION_DIGITS.get(''.join(words_of(name)[-1:]), 0)
+    rows = [(time, cell) for time, cell in rows if time and cell]
+    if not (digits and rows) or not all(
+        re.fullmatch(r'\d+|.*\d:\d\d:\d\d', time) and re.fullmatch(rf'[0-9]{{1,{digits}}}', cell)
+        for time, cell in rows
+    ):
+        return 0
+    # Milliseconds may also be a delay or a reading, which would not rise within each second.
+    steps = [int(b[1]) - int(a[1]) for a, b in pairwise(rows) if a[0] == b[0]]
+    rises = 10 * sum(step < 0 for step in steps) < sum(step > 0 for step in steps)
+    return digits if digits == 9 or rises else 0
 
 
 def _calendar_columns(names: Sequence[str], free: Sequence[int]) -> list[int]:

@@ -36,6 +36,10 @@ _BARE_UNITS = ('seconds', 'millis', 'milliseconds', 'micros', 'microseconds', 'n
 # Seconds since 1970 from 1990 to 2100. No two units put one number in this range.
 _RECENT = (6.3e8, 4.1e9)
 _LONGEST_STEP = 1e6
+# 202412312359, from the year down to the hour, the minute or the second.
+_DIGITS = re.compile(
+    r'((?:19|20)\d\d)(0[1-9]|1[012])(0[1-9]|[12]\d|3[01])([01]\d|2[0-4])([0-5]\d)?([0-5]\d)?'
+)
 _LIMIT = 2**63 - 1
 # The day that spreadsheets count as 0.
 _DAY_ZERO = (datetime(1899, 12, 30) - datetime(1970, 1, 1)).days * _DAY
@@ -95,12 +99,19 @@ class TimeStyle:
         self._name = heading[0]
         self._numbers = numbers
         label = ' '.join(heading)
-        moments = list(filter(None, map(split_moment, cells)))
+        in_digits = bool(cells) and all(map(_DIGITS.fullmatch, cells))
+        self._split = _split_digits if in_digits and not _stated_unit(*heading) else split_moment
+        moments = list(filter(None, map(self._split, cells)))
         self._dated = 2 * len(moments) > len(cells)
-        self._calendar = Calendar(label, moments, lambda: filter(None, map(split_moment, every())))
+        self._calendar = Calendar(label, moments, lambda: filter(None, map(self._split, every())))
         self.unit_is_assumed = False
         self.doubt = self._calendar.doubt
         """Says how the times are read, if they could mean something else."""
+        if self._split is _split_digits and is_recent(float(cells[0])):
+            self.doubt = (
+                f"times such as '{cells[0]}' are read as year, month, day and hour; "
+                'if they are seconds, name the column t_s'
+            )
         self._origin = 0
         self._unit = _stated_unit(*heading) or (SECOND if self._dated else self._infer(cells))
         undated = self._dated and not any(moment.date for moment in moments)
@@ -116,7 +127,7 @@ class TimeStyle:
 
     def nanoseconds(self, cell: str) -> int | None:
         """Return the cell's time, or None if it is not written as the column's times are."""
-        time = self._moment(split_moment(cell)) if self._dated else self._number(cell)
+        time = self._moment(self._split(cell)) if self._dated else self._number(cell)
         if time is not None and abs(time) > _LIMIT:
             raise SecestError(f"the time '{printable(cell, 60)}' is beyond the range of ROS time")
         return time
@@ -207,6 +218,11 @@ class TimeStyle:
             return None
         whole = self._calendar.seconds(moment)
         return None if whole is None else whole * SECOND + fraction
+
+
+def _split_digits(cell: str) -> Moment | None:
+    found = _DIGITS.fullmatch(cell)
+    return split_moment('{}-{}-{} {}:{}:{}'.format(*found.groups('00'))) if found else None
 
 
 def _stated_unit(name: str, unit: str) -> int | None:
