@@ -21,11 +21,12 @@ from secest_ros.recordings.column_names import (
 )
 from secest_ros.recordings.place_columns import PlaceColumns
 from secest_ros.recordings.recording import Event, Recording
+from secest_ros.recordings.stamp_columns import find_stamps, read_stamp
 from secest_ros.recordings.table import Table
 from secest_ros.recordings.table.gathered import not_a_number
 from secest_ros.recordings.table.header import MissingColumnError
 from secest_ros.recordings.table.numbers import is_missing
-from secest_ros.text import printable
+from secest_ros.text import listing, printable
 
 
 class CsvRecording(Recording):
@@ -41,6 +42,13 @@ class CsvRecording(Recording):
             self._find_watch(config.watch)
         self._places = self._find_places()
         self._stamped = [sensor.time_source == 'stamp' for sensor in config.inputs]
+        self._stamps = find_stamps(self._table, self._columns)
+        if claiming := [sensor.name for sensor in config.sensors if sensor.use_covariance]:
+            self._warn(
+                'covariance',
+                f'{path}: no covariance is read from a table, so use_covariance does not widen '
+                f'the errors of {listing(claiming)}; replay a bag for that',
+            )
         step = self._table.step / SECOND
         if self._table.unit_is_assumed and step >= min(config.timeout, config.window or 5.0):
             self._warn(
@@ -64,6 +72,9 @@ class CsvRecording(Recording):
             for time, cells in self._table.rows():
                 for sensor, columns in enumerate(self._columns):
                     item = self._read(time, sensor, [cells[column] for column in columns])
+                    if self._stamps[sensor] and isinstance(item, Reading):
+                        stamp = read_stamp(self._table, [cells[c] for c in self._stamps[sensor]])
+                        item = item._replace(stamp=stamp)
                     if item is not None:
                         heard = heard or (isinstance(item, Reading) and sensor < sensors)
                         yield item
@@ -167,7 +178,7 @@ class CsvRecording(Recording):
                 if read == OUT_OF_RANGE:
                     self._warn('place', f'{self._table.place}: a place must be in decimal degrees')
                 return Rejection(time, sensor, read)
-            # A table has no stamps, so its own time is the best that is known.
+            # Without a column of stamps, the row's time is the best that is known.
             return Reading(time, sensor, read, time if self._stamped[sensor] else None)
         for cell in cells:
             if not is_missing(cell) and self._table.numbers.value(cell) is None:

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from secest_ros.errors import SecestError
-from secest_ros.recordings.table.labels import Labels, cell_label, names_a_value
+from secest_ros.recordings.table.labels import STAMP, Labels, cell_label, names_a_value
 from secest_ros.recordings.table.numbers import is_missing, tidy
 from secest_ros.recordings.table.sheet import Sheet, Warn
 from secest_ros.text import printable
@@ -62,6 +62,9 @@ class Gathered:
     def add(self, sheet: Sheet, labels: Labels, prefix: str = '') -> None:
         """Read a whole file. `prefix` comes before its sensors' names."""
         key_columns = (*labels.sensor, *labels.field)
+        taken = {*sheet.time_columns, *labels.values}
+        stamps = [c for c, name in enumerate(sheet.names) if c not in taken and STAMP.search(name)]
+        labels = labels._replace(values=(*labels.values, *stamps))
         known: dict[tuple[str, ...], int] = {}
         by_name: dict[tuple[str, ...], int] = {}
         previous, interleaved = -1, False
@@ -166,7 +169,8 @@ class Gathered:
         sensor, quantity = _joined(name[:split]), _joined(name[split:])
         self._series.append(_Series(_joined(name), len(self.columns), len(labels.values)))
         plain = [column for column in labels.values if names_a_value(sheet.names[column])]
-        main = plain if len(plain) == 1 else labels.values[: len(labels.values) == 1]
+        read = [column for column in labels.values if not STAMP.search(sheet.names[column])]
+        main = plain if len(plain) == 1 else read[: len(read) == 1]
         for column in labels.values:
             own = _joined([quantity, '' if column in main else sheet.names[column]])
             unit = sheet.units[column] or _bracketed(sheet.names[column])

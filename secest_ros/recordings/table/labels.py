@@ -11,6 +11,9 @@ from secest_ros.recordings.table.numbers import is_missing, is_number, tidy
 from secest_ros.recordings.table.sheet import Row, Sheet
 from secest_ros.recordings.table.times import mentions_time, time_rank, words_of
 
+STAMP = re.compile(r'header[/._]stamp(?:[/._](?P<part>secs?|nsecs?|nanosec))?$', re.IGNORECASE)
+"""How an export of messages ends the name of their stamp."""
+
 # In order of preference.
 _SENSOR_WORDS = (
     *('sensor', 'entity', 'topic', 'anchor', 'beacon', 'probe', 'receiver', 'device', 'dev'),
