@@ -41,6 +41,7 @@ class CsvRecording(Recording):
         if config.watch:
             self._find_watch(config.watch)
         self._places = self._find_places()
+        self._partial = False
         self._stamped = [sensor.time_source == 'stamp' for sensor in config.inputs]
         self._stamps = find_stamps(self._table, self._columns)
         if claiming := [sensor.name for sensor in config.sensors if sensor.use_covariance]:
@@ -81,6 +82,8 @@ class CsvRecording(Recording):
                 yield time
         if not heard:
             causes = ''.join(f'; {note}' for note in self.warnings[:1])
+            if self._partial:
+                causes += "; all of a sensor's columns must be filled at one time"
             raise SecestError(f'{self.path}: no row holds a time and a reading{causes}')
 
     def tick_rate(self, period: float) -> float:
@@ -184,4 +187,7 @@ class CsvRecording(Recording):
             if not is_missing(cell) and self._table.numbers.value(cell) is None:
                 self._warn('text', not_a_number(self._table.place, cell))
                 return Rejection(time, sensor, 'not a number')
-        return Rejection(time, sensor, 'wrong length') if values else None
+        if not values:
+            return None
+        self._partial = True
+        return Rejection(time, sensor, 'wrong length')

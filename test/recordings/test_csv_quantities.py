@@ -118,3 +118,8 @@ def test_numbers_under_any_name_are_sensors_if_all_come_at_each_time(tmp_path, p
     rows = [f'{row // per_second},{row % 4},1.5' for row in range(40)]
     (path := tmp_path / 'log.csv').write_text('\n'.join(['t,n,temp', *rows, '']))
     assert Table(path, (), lambda *_: None).names == (names or ['t', 'n', 'temp'])
+
+
+def test_axes_that_never_come_together_are_named_as_the_cause(read):
+    with pytest.raises(SecestError, match='must be filled at one time'):
+        read('t,a_x,a_y\n0,1,\n1,,2\n', {'state': ['x', 'y'], 'sensors': ['a']})
