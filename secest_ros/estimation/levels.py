@@ -8,6 +8,10 @@ from scipy.special import chdtrc, chdtri
 
 from secest_ros.arrays import Indices, Vector
 
+# With `delta` there is no risk to hold these two verdicts to.
+INCONSISTENCY_RISK = 1e-6
+SUSPICION_RISK = 1e-3
+
 
 def degrees_of_freedom(sizes: Indices, q: int) -> int:
     """Return ν: the rows of these sensors, less those of the q smallest."""

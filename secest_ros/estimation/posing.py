@@ -54,11 +54,11 @@ class ProblemBuilder:
     def __init__(self, model: Model, observability: Observability, suspicion: float) -> None:
         self._model, self._observability, self._suspicion = model, observability, suspicion
         order = np.argsort(model.groups, kind='stable')
-        self._layout = np.concatenate([order, [0], model.sizes.cumsum()]).astype(np.int64)
-        self._table = np.column_stack([model.H, model.variances()])
+        self.layout = np.concatenate([order, [0], model.sizes.cumsum()]).astype(np.int64)
+        self.table = np.column_stack([model.H, model.variances()])
         self.limit = 1e60 * float(model.noise_stddev.min())
         """Values are clipped to this, so that no square overflows."""
-        self._whole = self._redundancy(np.arange(model.m), Status.OK)
+        self.whole = self._redundancy(np.arange(model.m), Status.OK)
         self._known: dict[bytes, Redundancy] = {}
         self._checks: dict[bytes, Generator[Status, None, Status]] = {}
 
@@ -66,14 +66,14 @@ class ProblemBuilder:
         self, measurements: Measurements, scale: float = 1.0, deadline: float = inf
     ) -> PosedProblem:
         """Return the problem for the values times `scale`."""
-        model, m, table = self._model, self._model.m, self._table
+        model, m, table = self._model, self._model.m, self.table
         values, variances, bounded = measurements
         if scale != 1:
             values = values * scale
         rows: Matrix = np.empty(table.shape)
         places: Indices = np.empty(2 * m + 1, np.int64)
         present, length, largest, fault = whiten(
-            table, self._layout, values, variances, bounded, self.limit, rows, places
+            table, self.layout, values, variances, bounded, self.limit, rows, places
         )
         if fault == MALFORMED:
             raise SecestError(
@@ -83,12 +83,12 @@ class ProblemBuilder:
         if fault == UNEVEN:
             variances = tempered(measurements, model, table[:, -1]).variances
             present, length, largest, _ = whiten(
-                table, self._layout, values, variances, bounded, self.limit, rows, places
+                table, self.layout, values, variances, bounded, self.limit, rows, places
             )
         sensors, starts = places[:present], places[m : m + present + 1]
         if present == m:
             return PosedProblem(
-                Problem(rows, starts, model.q), sensors, self._whole, length, largest
+                Problem(rows, starts, model.q), sensors, self.whole, length, largest
             )
         redundancy = self._known.get(sensors.tobytes()) or self._assess(sensors, deadline)
         problem = Problem(rows[: starts[-1]], starts, model.q)

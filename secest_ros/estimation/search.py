@@ -18,7 +18,7 @@ from secest_ros.estimation.proofs.proof import Extent, Proof, share_of
 from secest_ros.estimation.region import Region
 
 # A radius this close to the lower bound counts as the least.
-_EXACT = 1e-5
+EXACT = 1e-5
 # Subsets that reach out by less are not worth a round: tied sensors can give millions of them.
 _CLOSE = 1e-7
 _MOST_ROUNDS = 300
@@ -37,6 +37,11 @@ def kernels_for(proof: type[Proof], n: int) -> list[Any]:
     """Return all that a search with this proof calls, for a state of n components."""
     small = [fit_small] if n <= COMPILED_UP_TO else []
     return [whiten, enclose, farthest_points, clear, *small, *proof.kernels]
+
+
+def inside(delta: float, rounding: float) -> float:
+    """Leave room for what is added to a radius, so that it stays within delta."""
+    return max(delta * (1 - _CLOSE - 3 * SLACK - 8 * GAP) - 2 * rounding, 0.5 * delta)
 
 
 class Search:
@@ -85,7 +90,7 @@ class Search:
         return self._last
 
     def _is_least(self, lower: float, proven: float) -> bool:
-        least = lower * (1 + _EXACT)
+        least = lower * (1 + EXACT)
         return proven <= least or proven <= least + 1e-6 * float(
             self.working.fits.deviations[0, -1]
         )
@@ -159,6 +164,4 @@ class Search:
         return whole.beyond(ball.center, ball.radius, limits)
 
     def _inside(self, delta: float) -> float:
-        """Leave room for what `enclose` adds to a radius, so that it stays within delta."""
-        padding = 2 * self.working.rounding(self.working.best_fit())
-        return max(delta * (1 - _CLOSE - 3 * SLACK - 8 * GAP) - padding, 0.5 * delta)
+        return inside(delta, self.working.rounding(self.working.best_fit()))

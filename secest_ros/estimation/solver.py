@@ -10,8 +10,10 @@ import numpy as np
 
 from secest_ros.estimation import proofs
 from secest_ros.estimation.fence import Fence
-from secest_ros.estimation.levels import level_at, risk_at
+from secest_ros.estimation.kernels.fitting import COMPILED_UP_TO
+from secest_ros.estimation.levels import INCONSISTENCY_RISK, SUSPICION_RISK, level_at, risk_at
 from secest_ros.estimation.observability import Observability
+from secest_ros.estimation.outright import Outright
 from secest_ros.estimation.posing import PosedProblem, ProblemBuilder
 from secest_ros.estimation.proofs.proof import share_of
 from secest_ros.estimation.results import Ball, Ellipsoid, Estimate, Status
@@ -20,9 +22,6 @@ from secest_ros.estimation.trimmed import trimmed_mean
 from secest_ros.model.measurements import Measurements
 from secest_ros.model.rig import Model
 
-# With `delta` there is no risk to hold these two verdicts to.
-_INCONSISTENCY_RISK = 1e-6
-_SUSPICION_RISK = 1e-3
 _MOST_ELLIPSOIDS = 16
 
 
@@ -41,7 +40,7 @@ class Solver:
 
     def __init__(self, model: Model, observability: Observability, settings: Settings) -> None:
         self._model, self._settings = model, settings
-        self._suspicion = settings.risk or _SUSPICION_RISK
+        self._suspicion = settings.risk or SUSPICION_RISK
         self._builder = ProblemBuilder(model, observability, self._suspicion)
         self._cushion = level_at(self._suspicion, model.n)
         self._proof = proofs.load(settings.proof)
@@ -49,8 +48,13 @@ class Solver:
         branches = settings.proof in ('tree', 'guarded_boxes')
         fenced = branches and Fence.is_needed(model, settings.time_limit or inf)
         self._fence = Fence(model) if fenced else None
+        plain = settings.method == 'chebyshev' and not settings.intervals
+        small = plain and self._proof.complete and model.n <= COMPILED_UP_TO
+        self._outright = small and Outright(model, self._builder, settings.risk, settings.delta)
 
     def estimate(self, measurements: Measurements) -> Estimate:
+        if self._outright and (usual := self._outright.estimate(measurements)):
+            return usual
         deadline = self._deadline()
         posed = self._builder.pose(measurements, 1.0, deadline)
         estimate = self._solve(posed, deadline)
@@ -143,7 +147,7 @@ class Solver:
         if status == Status.UNBOUNDED:
             return Estimate(np.full(n, nan), inf, 1.0, nan, status, (), checked)
         found = self._begin(posed, deadline)
-        ceiling = level_at(risk or _INCONSISTENCY_RISK, degrees, bounded)
+        ceiling = level_at(risk or INCONSISTENCY_RISK, degrees, bounded)
         floor = ceiling if risk else level_at(self._suspicion, degrees, bounded)
         cushion = self._cushion
         # Υ matters only where it could raise the level, which is rare.

@@ -14,6 +14,12 @@ from secest_ros.estimation.region import Region
 from secest_ros.estimation.results import Ellipsoid
 
 
+def rounding(center: Vector) -> float:
+    """Bound what rounding does to a centre this far from zero."""
+    size: float = sum(map(abs, center.tolist()))
+    return 16 * EPSILON * size
+
+
 class WorkingSet:
     """Subsets with their fits, in coordinates z with x = origin + z @ basis.
 
@@ -22,6 +28,7 @@ class WorkingSet:
 
     origin: Vector | None = None
     basis: Matrix | None = None
+    _origin_rounding = 0.0
     subsets: Subsets
     fits: Fits
     lowest = inf
@@ -51,6 +58,7 @@ class WorkingSet:
         """Start afresh with no subset, and with the axes of x."""
         self.origin, self.basis, self.lowest = origin, None, inf
         self.problem = self.whole.seen_from(origin)
+        self._origin_rounding = rounding(origin)
         self._known: set[bytes] = set()
 
     def move_to(self, subsets: Subsets, fits: Fits) -> None:
@@ -76,8 +84,9 @@ class WorkingSet:
             return False
         known, new = self._known, []
         empty = not known
-        for index, subset in enumerate(subsets):
-            if (key := subset.tobytes()) not in known:
+        keys, size = subsets.tobytes(), subsets.itemsize * subsets.shape[1]
+        for index in range(len(subsets)):
+            if (key := keys[index * size : (index + 1) * size]) not in known:
                 known.add(key)
                 new.append(index)
         if not new:
@@ -111,11 +120,8 @@ class WorkingSet:
         return level, center, lower, upper
 
     def rounding(self, center: Vector) -> float:
-        """Bound what rounding does to a centre this far from zero."""
-        size: float = sum(map(abs, center.tolist()))
-        if self.origin is not None:
-            size += sum(map(abs, self.origin.tolist()))
-        return 16 * EPSILON * size
+        """As the function, for a centre in x that was found from our origin."""
+        return rounding(center) + self._origin_rounding
 
     def farthest(self, fits: Fits, level: float, center: Vector) -> tuple[Matrix, Vector]:
         """Return each ellipsoid's farthest point from `center` and its distance, all in z."""

@@ -83,6 +83,19 @@ def test_tables_stay_right_when_a_few_sensors_are_far_more_precise(search, n, pr
         assert result.radius == pytest.approx(expected.radius, rel=1e-5, abs=0), seed
 
 
+def test_the_short_way_for_small_rigs_gives_what_the_search_does():
+    taken = 0
+    for seed in range(150):
+        model, y, counts, _ = random_problem(seed, 1 + seed % 3, 2)
+        means, solver = forced('exhaustive', model)._start()
+        measurements = means.measurements(y, counts, 1e-3 * (seed % 2))
+        short, solver._outright = solver._outright.estimate(measurements), False
+        if short:
+            taken += 1
+            np.testing.assert_equal(vars(short), vars(solver.estimate(measurements)))
+    assert taken > 50
+
+
 def network(m, n, q, spheres=False):
     rng = np.random.default_rng(m)
     H = np.tile(np.eye(n), (m, 1)) if spheres else rng.standard_normal((m, n))

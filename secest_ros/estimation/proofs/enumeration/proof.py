@@ -43,4 +43,4 @@ class Enumeration(SubsetTable):
         super().__init__(working, _Quadratics())
         self._tabulate()
         self._take(working.subsets)
-        self.improve(self.likeliest)
+        self._look_for_better()

@@ -102,6 +102,7 @@ class LowRank(SubsetTable):
         super().__init__(working, changes)
         self._tabulate()
         # Any subset that fits about as well as the best will do, and the widest are needed anyway.
-        near = (self._ceilings <= self._ceilings.min() + _NEAR).nonzero()[0]
+        ceilings = self.ceilings()
+        near = (ceilings <= ceilings[ceilings.argmin()] + _NEAR).nonzero()[0]
         widest = near[(-self.lines.deviations[near]).argsort()[: 1 if changes.bisections else 3]]
         self.improve(self.table.take(widest, axis=0))

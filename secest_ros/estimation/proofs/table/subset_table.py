@@ -1,6 +1,8 @@
 """A proof that keeps a line for every subset."""
 
+from functools import lru_cache
 from math import comb, inf
+from operator import getitem
 from time import monotonic
 from typing import Protocol
 
@@ -17,8 +19,16 @@ from secest_ros.estimation.working_set import WorkingSet
 
 # Where the table may be off by more than this share of an ellipsoid, its extent is fitted.
 _SHARP = 1e-3
+# An origin whose residue is within this of twice the least is near enough to the best fit.
+_NEARLY = 10.0
 # Multiplications between two looks at the clock.
 _CHUNK = 1_000_000
+
+
+@lru_cache(maxsize=32)
+def _later(m: int, q: int) -> list[list[int]]:
+    """Per place and sensor, how many subsets agree before that place and have a later one there."""
+    return [[comb(m - 1 - sensor, q - at) for sensor in range(m)] for at in range(q)]
 
 
 class Algebra(Protocol):
@@ -61,16 +71,18 @@ class SubsetTable(Proof):
         self.lines = Lines(np.empty((n, room)), np.empty(room), np.empty(room))
         self.sizes = self._algebra.tabulate(self._problem, self.table, self.lines)
         self.lines.residues[count:] = inf
-        # Residues come from sums about the origin, so they are sharp only near it.
-        residues = self.lines.residues[:count]
-        self._ceilings = np.where(residues > -inf, residues + 1e-9 * self.sizes, self.sizes)
         self._bounds = np.empty(room)
 
-    @property
-    def likeliest(self) -> Subsets:
-        """The subset that fits best by the table."""
-        best = int(self._ceilings.argmin())
-        return self.table[best : best + 1]
+    def ceilings(self) -> Vector:
+        """Bound each residue from above. They come from sums that are sharp only near the origin."""
+        residues = self.lines.residues[: len(self.table)]
+        return np.where(residues > -inf, residues + 1e-9 * self.sizes, self.sizes)
+
+    def _look_for_better(self) -> None:
+        """Go to the subset that fits best, unless the origin's own fits nearly as well."""
+        if not 2 * self.lines.residues.min() + _NEARLY >= self.working.lowest:
+            best = int(self.ceilings().argmin())
+            self.improve(self.table[best : best + 1])
 
     def admit(self, subsets: Subsets) -> bool:
         self._take(subsets)
@@ -92,17 +104,15 @@ class SubsetTable(Proof):
             working.move_to(subsets, fits if square < 1e10 else fit(working.whole, subsets))
             self._tabulate()
             self._take(working.subsets)
-            self.improve(self.likeliest)
+            self._look_for_better()
         return True
 
     def _take(self, subsets: Subsets) -> None:
         """Strike these from the table, by their place in lexicographic order."""
-        m, q, last = self._problem.m, self._problem.q, len(self.table) - 1
+        later = _later(len(self._problem.starts) - 1, self._problem.q)
+        residues, last = self.lines.residues, len(self.table) - 1
         for subset in subsets.tolist():
-            place = last
-            for at, sensor in enumerate(subset):
-                place -= comb(m - 1 - sensor, q - at)
-            self.lines.residues[place] = inf
+            residues[last - sum(map(getitem, later, subset))] = inf
 
     def outside(
         self, level: float, region: Region, radius: float, deadline: float
@@ -110,12 +120,13 @@ class SubsetTable(Proof):
         basis, bounds = self._algebra.basis, self._bounds
         center = region.center if basis is None else basis.dot(region.center)
         self._hurried = deadline < inf
-        top: Indices = np.empty(min(max(self._algebra.shortlist, 2 * self._batch()), 256), np.int64)
+        batch = self._batch()
+        top: Indices = np.empty(min(max(self._algebra.shortlist, 2 * batch), 256), np.int64)
         count = screen(self.lines, level, center, radius, bounds, top)
         if not count:
             return self.table[:0], radius
         found, proven = self._farthest(top[:count], level, center, radius)
-        if count > len(top) and len(found) and self._batch() <= len(top):
+        if count > len(top) and len(found) and batch <= len(top):
             proven = max(proven, float(bounds[top[-1]]))
         elif count > len(top):
             found, proven = self._farthest((bounds >= 0).nonzero()[0], level, center, radius)
