@@ -68,6 +68,13 @@ def test_intervals_cut_short_still_hold_the_extent(monkeypatch, search, n, most_
     assert checked
 
 
+def test_a_tree_that_took_over_from_boxes_forgets_the_faces_of_a_wider_box(monkeypatch):
+    stop_the_clock(monkeypatch)
+    model, y, counts, _ = random_problem(198, 3, 2, MODEST, 0.2, 3)
+    estimator = forced('guarded_boxes', model, intervals=True, time_limit=2.0 * 1.7**6)
+    assert_holds(estimator.estimate(y, counts), estimator, y, counts, 198)
+
+
 def test_each_component_keeps_its_own_scale():
     H, groups = np.tile(np.eye(2), (4, 1)), np.arange(8) // 2
     estimator = SecureEstimator(H, [1.0, 0.01] * 4, 1, groups=groups, intervals=True)

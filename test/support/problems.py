@@ -107,9 +107,13 @@ def subsets(model, y, counts):
         rows = np.isin(model.groups, kept)
         if np.abs(y[rows]).max() < 1e100:
             H, b = model.H[rows] * weights[rows, None], y[rows] * weights[rows]
-            left, gains, right = np.linalg.svd(H, full_matrices=False)
-            center = (b @ left / gains) @ right
-            yield center, 0.5 * np.sum((b - H @ center) ** 2), right / gains[:, None]
+            # With the heaviest rows first, QR keeps the digits of the light ones.
+            order = np.argsort(-np.abs(H).max(axis=1))
+            left, triangle = np.linalg.qr(H[order])
+            inverse, along = np.linalg.inv(triangle), b[order] @ left
+            rest = b[order] - left @ along
+            rest -= left @ (rest @ left)
+            yield inverse @ along, 0.5 * rest @ rest, inverse.T
 
 
 def extent(model, y, counts, level):

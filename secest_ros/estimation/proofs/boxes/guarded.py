@@ -27,7 +27,7 @@ class GuardedBoxes(Boxes):
     ) -> tuple[Subsets, float]:
         if radius == 0 or len(region.normals) in self._held:
             return super().outside(level, region, radius, deadline)
-        if self._growth is None or not self._growth.serves(level, region):
+        if self._growth is None or not self._growth.serves(level, region, radius):
             half = self._first_half(level, share_of(deadline, 0.1))
             if not (half < inf).all() and not len(region.normals):
                 reach = Growth(self.working, level, region).outside(

@@ -14,7 +14,7 @@ from secest_ros.estimation.working_set import WorkingSet
 
 
 class _Quadratics:
-    batch, shortlist, bisections = 8, 24, 0
+    batch, shortlist, bisections = 6, 16, 0
     basis: Matrix | None = None
 
     def tabulate(self, problem: Problem, table: Subsets, lines: Lines) -> Vector:

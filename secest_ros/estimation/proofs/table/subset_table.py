@@ -2,7 +2,6 @@
 
 from functools import lru_cache
 from math import comb, inf
-from operator import getitem
 from time import monotonic
 from typing import Protocol
 
@@ -74,7 +73,7 @@ class SubsetTable(Proof):
         self._bounds = np.empty(room)
 
     def ceilings(self) -> Vector:
-        """Bound each residue from above. They come from sums that are sharp only near the origin."""
+        """Bound each residue from above. Their sums are sharp only near the origin."""
         residues = self.lines.residues[: len(self.table)]
         return np.where(residues > -inf, residues + 1e-9 * self.sizes, self.sizes)
 
@@ -112,7 +111,7 @@ class SubsetTable(Proof):
         later = _later(len(self._problem.starts) - 1, self._problem.q)
         residues, last = self.lines.residues, len(self.table) - 1
         for subset in subsets.tolist():
-            residues[last - sum(map(getitem, later, subset))] = inf
+            residues[last - sum(map(list.__getitem__, later, subset))] = inf
 
     def outside(
         self, level: float, region: Region, radius: float, deadline: float
@@ -125,12 +124,20 @@ class SubsetTable(Proof):
         count = screen(self.lines, level, center, radius, bounds, top)
         if not count:
             return self.table[:0], radius
-        found, proven = self._farthest(top[:count], level, center, radius)
-        if count > len(top) and len(found) and batch <= len(top):
-            proven = max(proven, float(bounds[top[-1]]))
-        elif count > len(top):
-            found, proven = self._farthest((bounds >= 0).nonzero()[0], level, center, radius)
-        return self.table.take(found, axis=0), proven
+        algebra, top = self._algebra, top[:count]
+        found = top[algebra.leaving(top, level, center, radius)]
+        # What is not on the shortlist reaches no farther than its last.
+        rest = bounds.item(top[-1]) if count > len(top) else radius
+        if count > len(top) and (not len(found) or batch > len(top)):
+            found, rest = (bounds >= 0).nonzero()[0], radius
+            found = found[algebra.leaving(found, level, center, radius)]
+            found = found[(-bounds[found]).argsort(kind='stable')] if len(found) > 1 else found
+        if not len(found):
+            return self.table[:0], radius
+        proven = bounds.item(found[0])
+        if algebra.bisections:
+            found, proven = self._farthest(found, level, center, (radius, proven))
+        return self.table.take(found[:batch], axis=0), max(proven, rest)
 
     def _batch(self) -> int:
         # In an ill-conditioned rig the table decides little, and most subsets must be fitted.
@@ -180,15 +187,10 @@ class SubsetTable(Proof):
         return np.asarray(np.einsum('ij,ij->j', self._problem.rows, self._problem.rows)[:-1])
 
     def _farthest(
-        self, chosen: Indices, level: float, center: Vector, radius: float
+        self, chosen: Indices, level: float, center: Vector, span: tuple[float, float]
     ) -> tuple[Indices, float]:
-        """Return a batch of those that reach farthest outside, and a radius that holds all."""
-        algebra, bounds, batch = self._algebra, self._bounds, self._batch()
-        chosen = chosen[algebra.leaving(chosen, level, center, radius)]
-        if not len(chosen):
-            return chosen, radius
-        chosen = chosen[(-bounds[chosen]).argsort(kind='stable')]
-        low, high = radius, float(bounds[chosen[0]])
+        """Of subsets whose reaches are within `span`, return the farthest and a bound on all."""
+        algebra, batch, (low, high) = self._algebra, self._batch(), span
         for _ in range(algebra.bisections):
             if len(chosen) <= batch or high == inf:
                 break
@@ -198,7 +200,7 @@ class SubsetTable(Proof):
                 chosen, low = chosen[leaving], trial
             else:
                 high = trial
-        return chosen[:batch], high
+        return chosen, high
 
     def suspects(self, level: float, limits: Vector) -> Flags:
         # Where the table is unsure, the working set has the accurate fit.

@@ -41,6 +41,7 @@ class Growth:
         self._columns[:, : len(problem.rows)] = problem.rows.T
         self._work = Workspace.empty(problem, roots)
         self._frontier = Frontier.with_roots(roots, 4096 + 4 * m)
+        self._radius = 0.0
         self._leaves = working.subsets[:0]
         self._fits = Fits.empty(0, n)
         self._budget = 1 + _CHUNK // (problem.rows.size * (n + 1) // 2 + 1000)
@@ -48,8 +49,10 @@ class Growth:
         if count_subsets(m, q) <= _FEW or n <= 4:
             self.chunks = _MOST_CHUNKS_IF_FEW
 
-    def serves(self, level: float, region: Region) -> bool:
-        return level <= self._level and len(region.normals) == len(self._region.normals)
+    def serves(self, level: float, region: Region, radius: float) -> bool:
+        # A face that was settled at one radius may cross a smaller one.
+        nested = not len(region.normals) or radius >= self._radius
+        return level <= self._level and len(region.normals) == len(self._region.normals) and nested
 
     def _follow(self, level: float, region: Region) -> None:
         """Make the bounds hold in this region's measure, by the triangle inequality."""
@@ -68,6 +71,7 @@ class Growth:
         working = self._working
         problem = working.problem
         self._follow(level, region)
+        self._radius = radius
         task = Task(self._columns, problem.starts, level, region, radius)
         # Each leaf is fitted before the next look at the clock.
         leaves = np.empty((min(1 + self._budget // 8, 64), problem.q), np.int64)
@@ -119,7 +123,7 @@ class Tree(Branching):
     def outside(
         self, level: float, region: Region, radius: float, deadline: float
     ) -> tuple[Subsets, float]:
-        if self._growth is None or not self._growth.serves(level, region):
+        if self._growth is None or not self._growth.serves(level, region, radius):
             self._growth = Growth(self.working, level, region)
         return self._growth.outside(level, region, radius, deadline)
 
