@@ -40,8 +40,18 @@ _TEXTS = {
         "as samples. window and timeout must span the sensor's real period"
     ),
     'held': (
-        '{names}: each value is sent about {figure:.0f} times, and such repeats are not counted as '
-        "samples. window and timeout must span the sensor's real period"
+        '{names}: each value is sent several times, and such repeats are not counted as samples. '
+        "window and timeout must span the sensor's real period"
+    ),
+    'frozen': (
+        '{names}: the readings stopped changing to the last digit, and are no samples for 3 s, or '
+        'for good if they stopped at speed. If a driver hung for longer the radius does not hold: '
+        'have it send the true stamp, and set time_source: stamp'
+    ),
+    'bursts': (
+        '{names}: messages come in bursts {figure:.3g} s apart, with no stamps to tell when each '
+        'was taken, so only the last of a burst is taken for fresh. Set time_source: stamp, or '
+        'latency and clock_error'
     ),
     'stuck stamp': (
         '{names}: the stamp never changes, so it cannot tell the time of a sample. Mend the '

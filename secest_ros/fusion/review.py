@@ -3,8 +3,11 @@
 from collections.abc import Sequence
 from math import hypot, sqrt
 
+import numpy as np
+
 from secest_ros.fusion.doubts import DoubtLog
 from secest_ros.fusion.sensor import SensorTrack
+from secest_ros.fusion.ties import are_steps
 from secest_ros.model.summaries import Summaries, Summariser
 from secest_ros.reading import SECOND
 
@@ -39,9 +42,12 @@ class RigReview:
                 self._log.note('steps', track.name, now, max(ties.steps))
             if ties.stopped and track.samples(now):
                 stopped.setdefault(ties.stopped[:2], {})[track] = ties.stopped[2]
-        for (_, value), earlier in stopped.items():
-            # Sensors that agreed to the last digit before are noise-free, and the state stopped.
-            if len(earlier) > self._q and len(set(earlier.values())) > 1:
+        for (row, value), earlier in stopped.items():
+            # Sensors that came to it by like steps are rounded or noise-free: the state stopped.
+            changes = [min(abs(before - value), 1e300) for before in earlier.values()]
+            noise = min(track.errors.noise[row] for track in earlier)
+            rounded = len(set(changes)) == 1 or (min(changes) > noise and are_steps(changes, 3))
+            if len(earlier) > self._q and not rounded:
                 for track in earlier:
                     self._log.note('saturated', track.name, now, value)
                     track.saturated = True
@@ -70,8 +76,9 @@ class RigReview:
         for track in self._tracks:
             if (history := track.samples(now)) and not any(track.ties.steps):
                 values = history.latest_values(_TWINS)
-                # Only values that keep changing are too many to be equal by chance.
-                if len(set(map(tuple, values.tolist()))) == _TWINS:
+                # Values that stand still or come in steps may be equal by chance.
+                changes = np.abs(np.diff(values, axis=0)).max(axis=1).tolist()
+                if len(values) == _TWINS and all(changes) and not are_steps(changes, _TWINS):
                     senders.setdefault(values.tobytes(), []).append(track.name)
         for names in senders.values():
             for name in names if len(names) > 1 else ():

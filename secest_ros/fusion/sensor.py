@@ -1,7 +1,10 @@
 """Which of one sensor's readings are samples, and whether the sensor is present."""
 
+from collections.abc import Sequence
 from math import hypot, isfinite, sqrt, tau
 from operator import gt, lt
+
+import numpy as np
 
 from secest_ros.config import Config, Sensor
 from secest_ros.fusion.doubts import DoubtLog
@@ -10,7 +13,7 @@ from secest_ros.fusion.ties import HeldValues, RowTies
 from secest_ros.fusion.timing import SampleClock, nanoseconds
 from secest_ros.model.history import COUNT, MOST_SLOTS, History
 from secest_ros.model.summaries import SensorErrors
-from secest_ros.reading import FIX_AT_ZERO, Reading, Rejection
+from secest_ros.reading import FIX_AT_ZERO, SECOND, Reading, Rejection
 
 _PINNED = 3
 """Readings in a row outside `valid_range` that show the state itself to be out there."""
@@ -20,8 +23,18 @@ _LARGEST_CLAIM = 1e50
 _CLAIM_TO_NOTE = 2.0
 """Times the configured deviation."""
 _FRAME_CHANGES = 4
+_PARKED = 3 * SECOND
+"""After this long, a sensor that froze while it hardly moved is taken to stand still."""
 _RUNNING_SLOTS = 64
 """Where every sample has the same weight for ever, their times need not be kept apart."""
+
+
+def _ends(ranges: Sequence[tuple[float, float]]) -> tuple[list[float], list[float]]:
+    """Return the low and the high ends, moved inwards to where a float32 field would hold them."""
+    ends = np.array(ranges)
+    with np.errstate(over='ignore'):
+        rounded = ends.astype(np.float32)
+    return np.maximum(ends, rounded)[:, 0].tolist(), np.minimum(ends, rounded)[:, 1].tolist()
 
 
 class SensorTrack:
@@ -46,23 +59,24 @@ class SensorTrack:
         self._timeout = nanoseconds(config.timeout)
         self.clock = SampleClock(sensor, log, config.window or config.timeout)
         self._traffic = Traffic()
-        self._held = HeldValues()
+        self._held = HeldValues(self._sensor.noise_stddev)
         self._deviations = list(map(hypot, sensor.noise_stddev, sensor.bias_stddev))
         # A float32 field holds the configured variance only nearly.
         self._variances = [1.000001 * deviation**2 for deviation in self._deviations]
-        self._ends = list(zip(*sensor.valid_range, strict=True)) if sensor.valid_range else None
+        self._ends = _ends(sensor.valid_range) if sensor.valid_range else None
         self.saturated = False
         """Set from outside, since one sensor alone cannot show it."""
         self._outside = 0
         self._was_outside = False
         self._frame, self._frame_changes = '', 0
+        self._changed = 0
 
     def clear(self) -> None:
         """Forget the samples and their times, and keep the tallies."""
         self._history.clear()
         self._traffic.clear()
         self.clock.clear()
-        self._held, self.ties = HeldValues(), RowTies(self._sensor)
+        self._held, self.ties = HeldValues(self._sensor.noise_stddev), RowTies(self._sensor)
 
     def add(self, item: Reading | Rejection) -> None:
         """Take in a sample, or count why it is none."""
@@ -105,13 +119,20 @@ class SensorTrack:
         if isinstance(placed, str):
             return placed
         if self._is_held(reading):
+            if not self.errors.motion.speed and self._held.copies:
+                self._traffic.latest = reading.time  # It is alive, and a steady sample stays true.
             return 'repeated value'
-        self.ties.add(values)
         claims = self._claims(reading) if reading.variances else None
         if self._was_outside:
             claims = self._truncated(reading, claims or [0.0] * self._rows)
         self._history.expire(reading.time)
-        self._history.add(*placed, values, claims)
+        time, slack = placed
+        if self.errors.motion.speed:
+            last_wait, wait = self.clock.burst_waits(time, reading)
+            slack = max(slack, wait)
+            if last_wait:
+                self._history.doubt_newest_time(last_wait)
+        self._history.add(time, slack, values, claims)
         return None
 
     def _change_frame(self, reading: Reading) -> None:
@@ -132,13 +153,19 @@ class SensorTrack:
         return True
 
     def _is_held(self, reading: Reading) -> bool:
-        known = self._held.copies
-        if self._held.is_copy(reading.values):
-            self._log.note('held', self.name, reading.time, known)
+        held, known = self._held, self._held.copies
+        if held.is_copy(reading.values):
+            self._log.note('held', self.name, reading.time)
             return True
-        if self._held.copies and not known:
+        if held.copies and not known:
             self._history.clear()  # It is full of copies that passed for samples.
-        return False
+        self.ties.add(reading.values)
+        if not held.frozen or not any(reading.values):
+            self._changed = reading.time
+            return False
+        self._log.note('frozen', self.name, reading.time)
+        # Receivers and odometers stand still when parked, but do not stop dead at speed.
+        return reading.time - self._changed < _PARKED or held.was_moving()
 
     def _claims(self, reading: Reading) -> list[float] | None:
         """Return the lasting deviations that a message's variances add, if they are to be used."""

@@ -16,6 +16,8 @@ _AHEAD = SECOND // 20
 """How far a stamp may be ahead of its arrival, besides the clock error."""
 _LONGEST_DELAY = 5 * SECOND
 """A stamp that is older on arrival is taken to be from another clock, unless it is asked for."""
+_AT_ONCE = SECOND // 1000
+_BURST = 3
 _REMEMBERED = 8
 _STUCK = 10
 _NEGLIGIBLE = 0.005
@@ -38,6 +40,9 @@ class SampleClock:
         self._recent: deque[tuple[int, tuple[float, ...]]] = deque(maxlen=_REMEMBERED)
         self._delays: deque[int] = deque(maxlen=63)
         self._unchanged = 0
+        self._previous: tuple[int | None, int | None] = None, None
+        self._burst = 0, 0, 0, 0
+        """The latest burst: its start, the pause before it, its samples, and those of the last."""
 
     @property
     def delay(self) -> float:
@@ -51,6 +56,7 @@ class SampleClock:
     def clear(self) -> None:
         """Forget the messages, which come again when a bag loops."""
         self._recent.clear()
+        self._previous = None, None
 
     def place(self, reading: Reading) -> tuple[int, float] | str:
         """Return the sample's time and a bound in seconds on its error, or why it is no sample."""
@@ -77,6 +83,30 @@ class SampleClock:
             self._log.note('old', sensor.name, arrival, (arrival - time) / SECOND)
             return 'older than the window'
         return time, slack
+
+    def burst_waits(self, time: int, reading: Reading) -> tuple[float, float]:
+        """Return the seconds for which the last sample, and this one, may have been held back.
+
+        Samples that come at once after a pause were taken at any time in it, unless stamps tell.
+        A tick may fall inside a burst, so one is expected to be as long as that before it.
+        """
+        (before, stamp), self._previous = self._previous, (time, reading.stamp)
+        if before is None or time < before:
+            return 0.0, 0.0
+        start, pause, count, usual = self._burst
+        if time - before >= _AT_ONCE or time - start > pause / 5:
+            start, pause, count, usual = time, time - before, 1, count
+        elif self._heeds_stamps and abs((reading.stamp or 0) - (stamp or 0)) >= _AT_ONCE:
+            return 0.0, 0.0
+        else:
+            count += 1
+        self._burst = start, pause, count, usual
+        if 3 * self._sensor.clock_error * SECOND >= pause:
+            return 0.0, 0.0
+        wait = pause / SECOND
+        if count > _BURST:
+            self._log.note('bursts', self._sensor.name, reading.time, wait)
+        return wait * (count > 1), wait * max(0.0, 1 - count / usual) if usual >= _BURST else 0.0
 
     def review(self, now: int, tolerable: float) -> None:
         """Note a delay that the configuration ignores, if it is over `tolerable` seconds."""

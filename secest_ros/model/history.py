@@ -145,6 +145,11 @@ class History:
         table[place] = slot
         self._stop += 1
 
+    def doubt_newest_time(self, slack: float) -> None:
+        """Allow the newest slot's time to be off by this many seconds."""
+        if self._start < self._stop:
+            self._table[self._stop - 1, SLACK] = max(self._table[self._stop - 1, SLACK], slack)
+
     def expire(self, now: int) -> bool:
         """Drop the samples that are too old at `now`, and return whether any is left."""
         if self._window:

@@ -137,6 +137,74 @@ def test_a_reading_that_is_sent_ten_times_counts_once(rng, stamps, kind):
     assert result.misses <= (0 if stamps == 'old' else 10)
 
 
+def test_values_that_are_held_for_uneven_times_count_once(rng):
+    values = np.array(
+        [np.repeat(rng.normal(20, 1, 60), rng.integers(12, 37, 60))[:600] for _ in ALL]
+    )
+
+    def stream(index):
+        return [(sensor, index / 10, values[sensor, index]) for sensor in range(5)]
+
+    result = score(rig(5, 1, {'noise_stddev': 1}, timeout=1), stream, still, 600)
+    assert max(result.missed, default=0) < 72  # The first two runs.
+    assert np.isfinite(result.radii[72:]).all()
+    assert (result.last.snapshot.counts < 30).all()
+
+
+@pytest.mark.parametrize(('speed', 'frozen_for'), [(0.3, 2), (3.0, 8), (0.0, 8)])
+def test_frozen_values_age_unless_the_robot_is_parked(rng, speed, frozen_for):
+    values = rng.normal(speed * np.arange(1, 151)[:, None] / 10, 0.02, (150, 5))
+    values[40 : 40 + 10 * frozen_for] = values[40]
+    config = rig(5, 1, {'noise_stddev': 0.02, 'bias_stddev': 0.02}, window=1, max_speed=3.5)
+
+    def stream(index):
+        return [(sensor, (index + 1) / 10, values[index, sensor]) for sensor in range(5)]
+
+    result = score(config, stream, lambda seconds: speed * seconds, 150)
+    assert set(result.missed) <= {41, 42, 43}  # It takes a few equal readings to show.
+    assert result.doubts['frozen'].sensors == ALL
+    assert speed or (result.radii[75:] < 0.1).all()
+
+
+def test_a_tick_inside_a_burst_knows_that_its_first_sample_is_old():
+    fusion = Fusion(rig(3, 1, {'noise_stddev': 1e-3}, window=0.2, max_speed=1))
+    for turn in range(31):
+        fusion.add(reading(0, turn // 10 / 4 + turn % 10 * 1e-5, turn / 40))
+    assert fusion.snapshot(at(0.75)).drift[0] == pytest.approx(0.225)
+
+
+def test_bursts_without_stamps_are_not_taken_for_fresh(rng):
+    def stream(index):
+        for turn, taken in enumerate((index + 1) / 4 - np.arange(25)[::-1] / 100):
+            for sensor, value in enumerate(rng.normal(taken, 0.02, 3)):
+                yield sensor, (index + 1) / 4 - 1e-5 * (25 - turn), value
+
+    config = rig(3, 1, {'noise_stddev': 0.02}, window=1, max_speed=1.1, max_acceleration=1)
+    result = score(config, stream, lambda seconds: seconds, 60, period=0.25)
+    assert set(result.missed) <= {0} and result.radius < 0.1
+    assert 'time_source' in result.doubts['bursts'].text
+
+
+@pytest.mark.parametrize('unit', [1, 3.6])
+@pytest.mark.parametrize('given', [True, False])
+def test_rounded_speeds_that_settle_are_neither_saturated_nor_frozen(rng, unit, given):
+    def truth(seconds):
+        return np.interp(seconds, [2, 10.3, 20, 30], [0, 50, 50, 0]) / unit
+
+    sensors = {'noise_stddev': 0.02 / unit, 'resolution': 0.1 / unit * given}
+    stream = plain(rng, 0.02 / unit, lambda _, __, value: round(value * unit, 1) / unit, truth)
+    result = score(rig(5, 1, sensors, window=1, max_speed=7), stream, truth, 330)
+    assert result.balls == 1 and set(result.doubts) <= (set() if given else {'steps'})
+    assert not given or (result.misses == 0 and result.radius < 0.5)
+
+
+def test_an_end_of_the_range_is_known_in_a_float32():
+    fusion = Fusion(rig(3, 1, {'noise_stddev': 1, 'valid_range': [-8.7266, 8.7266]}))
+    for value in (np.float32(8.7266), np.float32(-8.7266), 8.72659):
+        fusion.add(reading(0, 0, value))
+    assert fusion.health(START)[0].rejected == {'outside valid_range': 2}
+
+
 def test_two_sensors_that_relay_one_source_are_named(rng):
     def stream(index):
         for sensor, value in enumerate(rng.normal(20, 1, 4)[[0, 1, 2, 1, 3]]):
@@ -221,7 +289,7 @@ def test_there_is_no_ball_while_the_sensors_saturate(rng, keys):
         return 6 * np.sin(seconds / 10)
 
     config = rig(5, 1, {'noise_stddev': 0.01, **keys}, window=2, max_speed=0.6)
-    stream = plain(rng, 0.01, lambda index, sensor, value: min(value, 4.0), truth)
+    stream = plain(rng, 0.01, lambda index, sensor, value: min(round(value, 4), 4.0), truth)
     result = score(config, stream, truth, 300)
     assert np.isinf(result.radii[77:240]).all() and np.isfinite(result.radii[245:]).all()
     assert result.misses <= (0 if keys else 3)  # It takes three equal readings to show.
