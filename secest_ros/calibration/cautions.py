@@ -1,5 +1,6 @@
 """What the user must know before trusting a calibration."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -168,11 +169,31 @@ def _of_errors(findings: Findings) -> Iterator[str]:
             f'{findings.recorded.seconds:,.0f} s can show, so they may outgrow bias_stddev; '
             'record ten times as long'
         )
+    if survey.rig.mirror and not survey.rig.mirror.settled:
+        yield (
+            'the anchors are nearly in one plane, so the ball must also hold the mirror image of '
+            'the robot; say on which side it is with state_min or state_max'
+        )
+    if findings.found and _go_their_own_ways(survey):
+        yield (
+            'the sensors do not follow each other, so they may measure different things; for '
+            'ranges to several anchors, give each model: range and its anchor in --config'
+        )
     if 0 < survey.spread.freedom < 1.5 and len(config.sensors) > 2:
         yield (
             'only two sensors are sound, whose one difference says little of the error of their '
             'average; bias_stddev may be too small, unless you calibrate with --truth'
         )
+
+
+def _go_their_own_ways(survey: Survey) -> bool:
+    """Return whether the sensors part by far more than their noise, and than the state moves."""
+    if len(survey.scatters) < 2 or len(survey.config.state) > 1:
+        return False
+    lasting = np.median([each.lasting for each in survey.scatters.values()])
+    labels = ' '.join(f'{s.type} {s.columns}' for s in survey.config.sensors).casefold()
+    times = 3 if re.search('range|dist|anchor|uwb', labels) else _UNLIKE
+    return bool(lasting > max(times**2 * np.median(survey.noise), np.nanvar(survey.track.states)))
 
 
 def _of_replays(findings: Findings) -> Iterator[str]:

@@ -6,6 +6,7 @@ Values and weights are by moment and row. A weight of 0 marks a value that is ab
 from collections import Counter
 from itertools import combinations, cycle, islice
 from math import comb
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,16 @@ _STARTS = 40
 _KEY_MOMENTS = 40
 _LARGE_STATE = 20
 _NEWTON_STEPS = 5
+_FLAT = 0.12
+
+
+class Mirror(NamedTuple):
+    """A plane in which ranges cannot tell a place from its image. The fit keeps to one side."""
+
+    point: Array
+    normal: Array
+    settled: bool
+    """Whether the state's limits say which side is right."""
 
 
 class Rig:
@@ -34,6 +45,7 @@ class Rig:
         labels = np.array([_kind(s, row, shared) for s in config.sensors for row in range(s.rows)])
         self.kinds: list[Flags] = [labels == label for label in np.unique(labels)]
         """Sets of rows that are alike in unit, and so roughly in quality."""
+        self.mirror = _mirror(config)
 
     def by_row(self, values: np.ndarray) -> np.ndarray:
         """Repeat each sensor's entry on the last axis for each of its rows."""
@@ -80,6 +92,25 @@ class Rig:
     def residuals(self, values: Array, states: Array) -> Array:
         """Return the values less what the states would read."""
         return self.wrap(values - self.read(states))
+
+
+def _mirror(config: Config) -> Mirror | None:
+    """Return the plane of the anchors, if they are nearly in one and nothing else tells sides."""
+    axes = list(config.layout.position)
+    anchors = np.array([(*s.anchor, 0.0)[: len(axes)] for s in config.sensors if s.anchor])
+    if len(anchors) < len(axes) + 1 or any(s.h or s.model == 'position' for s in config.sensors):
+        return None
+    middle = anchors.mean(axis=0)
+    _, extents, directions = np.linalg.svd(anchors - middle, full_matrices=False)
+    if extents[-1] > _FLAT * extents[0]:
+        return None
+    # Anchors that are high up are above the robot.
+    normal = directions[-1] * np.copysign(1.0, directions[-1, -1]) * (-1 if middle[-1] > 1 else 1)
+    sides = np.zeros((2, config.layout.size))
+    sides[:, axes] = middle + np.outer([1, -1], normal) * extents[0] / len(anchors)
+    inside = np.clip(sides, config.state_min or -np.inf, config.state_max or np.inf)
+    outside = np.abs(sides - inside)[:, axes] @ np.abs(normal)
+    return Mirror(middle, normal * (-1 if outside[1] < outside[0] else 1), bool(np.ptp(outside)))
 
 
 def _kind(sensor: Sensor, row: int, shared: Counter[tuple[float, ...]]) -> str:
@@ -139,7 +170,12 @@ def refine(rig: Rig, values: Array, weights: Array, states: Array, steps: int = 
         # Where the rows hardly see a direction, a full step would leave them far behind.
         longest = 3 * np.where(weights > 0, np.abs(residuals), 0.0).max(axis=1, keepdims=True)
         step = np.clip(step, -np.minimum(reach, longest * 10), np.minimum(reach, longest * 10))
-        states = np.clip(states + step, low, high)
+        states = states + step
+        if mirror := rig.mirror:
+            axes = list(rig.layout.position)
+            behind = np.minimum((states[:, axes] - mirror.point) @ mirror.normal, 0.0)
+            states[:, axes] -= 2 * np.outer(behind, mirror.normal)
+        states = np.clip(states, low, high)
     return states
 
 

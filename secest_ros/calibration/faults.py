@@ -19,6 +19,8 @@ WILD = 100.0
 """A sample this many deviations off is a glitch, however many sensors share it."""
 FAULTY_SHARE = 0.1
 """A sensor with a fault in more than this share of its samples is not calibrated."""
+_ODD = 5.0
+"""Deviations from a sensor's own offset at which a sample is a smaller fault."""
 _RARE = 0.02
 _SPELL = 15
 _RAISED = 4.0
@@ -65,13 +67,15 @@ class Sieve:
         """
         most, usual = (len(claims) - 1) // 2, max(1, len(claims) // 4)
         telling, excused = self._heed_claims(claims, usual if q is None else q)
-        gross, wild = [], []
+        gross, wild, odd = [], [], []
         unrest = self._unrest()
         for index, (rows, aside) in enumerate(zip(self._rig.slices, excused, strict=True)):
             allowed = self._ordinary[rows] + np.outer(
                 unrest[self._moments[index]], self._variance[rows]
             )
             worst = np.nan_to_num(np.abs(self._errors[index]) / np.sqrt(allowed)).max(axis=1)
+            own = self._variance[rows] * (1 + unrest[self._moments[index], None])
+            odd.append((self._about[index] ** 2 > _ODD**2 * own).any(axis=1) & ~aside)
             wild.append((worst > WILD) & ~aside)
             gross.append((worst > (GROSS if judged else WILD)) & ~aside)
         share = np.array(
@@ -94,6 +98,12 @@ class Sieve:
             for i in range(len(gross))
         ]
         kept = [own & seen for own, seen in zip(kept, checked, strict=True)]
+        # Smaller faults are left out too, but only where q has room for them.
+        room = self._at_once([own & ~bad for own, bad in zip(odd, faulty, strict=True)])
+        room = q - faulty.sum() - room
+        for index, marked in enumerate(odd):
+            if marked.sum() <= FAULTY_SHARE * len(marked):
+                kept[index] &= ~(marked & (room[self._moments[index]] >= 0))
         if not any(own.any() for own in kept):
             raise SecestError(
                 f'every sensor is far off in over {FAULTY_SHARE:.0%} of its samples; choose those '

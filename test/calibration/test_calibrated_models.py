@@ -45,6 +45,18 @@ def test_ranges_get_their_offsets_from_the_fit_whatever_one_anchor_says(tmp_path
     assert (share, misses) == (1, 0) and radius < 0.4
 
 
+def test_under_anchors_in_a_plane_the_fit_stays_on_one_side(tmp_path, rng):
+    anchors = np.c_[5 * np.cos(np.arange(6)), 4 * np.sin(np.arange(6)), rng.normal(3, 0.1, 6)]
+    places = np.c_[pose(T)[:, :2], 1 + 0 * T]
+    values = np.linalg.norm(places[:, None] - anchors, axis=2) + rng.normal(0, 0.05, (200, 6))
+    sensors = {f'a{i}': {'model': 'range', 'anchor': a} for i, a in enumerate(anchors.tolist())}
+    _, result = calibrated(
+        tmp_path, {'state': list('xyz'), 'q': 1, 'sensors': sensors}, values, sensors
+    )
+    assert 0.95 <= result.config.max_speed <= 1.3
+    assert any('state_min or state_max' in warning for warning in result.warnings)
+
+
 def test_antennas_on_a_turning_robot_are_not_taken_for_faulty(tmp_path, rng, scored):
     mounts = {'a': [1.0, 0.0], 'b': [-0.5, 0.6], 'c': [-0.5, -0.6]}
     places = np.column_stack([turned(mount) for mount in mounts.values()]).view(float)

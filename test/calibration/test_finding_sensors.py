@@ -168,6 +168,27 @@ def test_without_redundancy_that_is_said_first(tmp_path, rng):
     assert calibrate(pair).warnings[0].startswith('there is no redundancy to outvote a liar')
 
 
+def test_a_force_and_a_torque_are_no_redundancy(tmp_path, rng):
+    names = ['Fx', 'Fy', 'Fz', 'Tx', 'Ty', 'Tz']
+    with pytest.raises(SecestError, match='there is no redundancy'):
+        calibrate(write_csv(tmp_path / 'log.csv', T, rng.normal(0, 0.1, (ROWS, 6)), names))
+
+
+def test_latitudes_and_longitudes_are_measured_in_metres(tmp_path, rng):
+    names = [f'{phone}_{part}' for phone in 'abc' for part in ('lat', 'lon')]
+    values = rng.normal([60, 11] * 3, [1e-5, 2e-5] * 3, (ROWS, 6))
+    config = calibrate(write_csv(tmp_path / 'log.csv', T, values, names)).config
+    assert config.state == ('east', 'north') and config.datum == pytest.approx((60, 11, 0))
+    assert np.median([s.noise_stddev for s in config.sensors]) == pytest.approx(1.11, 0.2)
+
+
+def test_ranges_to_several_anchors_are_not_fused_in_silence(tmp_path, rng):
+    values = np.abs(2 * np.exp(1j * T)[:, None] - 5 * 1j ** np.arange(4))
+    names = [f'range{index}' for index in range(4)]
+    path = write_csv(tmp_path / 'log.csv', T, values + rng.normal(0, 0.02, (ROWS, 4)), names)
+    assert any('do not follow each other' in warning for warning in calibrate(path).warnings)
+
+
 def test_copies_of_one_sensor_draw_a_warning(tmp_path, rng):
     values = rng.normal(5, 0.1, (ROWS, 4))[:, [0, 1, 2, 3, 1]]
     warnings = calibrate(write_csv(tmp_path / 'log.csv', T, values)).warnings

@@ -168,11 +168,11 @@ def _by_word(quantity: str, signals: list[Signal]) -> list[Group]:
     """Part foo1, foo2, foo3 from bar1 and bar2. They are joined again if they read alike."""
     for end in (-1, 0) if not quantity else ():
         keys = [([w for w in names.words(s.name) if not w.isdigit()] or [''])[end] for s in signals]
-        counts = Counter(keys)
+        counts = Counter(key for key, s in zip(keys, signals, strict=True) if not s.constant)
         if len(counts) > 1 and counts.most_common(1)[0][1] >= 3:
             return [
                 _scalars(quantity, [s for s, own in zip(signals, keys, strict=True) if own == key])
-                for key in counts
+                for key in dict.fromkeys(keys)
             ]
     return [_scalars(quantity, signals)]
 

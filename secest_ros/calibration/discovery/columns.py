@@ -1,5 +1,6 @@
 """The sensors among a table's columns."""
 
+import re
 from itertools import islice
 from math import isfinite
 
@@ -8,11 +9,13 @@ import numpy as np
 from secest_ros.calibration.discovery import names
 from secest_ros.calibration.discovery.choice import Signal, choose, full_turn
 from secest_ros.calibration.discovery.found import Search, Settings, as_headings, sensor_names
+from secest_ros.config import catalog
 from secest_ros.errors import SecestError
 from secest_ros.reading import SECOND
 from secest_ros.recordings.table import Table
 from secest_ros.text import listing
 
+_PLACE = ('lat|latitude', 'lon|long|lng|longitude', 'alt|altitude|height|ele|elevation')
 _PEEKED_CELLS = 200_000
 _PEEKED_ROWS = 500, 5000
 
@@ -21,7 +24,10 @@ def from_columns(search: Search) -> Settings:
     """Return the settings of the largest group of columns that measure one quantity."""
     table = Table(search.path, (), lambda *_: None)
     columns = [column for column in table.numeric_columns() if search.matches(table.names[column])]
-    group = choose(_signals(table, columns), search)
+    signals = _signals(table, columns)
+    if receivers := _receivers(signals, search):
+        return receivers
+    group = choose(signals, search)
     if group is None:
         wanted = f'matches {listing(search.patterns)}' if search.patterns else 'holds readings'
         raise SecestError(
@@ -29,19 +35,47 @@ def from_columns(search: Search) -> Settings:
             + '; '.join([listing(table.names, 50), *search.warnings()])
         )
     search.taken = listing(signal.label for signal in group.signals)
-    if {'lat', 'latitude'} & {
-        word for signal in group.signals for word in names.words(signal.name)
-    }:
-        search.notes.append(
-            'latitude and longitude are taken as plain numbers, so the radius is in degrees; '
-            'for metres, convert the columns to east and north, or record NavSatFix messages'
-        )
     sensors = {
         name: {'columns': [signal.label for signal in own]}
         for name, own in zip(sensor_names(list(group.sensors)), group.sensors.values(), strict=True)
     }
     settings = {'state': list(group.state), 'sensors': sensors}
     return as_headings(settings, period) if (period := full_turn(group)) else settings
+
+
+def _receivers(signals: list[Signal], search: Search) -> Settings | None:
+    """Return the settings of those that give a latitude and longitude, if several do."""
+    found: dict[str, dict[int, Signal]] = {}
+    for signal in signals:
+        for axis, pattern in enumerate(_PLACE):
+            parts = re.split(
+                f'(?<![a-z])(?:{pattern})(?![a-z])', signal.name, maxsplit=1, flags=re.I
+            )
+            if len(parts) == 2 and len(signal.values) and not names.clerical(signal.name):
+                stem = re.sub(r'[\W_]deg(rees)?$|[\W_]m$', '', ''.join(parts)).strip('_./ ')
+                found.setdefault(stem, {}).setdefault(axis, signal)
+    found = {
+        stem: own
+        for stem, own in found.items()
+        if {0, 1} <= set(own) and np.median(np.abs(own[0].values)) <= 90
+    }
+    if len(found) < 2:
+        return None
+    size = min(map(len, found.values()))
+    rows = [[own[axis] for axis in range(size)] for own in found.values()]
+    # The median receiver's first fix, which no single liar can move far.
+    firsts = [[next(filter(None, signal.values), 0.0) for signal in own] for own in rows]
+    north, east, *up = np.sort(firsts, axis=0)[len(rows) // 2].tolist()
+    used = {signal for own in rows for signal in own}
+    search.leave_out((s.label for s in signals if s not in used), 'no part of a fix')
+    return {
+        'state': list(catalog.ENU[:size]),
+        'datum': [round(north, 4), round((east + 180) % 360 - 180, 4), round(sum(up))],
+        'sensors': {
+            name: {'columns': [signal.label for signal in own]}
+            for name, own in zip(sensor_names(list(found)), rows, strict=True)
+        },
+    }
 
 
 def _signals(table: Table, columns: list[int]) -> list[Signal]:

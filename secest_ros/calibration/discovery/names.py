@@ -29,6 +29,8 @@ _ALWAYS = {
 _QUANTITIES = {
     'a rate of turn': r'angular|gyro\w*|gyr|omega|yawrate|[gw][xyz]',
     'an acceleration': r'acc|accel\w*|a[xyz]',
+    'a force': r'force|f[xyz]',
+    'a torque': r'torque|t[xyz]',
     'a magnetic field': r'mag|magnetic|magnetometer|m[xyz]',
     'a speed': r'speed|spd|vel|velocity|linear|v[xyz]',
     'a temperature': r'temp|temps|temperature|tmp|ptemp',
@@ -111,10 +113,11 @@ def quantity(name: str, unit: str) -> str:
 
 def split_axis(name: str) -> tuple[str, str]:
     """Return a name without the axis in it, and that axis; '' if it has none."""
-    pattern = r'(?:(?<![A-Za-z])[agmvwp]?([xyz]|east|north|up)|([XYZ]|East|North|Up))(?![a-z])'
+    pattern = r'(?:(?<![A-Za-z])[agmvwpft]?([xyz]|east|north|up)|([XYZ]|East|North|Up))(?![a-z])'
     found = list(re.finditer(pattern, name))
     if not found:
-        return name, ''
+        joined = re.fullmatch(r'(.*[A-Za-z])([xyz])', name)
+        return (joined[1], joined[2]) if joined else (name, '')
     last = found[-1]
     stem = name[: last.start()].rstrip('_./ ') + name[last.end() :]
-    return stem.strip('_. '), (last[1] or last[2]).lower()
+    return stem.strip('_. ') or last[0][: -len(last[1] or last[2])], (last[1] or last[2]).lower()
