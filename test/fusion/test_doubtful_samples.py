@@ -170,7 +170,7 @@ def test_a_tick_inside_a_burst_knows_that_its_first_sample_is_old():
     fusion = Fusion(rig(3, 1, {'noise_stddev': 1e-3}, window=0.2, max_speed=1))
     for turn in range(31):
         fusion.add(reading(0, turn // 10 / 4 + turn % 10 * 1e-5, turn / 40))
-    assert fusion.snapshot(at(0.75)).drift[0] == pytest.approx(0.225)
+    assert fusion.snapshot(at(0.75)).drift[0] == pytest.approx(0.9 * (0.25 - 9e-5))
 
 
 def test_bursts_without_stamps_are_not_taken_for_fresh(rng):
