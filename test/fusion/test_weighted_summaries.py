@@ -38,7 +38,8 @@ def worst_drift(weights, ages, speed, acceleration):
 @pytest.mark.parametrize('seed', range(40))
 def test_no_path_drifts_further_than_the_bound_and_one_comes_close(seed):
     rng = np.random.default_rng(seed)
-    ages = (rng.integers(0, 30) + rng.integers(0, 90, rng.integers(1, 14))) * STEP
+    # No two are equal: samples that come at once are a burst, whose times are in doubt.
+    ages = (rng.integers(0, 30) + rng.choice(90, rng.integers(1, 14), replace=False)) * STEP
     speed, acceleration, noise = 10 ** rng.uniform([-1, -1, -2], [1.5, 1.5, 1])
     limits = {'max_speed': speed, 'max_acceleration': acceleration}
     snapshot = weighed(ages, limits, noise_stddev=noise, bias_stddev=0.01)
