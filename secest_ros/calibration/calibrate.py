@@ -15,7 +15,14 @@ from secest_ros.calibration.check import Outcome, replay
 from secest_ros.calibration.discovery import as_headings, discover
 from secest_ros.calibration.levels import wrap_period
 from secest_ros.calibration.report import Findings, describe, summarise
-from secest_ros.calibration.settings import Draft, Freedom, choose_settings, deviations, rounded_up
+from secest_ros.calibration.settings import (
+    Draft,
+    Freedom,
+    choose_settings,
+    deviations,
+    least_window,
+    rounded_up,
+)
 from secest_ros.calibration.streams import Array, Recorded, read_streams
 from secest_ros.calibration.survey import Survey, TooShortError
 from secest_ros.calibration.truth import known_state
@@ -157,7 +164,7 @@ def _make_it_hold(
     # Where more than q sensors glitch at once, no ball is the right answer.
     if not first.fails(draft.config, _MOST_INCONSISTENT) and first.with_ball >= _LEAST_WITH_BALL:
         return draft, first, 1.0
-    raise SecestError(_why_not(draft.config, survey, first))
+    raise SecestError(_why_not(draft, survey, first))
 
 
 def _widened(config: Config, factor: float, freedom: Freedom) -> Config:
@@ -179,7 +186,8 @@ def _widened(config: Config, factor: float, freedom: Freedom) -> Config:
     return replace(config, sensors=sensors, **limits)
 
 
-def _why_not(config: Config, survey: Survey, outcome: Outcome) -> str:
+def _why_not(draft: Draft, survey: Survey, outcome: Outcome) -> str:
+    config = draft.config
     faulty = [name for name, bad in zip(config.sensor_names, survey.faulty, strict=True) if bad]
     lead = (
         f'no configuration is written, since it would fail on this very recording (a ball on '
@@ -198,7 +206,9 @@ def _why_not(config: Config, survey: Survey, outcome: Outcome) -> str:
             'raise q, leave them out with --only, or choose a part with --start and --stop'
         )
     if not outcome.fails(config):
-        return f'{lead}too few sensors have a sample in a window of {config.window:g} s'
+        needed = rounded_up(least_window(draft, survey))
+        advice = f'; it needs {needed:g} s' if needed > config.window else ''
+        return f'{lead}too few sensors have a sample in a window of {config.window:g} s{advice}'
     return (
         f'{lead}more than q = {config.q} sensors go wrong at once, first '
         f'{outcome.first_failure:,.1f} s into the part that was read; choose another with --start '

@@ -78,7 +78,17 @@ def _fit(rig: Rig, rows: slice, grid: Grid, curves: Array, series: Series) -> tu
         lag, doubt = lag + step, _spread(errors + step * slopes, slopes) / information
         if abs(step) < doubt / 2:
             break
-    return lag, doubt
+    return (lag, doubt) if _outweighs(lag * slopes, errors + step * slopes) else (0.0, np.inf)
+
+
+def _outweighs(effects: Array, errors: Array) -> bool:
+    """Return whether a lag explains more than the slow errors that it leaves, or far more briefly.
+
+    An error that depends on the place, as a reflection does, passes for a lag on a short path. A
+    true lag that is so small is measured with those errors.
+    """
+    explained, left = (effects**2).sum(axis=1), (coarse_means(errors) ** 2).sum(axis=1)
+    return bool(explained.mean() > left.mean() or np.quantile(explained, 0.99) > 2 * left.max())
 
 
 def _apart_from(levels: Array, values: Array) -> Array:

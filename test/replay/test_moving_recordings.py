@@ -4,6 +4,7 @@ from itertools import count, islice
 
 import pytest
 
+from secest_ros.calibration import calibrate
 from secest_ros.config import load_config
 from secest_ros.recordings import open_recording
 from secest_ros.replay import Replay
@@ -39,3 +40,8 @@ def test_a_tight_ball_holds_a_vehicle(data_dir, name, attack, stride, widest):
     assert max(score.misses, score.arc_misses) <= 0.003 * balls
     assert score.arcs.count == (balls if config.heading else 0)
     assert score.radii.median <= widest
+
+
+def test_reflections_on_a_short_path_are_not_taken_for_delays(data_dir):
+    result = calibrate(data_dir / 'uwb_moving.csv', str(data_dir / 'uwb_moving.yaml'), stop=15)
+    assert [sensor.latency for sensor in result.config.sensors] == [0] * 8
