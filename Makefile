@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+WORKERS ?= 3
 OLDEST_PYTHON ?= python3.10
 OLDEST := .venv-oldest
 SOURCES := $(shell find secest_ros launch config scripts -not -type d -not -path '*__pycache__*')
@@ -22,8 +23,10 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 demo: install
 	$(BIN)/secest demo moving_car
 
+# The tests of one file share their nodes. Three workers fill two cores, since those tests wait.
 test: install
-	$(BIN)/pytest
+	$(BIN)/python tools/compile_kernels.py
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .

@@ -39,7 +39,7 @@ setup(
         ],
         'dask': ['distributed>=2024.1'],
         # colcon test runs nothing unless pytest is listed under this name.
-        'test': ['cyclonedds>=11', 'distributed', 'hypothesis', 'pytest'],
+        'test': ['cyclonedds>=11', 'distributed', 'hypothesis', 'pytest', 'pytest-xdist'],
         'lint': ['mypy', 'ruff', 'types-PyYAML'],
     },
 )
