@@ -1,6 +1,6 @@
 """The ellipsoid of a subset, by orthogonal transformations of that subset's own rows."""
 
-from math import copysign, sqrt
+from math import copysign, inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -102,6 +102,51 @@ def solve_upper(triangle: Matrix, point: Vector) -> None:
 
 
 @routine
+def _opponents(turn: int, table: int, n: int) -> tuple[int, int]:
+    """Return a pair of a round-robin among n. A turn's n // 2 pairs share no member."""
+    circle = n - 1 + n % 2
+    reach = table + n % 2
+    first, second = turn + reach, turn - reach
+    first -= circle * (first >= circle)
+    second += circle * (second < 0)
+    return first, second if reach else circle
+
+
+@routine
+def _sweep(factor: Matrix, tangents: Vector, cosines: Vector) -> bool:
+    """Make each pair of the n rows orthogonal in turn, and say whether any was not.
+
+    The vectors (n) are to work in. With a loop for each step, no pair waits for the one before.
+    """
+    n = len(tangents)
+    rotated = False
+    for turn in range(n - 1 + n % 2):
+        for table in range(n // 2):
+            i, j = _opponents(turn, table, n)
+            first = second = cross = 0.0
+            for k in range(n):
+                first += factor[i, k] * factor[i, k]
+                second += factor[j, k] * factor[j, k]
+                cross += factor[i, k] * factor[j, k]
+            skew = (cross / first) * (cross / second) > _ORTHOGONAL**2
+            tangents[table] = (second - first) / (2 * cross) if skew else inf
+        for table in range(n // 2):
+            ratio = tangents[table]
+            tangents[table] = copysign(1.0, ratio) / (abs(ratio) + sqrt(1 + ratio * ratio))
+            cosines[table] = 1 / sqrt(1 + tangents[table] * tangents[table])
+        for table in range(n // 2):
+            tangent, cosine = tangents[table], cosines[table]
+            if tangent != 0:
+                rotated = True
+                i, j = _opponents(turn, table, n)
+                for k in range(n):
+                    upper = factor[i, k]
+                    factor[i, k] = cosine * (upper - tangent * factor[j, k])
+                    factor[j, k] = cosine * (factor[j, k] + tangent * upper)
+    return rotated
+
+
+@routine
 def _principal_axes(factor: Matrix, deviations: Vector, axes: Matrix) -> None:
     """One-sided Jacobi: rotate the rows of R until they are orthogonal, then read them off.
 
@@ -109,26 +154,7 @@ def _principal_axes(factor: Matrix, deviations: Vector, axes: Matrix) -> None:
     """
     n = len(deviations)
     for _ in range(40):
-        rotated = False
-        # In this order most rotations need not wait for the one before.
-        for gap in range(n - 1, 0, -1):
-            for i in range(n - gap):
-                j = i + gap
-                first = second = cross = 0.0
-                for k in range(n):
-                    first += factor[i, k] * factor[i, k]
-                    second += factor[j, k] * factor[j, k]
-                    cross += factor[i, k] * factor[j, k]
-                if (cross / first) * (cross / second) > _ORTHOGONAL**2:
-                    rotated = True
-                    ratio = (second - first) / (2 * cross)
-                    tangent = copysign(1.0, ratio) / (abs(ratio) + sqrt(1 + ratio * ratio))
-                    cosine = 1 / sqrt(1 + tangent * tangent)
-                    for k in range(n):
-                        upper = factor[i, k]
-                        factor[i, k] = cosine * (upper - tangent * factor[j, k])
-                        factor[j, k] = cosine * (factor[j, k] + tangent * upper)
-        if not rotated:
+        if not _sweep(factor, deviations, axes[0]):
             break
     for i in range(n):
         square = 0.0
