@@ -174,7 +174,7 @@ def _of_errors(findings: Findings) -> Iterator[str]:
             'the anchors are nearly in one plane, so the ball must also hold the mirror image of '
             'the robot; say on which side it is with state_min or state_max'
         )
-    if findings.found and _go_their_own_ways(survey):
+    if findings.found and survey.truth is None and _go_their_own_ways(survey):
         yield (
             'the sensors do not follow each other, so they may measure different things; for '
             'ranges to several anchors, give each model: range and its anchor in --config'
@@ -192,7 +192,7 @@ def _go_their_own_ways(survey: Survey) -> bool:
         return False
     lasting = np.median([each.lasting for each in survey.scatters.values()])
     labels = ' '.join(f'{s.type} {s.columns}' for s in survey.config.sensors).casefold()
-    times = 3 if re.search('range|dist|anchor|uwb', labels) else _UNLIKE
+    times = 3 if re.search('range|dist|anchor|uwb', labels) else 12
     return bool(lasting > max(times**2 * np.median(survey.noise), np.nanvar(survey.track.states)))
 
 

@@ -56,6 +56,7 @@ LOGGERS = {
     'short_year': wide(HEAD, lambda row: f'{DATES[row]:%m/%d/%y %I:%M %p}'),
     'ragged': [line + ',7' * (number == 30) for number, line in enumerate(wide(HEAD))],
     'no_header': wide([]),
+    'title_like_a_header': wide(['TOA5,shed,CR1000,1,1,T', *HEAD]),
 }
 
 
@@ -182,9 +183,24 @@ def test_latitudes_and_longitudes_are_measured_in_metres(tmp_path, rng):
     assert np.median([s.noise_stddev for s in config.sensors]) == pytest.approx(1.11, 0.2)
 
 
-def test_ranges_to_several_anchors_are_not_fused_in_silence(tmp_path, rng):
+def test_sensors_that_a_column_called_id_numbers_are_no_counters(tmp_path):
+    rows = (f'{row},{index + 1},{CELLS[row][index]}' for row, index in np.ndindex(ROWS, 5))
+    (tmp_path / 'log.csv').write_text('\n'.join(['t,id,temp', *rows, '']))
+    result = calibrate(tmp_path / 'log.csv')
+    assert result.config.sensor_names == tuple(f'id_{number}' for number in range(1, 6))
+    assert result.warnings[0].startswith('id_2: faulty')
+
+
+def test_units_in_the_cells_are_named_as_the_cause(tmp_path):
+    (tmp_path / 'log.csv').write_text('t,a,b,c\n' + '1,18.1 °C,18 °C,18.2 °C\n' * 20, 'utf-8')
+    with pytest.raises(SecestError, match=r"'18\.1 °C' is no number; put the unit in the header"):
+        calibrate(tmp_path / 'log.csv')
+
+
+@pytest.mark.parametrize('stem', ['range', 'a'])
+def test_ranges_to_several_anchors_are_not_fused_in_silence(tmp_path, rng, stem):
     values = np.abs(2 * np.exp(1j * T)[:, None] - 5 * 1j ** np.arange(4))
-    names = [f'range{index}' for index in range(4)]
+    names = [f'{stem}{index}' for index in range(4)]
     path = write_csv(tmp_path / 'log.csv', T, values + rng.normal(0, 0.02, (ROWS, 4)), names)
     assert any('do not follow each other' in warning for warning in calibrate(path).warnings)
 

@@ -95,6 +95,7 @@ def test_a_saved_form_reads_as_the_clean_file(read, form):
         ('Time [µs]', (0, 250_000, 1_000_000)),
         ('timeNs', (0, 250_000_000, '1e9')),
         ('time', ('0:00:00', '0:00:00.25', '0:00:01')),
+        ('time', ('0 days 00:00:00', '0 days 00:00:00.250000', '0 days 00:00:01')),
     ],
 )
 def test_times_from_zero_take_their_unit_from_the_name(read, name, times):

@@ -13,7 +13,7 @@ from secest_ros.config import catalog
 from secest_ros.errors import SecestError
 from secest_ros.reading import SECOND
 from secest_ros.recordings.table import Table
-from secest_ros.text import listing
+from secest_ros.text import listing, printable
 
 _PLACE = ('lat|latitude', 'lon|long|lng|longitude', 'alt|altitude|height|ele|elevation')
 _PEEKED_CELLS = 200_000
@@ -32,7 +32,7 @@ def from_columns(search: Search) -> Settings:
         wanted = f'matches {listing(search.patterns)}' if search.patterns else 'holds readings'
         raise SecestError(
             f'{search.path}: no column of numbers {wanted}; the columns are '
-            + '; '.join([listing(table.names, 50), *search.warnings()])
+            + '; '.join([listing(table.names, 50), *search.warnings(), *_units_in_cells(table)])
         )
     search.taken = listing(signal.label for signal in group.signals)
     sensors = {
@@ -41,6 +41,14 @@ def from_columns(search: Search) -> Settings:
     }
     settings = {'state': list(group.state), 'sensors': sensors}
     return as_headings(settings, period) if (period := full_turn(group)) else settings
+
+
+def _units_in_cells(table: Table) -> list[str]:
+    """Name the cause if numbers stand beside a unit, which may change from row to row."""
+    with table.located():
+        cells = [cell for _, row in islice(table.rows(), 5) for cell in row]
+    found = [cell for cell in cells if re.fullmatch(r'[-+]?[\d.,]+ ?[^\d\s.,]{1,6}', cell.strip())]
+    return [f"'{printable(cell)}' is no number; put the unit in the header" for cell in found[:1]]
 
 
 def _receivers(signals: list[Signal], search: Search) -> Settings | None:

@@ -87,14 +87,11 @@ def clerical(name: str) -> str:
     # Only the last word counts: line_voltage and target_distance are measurements.
     parts = words(name)
     last = [word for word in parts if not word.isdigit()][-1:]
+    # Columns such as sample1 and count_2 are a row of sensors, and so is id_1 from a long file.
+    in_a_row = len(parts) > 1 and last not in (['unnamed'], ['id'], ['seq'])
+    in_a_row |= bool(re.fullmatch(r'id_\d+', name, re.IGNORECASE))
     for what, pattern in _CLERICAL.items():
-        # Columns such as sample1 and count_2 are a row of sensors.
-        numbered = what == 'a counter' and len(parts) > 1 and last != ['unnamed']
-        if (
-            last
-            and re.fullmatch(pattern, last[0])
-            and not (numbered and last[0] not in ('id', 'seq'))
-        ):
+        if last and re.fullmatch(pattern, last[0]) and not (what == 'a counter' and in_a_row):
             return what
     return ''
 

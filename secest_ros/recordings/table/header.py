@@ -69,7 +69,7 @@ def unit_after_comma(name: str) -> str:
 def find_header(lines: Sequence[str], wanted: Sequence[str]) -> Header:
     """Return the line that names the most `wanted` columns, or else looks most like a header."""
     keys = {_bare(name) for name in wanted}
-    best, best_score = None, (0, False, 0)
+    best, best_score = None, (0, False, 0, 0)
     for number, line in enumerate(lines):
         for delimiter in _delimiters(lines[number : number + 4]):
             names = _names(lines[number : number + 20], delimiter)
@@ -89,7 +89,7 @@ def find_header(lines: Sequence[str], wanted: Sequence[str]) -> Header:
             if delimiter == ' ' and not (timed and (found or time_rank(names[0]) is not None)):
                 continue
             width = sum(map(bool, names)) if timed else len(words)
-            score = (found, timed, width if delimiter != ' ' else 1)
+            score = (found, timed, *((width, len(words)) if delimiter != ' ' else (1, 1)))
             if score > best_score and len(names) > 1:
                 best, best_score = Header(number, delimiter, names), score
         if best and best_score[1] and _is_data(line, best.delimiter) and number > best.line:

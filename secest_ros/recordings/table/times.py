@@ -40,6 +40,8 @@ _LONGEST_STEP = 1e6
 _DIGITS = re.compile(
     r'((?:19|20)\d\d)(0[1-9]|1[012])(0[1-9]|[12]\d|3[01])([01]\d|2[0-4])([0-5]\d)?([0-5]\d)?'
 )
+# A duration as pandas writes it.
+_SPAN = re.compile(r'\s*(\d{1,5}) days? (\d\d):([0-5]\d):([0-5]\d(?:\.\d{1,9})?)\s*')
 _LIMIT = 2**63 - 1
 # The day that spreadsheets count as 0.
 _DAY_ZERO = (datetime(1899, 12, 30) - datetime(1970, 1, 1)).days * _DAY
@@ -134,6 +136,9 @@ class TimeStyle:
 
     def _number(self, cell: str) -> int | None:
         text = self._numbers.plain(cell)
+        if text is None and (span := _SPAN.fullmatch(cell)):
+            days, hours, minutes, seconds = map(Decimal, span.groups())
+            return int((((days * 24 + hours) * 60 + minutes) * 60 + seconds) * SECOND)
         if text is None or text[-1].isalpha():
             return None
         size = abs(float(text))
