@@ -61,6 +61,11 @@ _TEXTS = {
         '{names}: the messages claim a covariance with deviations up to {figure:.3g} times the '
         'configured ones. If that is true the radius does not hold: set use_covariance: true'
     ),
+    'risen covariance': (
+        '{names}: the claimed covariance rose in more than q sensors together, to deviations of '
+        'up to {figure:.3g} times the configured ones, so the radius is widened. Set '
+        'use_covariance: true, which also heeds a single sensor'
+    ),
     'frames': (
         '{names}: the messages alternate between frames, so several publishers may share the '
         'topic. Set frame_id, or give each a topic of its own'
@@ -108,6 +113,10 @@ class DoubtLog:
     def note(self, kind: str, name: str, time: int, figure: float = 0.0) -> None:
         """Note a doubt of the named sensor, with the number that its text quotes."""
         self._seen[kind][name] = time, figure
+
+    def withdraw(self, kind: str, name: str) -> None:
+        """Forget a doubt of the named sensor that another one replaces."""
+        self._seen[kind].pop(name, None)
 
     def forget_times(self) -> None:
         """Count all that was seen as long past, as after a jump of the clock."""

@@ -32,6 +32,7 @@ class RigReview:
 
     def before_summaries(self, now: int) -> None:
         """Allow for the steps that readings show, and mark the sensors that saturate together."""
+        self._heed_shared_rises(now)
         stopped: dict[tuple[int, float], dict[SensorTrack, float]] = {}
         for index, track in enumerate(self._tracks):
             ties, track.saturated = track.ties, False
@@ -61,6 +62,13 @@ class RigReview:
             self._checked = now
             self._note_delays(summaries, now)
             self._note_twins(now)
+
+    def _heed_shared_rises(self, now: int) -> None:
+        """More than q sensors that say they have got worse cannot all be the liars."""
+        if not self._tracks[0].claims.heeds_rises:
+            risen = [track for track in self._tracks if track.claims.risen and track.samples(now)]
+            for track in self._tracks if len(risen) > self._q else ():
+                track.heed_rises()
 
     def _note_delays(self, summaries: Summaries, now: int) -> None:
         row = 0

@@ -1,12 +1,13 @@
 """Which of one sensor's readings are samples, and whether the sensor is present."""
 
 from collections.abc import Sequence
-from math import hypot, isfinite, sqrt, tau
-from operator import gt, lt
+from math import isfinite, tau
+from operator import lt
 
 import numpy as np
 
 from secest_ros.config import Config, Sensor
+from secest_ros.fusion.claims import Claims
 from secest_ros.fusion.doubts import DoubtLog
 from secest_ros.fusion.health import SensorHealth, Traffic
 from secest_ros.fusion.ties import HeldValues, RowTies
@@ -19,9 +20,6 @@ _PINNED = 3
 """Readings in a row outside `valid_range` that show the state itself to be out there."""
 _NEAR_END = 3.0
 """Deviations of the noise from an end of `valid_range`, within which it cuts off one tail."""
-_LARGEST_CLAIM = 1e50
-_CLAIM_TO_NOTE = 2.0
-"""Times the configured deviation."""
 _FRAME_CHANGES = 4
 _PARKED = 3 * SECOND
 """After this long, a sensor that froze while it hardly moved is taken to stand still."""
@@ -60,9 +58,8 @@ class SensorTrack:
         self.clock = SampleClock(sensor, log, config.window or config.timeout)
         self._traffic = Traffic()
         self._held = HeldValues(self._sensor.noise_stddev)
-        self._deviations = list(map(hypot, sensor.noise_stddev, sensor.bias_stddev))
-        # A float32 field holds the configured variance only nearly.
-        self._variances = [1.000001 * deviation**2 for deviation in self._deviations]
+        self.claims = Claims(sensor, log)
+        self._newest: tuple[int, float, tuple[float, ...]] = 0, 0.0, ()
         self._ends = _ends(sensor.valid_range) if sensor.valid_range else None
         self.saturated = False
         """Set from outside, since one sensor alone cannot show it."""
@@ -77,6 +74,15 @@ class SensorTrack:
         self._traffic.clear()
         self.clock.clear()
         self._held, self.ties = HeldValues(self._sensor.noise_stddev), RowTies(self._sensor)
+        self.claims = Claims(self._sensor, self._log)
+
+    def heed_rises(self) -> None:
+        """Use claims that rise from now on, and keep no sample from before a present rise."""
+        self.claims.heeds_rises = True
+        if self.claims.risen:
+            self._log.withdraw('covariance', self.name)
+            self._history.clear()
+            self._history.add(*self._newest, self.claims.risen)
 
     def add(self, item: Reading | Rejection) -> None:
         """Take in a sample, or count why it is none."""
@@ -122,7 +128,7 @@ class SensorTrack:
             if not self.errors.motion.speed and self._held.copies:
                 self._traffic.latest = reading.time  # It is alive, and a steady sample stays true.
             return 'repeated value'
-        claims = self._claims(reading) if reading.variances else None
+        claims = self.claims.take(reading)
         if self._was_outside:
             claims = self._truncated(reading, claims or [0.0] * self._rows)
         self._history.expire(reading.time)
@@ -133,6 +139,7 @@ class SensorTrack:
             if last_wait:
                 self._history.doubt_newest_time(last_wait)
         self._history.add(time, slack, values, claims)
+        self._newest = time, slack, values
         return None
 
     def _change_frame(self, reading: Reading) -> None:
@@ -166,22 +173,6 @@ class SensorTrack:
         self._log.note('frozen', self.name, reading.time)
         # Receivers and odometers stand still when parked, but do not stop dead at speed.
         return reading.time - self._changed < _PARKED or held.was_moving()
-
-    def _claims(self, reading: Reading) -> list[float] | None:
-        """Return the lasting deviations that a message's variances add, if they are to be used."""
-        variances = reading.variances or ()
-        if len(variances) != self._rows or not any(map(gt, variances, self._variances)):
-            return None
-        claims = [
-            min(sqrt(claimed), _LARGEST_CLAIM) if claimed > configured else 0.0
-            for claimed, configured in zip(variances, self._variances, strict=True)
-        ]
-        if self._sensor.use_covariance:
-            return claims
-        ratio = max(claim / usual for claim, usual in zip(claims, self._deviations, strict=True))
-        if ratio > _CLAIM_TO_NOTE:
-            self._log.note('covariance', self.name, reading.time, ratio)
-        return None
 
     def _truncated(self, reading: Reading, claims: list[float]) -> list[float]:
         """Add lasting error near an end that has cut readings off, since the rest are lopsided."""
