@@ -67,6 +67,17 @@ class Score:
     @property
     def warnings(self) -> list[str]:
         """What is amiss with the truth."""
+        if (
+            self.misses == self.errors.count >= 10
+            and self.errors.largest < 1.2 * self.errors.median
+        ):
+            datum = self._config.datum
+            origin = f'than the datum, {list(datum)}' if datum else 'or frame'
+            return [
+                *self.truth.warnings,
+                f'{self.truth.path}: every ball misses by about {self.errors.median:.3g}; either '
+                f'the sensors share that error, or the truth has another origin {origin}',
+            ]
         if self.scored or not self.ticks:
             return self.truth.warnings
         spans = (self.truth.span, (self._first, self._last))

@@ -112,3 +112,6 @@ def test_the_command_s_score_is_that_of_its_table(tmp_path, monkeypatch, capsys)
     write_csv(tmp_path / 'truth.csv', times + 1000, times, ['x'])
     assert main(arguments) == 0
     assert 'both need the same clock' in capsys.readouterr().err
+    write_csv(tmp_path / 'truth.csv', times, 0 * times + 70, ['x'])
+    assert main(arguments) == 0
+    assert 'every ball misses by about 60; either' in capsys.readouterr().err
