@@ -34,8 +34,7 @@ lint: install
 	$(BIN)/mypy
 
 bench: install
-	$(BIN)/python benchmarks/solve.py
-	$(BIN)/python benchmarks/ranges.py
+	$(BIN)/python benchmarks/solve.py; linear=$$?; $(BIN)/python benchmarks/ranges.py && exit $$linear
 
 oldest: $(OLDEST)/.installed
 	$(OLDEST)/bin/secest demo --duration 3
