@@ -169,6 +169,9 @@ def _of_errors(findings: Findings) -> Iterator[str]:
             f'{findings.recorded.seconds:,.0f} s can show, so they may outgrow bias_stddev; '
             'record ten times as long'
         )
+    models = zip(config.sensors, survey.rig.models, strict=True)
+    if astray := [s.name for s, model in models if 0 < model.period < 8 * max(s.bias_stddev)]:
+        yield f'{listing(astray)}: the readings do not follow the heading; check sense and unit'
     if survey.rig.mirror and not survey.rig.mirror.settled:
         yield (
             'the anchors are nearly in one plane, so the ball must also hold the mirror image of '

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from secest_ros.cli.options import add_set_option, overrides_from
 from secest_ros.config import load_config
 from secest_ros.errors import SecestError
-from secest_ros.progress import tell
+from secest_ros.progress import show_warnings, tell
 from secest_ros.text import listing, printable
 
 if TYPE_CHECKING:
@@ -69,7 +69,27 @@ def run(args: argparse.Namespace) -> int:
         print(line)
     if outlook:
         print(*check_outlook.expectation(config, outlook, state), sep='\n')
+    show_warnings(_cautions(config))
     return 0
+
+
+def _cautions(config: Config) -> Iterator[str]:
+    from secest_ros.messages import BagTypes, Codec
+
+    if config.heading and config.max_speed and not config.max_turn_rate:
+        yield 'the robot may move but not turn; if it can, set max_turn_rate'
+    # A table needs no message type, and a custom one is known only where it is installed.
+    if sent := [each for each in config.inputs if each.type_given or each.topic_given]:
+        from rosbags.typesys import Stores, get_typestore
+
+        store = get_typestore(Stores.ROS2_JAZZY)
+        types = BagTypes(store)
+        try:
+            for sensor in sent:
+                if sensor.type in store.types:
+                    Codec(config, sensor, types)
+        except SecestError as error:
+            yield f'a node would refuse this: {error}'
 
 
 def _state(config: Config, numbers: Sequence[float]) -> Vector:
@@ -146,7 +166,7 @@ def _figures(
     biased = bool(model.bias_stddev.any())
     delta = config.delta
     yield '\nWorst-case radius' + (f', and worst-case risk of radius {delta:g}' if delta else '')
-    headings = [f'risk {risk:g}' for risk in risks] + ([f'radius {delta:g}'] if delta else [])
+    headings = [f'risk {risk:.3g}' for risk in risks] + ([f'radius {delta:g}'] if delta else [])
     yield _row('samples', headings)
     for count in (*_COUNTS, MANY) if biased else _COUNTS:
         cells = [planner.worst_radius(count, risk) for risk in risks]
@@ -172,4 +192,4 @@ def _figures(
 
 
 def _row(label: str, cells: Sequence[str]) -> str:
-    return f'{label:>12}' + ''.join(f'{cell:>14}' for cell in cells)
+    return f'{label:>12}' + ''.join(f' {cell:>13}' for cell in cells)

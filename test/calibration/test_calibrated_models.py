@@ -88,6 +88,18 @@ def test_angles_that_wrap_become_a_heading(tmp_path, rng, scored, names, turn, l
     assert (share, misses) == (1, 0) and radius < 0.05
 
 
+def test_a_compass_that_counts_the_other_way_is_named(tmp_path, rng):
+    mounts = {'a': [1.0, 0.0], 'b': [-0.5, 0.6], 'c': [-0.5, -0.6]}
+    places = np.column_stack([turned(mount) for mount in mounts.values()]).view(float)
+    values = np.c_[places, -pose(T)[:, 2] % (2 * np.pi)] + rng.normal(0, 0.02, (200, 7))
+    sensors = {name: {'model': 'position', 'mount': mount} for name, mount in mounts.items()}
+    settings = {'state': ['x', 'y', 'yaw'], 'heading': 'yaw', 'q': 1}
+    settings['sensors'] = sensors | {'compass': {'model': 'heading'}}
+    names = [*(f'{name}_{axis}' for name in mounts for axis in 'xy'), 'compass']
+    _, result = calibrated(tmp_path, settings, values, names)
+    assert any(w.startswith('compass: ') and 'check sense' in w for w in result.warnings)
+
+
 def test_a_linear_configuration_is_refused_for_readings_that_wrap(tmp_path, rng):
     values = (T[:, None] * 40 + rng.normal(0, 0.5, (200, 3))) % 360
     settings = {'state': ['x'], 'q': 1, 'sensors': {name: {} for name in 'abc'}}

@@ -86,3 +86,22 @@ def test_a_signal_ends_a_command_quietly(number, tmp_path):
         process.send_signal(number)
         os.close(writer)
         assert (process.communicate(timeout=60)[1], process.returncode) == (b'', 128 + number)
+
+
+@pytest.mark.parametrize(
+    ('name', 'settings', 'said'),
+    [
+        ('five_scalars', [], ''),
+        ('three_antennas', ['max_turn_rate=0', 'simulation.path=line'], 'set max_turn_rate'),
+        ('five_scalars', ['sensor_defaults={type: Float64, time_source: stamp}'], 'with a header'),
+    ],
+)
+def test_check_warns_of_what_a_running_rig_would_meet(capsys, name, settings, said):
+    assert main(['check', name, *(f'--set={each}' for each in settings)]) == 0
+    warnings = [line for line in capsys.readouterr().err.splitlines() if 'warning' in line]
+    assert [said in line for line in warnings] == [True] * bool(said)
+
+
+def test_check_keeps_a_long_heading_apart(capsys):
+    assert main(['check', 'five_scalars', '--risk', '2.777777e-111']) == 0
+    assert 'samples risk 2.78e-111' in capsys.readouterr().out
