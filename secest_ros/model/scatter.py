@@ -18,6 +18,8 @@ _GLITCH = 10.0
 """Deviations."""
 _COVER = 4.0
 """Times the excess covers the distance from the mean to samples that are a twentieth of all."""
+_CHANCE = 4.9
+"""Deviations, which Gaussian noise passes once in a million."""
 _JUMP, _JUMPS = 3.1, 10
 """Gaussian noise moves 3% of samples by this many deviations from the one before, so about once in
 a million are there this many such jumps among the recent slots."""
@@ -82,6 +84,65 @@ def steady_excess(
         excess = min(_COVER * excess, far * far)
     # After a step, the truth is with the newest sample however few there are like it.
     return max(excess, mean * mean)
+
+
+@routine
+def _trend(slots: Matrix, row: int, period: float) -> tuple[float, float, float]:
+    """Fit a line. Return its slope, the mean time before the newest, and Σ (time - mean)²."""
+    at, newest = history.ROWS + history.WIDTH * row + history.VALUE, slots[len(slots) - 1]
+    total = age = square = product = 0.0
+    for j in range(len(slots)):
+        total += slots[j, history.COUNT]
+        age += slots[j, history.COUNT] * (newest[history.TIME] - slots[j, history.TIME])
+    age /= total
+    for j in range(len(slots)):
+        time = slots[j, history.TIME] - newest[history.TIME] + age
+        square += slots[j, history.COUNT] * time * time
+        step = history.difference(slots[j, at], newest[at], period)
+        product += slots[j, history.COUNT] * time * step
+    return product / square if square > 0 else 0.0, age, square
+
+
+@routine
+def trending_excess(
+    recent: Matrix, expired: int, row: int, variances: tuple[float, float], period: float
+) -> float:
+    """Return the excess of a row that should stand still but runs one way, so that its mean lags.
+
+    `variances` is that of the noise, and that of the errors that last.
+    """
+    slope, age, square = _trend(recent, row, period)
+    if len(recent) - expired < 2 or not square > 0:
+        return 0.0
+    chance = variances[0] * age * age / square + variances[1]
+    if not abs(slope * age) > _CHANCE * sqrt(chance):
+        return 0.0
+    own, age, _ = _trend(recent[expired:], row, period)
+    lag = (slope * age) * (slope * age)
+    # A step that has left the window is over, and a lag within the lasting errors does no harm.
+    return _COVER * lag if own / slope > 0.3 and lag > _FAR_MORE * variances[1] else 0.0
+
+
+@routine
+def lingering_excess(slots: Matrix, steps: Matrix, row: int, mean: float, of_mean: float) -> float:
+    """Return the excess of a steady row whose errors follow each other, as a filter's do.
+
+    `mean` is that of its `steps`, and `of_mean` the variance that known errors give it.
+    """
+    size = len(steps)
+    total = square = product = before = 0.0
+    for j in range(size):
+        count = slots[size - 1 - j, history.COUNT]
+        off = sqrt(count) * (steps[j, row] - mean)
+        total += count
+        square += off * off
+        product += off * before
+        before = off
+    if not product * sqrt(size) > _CHANCE * square:
+        return 0.0
+    # With a correlation ρ from each to the next, (1 + ρ)/(1 - ρ) slots are worth one.
+    variance = square / total * min(1.0, (square + product) / (square - product) / size)
+    return _COVER * variance if variance > _FAR_MORE * of_mean else 0.0
 
 
 @routine

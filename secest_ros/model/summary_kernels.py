@@ -9,7 +9,13 @@ from secest_ros.jit import ZERO, kernel, routine
 from secest_ros.model import history, weights
 from secest_ros.model.history import difference
 from secest_ros.model.noise import mean_variance
-from secest_ros.model.scatter import jumping_excess, moving_excess, steady_excess
+from secest_ros.model.scatter import (
+    jumping_excess,
+    lingering_excess,
+    moving_excess,
+    steady_excess,
+    trending_excess,
+)
 from secest_ros.model.weights import AGE, choose_weights
 from secest_ros.reading import SECOND
 
@@ -131,7 +137,11 @@ def summarise(
         if not speed:
             explained = _explained(slots, size, traits, row)
             excess = steady_excess(slots, steps, row, (mean, errors[row, VARIANCE]), explained)
-            errors[row, EXCESS] = max(errors[row, EXCESS], excess)
+            white = traits[row, NOISE] * traits[row, NOISE]
+            trending = trending_excess(recent, expired, row, (white, explained - white), period)
+            of_mean = white / samples + (explained - white)
+            lingering = lingering_excess(slots, steps, row, mean, of_mean)
+            errors[row, EXCESS] = max(errors[row, EXCESS], excess, trending, lingering)
     units = np.empty(rows if speed else 0)
     for span in (_RECENT[0], _RECENT[1], _RECENT[2], size):
         span = min(span, usable)
@@ -140,7 +150,9 @@ def summarise(
                 units[row] = 1 / sqrt(_explained(slots, span, traits, row))
             gain = _whitened_gain(traits, units)
             bend = gain * acceleration if acceleration < inf else inf
+            # A line that is read far beyond its samples magnifies what is wrong with them.
             excess = moving_excess(ages, steps[:span], units, gain * speed, bend)
+            excess *= max(1.0, length * length / 4)
             for row in range(rows):
                 errors[row, EXCESS] = max(errors[row, EXCESS], excess / units[row] ** 2)
     return samples, drift

@@ -158,7 +158,7 @@ def test_a_failure_of_the_solver_costs_one_tick():
 
 
 def moving_misses(max_speed, period):
-    """Return the share of ticks whose ball does not hold a state that moves at 1 per second."""
+    """Return the share of ticks that miss a state that moves at 1 per second, and the doubts."""
     config = five_config(
         {
             'state': ['x', 'y'],
@@ -179,10 +179,12 @@ def moving_misses(max_speed, period):
                 fusion.add(reading)
         if index % 5 == 0:
             held.append(holds(fusion.tick(index * STEP), simulator.truth(seconds)))
-    return 1 - np.mean(held)
+    return 1 - np.mean(held), [doubt.kind for doubt in fusion.doubts()]
 
 
 @pytest.mark.parametrize('period', [0.0, 8.0])
-def test_the_ball_holds_a_moving_state_at_the_stated_risk_only_with_max_speed(period):
-    assert moving_misses(1.0, period) <= 0.01
-    assert moving_misses(0.0, period) > 0.5
+def test_the_ball_holds_a_moving_state_with_max_speed_and_is_widened_without(period):
+    misses, doubts = moving_misses(1.0, period)
+    assert misses <= 0.01 and not doubts
+    misses, doubts = moving_misses(0.0, period)
+    assert misses < 0.1 and doubts == ['unsteady']
