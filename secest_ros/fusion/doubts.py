@@ -7,10 +7,10 @@ from secest_ros.text import listing
 _TEXTS = {
     'unsteady': (
         '{names}: unsteady on {figure:,.0f} tick(s), with samples that scatter far more than the '
-        'configuration explains, so the radius was widened. '
-        'For glitches set valid_range; for several publishers on a '
-        'topic, frame_id or a topic each; for motion, max_speed, max_acceleration or clock_error; '
-        'for more noise, noise_stddev. secest calibrate measures these'
+        'configuration explains, so the radius was widened. For glitches set valid_range; for '
+        'several publishers on a topic, frame_id or a topic each; for motion, max_speed, '
+        'max_acceleration, max_turn_rate or clock_error; for more noise, noise_stddev; for errors '
+        'that last, bias_stddev. secest calibrate measures these'
     ),
     'delay': (
         '{names}: the stamps show a delay of {figure:.3g} s that the configuration ignores, so the '
@@ -48,14 +48,19 @@ _TEXTS = {
         'for good if they stopped at speed. If a driver hung for longer the radius does not hold: '
         'have it send the true stamp, and set time_source: stamp'
     ),
+    'zeroed': (
+        '{names}: the readings jumped to exactly zero, far beyond what max_speed allows, and are '
+        'no samples until they change. If the state can do that, raise max_speed'
+    ),
     'bursts': (
         '{names}: messages come in bursts {figure:.3g} s apart, with no stamps to tell when each '
         'was taken, so only the last of a burst is taken for fresh. Set time_source: stamp, or '
         'latency and clock_error'
     ),
     'stuck stamp': (
-        '{names}: the stamp never changes, so it cannot tell the time of a sample. Mend the '
-        'driver, or set time_source: arrival_only with a latency'
+        '{names}: the stamp does not change, so it cannot tell the time of a sample. If it ran '
+        'before, the samples count as that old. Mend the driver, or set time_source: arrival_only '
+        'with a latency'
     ),
     'covariance': (
         '{names}: the messages claim a covariance with deviations up to {figure:.3g} times the '
@@ -69,6 +74,11 @@ _TEXTS = {
     'frames': (
         '{names}: the messages alternate between frames, so several publishers may share the '
         'topic. Set frame_id, or give each a topic of its own'
+    ),
+    'new frame': (
+        '{names}: the positions changed their frame, and none is transformed. Once a sensor has '
+        "used the rig's frame_id, those in other frames are no samples. Set frame_id, or mend the "
+        'sender'
     ),
     'steps': (
         '{names}: the readings come in steps of {figure:.6g}, which averaging does not remove, so '

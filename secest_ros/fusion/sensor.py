@@ -6,23 +6,22 @@ from operator import lt
 
 import numpy as np
 
-from secest_ros.config import Config, Sensor
+from secest_ros.config import Config, Sensor, catalog
 from secest_ros.fusion.claims import Claims
 from secest_ros.fusion.doubts import DoubtLog
 from secest_ros.fusion.health import SensorHealth, Traffic
+from secest_ros.fusion.stalls import Stalls
 from secest_ros.fusion.ties import HeldValues, RowTies
 from secest_ros.fusion.timing import SampleClock, nanoseconds
 from secest_ros.model.history import COUNT, MOST_SLOTS, History
 from secest_ros.model.summaries import SensorErrors
-from secest_ros.reading import FIX_AT_ZERO, SECOND, Reading, Rejection
+from secest_ros.reading import FIX_AT_ZERO, Reading, Rejection
 
 _PINNED = 3
 """Readings in a row outside `valid_range` that show the state itself to be out there."""
 _NEAR_END = 3.0
 """Deviations of the noise from an end of `valid_range`, within which it cuts off one tail."""
 _FRAME_CHANGES = 4
-_PARKED = 3 * SECOND
-"""After this long, a sensor that froze while it hardly moved is taken to stand still."""
 _RUNNING_SLOTS = 64
 """Where every sample has the same weight for ever, their times need not be kept apart."""
 
@@ -66,7 +65,11 @@ class SensorTrack:
         self._outside = 0
         self._was_outside = False
         self._frame, self._frame_changes = '', 0
-        self._changed = 0
+        self._stalls = Stalls(sensor.name, self.errors, log)
+        # A frame that tells sensors apart says nothing of where their origins are.
+        placed = not sensor.frame_id and any(map(catalog.is_position, sensor.fields))
+        self._home = config.frame_id.lstrip('/') if placed else None
+        self._was_home = self._away = False
 
     def clear(self) -> None:
         """Forget the samples and their times, and keep the tallies."""
@@ -75,6 +78,7 @@ class SensorTrack:
         self.clock.clear()
         self._held, self.ties = HeldValues(self._sensor.noise_stddev), RowTies(self._sensor)
         self.claims = Claims(self._sensor, self._log)
+        self._stalls = Stalls(self.name, self.errors, self._log)
 
     def heed_rises(self) -> None:
         """Use claims that rise from now on, and keep no sample from before a present rise."""
@@ -117,6 +121,9 @@ class SensorTrack:
             return 'not finite'
         if reading.frame != self._frame:
             self._change_frame(reading)
+        if self._away:
+            self._log.note('new frame', self.name, reading.time)
+            return 'in another frame'
         if self.errors.period == tau and abs(values[0]) > 2 * tau:
             self._log.note('degrees', self.name, reading.time, values[0])
         if self._ends and self._out_of_range(reading):
@@ -124,6 +131,8 @@ class SensorTrack:
         placed = self.clock.place(reading)
         if isinstance(placed, str):
             return placed
+        if self._stalls.is_zeroed(reading, self.ties.steps):
+            return 'sudden zero'
         if self._is_held(reading):
             if not self.errors.motion.speed and self._held.copies:
                 self._traffic.latest = reading.time  # It is alive, and a steady sample stays true.
@@ -143,6 +152,14 @@ class SensorTrack:
         return None
 
     def _change_frame(self, reading: Reading) -> None:
+        if self._home is not None and reading.frame:
+            at_home = reading.frame.lstrip('/') == self._home
+            self._was_home |= at_home
+            self._away = self._was_home and not at_home
+            if self._frame and not self._was_home:
+                self._log.note('new frame', self.name, reading.time)
+        else:
+            self._away = False
         self._frame, self._frame_changes = reading.frame, self._frame_changes + 1
         if self._frame_changes > _FRAME_CHANGES and not self._sensor.frame_id:
             self._log.note('frames', self.name, reading.time)
@@ -167,12 +184,7 @@ class SensorTrack:
         if held.copies and not known:
             self._history.clear()  # It is full of copies that passed for samples.
         self.ties.add(reading.values)
-        if not held.frozen or not any(reading.values):
-            self._changed = reading.time
-            return False
-        self._log.note('frozen', self.name, reading.time)
-        # Receivers and odometers stand still when parked, but do not stop dead at speed.
-        return reading.time - self._changed < _PARKED or held.was_moving()
+        return self._stalls.is_stale(reading, held.frozen, self._history)
 
     def _truncated(self, reading: Reading, claims: list[float]) -> list[float]:
         """Add lasting error near an end that has cut readings off, since the rest are lopsided."""

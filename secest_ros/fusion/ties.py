@@ -14,11 +14,9 @@ _CHANGES = 4
 """This many changes alike show a step, and as many all unlike show that there is none."""
 _HELD = 8
 """Repeats in the runs between those changes."""
-_MOVING = 5
-"""Deviations of the noise."""
 _GLITCH = 250
 """A change of this many times the least coarse step is no step of rounding."""
-_LIVELY, _STOPPED = 8, 3
+_LIVELY, STOPPED = 8, 3
 """A row has stopped dead when it changed on that many samples and then stood for this many."""
 
 
@@ -65,7 +63,7 @@ class HeldValues:
         """Take the next reading. A run that is far longer than usual holds further samples."""
         if values == self._last:
             self._length += 1
-            if self._length == _STOPPED and not self.copies:
+            if self._length == STOPPED and not self.copies:
                 self.frozen = len(self._runs) == _CHANGES and self._are_fine()
             return bool(self.copies and (self._length - 1) % (self.copies + 1))
         if self._last:
@@ -73,13 +71,6 @@ class HeldValues:
         self.copies = self._judge() if self._length > 1 else 0
         self._last, self._length, self.frozen = values, 1, False
         return False
-
-    def was_moving(self) -> bool:
-        """Return whether the last two changes were far above the noise."""
-        return all(
-            any(abs(b - a) > _MOVING * noise for a, b, noise in zip(*run, self._noise, strict=True))
-            for _, *run in list(self._runs)[-2:]
-        )
 
     def _judge(self) -> int:
         lengths = sorted(run[0] for run in takewhile(lambda run: run[0] > 1, reversed(self._runs)))
@@ -166,7 +157,7 @@ class RowTies:
             if coarse and min(row.least_seen, row.ties) >= _CHANGES:
                 steps[index] = row.least
             # Zero is where a speed or a rate really stops.
-            if row.standing >= _STOPPED and row.lively >= _LIVELY and new:
+            if row.standing >= STOPPED and row.lively >= _LIVELY and new:
                 noise = self._noise[index]
                 if self._given[index] < noise and has_fine_digits(row.before, noise):
                     self.stopped = index, new, row.before

@@ -15,7 +15,8 @@ REPEATED = 'repeated message'
 _AHEAD = SECOND // 20
 """How far a stamp may be ahead of its arrival, besides the clock error."""
 _LONGEST_DELAY = 5 * SECOND
-"""A stamp that is older on arrival is taken to be from another clock, unless it is asked for."""
+"""A stamp that is older on arrival is taken to be from another clock, unless it is asked for or
+has fallen behind from less."""
 _AT_ONCE = SECOND // 1000
 _BURST = 3
 _REMEMBERED = 8
@@ -39,7 +40,9 @@ class SampleClock:
         self._ahead = _AHEAD + nanoseconds(sensor.clock_error)
         self._recent: deque[tuple[int, tuple[float, ...]]] = deque(maxlen=_REMEMBERED)
         self._delays: deque[int] = deque(maxlen=63)
-        self._unchanged = 0
+        self._unchanged = self._advances = 0
+        self._believed: int | None = None
+        """The last stamp, if it was taken to be on our clock."""
         self._previous: tuple[int | None, int | None] = None, None
         self._burst = 0, 0, 0, 0
         """The latest burst: its start, the pause before it, its samples, and those of the last."""
@@ -51,12 +54,14 @@ class SampleClock:
 
     @property
     def _heeds_stamps(self) -> bool:
-        return self._sensor.time_source == 'arrival' and self._unchanged < _STUCK
+        # A stamp that ran and has stopped tells of a driver that hangs.
+        usable = self._unchanged < _STUCK or self._advances >= _STUCK
+        return usable and self._sensor.time_source == 'arrival'
 
     def clear(self) -> None:
         """Forget the messages, which come again when a bag loops."""
         self._recent.clear()
-        self._previous = None, None
+        self._previous, self._believed = (None, None), None
 
     def place(self, reading: Reading) -> tuple[int, float] | str:
         """Return the sample's time and a bound in seconds on its error, or why it is no sample."""
@@ -77,7 +82,7 @@ class SampleClock:
                 time, slack = arrival, max(slack, (time - arrival) / SECOND)
                 if slack > sensor.clock_error + _NEGLIGIBLE:
                     self._log.note('ahead', sensor.name, arrival, slack)
-        elif stamp and self._heeds_stamps and arrival - stamp <= _LONGEST_DELAY:
+        elif stamp and self._heeds_stamps and self._is_on_our_clock(stamp, arrival):
             slack = max(slack, (time - stamp) / SECOND)  # Either time may be the true one.
         if arrival - time >= self._oldest:
             self._log.note('old', sensor.name, arrival, (arrival - time) / SECOND)
@@ -112,8 +117,14 @@ class SampleClock:
         """Note a delay that the configuration ignores, if it is over `tolerable` seconds."""
         sensor, delay = self._sensor, self.delay
         if self._heeds_stamps and delay - sensor.latency - sensor.clock_error > tolerable:
-            kind = 'delay' if delay * SECOND <= _LONGEST_DELAY else 'other clock'
+            kind = 'delay' if self._believed or delay * SECOND <= _LONGEST_DELAY else 'other clock'
             self._log.note(kind, sensor.name, now, delay)
+
+    def _is_on_our_clock(self, stamp: int, arrival: int) -> bool:
+        # A backlog makes stamps ever older, but only a change of clock sets them back.
+        follows = self._believed is not None and stamp >= self._believed - _LONGEST_DELAY
+        self._believed = stamp if follows or arrival - stamp <= _LONGEST_DELAY else None
+        return self._believed is not None
 
     def _repeats(self, stamp: int, reading: Reading) -> bool:
         name, recent = self._sensor.name, self._recent
@@ -121,6 +132,8 @@ class SampleClock:
             self._log.note('repeats', name, reading.time)
             return True
         self._unchanged = self._unchanged + 1 if recent and recent[-1][0] == stamp else 0
+        if self._advances < _STUCK:
+            self._advances = 0 if self._unchanged else self._advances + 1
         if self._unchanged >= _STUCK and self._sensor.time_source != 'arrival_only':
             self._log.note('stuck stamp', name, reading.time)
         recent.append((stamp, reading.values))

@@ -115,6 +115,19 @@ class History:
         """Return the values of up to `count` of the newest slots, oldest first."""
         return self._table[max(self._first, self._stop - count) : self._stop, ROWS + VALUE :: WIDTH]
 
+    def looking_back(self) -> tuple[Vector, Matrix]:
+        """Return the seconds and the values from the newest slot to each of up to 256."""
+        slots = self._table[max(self._first, self._stop - 256) : self._stop][::-1]
+        values = slots[:, ROWS + VALUE :: WIDTH]
+        steps, period = values - values[:1], self._period
+        ages = (slots[:1, TIME] - slots[:, TIME]) / SECOND
+        return ages, steps - period * np.round(steps / period) if period else steps
+
+    def drop_newest(self, count: int) -> None:
+        """Forget so many slots."""
+        self._stop = max(self._first, self._stop - count)
+        self._start = min(self._start, self._stop)
+
     def clear(self) -> None:
         """Forget every sample."""
         self._first = self._start = self._stop

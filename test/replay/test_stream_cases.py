@@ -83,7 +83,8 @@ def test_lost_corrections(replay, used):
     radii, errors, said = replay(
         send, lambda _: np.zeros(3), f'sensor_defaults.use_covariance={used}'
     )
-    assert (errors < radii).all() if used else 'set use_covariance: true' in said
+    assert (errors < radii).all()
+    assert ('Set use_covariance: true' in said) != used
 
 
 def test_blank_fixes_before_the_first_real_one(replay):
