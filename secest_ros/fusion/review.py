@@ -1,5 +1,6 @@
 """The doubts that take a whole rig, or a finished summary, to see."""
 
+from collections import Counter
 from collections.abc import Sequence
 from math import hypot, sqrt
 
@@ -81,8 +82,10 @@ class RigReview:
 
     def _note_twins(self, now: int) -> None:
         senders: dict[bytes, list[str]] = {}
+        newest = Counter(track.newest_values for track in self._tracks)
         for track in self._tracks:
-            if (history := track.samples(now)) and not any(track.ties.steps):
+            alike = newest[track.newest_values] > 1 and not any(track.ties.steps)
+            if alike and (history := track.samples(now)):
                 values = history.latest_values(_TWINS)
                 # Values that stand still or come in steps may be equal by chance.
                 changes = np.abs(np.diff(values, axis=0)).max(axis=1).tolist()

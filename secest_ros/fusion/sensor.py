@@ -71,6 +71,11 @@ class SensorTrack:
         self._home = config.frame_id.lstrip('/') if placed else None
         self._was_home = self._away = False
 
+    @property
+    def newest_values(self) -> tuple[float, ...]:
+        """Those of the last sample that was taken in."""
+        return self._newest[2]
+
     def clear(self) -> None:
         """Forget the samples and their times, and keep the tallies."""
         self._history.clear()
