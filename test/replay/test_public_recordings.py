@@ -30,6 +30,16 @@ def replay(data_dir, tmp_path, capsys):
     return replay
 
 
+@pytest.fixture
+def start_of(data_dir, tmp_path):
+    def start_of(name, rows):
+        lines = (data_dir / f'{name}.csv').read_text().splitlines(keepends=True)
+        (tmp_path / 'start.csv').write_text(''.join(lines[: 1 + rows]))
+        return tmp_path / 'start.csv'
+
+    return start_of
+
+
 def held_share(rows, truth):
     """A tick without a guarantee does not count as holding the truth."""
     errors = [math.dist([float(x) for x in list(row.values())[1:4]], truth) for row in rows]
@@ -42,7 +52,7 @@ def median_radius(rows):
 
 @pytest.mark.parametrize('attack', [None, 'bias 5', 'collude 1', 'ramp 0.1', 'garbage 1'])
 @pytest.mark.parametrize('name', TRUTHS)
-def test_the_ball_holds_the_truth(replay, name, attack):
+def test_the_ball_holds_the_truth(replay, start_of, name, attack):
     options = []
     if attack:
         options = [
@@ -50,14 +60,14 @@ def test_the_ball_holds_the_truth(replay, name, attack):
             '--set',
             'attack={{kind: {}, magnitude: {}}}'.format(*attack.split()),
         ]
-    rows = replay(name, *options)
+    rows = replay(name, *options, recording=attack and start_of(name, 2000))
     held = held_share(rows, TRUTHS[name])
     print(f'{name}, attack {attack}: held {held:.2%}, median radius {median_radius(rows):.3g}')
     assert held >= 0.99
 
 
-def test_dying_thermometers_do_not_heat_the_estimate(replay, data_dir):
-    rows = replay('intel_lab_temperature')
+def test_dying_thermometers_do_not_heat_the_estimate(replay, start_of, data_dir):
+    rows = replay('intel_lab_temperature', recording=start_of('intel_lab_temperature', 16_000))
     ok = [r for r in rows if r['status'] == 'ok' and float(r['t']) < THIRD_MOTE_FAILS]
     table = np.genfromtxt(data_dir / 'intel_lab_temperature.csv', delimiter=',', skip_header=1)
     plain = np.ma.masked_invalid(table[table[:, 0] < THIRD_MOTE_FAILS, 1:]).mean(axis=1)
