@@ -3,6 +3,7 @@
 import dataclasses
 import enum
 import inspect
+import typing
 
 
 def parameters(function):
@@ -15,7 +16,8 @@ def parameters(function):
 
 def describe(thing):
     """Return the parameters of a function, or of a class and of each of its public members."""
-    if not inspect.isclass(thing):
+    # On Python 3.10, tuple[int] passes for a class.
+    if not inspect.isclass(thing) or typing.get_origin(thing):
         return {'': parameters(thing)} if inspect.isfunction(thing) else {}
     plain = not issubclass(thing, BaseException | enum.Enum)
     members = {'': parameters(thing)} if plain else {}
