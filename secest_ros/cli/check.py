@@ -80,13 +80,12 @@ def _cautions(config: Config) -> Iterator[str]:
         yield 'the robot may move but not turn; if it can, set max_turn_rate'
     # A table needs no message type, and a custom one is known only where it is installed.
     if sent := [each for each in config.inputs if each.type_given or each.topic_given]:
-        from rosbags.typesys import Stores, get_typestore
+        from secest_ros.replay.bags import STORE
 
-        store = get_typestore(Stores.ROS2_JAZZY)
-        types = BagTypes(store)
+        types = BagTypes(STORE)
         try:
             for sensor in sent:
-                if sensor.type in store.types:
+                if sensor.type in STORE.types:
                     Codec(config, sensor, types)
         except SecestError as error:
             yield f'a node would refuse this: {error}'

@@ -111,8 +111,10 @@ def trending_excess(
 
     `variances` is that of the noise, and that of the errors that last.
     """
+    if len(recent) - expired < 2:
+        return 0.0
     slope, age, square = _trend(recent, row, period)
-    if len(recent) - expired < 2 or not square > 0:
+    if not square > 0:
         return 0.0
     chance = variances[0] * age * age / square + variances[1]
     if not abs(slope * age) > _CHANCE * sqrt(chance):

@@ -138,9 +138,9 @@ def summarise(
             explained = _explained(slots, size, traits, row)
             excess = steady_excess(slots, steps, row, (mean, errors[row, VARIANCE]), explained)
             white = traits[row, NOISE] * traits[row, NOISE]
-            trending = trending_excess(recent, expired, row, (white, explained - white), period)
-            of_mean = white / samples + (explained - white)
-            lingering = lingering_excess(slots, steps, row, mean, of_mean)
+            lasting = explained - white
+            trending = trending_excess(recent, expired, row, (white, lasting), period)
+            lingering = lingering_excess(slots, steps, row, mean, white / samples + lasting)
             errors[row, EXCESS] = max(errors[row, EXCESS], excess, trending, lingering)
     units = np.empty(rows if speed else 0)
     for span in (_RECENT[0], _RECENT[1], _RECENT[2], size):
@@ -150,8 +150,8 @@ def summarise(
                 units[row] = 1 / sqrt(_explained(slots, span, traits, row))
             gain = _whitened_gain(traits, units)
             bend = gain * acceleration if acceleration < inf else inf
-            # A line that is read far beyond its samples magnifies what is wrong with them.
             excess = moving_excess(ages, steps[:span], units, gain * speed, bend)
+            # A line that is read far beyond its samples magnifies what is wrong with them.
             excess *= max(1.0, length * length / 4)
             for row in range(rows):
                 errors[row, EXCESS] = max(errors[row, EXCESS], excess / units[row] ** 2)

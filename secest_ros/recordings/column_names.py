@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from secest_ros.config import Config, Sensor
 from secest_ros.recordings.table.times import words_of
 
-_PLACE_WORDS = (
+PLACE_WORDS = (
     {'lat', 'latitude'},
     {'lon', 'long', 'lng', 'longitude'},
     {'alt', 'altitude', 'height', 'ele', 'elevation'},
@@ -30,7 +30,7 @@ def quantity_columns(config: Config, sensor: Sensor, names: Sequence[str]) -> tu
     """
     quantities: Sequence[Collection[str]] = ()
     if reads_place(config, sensor):
-        quantities = _PLACE_WORDS[: sensor.rows]
+        quantities = PLACE_WORDS[: sensor.rows]
     elif sensor.rows == 1 and sensor.model == 'range':
         quantities = [_RANGE_WORDS]
     elif sensor.rows == 1 and len(config.state) == 1:
@@ -55,7 +55,7 @@ def reads_place(config: Config, sensor: Sensor) -> bool:
 def place_order(names: Sequence[str]) -> list[int]:
     """Return where latitude, longitude and any third are among these, if they name a place."""
     words = [{word.rstrip('0123456789') for word in words_of(name)} for name in names]
-    found = [[i for i, own in enumerate(words) if own & each] for each in _PLACE_WORDS[:2]]
+    found = [[i for i, own in enumerate(words) if own & each] for each in PLACE_WORDS[:2]]
     if any(len(each) != 1 for each in found) or found[0] == found[1]:
         return []
     order = [found[0][0], found[1][0]]

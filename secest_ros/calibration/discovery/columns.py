@@ -12,10 +12,11 @@ from secest_ros.calibration.discovery.found import Search, Settings, as_headings
 from secest_ros.config import catalog
 from secest_ros.errors import SecestError
 from secest_ros.reading import SECOND
+from secest_ros.recordings.column_names import PLACE_WORDS
 from secest_ros.recordings.table import Table
 from secest_ros.text import listing, printable
 
-_PLACE = ('lat|latitude', 'lon|long|lng|longitude', 'alt|altitude|height|ele|elevation')
+_PLACE = ['|'.join(words) for words in PLACE_WORDS]
 _PEEKED_CELLS = 200_000
 _PEEKED_ROWS = 500, 5000
 
