@@ -7,11 +7,6 @@ from secest_ros.fusion import Fusion
 from support.streams import START, reading, rig, score
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def still(_):
     return 20.0
 

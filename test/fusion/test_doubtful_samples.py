@@ -12,11 +12,6 @@ from support.streams import START, at, reading, rig, score
 ALL = tuple('abcde')
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def still(_):
     return 20.0
 

@@ -1,64 +1,29 @@
-"""Loggers' layouts and dates. Each must give the readings of the plain wide file."""
+"""Loggers' layouts. Each must give the readings of the plain wide file."""
 
 import random
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 import pytest
 
 from secest_ros import SecestError
 from secest_ros.config import parse_config
 from secest_ros.reading import SECOND, Reading, Rejection
-from secest_ros.recordings import open_recording
 from secest_ros.recordings.table import Table
 from support.csv_fuzz import fuzz
-
-NAMES = ('front', 'middle', 'rear')
-FIRST = datetime(2025, 3, 12, 22, 0)
-MOMENTS = [FIRST + timedelta(minutes=15 * row) for row in range(12)]
-SECONDS = [1_741_816_800 + 900 * row for row in range(12)]
-# Seconds, sensor and value.
-SAMPLES = [(t, s, 10 * s + row + 0.25) for row, t in enumerate(SECONDS) for s in range(3)]
-BY_SENSOR = sorted(SAMPLES, key=lambda sample: sample[1])
-EXPECTED = [Reading(t * SECOND, s, (value,)) for t, s, value in SAMPLES]
-
-
-def rig(columns=NAMES, **more):
-    sensors = {name: {'columns': own} for name, own in zip(NAMES, columns, strict=True)}
-    settings = {'state': ['x'], 'q': 0, 'sensor_defaults.noise_stddev': 1, 'sensors': sensors}
-    return parse_config({**settings, 'window': 3600, **more})
-
-
-def long(header, row, samples=SAMPLES):
-    rows = [row.format(t=t, name=NAMES[s], id=s + 1, v=v, w=-v) for t, s, v in samples]
-    return '\n'.join([header, *rows, '']).lstrip()
-
-
-def wide(header, times=SECONDS):
-    rows = [f'{t},{row + 0.25},{row + 10.25},{row + 20.25}' for row, t in enumerate(times)]
-    return '\n'.join([header, *rows, '']).lstrip()
-
-
-@pytest.fixture
-def save(tmp_path):
-    def save(content):
-        if isinstance(content, str):
-            (tmp_path / 'log.csv').write_text(content, 'utf-8')
-            return tmp_path / 'log.csv'
-        for name, text in content.items():
-            (tmp_path / name).write_text(text, 'utf-8')
-        return tmp_path
-
-    return save
-
-
-def read(path, config=None):
-    with open_recording(path, config or rig()) as recording:
-        return list(recording), recording.warnings
-
-
-def found(path):
-    table = Table(path, (), lambda *_: None)
-    return [table.names[column] for column in table.numeric_columns()]
+from support.tables import (
+    BY_SENSOR,
+    DATES,
+    EXPECTED,
+    MOMENTS,
+    NAMES,
+    SAMPLES,
+    SECONDS,
+    found,
+    long,
+    read,
+    rig,
+    wide,
+)
 
 
 def per_sensor(header='time,range', row='{t},{v}'):
@@ -228,58 +193,6 @@ def test_a_logger_s_header_with_commas_and_a_zone(save):
     path = save(wide(header, [f'1,{moment + timedelta(hours=1)}' for moment in MOMENTS]))
     assert read(path) == (EXPECTED, [])
     assert found(path) == [f'{name}, °C' for name in NAMES]
-
-
-DATES = [
-    *('%d %b %Y %H:%M', '"%B %d, %Y at %I:%M %p"', '%d-%b-%y %H:%M:%S', '%Y-%b-%d %H:%M'),
-    *('%a %b %d %H:%M:%S %Y', '%a %b %d %H:%M:%S UTC %Y', '"%a, %d %b %Y %H:%M:%S +0000"'),
-    *('%d/%b/%Y:%H:%M:%S +0000', '%d%b%Y:%H:%M:%S', '%d. März %Y %H:%M', '%d mars %Y %H:%M'),
-    *('%m/%d/%y %I:%M %p', '%d/%m/%y %H:%M', '%y/%m/%d %H:%M', '%d.%m.%y %H:%M', '%I:%M%p %D'),
-    *('%Y%m%dT%H%M%SZ', '%Y-%m-%d_%H-%M-%S', '%Y-%m-%d %H:%M:%S:000', '%a %d/%m/%Y %H.%M.%S'),
-]
-
-
-@pytest.mark.parametrize('form', DATES)
-def test_dates_are_read_in_any_spelling(save, form):
-    times = [moment.strftime(form) for moment in MOMENTS]
-    assert read(save(wide('when,front,middle,rear', times))) == (EXPECTED, [])
-
-
-@pytest.mark.parametrize(
-    ('name', 'form', 'hours'),
-    [
-        ('time (UTC-5)', '%F %T', -5),
-        ('Time [CET]', '%F %T', 1),
-        ('time (Asia/Kolkata)', '%F %T', 5.5),
-        ('time (UTC+3)', '%F %T PDT', -7),
-    ],
-)
-def test_a_zone_in_the_name_applies_to_cells_without_one(save, name, form, hours):
-    times = [(moment + timedelta(hours=hours)).strftime(form) for moment in MOMENTS]
-    assert read(save(wide(f'{name},front,middle,rear', times))) == (EXPECTED, [])
-
-
-@pytest.mark.parametrize(
-    ('name', 'times', 'first'),
-    [
-        ('time', ['03/04/25 23:50', '03/05/25 00:10'], datetime(2025, 3, 4, 23, 50)),
-        ('time', ['03/04/25 23:50', '04/04/25 00:10'], datetime(2025, 4, 3, 23, 50)),
-        ('time', ['03/04/2025 12:00'] * 2100 + ['03/14/2025 12:00'], datetime(2025, 3, 4, 12)),
-        ('time [dd/mm/yy]', ['03/04/25 12:00'], datetime(2025, 4, 3, 12)),
-    ],
-)
-def test_midnight_a_late_row_or_the_name_settles_the_order_of_a_date(save, name, times, first):
-    readings, warnings = read(save(wide(f'{name},front,middle,rear', times)))
-    assert readings[0].time == (first - datetime(1970, 1, 1)).total_seconds() * SECOND
-    assert not warnings
-
-
-@pytest.mark.parametrize(
-    ('cell', 'warning'), [('13/03/25 12:00', 'read as 2025-03-13'), ('Mar 12 12:00', 'no year')]
-)
-def test_a_doubt_that_cannot_change_the_intervals_is_a_warning(save, cell, warning):
-    _, (text,) = read(save(wide('time,front,middle,rear', [cell])))
-    assert warning in text
 
 
 def test_a_stray_long_row_is_left_out(save):
