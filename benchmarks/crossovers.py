@@ -13,7 +13,7 @@ from rigs import identical, readings, unit_rows
 from solve import row, show, table
 
 from secest_ros import SecureEstimator
-from secest_ros.estimation import proofs
+from secest_ros.estimation.linear import subset_search
 
 SEARCHES = ('exhaustive', 'enumeration', 'tree', 'boxes')
 SIZES = {
@@ -47,8 +47,13 @@ def main() -> None:
     for name, arguments in rigs:
         estimator = SecureEstimator(**arguments)
         m, n, q = estimator.model.m, estimator.model.n, estimator.model.q
-        count = proofs.count_subsets(m, q)
-        able = count < 1000, proofs.table_seconds(m, n, q) < LIMIT, True, n in proofs.BOX_LIMITS
+        count = subset_search.count_subsets(m, q)
+        able = (
+            count < 1000,
+            subset_search.table_seconds(m, n, q) < LIMIT,
+            True,
+            n in subset_search.BOX_LIMITS,
+        )
         cells = []
         for search, runs in zip(SEARCHES, able, strict=True):
             seconds = median_time(arguments, search) if runs else None

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from solve import row, seconds, show, table
 
 from secest_ros import Heading, NonlinearEstimator, Position, Range, StateLayout
-from secest_ros.estimation.nonlinear.model import NonlinearModel
+from secest_ros.estimation.nonlinear.nonlinear_model import NonlinearModel
 from secest_ros.model.sensors.base import SensorModel
 
 CORNERS = list(itertools.product((-3.5, 3.5), (-3.0, 3.0), (-1.5, 1.5)))

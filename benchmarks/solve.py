@@ -26,7 +26,7 @@ from rigs import DATA_KINDS, Rig, hard_rigs, readings, rigs
 
 from secest_ros import SecureEstimator
 from secest_ros.estimation.baselines import RIVALS, rival
-from secest_ros.estimation.proofs import count_subsets
+from secest_ros.estimation.linear.subset_search import count_subsets
 
 MOST_TAIL = 10
 MOST_INTERVALS = 3

@@ -1,9 +1,13 @@
 """Secure state estimation from redundant sensors of which some may lie."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 from secest_ros.errors import SecestError
+from secest_ros.moved import MovedModules
+
+sys.meta_path.append(MovedModules())
 
 __all__ = [
     'Ball',
@@ -21,8 +25,8 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from secest_ros.estimation.estimator import SecureEstimator
-    from secest_ros.estimation.nonlinear.estimator import NonlinearEstimator
+    from secest_ros.estimation.linear.secure_estimator import SecureEstimator
+    from secest_ros.estimation.nonlinear.nonlinear_estimator import NonlinearEstimator
     from secest_ros.estimation.results import Ball, Ellipsoid, Estimate, Status
     from secest_ros.model.sensors.heading import Heading
     from secest_ros.model.sensors.layout import StateLayout
@@ -31,8 +35,8 @@ if TYPE_CHECKING:
     from secest_ros.model.sensors.range import Range
 else:
     _MODULES = {
-        'SecureEstimator': 'estimation.estimator',
-        'NonlinearEstimator': 'estimation.nonlinear.estimator',
+        'SecureEstimator': 'estimation.linear.secure_estimator',
+        'NonlinearEstimator': 'estimation.nonlinear.nonlinear_estimator',
         'StateLayout': 'model.sensors.layout',
         **dict.fromkeys(('Ball', 'Ellipsoid', 'Estimate', 'Status'), 'estimation.results'),
         **{n: f'model.sensors.{n.lower()}' for n in ('Heading', 'Linear', 'Position', 'Range')},

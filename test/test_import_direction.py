@@ -9,6 +9,7 @@ import secest_ros
 
 PACKAGE = Path(secest_ros.__file__).parent
 ORDER = [
+    'moved',
     *('errors', 'text', 'reading', 'arrays', 'libraries', 'jit', 'output', 'plotting', 'progress'),
     *('model', 'estimation', 'config', 'fusion', 'messages', 'recordings', 'attack', 'replay'),
     *('calibration', 'experiments', 'nodes', 'demo', 'cli', '__init__', '__main__'),

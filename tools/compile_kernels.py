@@ -4,22 +4,26 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 from secest_ros import jit
-from secest_ros.estimation import proofs
-from secest_ros.estimation.nonlinear import solver
-from secest_ros.estimation.search import kernels_for
+from secest_ros.estimation.linear import subset_search
+from secest_ros.estimation.linear.enclosure_search import kernels_for
+from secest_ros.estimation.nonlinear import nonlinear_solver
 from secest_ros.model import summaries
 from secest_ros.model.means import mean_errors
 
 
 def compile_boxes() -> None:
-    for n in proofs.BOX_LIMITS:
-        jit.prepare(proofs.load('boxes').kernels, len, n)
+    for n in subset_search.BOX_LIMITS:
+        jit.prepare(subset_search.load('boxes').kernels, len, n)
 
 
 def compile_others() -> None:
-    boxes = proofs.load('boxes').kernels
-    linear = [kernel for name in proofs.PROOFS for kernel in kernels_for(proofs.load(name), 2)]
-    kernels = [mean_errors, *linear, *summaries.KERNELS, *solver.KERNELS]
+    boxes = subset_search.load('boxes').kernels
+    linear = [
+        kernel
+        for name in subset_search.SEARCHES
+        for kernel in kernels_for(subset_search.load(name), 2)
+    ]
+    kernels = [mean_errors, *linear, *summaries.KERNELS, *nonlinear_solver.KERNELS]
     jit.prepare([kernel for kernel in kernels if kernel not in boxes], len)
 
 

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from secest_ros.attack.search import LieSearch, weak_point
+from secest_ros.attack.lie_search import LieSearch, weak_point
 from secest_ros.attack.strategy import Array, Scene
 from secest_ros.estimation.results import Estimate
 
 if TYPE_CHECKING:
-    from secest_ros.estimation.baselines.linear import Screened
+    from secest_ros.estimation.baselines.linear_fits import Screened
 
 GOALS = ('error', 'miss', 'blame')
 OURS = 'secure'

@@ -6,7 +6,7 @@ import runpy
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 
-from secest_ros.attack import claims, kinds
+from secest_ros.attack import false_metadata, kinds
 from secest_ros.attack.strategy import Strategy, unknown_choice
 from secest_ros.attack.worst_case import WorstCase
 from secest_ros.config.tree import fold
@@ -25,10 +25,10 @@ BUILT_IN: dict[str, type[Strategy]] = {
     'silence': kinds.Silence,
     'flood': kinds.Flood,
     'garbage': kinds.Garbage,
-    'false_stamp': claims.FalseStamp,
-    'wild_stamp': claims.WildStamp,
-    'false_covariance': claims.FalseCovariance,
-    'wild_covariance': claims.WildCovariance,
+    'false_stamp': false_metadata.FalseStamp,
+    'wild_stamp': false_metadata.WildStamp,
+    'false_covariance': false_metadata.FalseCovariance,
+    'wild_covariance': false_metadata.WildCovariance,
     'worst_case': WorstCase,
 }
 _registered = dict(BUILT_IN)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from secest_ros.attack.paths import configured_path, limits_broken
 from secest_ros.attack.strategy import Array, Path
+from secest_ros.attack.trajectories import configured_path, limits_broken
 from secest_ros.config import Config, Sensor
 from secest_ros.model.sensors.base import SensorModel
 from secest_ros.model.sensors.layout import wrapped

@@ -11,9 +11,7 @@ from typing import Any
 import numpy as np
 
 from secest_ros.calibration.cautions import warn
-from secest_ros.calibration.check import Outcome, replay
 from secest_ros.calibration.discovery import as_headings, discover
-from secest_ros.calibration.levels import wrap_period
 from secest_ros.calibration.report import Findings, describe, summarise
 from secest_ros.calibration.settings import (
     Draft,
@@ -25,7 +23,9 @@ from secest_ros.calibration.settings import (
 )
 from secest_ros.calibration.streams import Array, Recorded, read_streams
 from secest_ros.calibration.survey import Survey, TooShortError
-from secest_ros.calibration.truth import known_state
+from secest_ros.calibration.true_state import known_state
+from secest_ros.calibration.validation import Outcome, replay
+from secest_ros.calibration.value_patterns import wrap_period
 from secest_ros.config import Config, dump_config, load_config, parse_config
 from secest_ros.config.tree import fold
 from secest_ros.errors import SecestError

@@ -10,7 +10,7 @@ from secest_ros.calibration.faults import GROSS
 from secest_ros.calibration.report import Findings, remarks
 from secest_ros.calibration.settings import least_window, moves
 from secest_ros.calibration.survey import Survey
-from secest_ros.calibration.track import mean_gains
+from secest_ros.calibration.trajectory import mean_gains
 from secest_ros.text import listing
 
 # Sensors of one quantity are seldom so many times their noise apart.

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtri
 
-from secest_ros.calibration.frames import block_means
+from secest_ros.calibration.resampling import block_means
 from secest_ros.calibration.streams import Array
 
 CONFIDENCE = 0.9

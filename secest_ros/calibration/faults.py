@@ -8,9 +8,9 @@ from scipy.ndimage import binary_dilation, median_filter
 from scipy.special import ndtri
 
 from secest_ros.calibration.consensus import Rig
-from secest_ros.calibration.frames import Series
+from secest_ros.calibration.resampling import Series
 from secest_ros.calibration.streams import Array, Flags
-from secest_ros.calibration.track import MAD, Track
+from secest_ros.calibration.trajectory import MAD, Track
 from secest_ros.errors import SecestError
 
 GROSS = 10.0
@@ -41,7 +41,7 @@ class Sifted(NamedTuple):
     q: int
 
 
-class Sieve:
+class OutlierFilter:
     """Judges each sample by its departure from a rough track. `noise` is by row, as a variance."""
 
     def __init__(

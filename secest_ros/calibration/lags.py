@@ -7,9 +7,9 @@ import numpy as np
 
 from secest_ros.calibration.confidence import coarse_means, variance_of_mean
 from secest_ros.calibration.consensus import Rig
-from secest_ros.calibration.frames import Grid, Series
+from secest_ros.calibration.resampling import Grid, Series
 from secest_ros.calibration.streams import Array, Flags
-from secest_ros.calibration.track import MAD, Track
+from secest_ros.calibration.trajectory import MAD, Track
 
 _SIGNIFICANT = 4.5
 _CLEAR = 25.0

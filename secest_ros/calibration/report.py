@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from secest_ros.calibration.check import Outcome
 from secest_ros.calibration.settings import Draft, moves
 from secest_ros.calibration.streams import Recorded
 from secest_ros.calibration.survey import Survey
+from secest_ros.calibration.validation import Outcome
 from secest_ros.text import listing, printable
 
 SHARED_ERROR = (

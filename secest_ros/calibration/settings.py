@@ -10,10 +10,10 @@ import numpy as np
 from secest_ros.calibration.faults import PESSIMISTIC
 from secest_ros.calibration.streams import Array
 from secest_ros.calibration.survey import Survey
-from secest_ros.calibration.timing import choose_clock
+from secest_ros.calibration.timestamps import choose_clock
 from secest_ros.config import Config, Sensor, limits
 from secest_ros.fusion import Snapshot
-from secest_ros.fusion.outlook import expected_snapshot
+from secest_ros.fusion.expected_snapshot import expected_snapshot
 
 SPEED_MARGIN = 1.5
 ACCELERATION_MARGIN = 2.0

@@ -6,10 +6,13 @@ from math import inf
 
 import numpy as np
 
-from secest_ros.calibration import levels
+from secest_ros.calibration import value_patterns
 from secest_ros.calibration.confidence import upper_limit
 from secest_ros.calibration.consensus import Rig
-from secest_ros.calibration.errors import (
+from secest_ros.calibration.faults import FAULTY_SHARE, OutlierFilter
+from secest_ros.calibration.lags import Lags, from_the_promptest, measure_lags
+from secest_ros.calibration.motion_limits import Motion, RowErrors, measure_motion
+from secest_ros.calibration.noise_estimation import (
     FEWEST_SAMPLES,
     Borrowed,
     Scatter,
@@ -19,13 +22,15 @@ from secest_ros.calibration.errors import (
     wanders_slowly,
     white_noise,
 )
-from secest_ros.calibration.faults import FAULTY_SHARE, Sieve
-from secest_ros.calibration.frames import Series, lay_grid
-from secest_ros.calibration.lags import Lags, from_the_promptest, measure_lags
-from secest_ros.calibration.motion import Motion, RowErrors, measure_motion
+from secest_ros.calibration.resampling import Series, lay_grid
 from secest_ros.calibration.streams import Array, Stream, samples_of, usual_gap
-from secest_ros.calibration.timing import choose_clock, measure_timing, roughness, without_copies
-from secest_ros.calibration.track import (
+from secest_ros.calibration.timestamps import (
+    choose_clock,
+    measure_timing,
+    roughness,
+    without_copies,
+)
+from secest_ros.calibration.trajectory import (
     Track,
     departures,
     fine_track,
@@ -104,7 +109,9 @@ class Survey:
 
     def _find_steps(self) -> Array:
         """Return each row's step of rounding. One that never changes is taken to be as its kind."""
-        steps = np.array([levels.lattice_step(row) for s in self.streams for row in s.values.T])
+        steps = np.array(
+            [value_patterns.lattice_step(row) for s in self.streams for row in s.values.T]
+        )
         varied = np.array([len(np.unique(row[:5000])) for s in self.streams for row in s.values.T])
         usual = np.nan_to_num(self.rig.typical(np.where(steps + (varied > 1) > 0, steps, np.nan)))
         # The only jump of a sensor that is stuck is no step of its scale.
@@ -161,7 +168,7 @@ class Survey:
         )
         noise = self._positive(noise) if len(errors) > 2 and noise.any() else self._rough_noise
         judged = self.truth is not None or len(self._series) > 2
-        sieve = Sieve(rig, rough, self._series, errors, noise)
+        sieve = OutlierFilter(rig, rough, self._series, errors, noise)
         kept, self.fault_share, self.telling, variances, self.q = sieve.sift(
             self._claims, self._given_q, judged=judged
         )
@@ -216,7 +223,7 @@ class Survey:
         # A sensor that seems quieter than its kind may only have been lucky.
         counts = rig.by_row(np.array([len(each.times) for each in series]))
         noise = np.clip(rig.typical(noise), noise, noise * upper_limit(counts / 1.5))
-        self.coarse = np.where(noise < (levels.COARSE * self.steps) ** 2, self.steps, 0.0)
+        self.coarse = np.where(noise < (value_patterns.COARSE * self.steps) ** 2, self.steps, 0.0)
         """The step of a row whose noise is too small to hide it; else 0."""
         self.noise = np.maximum(noise, self.coarse**2 / 16)
         reach = np.ptp(self.track.expected(rig)[self.track.known], axis=0)
@@ -295,11 +302,13 @@ def _with_valid_ranges(rig: Rig, streams: Sequence[Stream]) -> Config:
     ends = np.tile([-inf, inf], (len(columns), 1))
     for kind in rig.kinds:
         rows = np.flatnonzero(kind)
-        ends[rows] = levels.error_codes([columns[row] for row in rows], max(1, config.q))
+        ends[rows] = value_patterns.error_codes([columns[row] for row in rows], max(1, config.q))
     # A receiver that is parked may repeat its fix, which is then the end of its way.
     for row in np.flatnonzero((rig.periods == 0) & (not config.position)):
         low, high = ends[row]
-        piles = levels.saturation(columns[row][(low < columns[row]) & (columns[row] < high)])
+        piles = value_patterns.saturation(
+            columns[row][(low < columns[row]) & (columns[row] < high)]
+        )
         ends[row] = max(low, piles[0]), min(high, piles[1])
     sensors = [
         replace(sensor, valid_range=tuple(map(tuple, ends[rows].tolist())))

@@ -45,8 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     import numpy as np
 
-    from secest_ros.cli import check_outlook
-    from secest_ros.experiments.outlook import Outlook, region
+    from secest_ros.cli import check_motion
+    from secest_ros.experiments.expected_radius import ExpectedRadius, region
 
     for risk in args.risk or ():
         if not 1e-300 < risk < 1:
@@ -56,19 +56,19 @@ def run(args: argparse.Namespace) -> int:
     config = load_config(args.config, overrides_from(args) | stream)
     state = np.array(config.simulation.state) if args.at is None else _state(config, args.at)
     wanted = stream or config.max_speed or not config.is_linear
-    outlook = Outlook(config, tell) if wanted else None
+    outlook = ExpectedRadius(config, tell) if wanted else None
     if outlook and not config.is_linear:
         if args.at is None and (grid := region(config, state)):
-            lines, state = check_outlook.survey(config, outlook, grid)
+            lines, state = check_motion.survey(config, outlook, grid)
             print(*lines, sep='\n')
         else:
             hint = ' Give --at, or state_min and state_max, for others.' * (args.at is None)
-            print(f'The figures are for the state {check_outlook.place(config, state)}.{hint}')
+            print(f'The figures are for the state {check_motion.place(config, state)}.{hint}')
     risks = args.risk or (_RISKS if config.tick_risk is None else (config.tick_risk,))
     for line in _worst_case(config, state, risks):
         print(line)
     if outlook:
-        print(*check_outlook.expectation(config, outlook, state), sep='\n')
+        print(*check_motion.expectation(config, outlook, state), sep='\n')
     show_warnings(_cautions(config))
     return 0
 

@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Run the sweep, write its files, and print the main results."""
-    from secest_ros.experiments import Sweep, plots, report, run_sweep, scenario
+    from secest_ros.experiments import Sweep, plots, run_sweep, scenario_plot, sweep_report
     from secest_ros.experiments.plan import motions_of
     from secest_ros.experiments.style import state_unit
     from secest_ros.output import atomic_output, cleanup_on_termination
@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
     given = {field.name: getattr(args, field.name) for field in fields(Sweep)}
     sweep = Sweep(**{key: value for key, value in given.items() if value is not None})
     sweep = replace(sweep, motions=args.motions or motions_of(config))
-    duration = scenario.scenario_duration(config, args.duration)
+    duration = scenario_plot.scenario_duration(config, args.duration)
     with cleanup_on_termination(), atomic_output(args.out, folder=True) as out:
         with progress_display('trials') as progress:
             results = run_sweep(
@@ -60,20 +60,21 @@ def run(args: argparse.Namespace) -> int:
                 notify=tell,
                 scheduler=args.scheduler,
             )
-        report.write_results(results, out / 'results.csv')
-        report.write_report(results, out / 'report.md')
+        sweep_report.write_results(results, out / 'results.csv')
+        sweep_report.write_report(results, out / 'report.md')
         save_figure(plots.errors_by_attack(results), out / 'errors.png')
         save_figure(plots.errors_by_size(results), out / 'sizes.png')
         save_figure(plots.guarantee(results), out / 'guarantee.png')
-        moments = scenario.play(config, sweep.rivals, duration)
-        save_figure(scenario.draw_scenario(config, moments), out / 'scenario.png')
+        moments = scenario_plot.play(config, sweep.rivals, duration)
+        save_figure(scenario_plot.draw_scenario(config, moments), out / 'scenario.png')
     for motion in results.values('motion'):
         # A moving state is best judged with the window full.
         samples = sweep.samples[0] if motion == 'steady' else max(sweep.samples)
-        print(f'Median / worst error in {state_unit(config)}, {report.setting(samples, motion)}:')
-        print(report.error_table(results, samples, motion))
+        setting = sweep_report.setting(samples, motion)
+        print(f'Median / worst error in {state_unit(config)}, {setting}:')
+        print(sweep_report.error_table(results, samples, motion))
     for warning in results.warnings():
         tell(f'warning: {warning}')
-    print(*report.verdict(results), sep='\n')
+    print(*sweep_report.verdict(results), sep='\n')
     print(f'The report is {printable(str(args.out / "report.md"), 1000)}')
     return 0

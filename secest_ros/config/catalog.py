@@ -3,7 +3,7 @@
 import difflib
 import re
 
-from secest_ros.config.paths import parse_path
+from secest_ros.config.field_paths import parse_path
 from secest_ros.errors import SecestError
 from secest_ros.text import printable
 

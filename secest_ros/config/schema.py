@@ -15,8 +15,8 @@ from secest_ros.model.sensors.position import Position
 from secest_ros.model.sensors.range import Range
 
 if TYPE_CHECKING:
-    from secest_ros.estimation.estimator import SecureEstimator
-    from secest_ros.estimation.nonlinear.estimator import NonlinearEstimator
+    from secest_ros.estimation.linear.secure_estimator import SecureEstimator
+    from secest_ros.estimation.nonlinear.nonlinear_estimator import NonlinearEstimator
 
     Estimator = SecureEstimator | NonlinearEstimator
 
@@ -203,7 +203,7 @@ class Config:
             raise SecestError(f'{self.source}: {error}') from None
 
     def _linear(self, common: dict[str, Any]) -> 'SecureEstimator':
-        from secest_ros.estimation.estimator import SecureEstimator
+        from secest_ros.estimation.linear.secure_estimator import SecureEstimator
 
         return SecureEstimator(
             [row for sensor in self.sensors for row in sensor.h],
@@ -215,7 +215,7 @@ class Config:
         )
 
     def _nonlinear(self, common: dict[str, Any]) -> 'NonlinearEstimator':
-        from secest_ros.estimation.nonlinear.estimator import NonlinearEstimator
+        from secest_ros.estimation.nonlinear.nonlinear_estimator import NonlinearEstimator
 
         if self.delta is not None:
             raise SecestError(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from secest_ros.config import geometry, limits, values
 from secest_ros.config.catalog import default_type, names_degrees, resolve_fields, type_name
-from secest_ros.config.paths import canonical_path
+from secest_ros.config.field_paths import canonical_path
 from secest_ros.config.schema import Sensor
 from secest_ros.config.tree import Entry, describe
 from secest_ros.errors import SecestError

@@ -11,7 +11,7 @@ from secest_ros.attack import Simulator
 from secest_ros.demo.observed_tick import ObservedTick
 from secest_ros.estimation.baselines.rivals import rival
 from secest_ros.fusion import Fusion
-from secest_ros.nodes.runtime.base import RigNode
+from secest_ros.nodes.runtime.rig_node import RigNode
 from secest_ros.nodes.transport.inbox import Inbox
 from secest_ros.nodes.transport.subscription import PolledSubscription, Taken
 from secest_ros.nodes.transport.topics import SensorTopic, sensor_topics

@@ -10,7 +10,7 @@ import numpy as np
 
 from secest_ros.arrays import Flags, Matrix
 from secest_ros.errors import SecestError
-from secest_ros.estimation.cuts import Steps, find_cut, unit_rows
+from secest_ros.estimation.critical_sets import Steps, find_cut, unit_rows
 from secest_ros.model.rig import Model
 
 # In rough multiplications; a few seconds.

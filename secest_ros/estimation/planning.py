@@ -10,11 +10,11 @@ import numpy as np
 
 from secest_ros import jit
 from secest_ros.arrays import Vector
-from secest_ros.estimation import proofs
 from secest_ros.estimation.levels import degrees_of_freedom, level_at, risk_at
+from secest_ros.estimation.linear import subset_search
+from secest_ros.estimation.linear.enclosure_search import Search, kernels_for
+from secest_ros.estimation.linear.problem import Problem
 from secest_ros.estimation.observability import Observability, TooHardError, workable_q
-from secest_ros.estimation.problem import Problem
-from secest_ros.estimation.search import Search, kernels_for
 from secest_ros.model.noise import mean_variance
 from secest_ros.model.rig import Model
 
@@ -67,7 +67,7 @@ class Planner:
 
     def __init__(self, model: Model, notify: Callable[[str], object]) -> None:
         self._model = model
-        self._proof = proofs.load(proofs.choose(model, 2 * model.q))
+        self._proof = subset_search.load(subset_search.choose(model, 2 * model.q))
         jit.prepare(kernels_for(self._proof, model.n), notify, model.n)
         self._degrees = degrees_of_freedom(model.sizes, model.q)
         self._jung = 2 * model.n / (model.n + 1)

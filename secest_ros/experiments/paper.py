@@ -15,7 +15,7 @@ import numpy as np
 from secest_ros.attack.strategy import Array
 from secest_ros.errors import SecestError
 from secest_ros.estimation.baselines import least_squares
-from secest_ros.estimation.estimator import SecureEstimator
+from secest_ros.estimation.linear.secure_estimator import SecureEstimator
 from secest_ros.experiments.parallel import Progress, run_all
 from secest_ros.experiments.rare import ESTIMATORS, five_sensors, worst_case_probability
 from secest_ros.experiments.style import STYLES

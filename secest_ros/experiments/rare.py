@@ -14,7 +14,7 @@ from scipy.special import logsumexp
 
 from secest_ros.attack.strategy import Array
 from secest_ros.estimation.baselines import Lasso
-from secest_ros.estimation.estimator import SecureEstimator
+from secest_ros.estimation.linear.secure_estimator import SecureEstimator
 
 ESTIMATORS = ('chebyshev', 'trimmed_mean', 'lasso')
 HONEST = 4

@@ -10,11 +10,11 @@ import numpy as np
 
 from secest_ros.attack import Scene, Simulator
 from secest_ros.attack.kalman import GatedKalman
-from secest_ros.attack.paths import configured_path
 from secest_ros.attack.strategy import Array, Path, as_readings, overrides, tell_lie
+from secest_ros.attack.trajectories import configured_path
 from secest_ros.config import Config
 from secest_ros.estimation.baselines import rival
-from secest_ros.experiments.casting import Casting, Role, jacobian
+from secest_ros.experiments.attack_assignment import AttackAssignment, Role, jacobian
 from secest_ros.experiments.extremes import extremes
 from secest_ros.experiments.outcome import WATCHED, Outcome, judge, judge_ours, watched_state
 from secest_ros.experiments.plan import Case
@@ -54,7 +54,7 @@ class StreamBench:
         self._arrival = [self._due[-1 - step // burst * burst] for step in steps]
         self._longest_wait = burst / rate
         deviations, self._nominal = self._typical()
-        self._casting = Casting(config, case, deviations, self._span)
+        self._casting = AttackAssignment(config, case, deviations, self._span)
         self._extreme = self._worst_path(deviations) if case.motion == 'limit' else None
 
     def trial(self, rng: np.random.Generator) -> dict[str, Outcome]:

@@ -16,7 +16,7 @@ from secest_ros.attack.strategy import Array, keeps_plain_means, overrides, tell
 from secest_ros.attack.worst_case import WorstCase
 from secest_ros.config import Config
 from secest_ros.estimation.baselines import rival
-from secest_ros.experiments.casting import Casting
+from secest_ros.experiments.attack_assignment import AttackAssignment
 from secest_ros.experiments.outcome import OUTCOME, Outcome, Outcomes, judge, judge_ours
 from secest_ros.experiments.plan import Case
 from secest_ros.experiments.streamed import StreamBench
@@ -91,7 +91,7 @@ class _MeansBench:
         self._span = case.samples / config.simulation.rate if case.scenario else 1.0
         self._seconds = (np.arange(case.samples) + 0.5) * (self._span / case.samples)
         deviations = np.sqrt(model.variances(np.full(model.m, case.samples)))
-        self._casting = Casting(config, case, deviations, self._span)
+        self._casting = AttackAssignment(config, case, deviations, self._span)
 
     def trial(self, rng: np.random.Generator) -> dict[str, Outcome]:
         case, simulator = self._case, Simulator(self._config, rng)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from secest_ros.config import Config
 from secest_ros.estimation.results import Estimate, Status
-from secest_ros.fusion.doubts import Doubt, DoubtLog
+from secest_ros.fusion.data_warnings import DataWarning, WarningLog
 from secest_ros.fusion.health import SensorHealth
 from secest_ros.fusion.watch import Watch, Watched, protection_level
 from secest_ros.libraries import import_failure
@@ -66,18 +66,18 @@ class Fusion:
 
     def __init__(self, config: Config, time_limit: float | None = None) -> None:
         # These bring in Numba, which a node that only needs the schedule should not wait for.
-        from secest_ros.fusion.review import RigReview
-        from secest_ros.fusion.sensor import SensorTrack
+        from secest_ros.fusion.rig_checks import RigChecks
+        from secest_ros.fusion.sensor_buffer import SensorBuffer
         from secest_ros.model.summaries import Summariser
 
         self.estimator = config.estimator(time_limit)
         self._config = config
-        self._log = DoubtLog()
-        self._tracks = [SensorTrack(config, sensor, self._log) for sensor in config.sensors]
+        self._log = WarningLog()
+        self._tracks = [SensorBuffer(config, sensor, self._log) for sensor in config.sensors]
         self._watch = Watch(config, config.watch, self._log) if config.watch else None
-        self._inputs: list[SensorTrack | Watch] = [*self._tracks, *filter(None, [self._watch])]
+        self._inputs: list[SensorBuffer | Watch] = [*self._tracks, *filter(None, [self._watch])]
         self._summariser = Summariser([track.errors for track in self._tracks], config.q)
-        self._review = RigReview(self._tracks, self._summariser, self._log, config.q)
+        self._review = RigChecks(self._tracks, self._summariser, self._log, config.q)
 
     def warm_up(self, notify: Callable[[str], object] | None = None) -> None:
         """Load every kernel now rather than in the first tick. See `SecureEstimator.warm_up`."""
@@ -149,7 +149,7 @@ class Fusion:
         """Describe the watched estimator's traffic, if there is one."""
         return self._watch.health(now) if self._watch else None
 
-    def doubts(self, since: int | None = None) -> list[Doubt]:
+    def doubts(self, since: int | None = None) -> list[DataWarning]:
         """Return the signs of a false premise seen at or after `since` nanoseconds, or ever."""
         return self._log.doubts(since)
 

@@ -8,9 +8,9 @@ import numpy as np
 from secest_ros.arrays import Vector
 from secest_ros.config import Config, Sensor
 from secest_ros.estimation.results import Estimate
-from secest_ros.fusion.doubts import DoubtLog
+from secest_ros.fusion.data_warnings import WarningLog
 from secest_ros.fusion.health import SensorHealth, Traffic
-from secest_ros.fusion.timing import REPEATED, SampleClock
+from secest_ros.fusion.sample_times import REPEATED, SampleClock
 from secest_ros.reading import OTHER_FRAME, SECOND, Reading, Rejection
 
 MAX_TRUSTED_RISK = 0.05
@@ -31,7 +31,7 @@ class Watched(NamedTuple):
 class Watch:
     """Keeps the watched estimator's latest output. All times are nanoseconds."""
 
-    def __init__(self, config: Config, sensor: Sensor, log: DoubtLog) -> None:
+    def __init__(self, config: Config, sensor: Sensor, log: WarningLog) -> None:
         self._sensor = sensor
         self._stale = _STALE if isinf(config.timeout) else config.timeout
         self._speed = config.max_speed if config.layout.position else config.max_turn_rate

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from secest_ros.config.catalog import WRAPS_AROUND
-from secest_ros.config.paths import parse_path
+from secest_ros.config.field_paths import parse_path
 from secest_ros.errors import SecestError
 from secest_ros.messages.types import NUMBERS, QUATERNION, Field, MessageTypes
 from secest_ros.text import listing, suggestion

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from secest_ros.config import Config, Sensor
-from secest_ros.fusion import Doubt, Tick
+from secest_ros.fusion import DataWarning, Tick
 from secest_ros.text import printable
 
 SEA_LEVEL_OFFSETS = (5.0, 120.0)
@@ -15,7 +15,7 @@ FAR_FROM_DATUM = 900_000.0
 _DEVIATIONS = 4.0
 
 
-def tick_hints(config: Config, tick: Tick) -> list[Doubt]:
+def tick_hints(config: Config, tick: Tick) -> list[DataWarning]:
     """Return what may be wrong with the altitudes or the datum of a rig on the globe."""
     center = tick.estimate.center
     if not config.datum or not np.isfinite(center).all():
@@ -27,11 +27,11 @@ def tick_hints(config: Config, tick: Tick) -> list[Doubt]:
             f'The estimate is {math.hypot(*position) / 1000:,.0f} km from the datum, where a metre '
             'of east and north is more than a metre of ground; move the datum nearer.'
         )
-        hints.append(Doubt('far from the datum', (), text))
+        hints.append(DataWarning('far from the datum', (), text))
     return hints
 
 
-def _altitude_hints(config: Config, tick: Tick) -> list[Doubt]:
+def _altitude_hints(config: Config, tick: Tick) -> list[DataWarning]:
     estimate = tick.estimate
     inconsistent = estimate.status == 'inconsistent'
     if not tick.suspects and not inconsistent:
@@ -58,7 +58,7 @@ def _altitude_hints(config: Config, tick: Tick) -> list[Doubt]:
                 'Some receivers give the height above sea level, and others that above the '
                 'WGS 84 ellipsoid; mend the driver, or give the difference as offset.'
             )
-            hints.append(Doubt('altitude', (sensor.name,), text))
+            hints.append(DataWarning('altitude', (sensor.name,), text))
     return hints
 
 

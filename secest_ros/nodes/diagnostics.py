@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from secest_ros.config import Config
-from secest_ros.fusion import Doubt, SensorHealth, Tick
+from secest_ros.fusion import DataWarning, SensorHealth, Tick
 from secest_ros.messages import MessageTypes, outputs
 from secest_ros.nodes.tick_log import TickSummary
 from secest_ros.nodes.transport.publishers import SEVERAL, SILENCE, WRONG_TYPE, Publishers
@@ -41,7 +41,7 @@ class Survey(NamedTuple):
     frames: dict[int, str]
     """The frame in which each sensor last gave a position."""
     ticks: TickSummary
-    doubts: list[Doubt]
+    doubts: list[DataWarning]
     clock_stopped: float
     """Seconds of real time since /clock stopped; 0 while it runs."""
     publishers: Sequence[Publishers] = ()

@@ -11,29 +11,29 @@ from secest_ros.libraries import explaining_imports
 from secest_ros.nodes.runtime.stopping import Stop, Stopped
 
 if TYPE_CHECKING:
-    from secest_ros.nodes.runtime.base import RigNode
+    from secest_ros.nodes.runtime.rig_node import RigNode
 
 
 def _estimator() -> 'type[RigNode]':
-    from secest_ros.nodes.estimator import EstimatorNode
+    from secest_ros.nodes.estimator_node import EstimatorNode
 
     return EstimatorNode
 
 
 def _attacker() -> 'type[RigNode]':
-    from secest_ros.nodes.attacker import AttackerNode
+    from secest_ros.nodes.attacker_node import AttackerNode
 
     return AttackerNode
 
 
 def _simulator() -> 'type[RigNode]':
-    from secest_ros.nodes.simulator import SimulatorNode
+    from secest_ros.nodes.simulator_node import SimulatorNode
 
     return SimulatorNode
 
 
 def _player() -> 'type[RigNode]':
-    from secest_ros.nodes.player import PlayerNode
+    from secest_ros.nodes.player_node import PlayerNode
 
     return PlayerNode
 

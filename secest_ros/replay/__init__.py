@@ -1,5 +1,5 @@
 """A recording through the estimator, offline and repeatably."""
 
-from secest_ros.replay.replay import Replay
+from secest_ros.replay.tick_loop import Replay
 
 __all__ = ['Replay']

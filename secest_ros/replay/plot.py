@@ -15,10 +15,10 @@ from secest_ros.arrays import Matrix, Vector
 from secest_ros.fusion import format_seconds
 from secest_ros.model.sensors.layout import wrapped
 from secest_ros.plotting import legend_below, literal, new_figure
+from secest_ros.replay.map_view import draw_track
 from secest_ros.replay.series import ESTIMATE, GREY, TRUTH, WATCHED, Mask, Series, short
 from secest_ros.replay.tally import percent
 from secest_ros.replay.trace import Trace
-from secest_ros.replay.track import draw_track
 
 _COMPONENTS = 4
 _STATUSES = {'ok': '#b8dfc2', 'degraded': '#f0c24b', 'inconsistent': '#c0392b', 'unbounded': '#555'}

@@ -5,9 +5,9 @@ from collections import Counter
 
 from secest_ros.fusion import Tick, format_seconds
 from secest_ros.reading import SECOND
-from secest_ros.replay.replay import Replay
 from secest_ros.replay.score import Score
 from secest_ros.replay.tally import Tally, percent
+from secest_ros.replay.tick_loop import Replay
 from secest_ros.text import listing, printable
 
 _ADVICE = {

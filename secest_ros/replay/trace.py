@@ -11,8 +11,8 @@ import numpy as np
 from secest_ros.arrays import Vector
 from secest_ros.fusion import Tick
 from secest_ros.reading import SECOND, Reading
-from secest_ros.replay.replay import Replay
 from secest_ros.replay.score import watched_error
+from secest_ros.replay.tick_loop import Replay
 from secest_ros.replay.truth import Truth
 
 _SPANS = 2048

@@ -15,7 +15,7 @@ from secest_ros.errors import SecestError
 from secest_ros.fusion import Tick, format_seconds
 from secest_ros.output import atomic_output, is_standard_output
 from secest_ros.plotting import check_picture_name, save_figure
-from secest_ros.replay.replay import Replay
+from secest_ros.replay.tick_loop import Replay
 from secest_ros.replay.trace import Trace
 from secest_ros.replay.truth import Truth
 from secest_ros.text import csv_text

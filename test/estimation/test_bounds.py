@@ -11,16 +11,16 @@ import numpy as np
 import pytest
 from numba.core.dispatcher import Dispatcher
 
-from secest_ros.estimation.kernels import farthest, lanes, quadratics, threshold
-from secest_ros.estimation.problem import Problem
-from secest_ros.estimation.proofs.boxes import box as boxes
-from secest_ros.estimation.proofs.boxes import exclusion, extent, relaxation
-from secest_ros.estimation.proofs.enumeration.proof import Enumeration
-from secest_ros.estimation.proofs.low_rank.proof import LowRank
-from secest_ros.estimation.proofs.sweep import kernels as sweep
-from secest_ros.estimation.proofs.tree import factor, kept_bound, leverage_bound
-from secest_ros.estimation.proofs.tree.frontier import KEPT, LEFT_OUT, OPEN
-from secest_ros.estimation.region import Region
+from secest_ros.estimation.linear.kernels import farthest_point, quadratics, selection, simd
+from secest_ros.estimation.linear.problem import Problem
+from secest_ros.estimation.linear.region import Region
+from secest_ros.estimation.linear.subset_search.boxes import box as boxes
+from secest_ros.estimation.linear.subset_search.boxes import exclusion, extent, relaxation
+from secest_ros.estimation.linear.subset_search.enumeration.enumeration_search import Enumeration
+from secest_ros.estimation.linear.subset_search.low_rank.low_rank_search import LowRank
+from secest_ros.estimation.linear.subset_search.sweep import sweep_kernels as sweep
+from secest_ros.estimation.linear.subset_search.tree import factor, kept_bound, leverage_bound
+from secest_ros.estimation.linear.subset_search.tree.frontier import KEPT, LEFT_OUT, OPEN
 
 pytestmark = pytest.mark.filterwarnings('ignore::RuntimeWarning')
 
@@ -90,21 +90,28 @@ def some_box(rng, n):
 
 @pytest.mark.parametrize('count', [1, 7, 32, 33, 200])
 def test_the_lowest_few_are_those_of_a_sort(count):
-    rng, spare = np.random.default_rng(count), np.empty((3, lanes.padded(count)))
+    rng, spare = np.random.default_rng(count), np.empty((3, simd.padded(count)))
     for values in rng.standard_normal(count), rng.integers(3, size=count) * 1.0:
         for keep in {1, (count + 1) // 2, count}:
             marks = np.empty(count)
-            assert threshold.mark_lowest(values, keep, spare, marks) == np.sort(values)[keep - 1]
+            assert selection.mark_lowest(values, keep, spare, marks) == np.sort(values)[keep - 1]
             assert sorted(values[marks == 1]) == sorted(values)[:keep]
 
 
 def test_compiled_lanes_do_what_their_numpy_bodies_say():
-    from secest_ros.estimation.kernels.lanes import highest, if_below, load, places, root, store
+    from secest_ros.estimation.linear.kernels.simd import (
+        highest,
+        if_below,
+        load,
+        places,
+        root,
+        store,
+    )
 
     def mix(source, target):
         first, second = load(source, 1), load(source, 4)
         store(target, 2, if_below(first, second, root(abs(first)) / 3, 1 - second * places(5)))
-        return lanes.total(first + lanes.spread(2.0)), highest(second)
+        return simd.total(first + simd.spread(2.0)), highest(second)
 
     source, targets = np.random.default_rng(0).standard_normal(12), np.zeros((2, 11))
     assert numba.njit(mix)(source, targets[0]) == pytest.approx(mix(source, targets[1]))
@@ -118,7 +125,7 @@ def test_the_farthest_point_is_on_the_ellipsoid_and_none_is_farther(seed):
     axes = np.linalg.qr(rng.standard_normal((3, 3)))[0]
     # Odd seeds put the point on the plane of symmetry.
     offset, direction = rng.standard_normal(3) * [1 - seed % 2, 0.1, 0.1] @ axes, np.empty(3)
-    bound = farthest.farthest(offset, 2.0, deviations, axes, np.empty((3, 3)), direction)
+    bound = farthest_point.farthest(offset, 2.0, deviations, axes, np.empty((3, 3)), direction)
     units = rng.standard_normal((4000, 3))
     points = offset + 2 * (units / np.linalg.norm(units, axis=1)[:, None] * deviations) @ axes
     assert np.linalg.norm(points, axis=1).max() <= bound
@@ -227,7 +234,7 @@ def node(seed, box, kept, r=2):
     points = [
         rim(problem, (*gone, 23), level)[:: r**3] for gone in combinations(range(kept, 23), r)
     ]
-    columns = np.pad(problem.rows.T, ((0, 0), (0, lanes.LANES)))
+    columns = np.pad(problem.rows.T, ((0, 0), (0, simd.LANES)))
     task = factor.Task(columns, problem.starts, level, region, 1e-3)
     return problem, task, choices, reach(region, np.vstack(points)).max()
 

@@ -7,9 +7,9 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import chi2
 
-from secest_ros.estimation.nonlinear.kernels import bounds, inner, rounds
-from secest_ros.estimation.nonlinear.posing import pose_rows
-from secest_ros.estimation.nonlinear.table import slots
+from secest_ros.estimation.nonlinear.kernels import bounds, inner_points, rounds
+from secest_ros.estimation.nonlinear.present_rows import pose_rows
+from secest_ros.estimation.nonlinear.row_table import slots
 from support.grids import KINDS, RISK, TROUBLES, Problem, draw, grid, outside, ranges, states_to_try
 
 SEEDS = int(os.environ.get('SECEST_GRID_SEEDS', '1'))
@@ -61,7 +61,7 @@ def test_splitting_a_box_loses_no_point_within_the_level(kind):
             )
             boxes[0, used], boxes[0, np.add(used, bounds.HIGH)] = middle - half, middle + half
             boxes[0, bounds.AXIS] = rng.choice(used)
-            count, _ = rounds.split(*rows, plan, np.ones((inner.KNOWN_LINES, 4)), boxes, 1)
+            count, _ = rounds.split(*rows, plan, np.ones((inner_points.KNOWN_LINES, 4)), boxes, 1)
             points = np.zeros((len(states), 1, 4))
             points[:, 0, used] = states
             low, high = boxes[:count, : bounds.HIGH], boxes[:count, bounds.HIGH : bounds.ORIGIN]

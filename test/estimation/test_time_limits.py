@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from secest_ros import SecestError, SecureEstimator
+from secest_ros.estimation.linear.subset_search.exhaustive import all_subsets
 from secest_ros.estimation.observability import Observability
-from secest_ros.estimation.proofs.exhaustive import all_subsets
 from secest_ros.model.measurements import Measurements
 from secest_ros.model.rig import Model
 from support.problems import forced, stop_the_clock
@@ -76,7 +76,7 @@ def test_the_check_of_absent_sensors_goes_on_from_call_to_call(monkeypatch):
     H = np.random.default_rng(0).standard_normal((16, 5))
     estimator = SecureEstimator(H, 1.0, 4, time_limit=5.0)
     stop_the_clock(monkeypatch)
-    monkeypatch.setattr('secest_ros.estimation.posing._CHUNK', 0)
+    monkeypatch.setattr('secest_ros.estimation.linear.problem_builder._CHUNK', 0)
     statuses = [estimator.estimate(np.zeros(16), np.arange(16) > 0).status for _ in range(40)]
     assert statuses[0] == 'degraded' and statuses[-1] == 'ok'
 

@@ -6,7 +6,7 @@ import pytest
 from secest_ros.attack.registry import BUILT_IN
 from secest_ros.attack.strategy import overrides
 from secest_ros.config import load_config
-from secest_ros.experiments import Sweep, run_sweep, scenario
+from secest_ros.experiments import Sweep, run_sweep, scenario_plot
 
 RISKS = (0.1, 0.01, 0.001)
 
@@ -67,7 +67,7 @@ def test_collusion_captures_residual_removal_and_not_the_ball():
 
 
 def test_the_collusion_scenario_over_time_holds_a_moving_truth():
-    moments = scenario.play(load_config('collusion'), ['residual_removal'], 7.0)
+    moments = scenario_plot.play(load_config('collusion'), ['residual_removal'], 7.0)
     for moment in moments:
         assert np.linalg.norm(moment.centers['secure'] - moment.truth) <= moment.radius < np.inf
     last = moments[-1]
@@ -76,7 +76,7 @@ def test_the_collusion_scenario_over_time_holds_a_moving_truth():
 
 
 def test_the_grid_names_its_falsified_meter():
-    last = scenario.play(load_config('ieee14'), ['least_squares'], 6.0)[-1]
+    last = scenario_plot.play(load_config('ieee14'), ['least_squares'], 6.0)[-1]
     assert last.marked['secure'] == ('flow_7_8_br14',)
     errors = {name: np.linalg.norm(center - last.truth) for name, center in last.centers.items()}
     assert errors['secure'] < last.radius < errors['least_squares']

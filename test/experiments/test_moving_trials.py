@@ -8,7 +8,7 @@ import pytest
 
 from secest_ros.attack.registry import BUILT_IN
 from secest_ros.config import load_config
-from secest_ros.experiments import Sweep, run_sweep, scenario, streamed
+from secest_ros.experiments import Sweep, run_sweep, scenario_plot, streamed
 from secest_ros.experiments.extremes import extremes
 from secest_ros.fusion import Fusion
 from secest_ros.model.measurements import Measurements
@@ -103,7 +103,7 @@ def test_extreme_paths_reach_the_limits_and_never_pass_them():
 
 
 def test_a_slow_spoof_drags_the_filter_away_and_the_alert_comes_first():
-    moments = scenario.play(load_config('watched_filter'), [], 16.0)[5:]
+    moments = scenario_plot.play(load_config('watched_filter'), [], 16.0)[5:]
     errors = np.array([math.dist(each.centers['watched'], each.truth) for each in moments])
     levels = np.array([each.protection_level for each in moments])
     safe = np.array([each.safe for each in moments])
@@ -116,7 +116,7 @@ def test_a_slow_spoof_drags_the_filter_away_and_the_alert_comes_first():
 @pytest.mark.parametrize('name', ['moving_car', 'eight_anchors', 'three_antennas'])
 def test_a_shipped_robot_is_held_and_its_liars_are_named(name):
     config = load_config(name)
-    moments = scenario.play(config, ['least_squares'], 7.0)[5:]
+    moments = scenario_plot.play(config, ['least_squares'], 7.0)[5:]
     for each in moments:
         assert config.layout.distance(each.centers['secure'], each.truth) <= each.radius < 1
     last = moments[-1]

@@ -8,7 +8,7 @@ import pytest
 
 from secest_ros.cli.main import main
 from secest_ros.config import load_config
-from secest_ros.experiments import scenario
+from secest_ros.experiments import scenario_plot
 
 
 def run(capsys, command):
@@ -40,7 +40,7 @@ def test_a_recorded_scenario_replays_as_it_plays(name, out, options, capsys, tmp
     assert code == 0 and 'misses 0 (' in said and 'warning' not in said
     *_, last = csv.DictReader((tmp_path / 'ticks.csv').read_text().splitlines())
     config = load_config(name, {'attack.start': 0.5})
-    played = scenario.play(config, [], 2.0)[-1]
+    played = scenario_plot.play(config, [], 2.0)[-1]
     center = [float(last[component]) for component in config.state]
     assert center == pytest.approx(played.centers['secure'], abs=1e-3)
     assert tuple(last['suspects'].split()) == played.marked['secure']
@@ -75,7 +75,7 @@ def test_bad_input_is_named_and_nothing_is_written(command, message, capsys, tmp
 def test_the_expected_radius_is_near_a_simulations(capsys):
     said = run(capsys, 'check moving_car --delay 0.15')[1]
     expected = float(re.search(r'It is (\S+) as readings arrive', said)[1])
-    moments = scenario.play(load_config('moving_car', {'simulation.delay': 0.15}), [], 4.0)
+    moments = scenario_plot.play(load_config('moving_car', {'simulation.delay': 0.15}), [], 4.0)
     assert expected == pytest.approx(np.median([each.radius for each in moments]), rel=0.2)
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 from secest_ros.fusion import Fusion
-from secest_ros.fusion.outlook import expected_snapshot
+from secest_ros.fusion.expected_snapshot import expected_snapshot
 from secest_ros.model.history import MOST_SLOTS
 from secest_ros.reading import SECOND, Reading
 from support.configs import one_sensor

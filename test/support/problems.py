@@ -6,7 +6,7 @@ from itertools import combinations, count
 import numpy as np
 
 from secest_ros import SecestError, SecureEstimator
-from secest_ros.estimation import proofs
+from secest_ros.estimation.linear import subset_search
 
 SHAPES = ('rows', 'spheres', 'mixed', 'repeated', 'skewed')
 LIES = ('none', 'subtle', 'collude', 'scattered', 'gross', 'wild', 'heavy', 'too many')
@@ -83,19 +83,23 @@ def stop_the_clock(monkeypatch, other=None):
 
     Or else put in another clock.
     """
-    from secest_ros.estimation import solver
+    from secest_ros.estimation.linear import linear_solver
 
-    for name in proofs.PROOFS:
-        proofs.load(name)
-    clock, real = count(), solver.monotonic
+    for name in subset_search.SEARCHES:
+        subset_search.load(name)
+    clock, real = count(), linear_solver.monotonic
     for name, module in list(sys.modules.items()):
         if name.startswith('secest_ros.estimation') and getattr(module, 'monotonic', 0) is real:
             monkeypatch.setattr(module, 'monotonic', other or (lambda: float(next(clock))))
     monkeypatch.setattr('os.sched_getaffinity', lambda _: {0}, raising=False)
     if other:
         return
-    for name, chunk in ('boxes.passes', 300), ('sweep.proof', 1), ('tree.proof', 10_000):
-        monkeypatch.setattr(f'secest_ros.estimation.proofs.{name}._CHUNK', chunk)
+    for name, chunk in (
+        ('boxes.passes', 300),
+        ('sweep.sweep_search', 1),
+        ('tree.tree_search', 10_000),
+    ):
+        monkeypatch.setattr(f'secest_ros.estimation.linear.subset_search.{name}._CHUNK', chunk)
 
 
 def subsets(model, y, counts):

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
+from secest_ros.calibration.discovery.bag_topics import from_topics
 from secest_ros.calibration.discovery.columns import from_columns
 from secest_ros.calibration.discovery.found import Search, Settings, as_headings
-from secest_ros.calibration.discovery.topics import from_topics
 from secest_ros.errors import SecestError
 from secest_ros.recordings.bag_recording import refuse_unreadable
 from secest_ros.recordings.storage import Bag, is_bag

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from secest_ros.errors import SecestError
-from secest_ros.estimation.baselines.linear import Array, Rows, screen, whiten
+from secest_ros.estimation.baselines.linear_fits import Array, Rows, screen, whiten
 from secest_ros.model.rig import Model
 
 HUBER_PENALTY = 2 * 1.345

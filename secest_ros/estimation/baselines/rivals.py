@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from secest_ros.errors import SecestError
 from secest_ros.estimation.baselines.huber import Lasso
-from secest_ros.estimation.baselines.linear import Screened, least_squares, residual_removal
-from secest_ros.estimation.baselines.nonlinear import NonlinearFit
-from secest_ros.estimation.nonlinear.model import NonlinearModel
+from secest_ros.estimation.baselines.linear_fits import Screened, least_squares, residual_removal
+from secest_ros.estimation.baselines.nonlinear_fits import NonlinearFit
+from secest_ros.estimation.nonlinear.nonlinear_model import NonlinearModel
 from secest_ros.model.rig import Model
 
 RIVALS = ('least_squares', 'lasso', 'residual_removal')

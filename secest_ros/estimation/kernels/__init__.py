@@ -1,1 +1,1 @@
-"""The compiled algebra that the proofs share."""
+"""The compiled algebra that both estimators share."""

@@ -7,7 +7,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 from rclpy.subscription import SubscriptionEventCallbacks
 
-from secest_ros.nodes.runtime.base import polled
+from secest_ros.nodes.runtime.rig_node import polled
 from secest_ros.nodes.transport.cdr import MALFORMED, MAX_BYTES, OVERSIZED, Layout
 
 QUEUE_DEPTH = 100

@@ -7,7 +7,7 @@ from secest_ros.config import Sensor
 from secest_ros.errors import SecestError
 from secest_ros.messages import Codec, TopicCodec
 from secest_ros.messages.topic_codec import NoteFrame
-from secest_ros.nodes.runtime.base import RigNode
+from secest_ros.nodes.runtime.rig_node import RigNode
 from secest_ros.nodes.transport.subscription import PolledSubscription, qos_profile
 from secest_ros.reading import Reading
 from secest_ros.text import printable

@@ -17,7 +17,7 @@ from secest_ros.estimation.nonlinear.kernels.rows import (
     keep_largest,
     tangent,
 )
-from secest_ros.estimation.nonlinear.table import ANGLE, ARM, KIND, WEIGHT
+from secest_ros.estimation.nonlinear.row_table import ANGLE, ARM, KIND, WEIGHT
 from secest_ros.jit import ZERO, routine
 
 # A box is a line of numbers. No point of X in it is farther than REACH from ORIGIN. FIT is d at

@@ -20,8 +20,8 @@ from secest_ros.estimation.nonlinear.kernels.bounds import (
     center_of,
     examine,
 )
-from secest_ros.estimation.nonlinear.kernels.fitting import DAMPING, LOCAL_LINES, Local
-from secest_ros.estimation.nonlinear.kernels.inner import (
+from secest_ros.estimation.nonlinear.kernels.gauss_newton import DAMPING, LOCAL_LINES, Local
+from secest_ros.estimation.nonlinear.kernels.inner_points import (
     BALL,
     BEST,
     LEAST,
@@ -36,7 +36,7 @@ from secest_ros.estimation.nonlinear.kernels.inner import (
     record,
 )
 from secest_ros.estimation.nonlinear.kernels.rows import Rows
-from secest_ros.estimation.nonlinear.table import TURN
+from secest_ros.estimation.nonlinear.row_table import TURN
 from secest_ros.jit import ZERO, kernel, routine
 
 # Entries of `plan`. AIM is a level just below LEVEL. A box is settled when it passes the inner

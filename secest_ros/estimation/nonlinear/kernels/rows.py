@@ -5,7 +5,7 @@ from math import inf, pi, sqrt
 import numpy as np
 
 from secest_ros.arrays import Indices, Matrix, Vector
-from secest_ros.estimation.nonlinear.table import (
+from secest_ros.estimation.nonlinear.row_table import (
     ANGLE,
     ARM,
     COLUMNS,

@@ -1,0 +1,169 @@
+"""How fast the state moves, turns and accelerates, as far as that stands out from the errors.
+
+Means over spans of every length are compared, so that both a brief motion and a slow one show.
+The sensors' disagreement about each change says how much of it may be error.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import fdtri
+
+from secest_ros.calibration.consensus import Rig, least_squares, project, row_variances
+from secest_ros.calibration.streams import Array, Indices
+from secest_ros.calibration.trajectory import Track, not_too_small
+
+_FALSE_ALARM = 1e-4
+"""The chance, for each span, that errors alone pass for motion."""
+_BRIDGED = 5
+_DIFFERENCES = {1: (-1.0, 1.0), 2: (1.0, -2.0, 1.0)}
+
+
+class Peak(NamedTuple):
+    """The greatest rate of one kind. All is 0 if none stands out."""
+
+    proven: float = 0.0
+    """What is left when errors have explained all that they can."""
+    seen: float = 0.0
+    time: float = 0.0
+    firm: float = 0.0
+    """What is left when the sensors' lasting errors are taken off too. It disproves a limit."""
+
+
+class Motion(NamedTuple):
+    """The state's peaks."""
+
+    speed: Peak = Peak()
+    acceleration: Peak = Peak()
+    turn_rate: Peak = Peak()
+
+
+class RowErrors(NamedTuple):
+    """What can change a row's mean though the state stays, whether or not the others agree."""
+
+    density: Array
+    """The variance of the noise, times the seconds between samples."""
+    step: Array
+    bias: Array
+
+
+def measure_motion(rig: Rig, track: Track, errors: RowErrors, q: int) -> Motion:
+    """Return the peaks of the track."""
+    sums = _Sums(track)
+    layout, peaks = rig.layout, Motion()._asdict()
+    turning = () if layout.heading is None else (layout.heading,)
+    wanted = {
+        1: {'speed': layout.position, 'turn_rate': turning},
+        2: {'acceleration': layout.position},
+    }
+    for span in _spans(len(track.states)):
+        seconds = span * track.grid.step
+        for order, parts in wanted.items():
+            middles, moves, residuals = sums.differences(span, order)
+            if not len(middles):
+                continue
+            gains = np.array(_DIFFERENCES[order])
+            least = (gains @ gains) * errors.density / seconds
+            change = _Change(rig, track.states[middles], residuals, least, q)
+            blocks = max(1.0, len(middles) / (min(span, 3) * (order + 1)))
+            for name, axes in parts.items():
+                if axes:
+                    sizes = np.linalg.norm((moves + change.shifts)[:, axes], axis=1)
+                    rounding = change.effect(errors.step / 2, axes) * np.abs(gains).sum()
+                    proven = sizes - change.doubt(axes, blocks) - rounding
+                    top = int(np.argmax(np.nan_to_num(proven, nan=-np.inf)))
+                    rates = float(proven[top]) / seconds**order, float(sizes[top]) / seconds**order
+                    beyond = proven - change.effect(errors.bias, axes) * np.abs(gains).sum() / 2
+                    firm = max(peaks[name].firm, np.nan_to_num(beyond).max() / seconds**order)
+                    if rates[0] > peaks[name].proven:
+                        peaks[name] = Peak(*rates, float(track.grid.times[middles[top]]))
+                    peaks[name] = peaks[name]._replace(firm=float(firm))
+    return Motion(**peaks)
+
+
+def _spans(moments: int) -> Iterator[int]:
+    span = 1
+    while span <= moments // 3:
+        yield span
+        span = max(span + 1, round(span * 1.5))
+
+
+class _Sums:
+    """Running sums of a track, for means over any span."""
+
+    def __init__(self, track: Track) -> None:
+        known, times = track.known, track.grid.times
+        index = np.flatnonzero(known)
+        states = track.states[known] - track.states[known][0]
+        filled = np.column_stack([np.interp(times, times[known], part) for part in states.T])
+        after = np.minimum(np.searchsorted(index, np.arange(len(times))), len(index) - 1)
+        pause = times[index[after]] - times[index[np.maximum(after - 1, 0)]]
+        inside = (times > times[index[0]]) & (times < times[index[-1]])
+        self._known = known
+        self._whole = _running(known | (inside & (pause <= _BRIDGED * track.grid.step)))
+        self._states = _running(filled)
+        self._heard = _running(np.isfinite(track.residuals))
+        self._residuals = _running(np.nan_to_num(track.residuals))
+
+    def differences(self, span: int, order: int) -> tuple[Indices, Array, Array]:
+        """Return the middles of runs of spans, and those differences of states and residuals."""
+        length = span * (order + 1)
+        last = len(self._known) - length
+        starts = np.unique([*range(0, last + 1, max(1, span // 3)), max(last, 0)])[
+            : max(0, last + 1)
+        ]
+        starts = starts[self._whole[starts + length] - self._whole[starts] == length]
+        starts = starts[self._known[starts + length // 2]]
+        moves, residuals = np.zeros(()), np.zeros(())
+        for place, gain in enumerate(_DIFFERENCES[order]):
+            a, b = starts + place * span, starts + (place + 1) * span
+            heard = self._heard[b] - self._heard[a]
+            heard = np.where(2 * heard >= span, heard, np.nan)
+            moves = moves + gain * (self._states[b] - self._states[a]) / span
+            residuals = residuals + gain * (self._residuals[b] - self._residuals[a]) / heard
+        return starts + length // 2, moves, residuals
+
+
+def _running(values: np.ndarray) -> Array:
+    return np.cumsum(np.concatenate([np.zeros_like(values[:1]), values]), axis=0, dtype=float)
+
+
+class _Change:
+    """A fit of the rows' changes, from the sensors that were heard throughout each.
+
+    The track alone would jump whenever a sensor with an error of its own falls silent.
+    """
+
+    def __init__(self, rig: Rig, states: Array, residuals: Array, least: Array, q: int) -> None:
+        self._jacobian = jacobian = rig.jacobian(states)
+        heard = np.isfinite(residuals)
+        variances = np.fmax(np.nanmean(residuals**2, axis=0), least)
+        for _ in range(2):
+            self._weights = np.where(heard, 1 / not_too_small(rig, variances, q), 0.0)
+            self.shifts, self._covariance = least_squares(jacobian, residuals, self._weights)
+            squares = np.where(heard, residuals - project(jacobian, self.shifts), 0.0) ** 2
+            free = heard - row_variances(jacobian, self._covariance) * self._weights
+            variances = np.fmax(squares.sum(axis=0) / np.maximum(free.sum(axis=0), 1e-3), least)
+        spare = free.sum(axis=1)
+        self._spare = float(spare.mean())
+        misfit = (squares * self._weights).sum(axis=1) / np.maximum(spare, 0.5)
+        # A change that one sensor makes alone shows in the misfit, and so proves nothing.
+        self._scale = np.maximum(misfit, max(1.0, float(misfit.mean())))
+        if self._spare > 0.5:
+            self._scale[spare < 0.5] = np.nan
+
+    def doubt(self, axes: tuple[int, ...], blocks: float) -> Array:
+        """Return the most that errors can add to each change, among so many independent ones."""
+        variances = np.diagonal(self._covariance, axis1=1, axis2=2)[:, axes]
+        freedom = blocks * self._spare if self._spare > 0.5 else 100.0
+        quantile = len(axes) * fdtri(len(axes), max(freedom, 2.0), 1 - _FALSE_ALARM / blocks)
+        return np.asarray(np.sqrt(quantile * variances.max(axis=1) * self._scale))
+
+    def effect(self, errors: Array, axes: tuple[int, ...]) -> Array | float:
+        """Return the most that errors of these sizes can move the fit."""
+        if not errors.any():
+            return 0.0
+        gains = np.abs(self._jacobian @ self._covariance)
+        shifts = np.einsum('trc,tr->tc', gains, self._weights * errors)
+        return np.asarray(np.linalg.norm(shifts[:, axes], axis=1))

@@ -1,0 +1,194 @@
+"""The state over time: first roughly, whatever q sensors send, and then from the sound samples."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from secest_ros.calibration.consensus import Rig, TrimmedFit, covariances, refine, row_variances
+from secest_ros.calibration.resampling import Grid, Series
+from secest_ros.calibration.streams import Array, Flags
+from secest_ros.errors import SecestError
+
+MAD = 1.4826
+"""A Gaussian's deviation over its median distance from the centre."""
+_FAR_OFFSET = 5.0
+_CROWD = 8
+
+
+class Track(NamedTuple):
+    """A fit by moment."""
+
+    grid: Grid
+    states: Array
+    """NaN where too few sensors were heard. A heading is unwrapped."""
+    residuals: Array
+    """By row, without the offsets; NaN for what took no part."""
+    weights: Array
+    """One per row."""
+    offset: Array
+
+    @property
+    def known(self) -> Flags:
+        """The moments that have a state."""
+        return np.isfinite(self.states[:, 0])
+
+    def expected(self, rig: Rig) -> Array:
+        """Return what the rows read at the states, with angles unwrapped."""
+        known = self.known
+        rows = np.full(self.residuals.shape, np.nan)
+        rows[known] = rig.read(self.states[known])
+        for row in np.flatnonzero(rig.periods):
+            rows[known, row] = np.unwrap(rows[known, row], period=rig.periods[row])
+        return rows
+
+
+def departures(rig: Rig, grid: Grid, expected: Array, series: Sequence[Series]) -> list[Array]:
+    """Return how far each sample is from what was expected of its row; NaN if nothing was."""
+    return [
+        rig.wrap(values - grid.at(expected[:, rows], times), rows)
+        for (times, values), rows in zip(series, rig.slices, strict=True)
+    ]
+
+
+def not_too_small(rig: Rig, variances: Array, q: int) -> Array:
+    """Raise each kind's q least variances to the next, so that no liar gains by being quiet."""
+    raised = variances.copy()
+    for kind in rig.kinds:
+        known = np.sort(variances[kind & np.isfinite(variances)])
+        if known.size:
+            raised[kind] = np.maximum(variances[kind], known[min(q, (len(known) - 1) // 2)])
+    return raised
+
+
+def steady_track(rig: Rig, grid: Grid, values: Array, variances: Array, truth: Array) -> Track:
+    """Return the track of a state that is known."""
+    states = np.tile(truth, (len(values), 1))
+    residuals = rig.residuals(values, states[:1])
+    offset = np.nan_to_num(_middle(rig, residuals))
+    return Track(grid, states, rig.wrap(residuals - offset), 1 / variances, offset)
+
+
+def rough_track(rig: Rig, grid: Grid, values: Array, variances: Array, q: int) -> Track:
+    """Fit each moment without its q worst sensors."""
+    known = _enough(rig, values)
+    if not known.any():
+        raise SecestError('the sensors never send at the same time, so none can check another')
+    values, weights = values[known], np.isfinite(values[known]) / variances
+    states = TrimmedFit(rig, values, weights, q).search()
+    # Without their offsets the sensors agree closely, and it matters less which are trimmed.
+    offset = np.nan_to_num(_middle(rig, rig.residuals(values, states)))
+    states = TrimmedFit(rig, values - offset, weights, q).near(states)
+    offset = np.nan_to_num(_middle(rig, rig.residuals(values, states)))
+    fit = Track(grid, states, rig.residuals(values - offset, states), 1 / variances, offset)
+    return _spread_out(rig, fit, known)
+
+
+def fine_track(rig: Rig, rough: Track, values: Array, variances: Array, q: int) -> Track:
+    """Fit all of these values, with offsets from the average of their sensors."""
+    known = rough.known & _enough(rig, values)
+    if not known.any():
+        raise SecestError('the sound sensors never send at the same time')
+    values, states, offset = values[known], rough.states[known], rough.offset
+    weights = np.where(np.isfinite(values), 1 / variances, 0.0)
+    heard = np.asarray(weights.any(axis=0))
+    rounds = 2 if rig.h is not None else 6
+    for step in range(rounds + 2):
+        if 0 < step <= rounds:
+            shift, effect = _centring(
+                rig, states, offset, variances, central(rig, offset, heard, q)
+            )
+            states, offset = states + shift, offset - effect
+        states = refine(rig, values - offset, weights, states, 1)
+        offset = offset + np.nan_to_num(np.nanmean(rig.residuals(values - offset, states), axis=0))
+    fit = Track(rough.grid, states, rig.residuals(values - offset, states), 1 / variances, offset)
+    return _spread_out(rig, fit, known)
+
+
+def central(rig: Rig, offset: Array, heard: Flags, q: int) -> Flags:
+    """Leave a far offset out of the average, where enough others show that it is far."""
+    sizes = np.where(heard, offset, np.nan)
+    sizes = np.abs(sizes - rig.typical(sizes) * (rig.h is None))
+    far = sizes > _FAR_OFFSET * MAD * rig.typical(sizes)
+    for kind in rig.kinds:
+        far[kind] &= heard[kind].sum() >= _CROWD
+    at_odds = rig.by_sensor(far.astype(float)) > 0
+    return heard if at_odds.sum() > q else heard & ~rig.by_row(at_odds)
+
+
+def chance_offsets(rig: Rig, offset: Array, chosen: Flags) -> tuple[Array, Flags]:
+    """Return the chosen offsets less what all ranges share, and the rows that share it.
+
+    The delay that every radio adds is no chance error, and enough anchors reveal it.
+    """
+    offset = np.where(chosen, offset, 0.0)
+    ranges = chosen & rig.by_row(np.array([s.model == 'range' for s in rig.config.sensors]))
+    ranges &= ranges.sum() > rig.layout.size + 2
+    return offset - ranges * offset[ranges].sum() / max(1, ranges.sum()), ranges
+
+
+def offset_weights(rig: Rig, offset: Array, variances: Array, chosen: Flags) -> Array:
+    """Return each row's weight in the average that the offsets are from."""
+    usual = (MAD * rig.typical(np.where(chosen, np.abs(offset), np.nan))) ** 2
+    return np.where(chosen, 1 / (usual + variances), 0.0)
+
+
+def mean_gains(rig: Rig, states: Array, weights: Array) -> tuple[Array, Array]:
+    """Return the mean Jacobian, and the matrix that takes offsets to a shift of the state."""
+    jacobians = rig.jacobian(states[:: len(states) // 200 + 1])
+    jacobians = jacobians.reshape(-1, *jacobians.shape[-2:])
+    stacked = jacobians.reshape(-1, rig.layout.size)
+    inverse = covariances(stacked, np.tile(weights, len(jacobians))[None] / len(jacobians))[0]
+    mean = jacobians.mean(axis=0)
+    return mean, inverse @ mean.T * weights
+
+
+def leverages(rig: Rig, track: Track) -> Array:
+    """Return each value's share in its own fit: 1 where no other sensor can check it."""
+    weights = np.where(np.isfinite(track.residuals), track.weights, 0.0)
+    jacobian = rig.jacobian(np.nan_to_num(track.states))
+    return row_variances(jacobian, covariances(jacobian, weights)) * weights
+
+
+def _centring(
+    rig: Rig, states: Array, offset: Array, variances: Array, chosen: Flags
+) -> tuple[Array, Array]:
+    jacobian, gains = mean_gains(rig, states, offset_weights(rig, offset, variances, chosen))
+    shift = gains @ chance_offsets(rig, offset, chosen)[0]
+    return shift, jacobian @ shift
+
+
+def _middle(rig: Rig, residuals: Array) -> Array:
+    """Return each row's median. An angle's is taken about its mean direction."""
+    turns = np.exp(2j * np.pi * residuals[:, rig.periods > 0] / rig.periods[rig.periods > 0])
+    about = np.zeros(residuals.shape[1])
+    about[rig.periods > 0] = np.angle(np.nansum(turns, axis=0)) / (2 * np.pi)
+    about *= rig.periods
+    return rig.wrap(about + np.nanmedian(rig.wrap(residuals - about), axis=0))
+
+
+def _enough(rig: Rig, values: Array) -> Flags:
+    """Mark the moments at which the sensors that were heard can check each other."""
+    heard = np.isfinite(values)
+    sensors = heard[:, rig.firsts].sum(axis=1)
+    rows, size = heard.sum(axis=1), rig.layout.size
+    usual = np.quantile(sensors[sensors > 0], 0.75) if sensors.any() else 1
+    enough: Flags = (sensors >= min(2, usual)) & (rows >= size)
+    if rig.h is None or any(len(sensor.h) != size for sensor in rig.config.sensors):
+        enough &= (rows > size + 1) | (sensors >= usual)
+        if rig.h is not None:
+            full = np.diagonal(covariances(rig.h, np.ones((1, len(rig.h))))[0])
+            patterns, index = np.unique(heard, axis=0, return_inverse=True)
+            own = np.diagonal(covariances(rig.h, patterns.astype(float)), axis1=1, axis2=2)
+            enough &= (own < 1e6 * full).all(axis=1)[index.ravel()]
+    return enough
+
+
+def _spread_out(rig: Rig, fit: Track, known: Flags) -> Track:
+    """Return a fit of some moments as one of all."""
+    states = np.full((len(known), fit.states.shape[1]), np.nan)
+    residuals = np.full((len(known), fit.residuals.shape[1]), np.nan)
+    states[known], residuals[known] = fit.states, fit.residuals
+    if rig.layout.heading is not None:
+        states[known, rig.layout.heading] = np.unwrap(fit.states[:, rig.layout.heading])
+    return fit._replace(states=states, residuals=residuals)

@@ -1,0 +1,1 @@
+"""The compiled algebra that the subset searches share."""

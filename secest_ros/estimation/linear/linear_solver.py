@@ -1,0 +1,214 @@
+"""One estimate, from readings to verdict: the level, the ball, the status and the suspects."""
+
+from dataclasses import replace
+from functools import partial
+from math import inf, nan
+from time import monotonic
+from typing import NamedTuple
+
+import numpy as np
+
+from secest_ros.estimation.levels import INCONSISTENCY_RISK, SUSPICION_RISK, level_at, risk_at
+from secest_ros.estimation.linear import subset_search
+from secest_ros.estimation.linear.enclosure_search import Enclosure, Search
+from secest_ros.estimation.linear.fallback_bound import FallbackBound
+from secest_ros.estimation.linear.kernels.subset_fit import COMPILED_UP_TO
+from secest_ros.estimation.linear.problem_builder import PosedProblem, ProblemBuilder
+from secest_ros.estimation.linear.small_rig_solver import SmallRigSolver
+from secest_ros.estimation.linear.subset_search.interface import share_of
+from secest_ros.estimation.linear.trimmed_mean import trimmed_mean
+from secest_ros.estimation.observability import Observability
+from secest_ros.estimation.results import Ball, Ellipsoid, Estimate, Status
+from secest_ros.model.measurements import Measurements
+from secest_ros.model.rig import Model
+
+_MOST_ELLIPSOIDS = 16
+
+
+class Settings(NamedTuple):
+    risk: float | None
+    delta: float | None
+    method: str
+    epsilon: float
+    time_limit: float | None
+    proof: str
+    intervals: bool
+
+
+class Solver:
+    """The part of `SecureEstimator` that needs compiled kernels. It keeps nothing between calls."""
+
+    def __init__(self, model: Model, observability: Observability, settings: Settings) -> None:
+        self._model, self._settings = model, settings
+        self._suspicion = settings.risk or SUSPICION_RISK
+        self._builder = ProblemBuilder(model, observability, self._suspicion)
+        self._cushion = level_at(self._suspicion, model.n)
+        self._proof = subset_search.load(settings.proof)
+        self._trimming = settings.method == 'trimmed_mean'
+        branches = settings.proof in ('tree', 'guarded_boxes')
+        fenced = branches and FallbackBound.is_needed(model, settings.time_limit or inf)
+        self._fence = FallbackBound(model) if fenced else None
+        plain = settings.method == 'chebyshev' and not settings.intervals
+        small = plain and self._proof.complete and model.n <= COMPILED_UP_TO
+        self._outright = small and SmallRigSolver(
+            model, self._builder, settings.risk, settings.delta
+        )
+
+    def estimate(self, measurements: Measurements) -> Estimate:
+        if self._outright and (usual := self._outright.estimate(measurements)):
+            return usual
+        deadline = self._deadline()
+        posed = self._builder.pose(measurements, 1.0, deadline)
+        estimate = self._solve(posed, deadline)
+        if posed.largest > self._builder.limit and (scale := self._rescale(posed, estimate)) != 1:
+            estimate = self._solve(self._builder.pose(measurements, scale, deadline), deadline)
+            with np.errstate(over='ignore'):
+                center, radius = estimate.center / scale, estimate.radius / scale
+            estimate = replace(estimate, center=center, radius=radius, low=None, high=None)
+        if self._settings.intervals and estimate.low is None:
+            middle = estimate.center if estimate.radius < inf else np.zeros(self._model.n)
+            with np.errstate(over='ignore'):
+                low, high = middle - estimate.radius, middle + estimate.radius
+            return replace(estimate, low=low, high=high)
+        return estimate
+
+    def ball(self, measurements: Measurements, level: float) -> Ball | None:
+        deadline = self._deadline()
+        scale = 1.0
+        while True:
+            posed = self._builder.pose(measurements, scale, deadline)
+            if posed.redundancy.status == Status.UNBOUNDED:
+                return Ball(np.full(self._model.n, nan), inf, posed.redundancy.settled)
+            found = self._begin(posed, deadline)
+            if (
+                found.working.lowest > level
+                and not found.minimise(level)
+                and found.working.lowest > level
+            ):
+                return Ball(found.working.best_fit(), inf, exact=False)
+            if found.working.lowest > level:
+                return None
+            _, center, radius, exact = found.enclose(level)
+            with np.errstate(over='ignore'):
+                ball = Ball(center / scale, radius / scale, exact)
+            if scale != 1 or (scale := self._rescale(posed, ball)) == 1:
+                return ball
+
+    def ellipsoids(self, measurements: Measurements, level: float) -> list[Ellipsoid]:
+        deadline = self._deadline()
+        posed = self._builder.pose(measurements, 1.0, deadline)
+        if posed.redundancy.status == Status.UNBOUNDED:
+            return []
+        found = self._begin(posed, deadline)
+        if found.working.lowest > level:
+            found.minimise(level)
+        if found.working.lowest > level:
+            return []
+        found.enclose(level)
+        return [
+            replace(ellipsoid, left_out=tuple(posed.sensors[list(ellipsoid.left_out)].tolist()))
+            for ellipsoid in found.working.ellipsoids(level, _MOST_ELLIPSOIDS)
+        ]
+
+    def _deadline(self) -> float:
+        limit = self._settings.time_limit
+        return inf if limit is None else monotonic() + limit
+
+    def _rescale(self, posed: PosedProblem, ball: Ball | Estimate) -> float:
+        """Return the factor for the readings if a clipped one decided this ball, or else 1.
+
+        Shrinking the readings but not their noise only enlarges X, and by nothing that shows.
+        """
+        limit = self._builder.limit
+        if posed.largest <= limit or not ball.radius < inf:
+            return 1.0
+        reach = (np.abs(ball.center).max() + ball.radius) * np.abs(self._model.H).max()
+        return limit / posed.largest if reach > 1e-20 * limit else 1.0
+
+    def _begin(self, posed: PosedProblem, deadline: float) -> Search:
+        problem = posed.problem
+        if self._settings.method == 'sdp':
+            from secest_ros.estimation.linear.sdp import Semidefinite
+
+            return Semidefinite(problem, self._settings.epsilon)
+        proof = self._proof
+        if len(posed.sensors) < self._model.m:
+            sizes = problem.m, problem.n, problem.q
+            proof = subset_search.load(
+                subset_search.simpler(self._settings.proof, *sizes, deadline - monotonic())
+            )
+        search = Search(proof(problem), deadline)
+        if self._fence:
+            search.fence = partial(self._fence.radius, problem, posed.sensors)
+        return search
+
+    def _solve(self, posed: PosedProblem, deadline: float) -> Estimate:
+        risk, delta = self._settings.risk, self._settings.delta
+        status, degrees, limits, checked = posed.redundancy
+        n, bounded = self._model.n, posed.bounded
+        if status == Status.UNBOUNDED:
+            return Estimate(np.full(n, nan), inf, 1.0, nan, status, (), checked)
+        found = self._begin(posed, deadline)
+        ceiling = level_at(risk or INCONSISTENCY_RISK, degrees, bounded)
+        floor = ceiling if risk else level_at(self._suspicion, degrees, bounded)
+        cushion = self._cushion
+        # Υ matters only where it could raise the level, which is rare.
+        settled = found.working.lowest + cushion <= floor or found.minimise(
+            ceiling, floor - cushion
+        )
+        if not found.working.lowest <= ceiling:
+            level = found.working.lowest + cushion
+            trims = self._trims(posed)
+            center = (
+                trimmed_mean(posed.problem, level, delta).center
+                if trims
+                else found.working.best_fit()
+            )
+            return Estimate(center, inf, 1.0, level, Status.INCONSISTENT, (), settled)
+        level = max(floor, found.working.lowest + cushion)
+        if self._settings.intervals and deadline < inf and n > 1:
+            found.deadline = share_of(deadline, 0.6)
+        ball = self._enclose(posed, found, level)
+        found.deadline = deadline
+        if self._settings.intervals and not ball.radius < inf and monotonic() < deadline:
+            ball = self._enclose(posed, found, level)
+        if not ball.radius < inf:
+            return Estimate(np.full(n, nan), inf, 1.0, nan, Status.UNBOUNDED, (), False)
+        if delta is not None and ball.radius > delta:
+            status = Status.DEGRADED
+        suspects = found.suspects(level, limits + bounded if bounded else limits).nonzero()[0]
+        low = high = None
+        if self._settings.intervals:
+            # The trimmed mean's ball is not the least, which for one component is the interval.
+            loose = self._trims(posed) and found.working.lowest <= ball.level
+            low, high = found.extent(found.enclose(ball.level) if loose else ball)
+        return Estimate(
+            ball.center,
+            ball.radius,
+            risk or risk_at(ball.level, degrees, bounded),
+            ball.level,
+            status,
+            tuple(posed.sensors[suspects].tolist()) if len(suspects) else (),
+            checked and settled and ball.exact,
+            low,
+            high,
+        )
+
+    def _trims(self, posed: PosedProblem) -> bool:
+        # With 2q sensors or fewer, trimming would leave none.
+        return self._trimming and posed.redundancy.status == Status.OK
+
+    def _enclose(self, posed: PosedProblem, found: Search, level: float) -> Enclosure:
+        delta = self._settings.delta
+        if self._trimming and self._trims(posed):
+            return trimmed_mean(posed.problem, level, delta)
+        if delta is None:
+            return found.enclose(level)
+        ball = found.enclose(level, delta)
+        if ball.radius > delta and ball.exact:
+            # The answer is X(Υ), if no better fit turns up.
+            lowest = found.working.lowest
+            settled = found.minimise(inf)
+            ball = found.enclose(level, delta) if found.working.lowest < lowest else ball
+            return ball._replace(exact=settled and ball.exact)
+        return ball

@@ -1,0 +1,147 @@
+"""From one tick's measurements to a problem over the sensors present."""
+
+from collections.abc import Generator
+from math import inf
+from time import monotonic
+from typing import NamedTuple
+
+import numpy as np
+
+from secest_ros.arrays import Indices, Matrix, Vector
+from secest_ros.errors import SecestError
+from secest_ros.estimation.levels import degrees_of_freedom, honest_limits
+from secest_ros.estimation.linear.kernels.whitening import MALFORMED, UNEVEN, whiten
+from secest_ros.estimation.linear.problem import Problem
+from secest_ros.estimation.linear.weight_limits import tempered
+from secest_ros.estimation.observability import WORK_LIMIT, Observability, TooHardError
+from secest_ros.estimation.results import Status
+from secest_ros.model.measurements import Measurements
+from secest_ros.model.rig import Model
+
+# Patterns of absence that are remembered.
+_MOST_PATTERNS = 256
+# The share of a call's time that checking a new pattern may take, by what is known so far.
+_CHECK_SHARES = {Status.UNBOUNDED: 0.7, Status.DEGRADED: 0.2}
+# Its work between two looks at the clock. That is about a millisecond, and all of a small rig's.
+_CHUNK = 6e5
+
+
+class Redundancy(NamedTuple):
+    """What follows from which sensors are present."""
+
+    status: Status
+    degrees: int
+    limits: Vector
+    """Per sensor, the whitened residual that convicts it."""
+    settled: bool = True
+    """False while the time limit has not let the check finish. The status then claims the less."""
+
+
+class PosedProblem(NamedTuple):
+    problem: Problem
+    sensors: Indices
+    """The model's index of each sensor in the problem."""
+    redundancy: Redundancy
+    bounded: float
+    """B: the most that bounded errors add to the length of the whitened ones."""
+    largest: float
+    """The size of the largest value, before clipping."""
+
+
+class ProblemBuilder:
+    """Drops one model's absent sensors, and whitens the others."""
+
+    def __init__(self, model: Model, observability: Observability, suspicion: float) -> None:
+        self._model, self._observability, self._suspicion = model, observability, suspicion
+        order = np.argsort(model.groups, kind='stable')
+        self.layout = np.concatenate([order, [0], model.sizes.cumsum()]).astype(np.int64)
+        self.table = np.column_stack([model.H, model.variances()])
+        self.limit = 1e60 * float(model.noise_stddev.min())
+        """Values are clipped to this, so that no square overflows."""
+        self.whole = self._redundancy(np.arange(model.m), Status.OK)
+        self._known: dict[bytes, Redundancy] = {}
+        self._checks: dict[bytes, Generator[Status, None, Status]] = {}
+
+    def pose(
+        self, measurements: Measurements, scale: float = 1.0, deadline: float = inf
+    ) -> PosedProblem:
+        """Return the problem for the values times `scale`."""
+        model, m, table = self._model, self._model.m, self.table
+        values, variances, bounded = measurements
+        if scale != 1:
+            values = values * scale
+        rows: Matrix = np.empty(table.shape)
+        places: Indices = np.empty(2 * m + 1, np.int64)
+        present, length, largest, fault = whiten(
+            table, self.layout, values, variances, bounded, self.limit, rows, places
+        )
+        if fault == MALFORMED:
+            raise SecestError(
+                'variances must be positive and bounded errors not negative, but row '
+                f'{present} has {variances[present]:g} and {bounded[present]:g}'
+            )
+        if fault == UNEVEN:
+            variances = tempered(measurements, model, table[:, -1]).variances
+            present, length, largest, _ = whiten(
+                table, self.layout, values, variances, bounded, self.limit, rows, places
+            )
+        sensors, starts = places[:present], places[m : m + present + 1]
+        if present == m:
+            return PosedProblem(
+                Problem(rows, starts, model.q), sensors, self.whole, length, largest
+            )
+        redundancy = self._known.get(sensors.tobytes()) or self._assess(sensors, deadline)
+        problem = Problem(rows[: starts[-1]], starts, model.q)
+        return PosedProblem(problem, sensors, redundancy, length, largest)
+
+    def _assess(self, sensors: Indices, deadline: float) -> Redundancy:
+        """Check a pattern of absence, or go on with that from an earlier call."""
+        key = sensors.tobytes()
+        check = self._checks.pop(key, None) or self._check(sensors.copy())
+        start = monotonic()
+        for memory in (self._known, self._checks):
+            if len(memory) >= _MOST_PATTERNS:
+                memory.clear()
+        try:
+            status = next(check)
+            while monotonic() - start < _CHECK_SHARES[status] * (deadline - start):
+                status = next(check)
+        except StopIteration as stop:
+            self._known[key] = redundancy = self._redundancy(sensors, stop.value)
+            return redundancy
+        self._checks[key] = check
+        return self._redundancy(sensors, status)._replace(settled=False)
+
+    def _redundancy(self, sensors: Indices, status: Status) -> Redundancy:
+        model = self._model
+        if status == Status.UNBOUNDED:
+            return Redundancy(status, 0, np.empty(0))
+        sizes = model.sizes[sensors]
+        degrees = degrees_of_freedom(sizes, model.q)
+        return Redundancy(status, degrees, honest_limits(self._suspicion, degrees, model.n, sizes))
+
+    def _check(self, sensors: Indices) -> Generator[Status, None, Status]:
+        """Yield what is known so far after each chunk, and return the status."""
+        model = self._model
+        present = np.zeros(model.m, dtype=bool)
+        present[sensors] = True
+        # The whole model survives the loss of 2q, so q absent and q lying leave X bounded.
+        status = Status.DEGRADED if len(sensors) >= model.m - model.q else Status.UNBOUNDED
+        spent = 0.0
+        for size, better in ((model.q, Status.DEGRADED), (2 * model.q, Status.OK)):
+            if status == better:
+                continue
+            steps = self._observability.steps(size, present, WORK_LIMIT / 10)
+            try:
+                while True:
+                    spent += next(steps)
+                    if spent > _CHUNK:
+                        spent = 0.0
+                        yield status
+            except TooHardError:
+                break  # Unproven, so claim the less.
+            except StopIteration as stop:
+                if stop.value is not None:
+                    break
+            status = better
+        return status

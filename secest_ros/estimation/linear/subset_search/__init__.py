@@ -1,0 +1,185 @@
+"""Ways to show that no subset reaches outside a ball, and which rig gets which."""
+
+from collections.abc import Callable
+from functools import cache
+from math import comb, inf
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from secest_ros.errors import SecestError
+from secest_ros.model.rig import Model
+
+if TYPE_CHECKING:
+    from secest_ros.estimation.linear.subset_search.interface import SubsetSearch
+
+TABLE_LIMIT = 16_000_000
+"""The most numbers in a table of subsets, which bounds its memory."""
+WORK_LIMIT = 2_000_000_000
+"""The most multiplications in one pass over a table."""
+BOX_LIMITS = {2: 20_000, 3: 5_000, 4: 200}
+"""The most sensors for branch and bound, by the size of the state."""
+TREE_LIMITS = 6, 40
+"""Up to so many components and sensors, any q works."""
+# Measured by benchmarks/crossovers.py, by the size of the state: from how many subsets the tree
+# beats a table, and from which q boxes beat the tree.
+_TREE_FROM = {2: 20_000, 3: 20_000, 4: 25_000, 5: 30_000, 6: 30_000, 7: 100_000, 8: 150_000}
+_BOXES_FROM = {2: 6, 3: 7, 4: 9}
+# With four components and so few rows, the tree is the faster for any q.
+_FEW_ROWS = 32
+# Up to so many sensors, boxes have the tree to fall back on.
+_GUARDED_UP_TO = 64
+
+
+class _Table(NamedTuple):
+    """A way to list every subset."""
+
+    name: str
+    width: int
+    """Numbers per subset."""
+    work: int
+    """Multiplications per subset."""
+
+    @staticmethod
+    def dense(n: int) -> '_Table':
+        return _Table('enumeration', (n + 1) * (n + 2) // 2, n**3)
+
+    def limit(self, q: int) -> int:
+        return min(TABLE_LIMIT // (self.width + q), WORK_LIMIT // self.work)
+
+    def seconds(self, count: int, q: int) -> float:
+        """Estimate its set-up, which is not interrupted, at about twice what was measured."""
+        each = 60 + 6 * (self.width + q) + 0.6 * self.work
+        return count * each * 1e-9 if count <= self.limit(q) else inf
+
+
+def count_subsets(m: int, q: int) -> int:
+    """Return C(m, q), or 1e18 if it is more."""
+    return min(comb(m, q), 10**18) if min(q, m - q) <= 32 else 10**18
+
+
+def _is_tiny(count: int, m: int, n: int) -> bool:
+    """Say whether fitting every subset outright beats any search."""
+    return count <= 1 or count * n <= (500 if m <= 24 and n <= 6 else 200)
+
+
+def _is_uneven(model: Model) -> bool:
+    """Say whether a sensor that sees part of the state is so precise that X has thin parts."""
+    gains = np.linalg.norm(model.H, axis=1) / model.noise_stddev
+    partial = model.sizes[model.groups] < model.n
+    return bool(gains[partial].max(initial=0.0) > 30 * gains[gains > 0].min(initial=np.inf))
+
+
+def table_seconds(m: int, n: int, q: int) -> float:
+    """Estimate how long `enumeration` takes to set up, or return inf if it is too large."""
+    return _Table.dense(n).seconds(count_subsets(m, q), q)
+
+
+def simpler(name: str, m: int, n: int, q: int, time_limit: float = inf) -> str:
+    """Name the proof that takes over from this one while only m sensors are present.
+
+    It needs no kernel that this one does not.
+    """
+    count = count_subsets(m, q)
+    if _is_tiny(count, m, n):
+        return 'exhaustive'
+    if not name.endswith('boxes'):
+        return name
+    # Few sensors give needles for ellipsoids, which boxes fit badly.
+    if name == 'guarded_boxes' and m <= 2 * q + n:
+        return 'tree'
+    few = count <= _TREE_FROM[n] * (25 if m < _GUARDED_UP_TO else 1)
+    return 'enumeration' if few and 2 * table_seconds(m, n, q) < time_limit else name
+
+
+def choose(model: Model, q: int, time_limit: float = inf) -> str:
+    """Name the proof for this model with q sensors left out, or refuse with the limit."""
+    m, n, rows = model.m, model.n, len(model.H)
+    count = count_subsets(m, q)
+    if _is_tiny(count, m, n):
+        return 'exhaustive'
+    if n == 1:
+        return 'sweep'
+    rank = int(np.sort(model.sizes)[-q:].sum())
+    if n >= 8 and 2 * rank <= n:
+        table = _Table('low_rank', n + 1, n * (rank + 2) ** 2)
+    else:
+        table = _Table.dense(n) if n <= 32 else _Table('exhaustive', n * n, n * n * rows // 4)
+    limit = table.limit(q)
+    if m <= BOX_LIMITS.get(n, 0) and count > _TREE_FROM[n]:
+        suited = q >= _BOXES_FROM[n] and not (n == 4 and rows <= _FEW_ROWS)
+        if count <= limit and (_is_uneven(model) or not suited):
+            return 'tree'
+        return 'boxes' if m > _GUARDED_UP_TO else 'guarded_boxes' if suited else 'tree'
+    if count > limit and (n > TREE_LIMITS[0] or m > TREE_LIMITS[1]):
+        sizes = ', '.join(f'{most} sensors with {size} states' for size, most in BOX_LIMITS.items())
+        raise SecestError(
+            f'leaving {q} of {m} sensors out gives {"over " * (count >= 10**18)}'
+            f'{count:.3g} subsets, and with {n} states the limit is {limit:,}; '
+            f'lower q or split the state. Any q works for a scalar state, and for up to {sizes}, '
+            f'{TREE_LIMITS[1]} sensors with 5 or {TREE_LIMITS[0]} states'
+        )
+    # The tree can stop at any time, but each of its steps costs about as much as a fit.
+    late = table.seconds(count, q) > max(time_limit / 2, 3e-9 * rows * n * n)
+    return 'tree' if late or count > _TREE_FROM.get(n, inf) else table.name
+
+
+def _exhaustive() -> 'type[SubsetSearch]':
+    from secest_ros.estimation.linear.subset_search.exhaustive import Exhaustive
+
+    return Exhaustive
+
+
+def _sweep() -> 'type[SubsetSearch]':
+    from secest_ros.estimation.linear.subset_search.sweep.sweep_search import SortedSweep
+
+    return SortedSweep
+
+
+def _boxes() -> 'type[SubsetSearch]':
+    from secest_ros.estimation.linear.subset_search.boxes.box_search import Boxes
+
+    return Boxes
+
+
+def _guarded_boxes() -> 'type[SubsetSearch]':
+    from secest_ros.estimation.linear.subset_search.boxes.guarded import GuardedBoxes
+
+    return GuardedBoxes
+
+
+def _tree() -> 'type[SubsetSearch]':
+    from secest_ros.estimation.linear.subset_search.tree.tree_search import Tree
+
+    return Tree
+
+
+def _enumeration() -> 'type[SubsetSearch]':
+    from secest_ros.estimation.linear.subset_search.enumeration.enumeration_search import (
+        Enumeration,
+    )
+
+    return Enumeration
+
+
+def _low_rank() -> 'type[SubsetSearch]':
+    from secest_ros.estimation.linear.subset_search.low_rank.low_rank_search import LowRank
+
+    return LowRank
+
+
+SEARCHES: 'dict[str, Callable[[], type[SubsetSearch]]]' = {
+    'exhaustive': _exhaustive,
+    'sweep': _sweep,
+    'boxes': _boxes,
+    'guarded_boxes': _guarded_boxes,
+    'tree': _tree,
+    'enumeration': _enumeration,
+    'low_rank': _low_rank,
+}
+
+
+@cache
+def load(name: str) -> 'type[SubsetSearch]':
+    """Import a proof. Only this brings in Numba, so building an estimator stays quick."""
+    return SEARCHES[name]()

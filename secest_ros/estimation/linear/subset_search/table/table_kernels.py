@@ -1,0 +1,109 @@
+"""Kernels for any table of subsets."""
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from secest_ros.arrays import Indices, Matrix, Subsets, Vector
+from secest_ros.estimation.linear.kernels.simd import LANES, if_below, load, root, spread, store
+from secest_ros.jit import bare_kernel, kernel, routine
+
+BLOCK = 4 * LANES
+"""Tables have room for whole blocks of so many subsets."""
+
+
+def rounded_up(count: int, step: int) -> int:
+    return -(-count // step) * step
+
+
+def padded_terms(columns: Matrix) -> Matrix:
+    """Return these terms, given one column per sensor, as `kept_sums` takes them."""
+    terms = np.zeros((columns.shape[1], rounded_up(len(columns), LANES)))
+    terms[:, : len(columns)] = columns.T
+    return terms
+
+
+class Lines(NamedTuple):
+    """Per subset, what its bounding ball is made from."""
+
+    centers: Matrix
+    """n by subsets."""
+    residues: Vector
+    """Never too large. -inf if the subset could not be solved, and inf once it needs no line."""
+    deviations: Vector
+    """At least the largest of the fit."""
+
+
+@routine
+def _add(first: Vector, second: Vector, result: Vector) -> None:
+    for at in range(0, len(result), LANES):
+        store(result, at, load(first, at) + load(second, at))
+
+
+@kernel
+def kept_sums(terms: Matrix, subsets: Subsets, sums: Matrix) -> None:
+    """Fill `sums` (subsets by w) with each subset's sum of `terms` (m by w), for q ≥ 1.
+
+    w is a multiple of LANES. It is fast for subsets in lexicographic order. Nothing is subtracted:
+    a liar's 1e13 would take the honest digits with it.
+    """
+    m, width = terms.shape
+    q = subsets.shape[1]
+    # tails[i] sums the sensors from i on; heads[j] those kept before the j-th one left out.
+    tails, heads = np.empty((m + 1, width)), np.empty((q + 1, width))
+    for k in range(width):
+        tails[m, k] = heads[0, k] = 0.0
+    _fill_sums(terms, subsets, tails, heads, sums)
+
+
+@routine
+def _fill_sums(terms: Matrix, subsets: Subsets, tails: Matrix, heads: Matrix, sums: Matrix) -> None:
+    q = subsets.shape[1]
+    for sensor in range(len(terms) - 1, -1, -1):
+        _add(tails[sensor + 1], terms[sensor], tails[sensor])
+    for index in range(len(subsets)):
+        same = 0
+        while index > 0 and same < q and subsets[index, same] == subsets[index - 1, same]:
+            same += 1
+        for j in range(same, q):
+            if index > 0 and j == same and subsets[index - 1, j] < subsets[index, j]:
+                start = subsets[index - 1, j]
+            else:
+                start = subsets[index, j - 1] + 1 if j > 0 else 0
+                _add(heads[j], heads[0], heads[j + 1])
+            for sensor in range(start, subsets[index, j]):
+                _add(heads[j + 1], terms[sensor], heads[j + 1])
+        _add(heads[q], tails[subsets[index, q - 1] + 1], sums[index])
+
+
+@bare_kernel
+def screen(
+    lines: Lines, level: float, center: Vector, radius: float, bounds: Vector, top: Indices
+) -> int:
+    """Fill in how far each subset's bounding ball reaches, or -1 if that is within `radius`.
+
+    Return how many reach it. `top` gets as many of those as it holds, the farthest first.
+    """
+    centers, residues, deviations = lines
+    for first in range(0, len(residues), LANES):
+        square, room = spread(0.0), 2 * (level - load(residues, first))
+        for j in range(len(center)):
+            offset = load(centers[j], first) - center[j]
+            square += offset * offset
+        bound = root(square) + root(abs(room)) * load(deviations, first)
+        bound = if_below(bound, radius, -1.0, if_below(bound, inf, bound, inf))
+        store(bounds, first, if_below(room, 0.0, -1.0, bound))
+    count = listed = 0
+    least = -1.0
+    for index in range(len(bounds)):
+        count += bounds[index] >= 0
+        if bounds[index] > least:
+            listed = min(listed + 1, len(top))
+            place = listed - 1
+            while place > 0 and bounds[top[place - 1]] < bounds[index]:
+                top[place] = top[place - 1]
+                place -= 1
+            top[place] = index
+            least = bounds[top[listed - 1]] if listed == len(top) else -1.0
+    return count

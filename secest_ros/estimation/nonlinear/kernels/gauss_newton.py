@@ -1,0 +1,140 @@
+"""Local moves by damped Gauss-Newton steps. They find points of X, and prove nothing."""
+
+from math import cos, inf, sin, sqrt
+
+import numpy as np
+
+from secest_ros.arrays import Indices, Matrix, Vector
+from secest_ros.estimation.kernels.dense_algebra import factorise, substitute
+from secest_ros.estimation.nonlinear.kernels.rows import Rows, keep_largest, tangent
+from secest_ros.estimation.nonlinear.row_table import WEIGHT
+from secest_ros.jit import kernel, routine
+
+# Lines of `local`: the curvature of d, its factors, and then single vectors.
+_FACTOR, _SLOPE, DAMPING, DIRECTION, _STEP, _ALONG, _HELD, TRIAL = 4, 8, 9, 10, 11, 12, 13, 14
+LOCAL_LINES = 15
+
+Local = tuple[Matrix, Vector, Vector, Matrix]
+"""`local`, each sensor's term, room for q values, and the low and high limits of a point."""
+
+
+@routine
+def expand(rows: Rows, point: Vector, work: Local) -> float:
+    """Return d at a point, and keep its slope and a curvature that errs on the high side."""
+    table, starts, q = rows
+    local, terms, largest, _ = work
+    at = point[0], point[1], point[2], point[3], cos(point[3]), sin(point[3])
+    for place in range(q):
+        largest[place] = -inf
+    for sensor in range(len(terms)):
+        term = 0.0
+        for row in range(starts[sensor], starts[sensor + 1]):
+            term += 0.5 * (table[row, WEIGHT] * tangent(table, row, at)[0]) ** 2
+        terms[sensor] = term
+        keep_largest(largest, q, term)
+    for i in range(4):
+        local[_SLOPE, i] = 0.0
+        for j in range(4):
+            local[i, j] = 0.0
+    ties = 0
+    for place in range(q):
+        ties += largest[place] == largest[0]
+    total = 0.0
+    for sensor in range(len(terms)):
+        if q > 0 and terms[sensor] > largest[0]:
+            continue
+        if ties > 0 and terms[sensor] == largest[0]:
+            ties -= 1
+            continue
+        total += terms[sensor]
+        for row in range(starts[sensor], starts[sensor + 1]):
+            error, gradient, outward, distance, _ = tangent(table, row, at)
+            square = table[row, WEIGHT] ** 2
+            bend = max(error, 0.0) / max(distance, error + 1e-100, 1e-100)
+            for i in range(4):
+                local[_SLOPE, i] += square * error * gradient[i]
+                for j in range(i + 1):
+                    local[i, j] += square * (1 - bend) * gradient[i] * gradient[j]
+            for i in range(3):
+                local[i, i] += square * bend
+            local[3, 3] += square * max(-error * outward, 0.0)
+    return total
+
+
+@routine
+def propose(point: Vector, room: float, work: Local) -> float:
+    """Put in TRIAL the farthest point along DIRECTION where the damped model rises by `room`.
+
+    With no direction, or no such point, that is the model's lowest. Return about how much the
+    step costs on the model's curvature, or 0 if there is no step.
+    """
+    local, limits = work[0], work[3]
+    factor, step, along = local[_FACTOR:_SLOPE], local[_STEP], local[_ALONG]
+    for j in range(4):
+        local[_HELD, j] = limits[0, j] == limits[1, j]
+        local[TRIAL, j] = point[j]
+    for _ in range(4):
+        for i in range(4):
+            held = local[_HELD, i] > 0
+            for j in range(i + 1):
+                factor[i, j] = 0.0 if held or local[_HELD, j] > 0 else local[i, j]
+            factor[i, i] += 1.0 if held else local[DAMPING, i]
+            step[i] = 0.0 if held else -local[_SLOPE, i]
+            along[i] = 0.0 if held else local[DIRECTION, i]
+        if not factorise(factor, len(step), 1e-13):
+            return 0.0
+        spare = 2 * room + substitute(factor, len(step), step)
+        form = substitute(factor, len(step), along)
+        length = sqrt(spare / form) if spare > 0 and form > 0 else 0.0
+        blocked = False
+        for j in range(4):
+            step[j] += length * along[j]
+            if (step[j] < 0 and point[j] <= limits[0, j]) or (
+                step[j] > 0 and point[j] >= limits[1, j]
+            ):
+                local[_HELD, j], blocked = 1.0, True
+        if not blocked:
+            break
+    cost = 0.0
+    for j in range(4):
+        if not abs(step[j]) < inf:
+            return 0.0
+        local[TRIAL, j] = max(limits[0, j], min(point[j] + step[j], limits[1, j]))
+        cost += 0.5 * (local[j, j] + local[DAMPING, j]) * step[j] * step[j]
+    return cost
+
+
+@routine
+def descend(rows: Rows, point: Vector, enough: float, work: Local) -> float:
+    """Move the point downhill until d is least or at most `enough`, and return d there."""
+    local = work[0]
+    value = expand(rows, point, work)
+    for j in range(4):
+        local[DIRECTION, j] = 0.0
+        local[DAMPING, j] = 1e-4 * (local[0, 0] + local[1, 1] + local[2, 2] + local[3, 3]) + 1e-100
+    for _ in range(60):
+        if value <= enough or propose(point, 0.0, work) <= 1e-10 * (1 + value):
+            break
+        trial = expand(rows, local[TRIAL], work)
+        for j in range(4):
+            local[DAMPING, j] *= 0.2 if trial < value else 20.0
+        if trial < value:
+            value = trial
+            for j in range(4):
+                point[j] = local[TRIAL, j]
+        else:
+            expand(rows, point, work)
+    return value
+
+
+@kernel
+def fit(
+    table: Matrix, starts: Indices, q: int, limits: Matrix, point: Vector, terms: Vector
+) -> float:
+    """Move the point to a local minimum of d within `limits`, and return d there.
+
+    `terms` gets each sensor's term at that point.
+    """
+    work = np.empty((LOCAL_LINES, 4)), terms, np.empty(q), limits
+    descend((table, starts, q), point, 0.0, work)
+    return expand((table, starts, q), point, work)

@@ -1,0 +1,89 @@
+"""The radius to expect of a rig in motion or at a place, and what would make it smaller."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from secest_ros.attack.strategy import Array
+from secest_ros.config import Config, Sensor
+from secest_ros.estimation.results import Estimate
+from secest_ros.fusion.expected_snapshot import expected_snapshot
+
+if TYPE_CHECKING:
+    from secest_ros.config.schema import Estimator
+
+_GRID_POINTS = 200
+
+
+class ExpectedRadius:
+    """Solves for noise-free readings at the rate and delay of the section `simulation`."""
+
+    def __init__(self, config: Config, notify: Callable[[str], object]) -> None:
+        self._config = config
+        self._estimator: Estimator = config.estimator()
+        self._estimator.warm_up(notify)
+
+    def at(self, state: Array, phase: float = 0.5, rig: Config | None = None) -> Estimate:
+        """Return the estimate `phase` of the way from one arrival of readings to the next."""
+        rig = rig or self._config
+        simulation = rig.simulation
+        delay = simulation.delay + phase * (simulation.burst - 1) / simulation.rate
+        measurements = expected_snapshot(rig, simulation.rate, delay, state, phase).measurements
+        assert measurements is not None
+        return self._estimator.solve(measurements)
+
+    def remedies(self, state: Array) -> list[tuple[str, float]]:
+        """Return the radius after each single change to the rig, the smallest first."""
+        rigs = [(name, rig) for name, rig in _changes(self._config) if rig != self._config]
+        found = [(name, self.at(state, rig=rig).radius) for name, rig in rigs]
+        return sorted(found, key=lambda pair: pair[1])
+
+
+def region(config: Config, state: Array) -> list[Array]:
+    """Return a grid over the allowed positions, at the heading of `state`; empty if unbounded."""
+    position = list(config.layout.position)
+    if config.state_min is None or config.state_max is None or not position:
+        return []
+    ends = np.array([config.state_min, config.state_max])[:, position]
+    if not np.isfinite(ends).all():
+        return []
+    side = max(2, math.floor(_GRID_POINTS ** (1 / len(position))))
+    points = np.array(list(product(*np.linspace(ends[0], ends[1], side).T)))
+    grid = np.tile(state, (len(points), 1))
+    grid[:, position] = points
+    return list(grid)
+
+
+def _changes(config: Config) -> Iterator[tuple[str, Config]]:
+    def sensors(change: Callable[[Sensor], dict[str, Any]]) -> Config:
+        return replace(config, sensors=tuple(replace(s, **change(s)) for s in config.sensors))
+
+    def halved(key: str) -> Config:
+        def half(value: Any) -> Any:
+            return tuple(x / 2 for x in value) if isinstance(value, tuple) else value and value / 2
+
+        if hasattr(config, key):
+            return replace(config, **{key: half(getattr(config, key))})
+        return sensors(lambda sensor: {key: half(getattr(sensor, key))})
+
+    simulation = config.simulation
+    for key in (
+        *('noise_stddev', 'bias_stddev', 'resolution', 'clock_error'),
+        *('max_speed', 'max_acceleration', 'max_turn_rate'),
+    ):
+        yield f'half the {key}', halved(key)
+    faster = replace(simulation, rate=2 * simulation.rate)
+    yield 'twice the rate of readings', replace(config, simulation=faster)
+    prompt = replace(simulation, delay=simulation.delay / 2, burst=-(-simulation.burst // 2))
+    yield 'half the delay', replace(halved('latency'), simulation=prompt)
+    yield 'twice the window', replace(config, window=2 * config.window)
+    if simulation.delay or simulation.burst > 1:
+        yield 'time_source: stamp', sensors(lambda _: {'time_source': 'stamp'})
+    if config.max_speed and config.max_acceleration is None:
+        # As of a vehicle that takes five seconds to reach its top speed.
+        typical = config.max_speed / 5
+        yield f'max_acceleration: {typical:.3g}', replace(config, max_acceleration=typical)
