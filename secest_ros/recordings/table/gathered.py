@@ -9,7 +9,7 @@ import numpy as np
 
 from secest_ros.errors import SecestError
 from secest_ros.recordings.table.labels import STAMP, Labels, cell_label, names_a_value
-from secest_ros.recordings.table.numbers import is_missing, tidy
+from secest_ros.recordings.table.numbers import is_missing, not_a_number, tidy
 from secest_ros.recordings.table.sheet import Sheet, Warn
 from secest_ros.text import printable
 
@@ -192,11 +192,6 @@ class Gathered:
             column.texts += 1
             column.first_text = column.first_text or not_a_number(sheet.place, cell)
             self._kinds.append(_TEXT)
-
-
-def not_a_number(place: str, cell: str) -> str:
-    """Word the warning about a cell of text among readings."""
-    return f"{place}: '{printable(cell, 60)}' is not a number; cells like it are left out"
 
 
 def _joined(parts: Sequence[str]) -> str:

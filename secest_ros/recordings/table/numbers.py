@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 from secest_ros.errors import SecestError
+from secest_ros.text import printable
 
 _MISSING = frozenset(
     ('', '-', '--', '---', '.', '?', 'n/a', 'na', 'n.a.', '#n/a', '<na>', 'null', 'none', r'\n')
@@ -40,6 +41,11 @@ def tidy(cell: str) -> str:
 def is_missing(cell: str) -> bool:
     """Return whether the cell says that there is no reading."""
     return tidy(cell).casefold() in _MISSING
+
+
+def not_a_number(place: str, cell: str) -> str:
+    """Return the warning about a `cell` of text among readings, at the file and line `place`."""
+    return f"{place}: '{printable(cell, 60)}' is not a number; cells like it are left out"
 
 
 def _marks(text: str) -> list[str]:
