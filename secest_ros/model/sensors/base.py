@@ -17,6 +17,13 @@ class SensorModel(ABC):
     layout: StateLayout
     period: float = 0.0
     """Readings that differ by this are the same, as angles are; 0 if they do not wrap."""
+    reads_distance = False
+    """Whether each row is a distance to the sensor's anchor."""
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        """Per row, a whole turn in the row's unit if it is an angle, and otherwise 0."""
+        return (self.period,) * self.rows
 
     @abstractmethod
     def read(self, state: Vector) -> Vector:

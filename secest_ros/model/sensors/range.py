@@ -20,6 +20,8 @@ class Range(SensorModel):
     one, a third number of `anchor` or `mount` is its height above the plane.
     """
 
+    reads_distance = True
+
     def __init__(
         self, anchor: ArrayLike, mount: ArrayLike | None = None, layout: StateLayout | None = None
     ) -> None:
