@@ -30,7 +30,7 @@ LIMIT = 0.5
 
 def median_time(arguments: dict, search: str) -> float:
     estimator = SecureEstimator(**arguments, time_limit=None if search in SEARCHES[:2] else LIMIT)
-    estimator._proof = search
+    estimator._search_name = search
     estimator.warm_up()
     times = []
     for y, counts in list(readings(estimator.model, 21, 'noisy'))[::3]:
@@ -58,7 +58,7 @@ def main() -> None:
         for search, runs in zip(SEARCHES, able, strict=True):
             seconds = median_time(arguments, search) if runs else None
             cell = '' if seconds is None else show(seconds) if seconds < np.inf else 'slow'
-            cells.append(f'**{cell}**' if estimator._proof.endswith(search) else cell)
+            cells.append(f'**{cell}**' if estimator._search_name.endswith(search) else cell)
         row([f'{name}, n = {n}, q = {q}', f'{count:.2g}' if count > 1e6 else f'{count:,}', *cells])
 
 

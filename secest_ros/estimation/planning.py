@@ -10,9 +10,9 @@ import numpy as np
 
 from secest_ros import jit
 from secest_ros.arrays import Vector
-from secest_ros.estimation.levels import degrees_of_freedom, level_at, risk_at
+from secest_ros.estimation.levels import degrees_of_freedom, level_rule, risk_at
 from secest_ros.estimation.linear import subset_search
-from secest_ros.estimation.linear.enclosure_search import Search, kernels_for
+from secest_ros.estimation.linear.enclosure_search import EnclosureSearch, kernels_for
 from secest_ros.estimation.linear.problem import Problem
 from secest_ros.estimation.observability import Observability, TooHardError, workable_q
 from secest_ros.model.noise import mean_variance
@@ -84,7 +84,8 @@ class Planner:
 
     def worst_radius(self, count: float, risk: float) -> float:
         """Bound the radius at this risk. Liars can raise Υ, and the level with it, up to ½Q_ν."""
-        level = level_at(risk, self._degrees) + level_at(risk, self._model.n)
+        rule = level_rule(risk, self._degrees, self._model.n)
+        level = rule.level(rule.ceiling)
         value = self.strength(count).value
         return sqrt(self._jung * level / value) if value else inf
 
@@ -115,7 +116,7 @@ class Planner:
         rows /= np.sqrt(np.frombuffer(variances))[:, None]
         order = np.argsort(model.groups, kind='stable')
         problem = Problem(rows[order], np.append(0, model.sizes.cumsum()), 2 * model.q)
-        found = Search(self._proof(problem), monotonic() + _SECONDS_PER_SEARCH)
+        found = EnclosureSearch(self._proof(problem), monotonic() + _SECONDS_PER_SEARCH)
         ball = found.enclose(1.0)
         widest = found.working.ellipsoids(1.0, 1)[0]
         direction = widest.axes[:, 0] / np.linalg.norm(widest.axes[:, 0])

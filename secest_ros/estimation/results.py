@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 from enum import Enum
+from math import inf, nan
+
+import numpy as np
 
 from secest_ros.arrays import Matrix, Vector
 
@@ -40,12 +43,31 @@ class Estimate:
     """The φ of the set X(φ) that the ball encloses. NaN when `unbounded`."""
     status: Status
     suspects: tuple[int, ...]
-    """Indices of the sensors that the data convict."""
+    """Indices of the sensors that the data show to be faulty."""
     exact: bool
     """False when the radius is valid but was not shown to be the least, as under a time limit."""
     low: Vector | None = None
     high: Vector | None = None
     """With `intervals`, each component's least and greatest value in X. They hold with the ball."""
+
+
+def without_ball(
+    n: int, exact: bool, intervals: bool, best_fit: Vector | None = None, level: float = nan
+) -> Estimate:
+    """Return an estimate that guarantees nothing: its radius is infinite and its risk is 1.
+
+    Args:
+        n: The number of components of the state.
+        exact: False if the search ran out of time, and more time might have given a ball.
+        intervals: Whether to fill `low` and `high`, which are then infinite.
+        best_fit: For the status `inconsistent`, the state (n,) that fits best. Without it, the
+            status is `unbounded`.
+        level: The level that `best_fit` would have needed.
+    """
+    status = Status.UNBOUNDED if best_fit is None else Status.INCONSISTENT
+    center = np.full(n, nan) if best_fit is None else best_fit
+    ends = (np.full(n, -inf), np.full(n, inf)) if intervals else (None, None)
+    return Estimate(center, inf, 1.0, level, status, (), exact, *ends)
 
 
 @dataclass(frozen=True, eq=False)

@@ -218,3 +218,12 @@ def test_a_linear_rig_loads_none_of_this():
         "sys.exit(any('nonlinear' in name for name in sys.modules))"
     )
     assert subprocess.run([sys.executable, '-c', program], check=False).returncode == 0
+
+
+def test_ellipsoids_say_once_that_they_do_not_apply(caplog):
+    estimator = NonlinearEstimator(
+        [Range(anchor, layout=StateLayout(2)) for anchor in RING], 0.1, 1
+    )
+    assert not estimator.has_ellipsoids
+    assert estimator.ellipsoids(np.ones(8), 9.0) == estimator.ellipsoids(np.ones(8), 9.0) == []
+    assert caplog.text.count('Ellipsoids do not apply') == 1

@@ -50,7 +50,7 @@ def test_a_liar_cannot_raise_the_level_at_will_through_its_bounded_error():
 @pytest.mark.parametrize(
     ('change', 'message'),
     [
-        ({'values': np.zeros(4)}, r'values must have one number per row of H \(5\)'),
+        ({'values': np.zeros(4)}, r'values must have one number per row \(5\)'),
         ({'variances': np.ones((5, 1))}, 'variances must have one number per row'),
         ({'bounded': 0.0}, 'bounded must have one number per row'),
         ({'values': list('abcde')}, 'values must be a regular array'),

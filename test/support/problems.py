@@ -74,7 +74,7 @@ def random_problem(seed, n, most_q=3, lies=LIES, absent=0.2, spare=0, precise=No
 def forced(search, model, **options):
     """Return an estimator that uses this search, whatever it would choose."""
     estimator = SecureEstimator(**model, **options)
-    estimator._proof = search
+    estimator._search_name = search
     return estimator
 
 

@@ -11,6 +11,7 @@ from secest_ros.estimation.baselines.huber import HUBER_PENALTY
 from secest_ros.estimation.baselines.linear_fits import Rows, Screened, least_credible
 from secest_ros.estimation.nonlinear import row_table
 from secest_ros.estimation.nonlinear.nonlinear_model import NonlinearModel
+from secest_ros.model.measurements import Measurements
 from secest_ros.model.sensors.layout import wrapped
 
 _HEADINGS_TRIED = 6
@@ -93,9 +94,9 @@ class NonlinearFit:
 
     def _fit(self, values: Vector, variances: Vector, starts: Matrix) -> Vector:
         from secest_ros.estimation.nonlinear.kernels.gauss_newton import fit
-        from secest_ros.estimation.nonlinear.present_rows import pose_rows
+        from secest_ros.estimation.nonlinear.present_rows import present_rows
 
-        posed = pose_rows(self._model, np.array((values, variances, np.zeros_like(values))))
+        posed = present_rows(self._model, Measurements(values, variances, np.zeros_like(values)))
         points, terms = starts.copy(), np.empty(len(posed.sensors))
         costs = [fit(*posed.rows[:2], 0, self._limits, point, terms) for point in points]
         return np.asarray(points[np.argmin(costs)])

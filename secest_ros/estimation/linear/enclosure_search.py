@@ -44,10 +44,10 @@ def inside(delta: float, rounding: float) -> float:
     return max(delta * (1 - _CLOSE - 3 * SLACK - 8 * GAP) - 2 * rounding, 0.5 * delta)
 
 
-class Search:
+class EnclosureSearch:
     """Grows a working set until its proof shows that no other subset matters. Answers in x."""
 
-    fence: Callable[[float, Vector], float] | None = None
+    fallback: Callable[[float, Vector], float] | None = None
     """Gives, for a level and a point in x, a radius that holds X without any search."""
 
     def __init__(self, proof: SubsetSearch, deadline: float = inf) -> None:
@@ -83,9 +83,11 @@ class Search:
         else:
             level, center, radius, exact = self._prove(level, delta)
             center = working.to_state(center)
-            fenced = self.fence(level, working.best_fit()) if self.fence and not exact else inf
-            if fenced < radius:
-                center, radius = working.best_fit(), fenced
+            fallback = (
+                self.fallback(level, working.best_fit()) if self.fallback and not exact else inf
+            )
+            if fallback < radius:
+                center, radius = working.best_fit(), fallback
         self._last = Enclosure(level, center, radius + working.rounding(center), exact)
         return self._last
 

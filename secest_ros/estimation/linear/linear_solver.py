@@ -1,16 +1,19 @@
 """One estimate, from readings to verdict: the level, the ball, the status and the suspects."""
 
+from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from math import inf, nan
 from time import monotonic
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from secest_ros.estimation.levels import INCONSISTENCY_RISK, SUSPICION_RISK, level_at, risk_at
+from secest_ros import jit
+from secest_ros.estimation.levels import SUSPICION_RISK, level_rule, risk_at
 from secest_ros.estimation.linear import subset_search
-from secest_ros.estimation.linear.enclosure_search import Enclosure, Search
+from secest_ros.estimation.linear.enclosure_search import Enclosure, EnclosureSearch, kernels_for
 from secest_ros.estimation.linear.fallback_bound import FallbackBound
 from secest_ros.estimation.linear.kernels.subset_fit import COMPILED_UP_TO
 from secest_ros.estimation.linear.problem_builder import PosedProblem, ProblemBuilder
@@ -18,44 +21,53 @@ from secest_ros.estimation.linear.small_rig_solver import SmallRigSolver
 from secest_ros.estimation.linear.subset_search.interface import share_of
 from secest_ros.estimation.linear.trimmed_mean import trimmed_mean
 from secest_ros.estimation.observability import Observability
-from secest_ros.estimation.results import Ball, Ellipsoid, Estimate, Status
+from secest_ros.estimation.results import Ball, Ellipsoid, Estimate, Status, without_ball
+from secest_ros.model.means import PlainMeans, mean_errors
 from secest_ros.model.measurements import Measurements
-from secest_ros.model.rig import Model
+
+if TYPE_CHECKING:
+    from secest_ros.estimation.linear.secure_estimator import SecureEstimator
 
 _MOST_ELLIPSOIDS = 16
 
 
-class Settings(NamedTuple):
-    risk: float | None
-    delta: float | None
-    method: str
-    epsilon: float
-    time_limit: float | None
-    proof: str
-    intervals: bool
+class LinearSolver:
+    """The part of `SecureEstimator` that needs compiled kernels. It keeps nothing between calls.
 
+    Args:
+        settings: The estimator whose model and arguments apply.
+        observability: The check of that model, for ticks on which sensors are absent.
+        search_name: The subset search to use, a key of `subset_search.SEARCHES`.
+        notify: Is told if kernels have to be compiled.
+    """
 
-class Solver:
-    """The part of `SecureEstimator` that needs compiled kernels. It keeps nothing between calls."""
-
-    def __init__(self, model: Model, observability: Observability, settings: Settings) -> None:
-        self._model, self._settings = model, settings
-        self._suspicion = settings.risk or SUSPICION_RISK
-        self._builder = ProblemBuilder(model, observability, self._suspicion)
-        self._cushion = level_at(self._suspicion, model.n)
-        self._proof = subset_search.load(settings.proof)
+    def __init__(
+        self,
+        settings: 'SecureEstimator',
+        observability: Observability,
+        search_name: str,
+        notify: Callable[[str], object],
+    ) -> None:
+        self._model = model = settings.model
+        self._settings, self._search_name = copy(settings), search_name
+        self._search = subset_search.load(search_name)
+        jit.prepare([mean_errors, *kernels_for(self._search, model.n)], notify, model.n)
+        if model.n > COMPILED_UP_TO:
+            import scipy.linalg  # noqa: F401
+        self.means = PlainMeans(model)
+        self._builder = ProblemBuilder(model, observability, settings.risk or SUSPICION_RISK)
         self._trimming = settings.method == 'trimmed_mean'
-        branches = settings.proof in ('tree', 'guarded_boxes')
-        fenced = branches and FallbackBound.is_needed(model, settings.time_limit or inf)
-        self._fence = FallbackBound(model) if fenced else None
+        branches = search_name in ('tree', 'guarded_boxes')
+        slow = branches and FallbackBound.is_needed(model, settings.time_limit or inf)
+        self._fallback = FallbackBound(model) if slow else None
         plain = settings.method == 'chebyshev' and not settings.intervals
-        small = plain and self._proof.complete and model.n <= COMPILED_UP_TO
-        self._outright = small and SmallRigSolver(
+        small = plain and self._search.complete and model.n <= COMPILED_UP_TO
+        self._small_rig = small and SmallRigSolver(
             model, self._builder, settings.risk, settings.delta
         )
 
     def estimate(self, measurements: Measurements) -> Estimate:
-        if self._outright and (usual := self._outright.estimate(measurements)):
+        if self._small_rig and (usual := self._small_rig.estimate(measurements)):
             return usual
         deadline = self._deadline()
         posed = self._builder.pose(measurements, 1.0, deadline)
@@ -125,60 +137,52 @@ class Solver:
         reach = (np.abs(ball.center).max() + ball.radius) * np.abs(self._model.H).max()
         return limit / posed.largest if reach > 1e-20 * limit else 1.0
 
-    def _begin(self, posed: PosedProblem, deadline: float) -> Search:
+    def _begin(self, posed: PosedProblem, deadline: float) -> EnclosureSearch:
         problem = posed.problem
         if self._settings.method == 'sdp':
             from secest_ros.estimation.linear.sdp import Semidefinite
 
             return Semidefinite(problem, self._settings.epsilon)
-        proof = self._proof
+        proof = self._search
         if len(posed.sensors) < self._model.m:
             sizes = problem.m, problem.n, problem.q
             proof = subset_search.load(
-                subset_search.simpler(self._settings.proof, *sizes, deadline - monotonic())
+                subset_search.simpler(self._search_name, *sizes, deadline - monotonic())
             )
-        search = Search(proof(problem), deadline)
-        if self._fence:
-            search.fence = partial(self._fence.radius, problem, posed.sensors)
+        search = EnclosureSearch(proof(problem), deadline)
+        if self._fallback:
+            search.fallback = partial(self._fallback.radius, problem, posed.sensors)
         return search
 
     def _solve(self, posed: PosedProblem, deadline: float) -> Estimate:
         risk, delta = self._settings.risk, self._settings.delta
         status, degrees, limits, checked = posed.redundancy
-        n, bounded = self._model.n, posed.bounded
+        n, bounded, intervals = self._model.n, posed.bounded, self._settings.intervals
         if status == Status.UNBOUNDED:
-            return Estimate(np.full(n, nan), inf, 1.0, nan, status, (), checked)
+            return without_ball(n, checked, intervals)
         found = self._begin(posed, deadline)
-        ceiling = level_at(risk or INCONSISTENCY_RISK, degrees, bounded)
-        floor = ceiling if risk else level_at(self._suspicion, degrees, bounded)
-        cushion = self._cushion
+        rule = level_rule(risk, degrees, n, bounded)
         # Υ matters only where it could raise the level, which is rare.
-        settled = found.working.lowest + cushion <= floor or found.minimise(
-            ceiling, floor - cushion
-        )
-        if not found.working.lowest <= ceiling:
-            level = found.working.lowest + cushion
-            trims = self._trims(posed)
-            center = (
-                trimmed_mean(posed.problem, level, delta).center
-                if trims
-                else found.working.best_fit()
-            )
-            return Estimate(center, inf, 1.0, level, Status.INCONSISTENT, (), settled)
-        level = max(floor, found.working.lowest + cushion)
-        if self._settings.intervals and deadline < inf and n > 1:
+        enough = rule.good_fit
+        settled = found.working.lowest <= enough or found.minimise(rule.ceiling, enough)
+        level = rule.level(found.working.lowest)
+        if not found.working.lowest <= rule.ceiling:
+            trimmed = self._trims(posed) and trimmed_mean(posed.problem, level, delta)
+            center = trimmed.center if trimmed else found.working.best_fit()
+            return without_ball(n, settled, intervals, center, level)
+        if intervals and deadline < inf and n > 1:
             found.deadline = share_of(deadline, 0.6)
         ball = self._enclose(posed, found, level)
         found.deadline = deadline
-        if self._settings.intervals and not ball.radius < inf and monotonic() < deadline:
+        if intervals and not ball.radius < inf and monotonic() < deadline:
             ball = self._enclose(posed, found, level)
         if not ball.radius < inf:
-            return Estimate(np.full(n, nan), inf, 1.0, nan, Status.UNBOUNDED, (), False)
+            return without_ball(n, False, intervals)
         if delta is not None and ball.radius > delta:
             status = Status.DEGRADED
         suspects = found.suspects(level, limits + bounded if bounded else limits).nonzero()[0]
         low = high = None
-        if self._settings.intervals:
+        if intervals:
             # The trimmed mean's ball is not the least, which for one component is the interval.
             loose = self._trims(posed) and found.working.lowest <= ball.level
             low, high = found.extent(found.enclose(ball.level) if loose else ball)
@@ -198,7 +202,7 @@ class Solver:
         # With 2q sensors or fewer, trimming would leave none.
         return self._trimming and posed.redundancy.status == Status.OK
 
-    def _enclose(self, posed: PosedProblem, found: Search, level: float) -> Enclosure:
+    def _enclose(self, posed: PosedProblem, found: EnclosureSearch, level: float) -> Enclosure:
         delta = self._settings.delta
         if self._trimming and self._trims(posed):
             return trimmed_mean(posed.problem, level, delta)

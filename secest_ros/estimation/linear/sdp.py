@@ -7,13 +7,13 @@ import cvxpy as cp
 import numpy as np
 
 from secest_ros.arrays import Vector
-from secest_ros.estimation.linear.enclosure_search import Enclosure, Search
+from secest_ros.estimation.linear.enclosure_search import Enclosure, EnclosureSearch
 from secest_ros.estimation.linear.kernels.enclosing_ball import TIE
 from secest_ros.estimation.linear.problem import Problem
 from secest_ros.estimation.linear.subset_search.exhaustive import Exhaustive
 
 
-class Semidefinite(Search):
+class Semidefinite(EnclosureSearch):
     """Algorithm 1 of the paper, on cvxpy and SCS.
 
     The programme supplies the centre. The radius is measured from it, so that the solver's

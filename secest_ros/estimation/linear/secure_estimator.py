@@ -1,32 +1,31 @@
 """The secure estimator."""
 
-import logging
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from math import inf
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from secest_ros.errors import SecestError
+from secest_ros.estimation.estimator_base import DEFAULT_RISK as DEFAULT_RISK
+from secest_ros.estimation.estimator_base import EstimatorBase, number_between
 from secest_ros.estimation.linear import subset_search
 from secest_ros.estimation.observability import WORK_LIMIT, Observability, TooHardError
 from secest_ros.estimation.results import Ball, Ellipsoid, Estimate
 from secest_ros.model.measurements import Measurements
-from secest_ros.model.rig import Model, as_real, as_vector
+from secest_ros.model.rig import Model, as_real
 
 if TYPE_CHECKING:
-    from secest_ros.estimation.linear.linear_solver import Solver
-    from secest_ros.model.means import PlainMeans
+    from secest_ros.estimation.linear.linear_solver import LinearSolver
 
 METHODS = ('chebyshev', 'sdp', 'trimmed_mean')
-DEFAULT_RISK = 1e-3
 SDP_LIMIT = 10_000
 """The most subsets that `sdp` takes: it has one matrix inequality for each."""
 
 
-class SecureEstimator:
+class SecureEstimator(EstimatorBase['LinearSolver']):
     """Estimates x from y = Hx + noise while up to q sensors lie in any way.
 
     Args:
@@ -48,6 +47,9 @@ class SecureEstimator:
         SecestError: An argument is wrong, or some 2q sensors are needed to observe the state.
     """
 
+    has_ellipsoids = True
+    model: Model
+
     def __init__(
         self,
         H: ArrayLike,
@@ -64,29 +66,21 @@ class SecureEstimator:
         names: Sequence[str] | None = None,
         intervals: bool = False,
     ) -> None:
-        self.intervals = bool(intervals)
         self.model = Model(H, noise_stddev, q, bias_stddev, groups, names)
-        if risk is not None and delta is not None:
-            raise SecestError('give risk or delta, not both')
+        super().__init__(risk, delta, time_limit, intervals)
         if not isinstance(method, str) or method not in METHODS:
             raise SecestError(f'method must be one of {", ".join(METHODS)}, not {method!r}')
         self.method = method
-        self.delta = None if delta is None else _between('delta', delta, 1e-50, 1e50)
-        risk = DEFAULT_RISK if risk is None and delta is None else risk
-        self.risk = None if risk is None else _between('risk', risk, 1e-300, 1.0)
-        self.epsilon = _between('epsilon', epsilon, 0.0, inf)
-        unlimited = time_limit is None or as_real(time_limit) == inf
-        self.time_limit = None if unlimited else _between('time_limit', time_limit, 0.0, inf)
+        self.epsilon = number_between('epsilon', epsilon, 0.0, inf)
         self._observability = Observability(self.model)
         try:
-            self._proof = self._choose_proof()
+            self._search_name = self._choose_search()
         except SecestError:
             # A q that is too large for any method is the more useful thing to hear.
             with suppress(TooHardError):
                 self._observability.require(WORK_LIMIT / 10)
             raise
         self._observability.require()
-        self._compiled: tuple[PlainMeans, Solver] | None = None
 
     def estimate(self, y: ArrayLike, counts: ArrayLike = 1, *, drift: ArrayLike = 0.0) -> Estimate:
         """Return the estimate, with a radius that holds the true state.
@@ -97,83 +91,37 @@ class SecureEstimator:
             drift: For a moving state, its greatest speed times the mean age of the samples; one
                 number, or one per sensor.
         """
-        means, solver = self._compiled or self._start()
-        return solver.estimate(means.measurements(y, counts, drift))
-
-    def solve(self, measurements: Measurements) -> Estimate:
-        """Return the estimate from values whose errors the caller has worked out."""
-        measurements = self._checked(measurements)
-        return (self._compiled or self._start())[1].estimate(measurements)
+        solver = self._solver or self._started()
+        return solver.estimate(solver.means.measurements(y, counts, drift))
 
     def ball(self, y: ArrayLike, level: float, counts: ArrayLike = 1) -> Ball | None:
-        """Return the smallest ball around X(level), or None if that set is empty."""
-        means, solver = self._compiled or self._start()
-        return solver.ball(means.measurements(y, counts, 0.0), _level(level))
+        """Return the smallest ball around X(`level`), or None if that set is empty.
+
+        `y` and `counts` are as in `estimate`.
+        """
+        solver = self._started()
+        return solver.ball(solver.means.measurements(y, counts, 0.0), _level(level))
 
     def ellipsoids(
         self, y: ArrayLike, level: float, counts: ArrayLike = 1, *, drift: ArrayLike = 0.0
     ) -> list[Ellipsoid]:
-        """Return up to 16 ellipsoids of X(level), first those that touch its ball."""
-        means, _ = self._compiled or self._start()
-        return self.ellipsoids_of(means.measurements(y, counts, drift), level)
+        """Return up to 16 ellipsoids of X(`level`), first those that touch its ball.
+
+        `y`, `counts` and `drift` are as in `estimate`.
+        """
+        return self.ellipsoids_of(self._started().means.measurements(y, counts, drift), level)
 
     def ellipsoids_of(self, measurements: Measurements, level: float) -> list[Ellipsoid]:
-        """Return the same as `ellipsoids`, for the argument of `solve`."""
+        """Return the same as `ellipsoids` at `level`, for the `measurements` that `solve` takes."""
         measurements = self._checked(measurements)
-        return (self._compiled or self._start())[1].ellipsoids(measurements, _level(level))
+        return self._started().ellipsoids(measurements, _level(level))
 
-    def warm_up(self, notify: Callable[[str], object] | None = None) -> None:
-        """Load this rig's kernels now rather than in the first call.
+    def _build_solver(self, notify: Callable[[str], object]) -> 'LinearSolver':
+        from secest_ros.estimation.linear.linear_solver import LinearSolver
 
-        If they have to be compiled, `notify` is told first. By default that is a logged warning.
-        """
-        if self._compiled is None:
-            self._start(notify)
+        return LinearSolver(self, self._observability, self._search_name, notify)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, '_compiled': None}
-
-    def _start(self, notify: Callable[[str], object] | None = None) -> 'tuple[PlainMeans, Solver]':
-        from secest_ros import jit
-        from secest_ros.estimation.linear.enclosure_search import kernels_for
-        from secest_ros.estimation.linear.kernels.subset_fit import COMPILED_UP_TO
-        from secest_ros.estimation.linear.linear_solver import Settings, Solver
-        from secest_ros.model.means import PlainMeans, mean_errors
-
-        kernels = [mean_errors, *kernels_for(subset_search.load(self._proof), self.model.n)]
-        jit.prepare(kernels, notify or logging.getLogger('secest_ros').warning, self.model.n)
-        if self.model.n > COMPILED_UP_TO:
-            import scipy.linalg  # noqa: F401
-        settings = Settings(
-            self.risk,
-            self.delta,
-            self.method,
-            self.epsilon,
-            self.time_limit,
-            self._proof,
-            self.intervals,
-        )
-        self._compiled = PlainMeans(self.model), Solver(self.model, self._observability, settings)
-        return self._compiled
-
-    def _checked(self, measurements: Measurements) -> Measurements:
-        """Refuse arrays that a kernel would read beyond. It checks their numbers itself."""
-        if not isinstance(measurements, tuple) or len(measurements) != 3:
-            raise SecestError(
-                'measurements must be Measurements(values, variances, bounded), '
-                f'not {type(measurements).__name__}'
-            )
-        arrays = Measurements._make(map(as_vector, Measurements._fields, measurements))
-        shape = self.model.groups.shape
-        for name, array in zip(Measurements._fields, arrays, strict=True):
-            if array.shape != shape:
-                raise SecestError(
-                    f'{name} must have one number per row of H ({shape[0]}), '
-                    f'not shape {array.shape}'
-                )
-        return arrays
-
-    def _choose_proof(self) -> str:
+    def _choose_search(self) -> str:
         model = self.model
         if self.method == 'sdp':
             if subset_search.count_subsets(model.m, model.q) > SDP_LIMIT:
@@ -190,14 +138,6 @@ class SecureEstimator:
                     'and the same H, noise_stddev and bias_stddev; use chebyshev'
                 )
         return subset_search.choose(model, model.q, self.time_limit or inf)
-
-
-def _between(name: str, value: object, low: float, high: float) -> float:
-    if not low < as_real(value) < high:
-        raise SecestError(
-            f'{name} must be a number above {low:g} and below {high:g}, not {value!r}'
-        )
-    return as_real(value)
 
 
 def _level(level: float) -> float:

@@ -1,6 +1,6 @@
 """The usual call of a small rig, which is little but four kernels.
 
-The layers of a `Search` would take as long again as those. Any call that is not plain goes there.
+An `EnclosureSearch` would take as long again as those. Any call that is not plain goes there.
 """
 
 from math import inf
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from secest_ros.arrays import Flags, Indices, Matrix, Vector
-from secest_ros.estimation.levels import INCONSISTENCY_RISK, SUSPICION_RISK, level_at, risk_at
+from secest_ros.estimation.levels import level_rule, risk_at
 from secest_ros.estimation.linear.enclosure_search import EXACT, inside
 from secest_ros.estimation.linear.kernels.enclosing_ball import enclose
 from secest_ros.estimation.linear.kernels.quadratics import SLACK
@@ -35,14 +35,13 @@ class _Arrays(NamedTuple):
 
 
 class SmallRigSolver:
-    """Gives what `Solver` does with the proof `exhaustive`."""
+    """Gives what `LinearSolver` does with the proof `exhaustive`."""
 
     def __init__(
         self, model: Model, builder: ProblemBuilder, risk: float | None, delta: float | None
     ) -> None:
         self._model, self._builder, self._risk, self._delta = model, builder, risk, delta or 0.0
         self._subsets = all_subsets(model.m, model.q)
-        self._cushion = level_at(risk or SUSPICION_RISK, model.n)
         # A thread takes its arrays from here, and puts them back.
         self._spare: list[_Arrays] = []
 
@@ -75,9 +74,10 @@ class SmallRigSolver:
         _, degrees, limits, _ = builder.whole
         best = residues.argmin()
         lowest = residues.item(best)
-        if not lowest <= level_at(risk or INCONSISTENCY_RISK, degrees, bounded):
+        rule = level_rule(risk, degrees, self._model.n, bounded)
+        if not lowest <= rule.ceiling:
             return None
-        judged = max(level_at(risk or SUSPICION_RISK, degrees, bounded), lowest + self._cushion)
+        judged = rule.level(lowest)
         center: Vector = np.empty(len(triangle) - 1)
         target = delta and inside(delta, rounding(centers[best]))
         level, lower, radius = enclose(centers, deviations, axes, residues, judged, target, center)

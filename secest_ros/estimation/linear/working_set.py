@@ -32,7 +32,7 @@ class WorkingSet:
     subsets: Subsets
     fits: Fits
     lowest = inf
-    """The lowest residue so far: at least Υ, and Υ itself after `Search.minimise`."""
+    """The lowest residue so far: at least Υ, and Υ itself after `EnclosureSearch.minimise`."""
 
     def __init__(
         self, problem: Problem, fitter: Callable[['WorkingSet', Subsets], Fits] | None = None

@@ -13,7 +13,7 @@ from secest_ros.estimation.nonlinear.kernels.rows import ROUNDING, Rows, startin
 from secest_ros.estimation.nonlinear.row_table import TURN
 from secest_ros.model.sensors.mounted import FARTHEST
 
-KERNELS = (starting_box, fit, rounds.split, rounds.survey, rounds.convict)
+KERNELS = (starting_box, fit, rounds.split, rounds.judge_boxes, rounds.clear_suspects)
 
 MOST_SPLITS = 40_000
 """In either half of the search. A shell of states, as too few ranges leave, could take millions."""
@@ -36,8 +36,14 @@ class Cover(NamedTuple):
     exact: bool
 
 
-class Search:
-    """`limits` holds the low and the high ends of a point: infinite for a θ that may be any."""
+class BoxCoverSearch:
+    """Branch and bound over points (x, y, z, θ), in metres and radians, for one tick.
+
+    Args:
+        rows: The rows of the sensors present.
+        limits: The low and the high end of a point, (2, 4). Infinite for a θ that may be any.
+        deadline: The `time.monotonic` at which to settle for what is known, in seconds.
+    """
 
     def __init__(self, rows: Rows, limits: Matrix, deadline: float) -> None:
         self._rows, self._limits, self._deadline = rows, limits, deadline
@@ -77,7 +83,11 @@ class Search:
         return True
 
     def cover(self, level: float, tolerance: float, intervals: bool) -> Cover:
-        """Enclose X(level), which must hold `best`, to within the share `tolerance`."""
+        """Return bounds on X(`level`), which must hold `best`.
+
+        They exceed the tightest by at most the share `tolerance`, unless time runs out. The ends of
+        each axis are refined that far only with `intervals`.
+        """
         level *= _LEVEL_MARGIN
         self._begin(level)
         known, plan = self._known, self._plan
@@ -89,11 +99,11 @@ class Search:
         weights[0], sectors[0], sectors[1] = 1.0, inf, -inf
         outer = np.empty((3, 4))
         memory = known, np.zeros((inner_points.POOL, 3)), weights, sectors, self._limits, outer
-        rounds.survey(*self._rows, plan, memory, self._boxes[:0])
+        rounds.judge_boxes(*self._rows, plan, memory, self._boxes[:0])
         splits = 0
         while True:
             splits += self._split()
-            excess = rounds.survey(*self._rows, plan, memory, self._boxes[: self._count])
+            excess = rounds.judge_boxes(*self._rows, plan, memory, self._boxes[: self._count])
             endless = known[inner_points.BALL, 3] > 0.1 * FARTHEST
             if excess <= tolerance or endless or splits > MOST_SPLITS:
                 break
@@ -102,12 +112,12 @@ class Search:
             plan[rounds.THRESHOLD] = max(tolerance, min(0.1 * excess, 0.3))
         return self._conclude(outer, excess <= tolerance)
 
-    def convicted(self, limits: Vector) -> Flags:
-        """Return which sensors' terms exceed their limits all over the cover."""
-        guilty = self.terms > limits
-        if guilty.any():
-            rounds.convict(*self._rows[:2], self._boxes[: self._count], limits, guilty)
-        return guilty
+    def faulty_sensors(self, limits: Vector) -> Flags:
+        """Return which sensors' terms exceed their `limits` (m,) all over the last cover."""
+        faulty = self.terms > limits
+        if faulty.any():
+            rounds.clear_suspects(*self._rows[:2], self._boxes[: self._count], limits, faulty)
+        return faulty
 
     def _begin(self, level: float) -> None:
         ends = self._limits.copy()

@@ -1,29 +1,28 @@
 """The secure estimator for ranges, antennas and headings."""
 
-import logging
 from collections.abc import Callable, Sequence
 from math import inf
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from secest_ros.arrays import Vector
 from secest_ros.errors import SecestError
-from secest_ros.estimation.linear.secure_estimator import DEFAULT_RISK, _between
+from secest_ros.estimation.estimator_base import LOGGER, EstimatorBase
 from secest_ros.estimation.nonlinear.nonlinear_model import NonlinearModel
 from secest_ros.estimation.results import Ellipsoid, Estimate
 from secest_ros.model.measurements import Measurements
 from secest_ros.model.motion import MotionLimits
 from secest_ros.model.noise import MOST_SAMPLES
-from secest_ros.model.rig import as_real, as_reals
+from secest_ros.model.rig import as_reals
 from secest_ros.model.sensors.base import SensorModel
 
 if TYPE_CHECKING:
-    from secest_ros.estimation.nonlinear.nonlinear_solver import Solver
+    from secest_ros.estimation.nonlinear.nonlinear_solver import NonlinearSolver
 
 
-class NonlinearEstimator:
+class NonlinearEstimator(EstimatorBase['NonlinearSolver']):
     """Estimates a position, a heading or both, while up to q sensors lie in any way.
 
     The radius is over the position, or over the heading if the state has nothing else.
@@ -44,8 +43,11 @@ class NonlinearEstimator:
         SecestError: An argument is wrong, or some 2q sensors are needed to observe the state.
     """
 
-    delta = None
+    has_ellipsoids = False
     method = 'chebyshev'
+    model: NonlinearModel
+    risk: float
+    _warned = False
 
     def __init__(
         self,
@@ -63,15 +65,12 @@ class NonlinearEstimator:
     ) -> None:
         model = NonlinearModel(sensors, noise_stddev, q, bias_stddev, names, (state_min, state_max))
         self.model = model
-        self.intervals = model.layout.heading is not None if intervals is None else bool(intervals)
-        self.risk = _between('risk', DEFAULT_RISK if risk is None else risk, 1e-300, 1.0)
-        unlimited = time_limit is None or as_real(time_limit) == inf
-        self.time_limit = None if unlimited else _between('time_limit', time_limit, 0.0, inf)
+        has_heading = model.layout.heading is not None
+        super().__init__(risk, None, time_limit, has_heading if intervals is None else intervals)
         model.require_observable()
         turning = model.row_speeds(MotionLimits(turn_rate=1.0))
         moving = model.row_speeds(MotionLimits(speed=1.0)) if model.layout.position else turning
         self._gains = moving, turning
-        self._solver: Solver | None = None
 
     def estimate(
         self, y: ArrayLike, counts: ArrayLike = 1, *, drift: ArrayLike = 0.0, turn: ArrayLike = 0.0
@@ -98,50 +97,35 @@ class NonlinearEstimator:
         with np.errstate(over='ignore'):
             lag = self._gains[0] * moved[model.groups] + self._gains[1] * turned[model.groups]
             variances = model.variances(np.minimum(samples, MOST_SAMPLES)) + lag * lag
-        return (self._solver or self._start()).estimate(np.array((values, variances, lag)))
-
-    def solve(self, measurements: Measurements) -> Estimate:
-        """Return the estimate from values whose errors the caller has worked out."""
-        named = zip(Measurements._fields, measurements, strict=True)
-        measured = np.array([self._per_row(name, part) for name, part in named])
-        return (self._solver or self._start()).estimate(measured)
+        return self._started().estimate(Measurements(values, variances, lag))
 
     def ellipsoids(
         self, y: ArrayLike, level: float, counts: ArrayLike = 1, *, drift: ArrayLike = 0.0
     ) -> list[Ellipsoid]:
-        """Return none: here X is not a union of ellipsoids."""
+        """Not applicable: with ranges or headings, X is curved and is no union of ellipsoids.
+
+        So that one program can serve both estimators, this returns an empty list for any `y`,
+        `level`, `counts` and `drift`, and logs why on the first call. Ask `has_ellipsoids` first.
+        For the shape of X, use `low` and `high` of an estimate made with `intervals=True`.
+        """
+        if not self._warned:
+            self._warned = True
+            LOGGER.warning(
+                'Ellipsoids do not apply to a rig with ranges, mounts or headings, so the list is '
+                'empty. The ball is still valid. For a bound on each component, use intervals.'
+            )
         return []
 
     def ellipsoids_of(self, measurements: Measurements, level: float) -> list[Ellipsoid]:
-        """Return none, as `ellipsoids` does."""
-        return []
+        """Not applicable, for any `measurements` and `level`; see `ellipsoids`."""
+        return self.ellipsoids((), level)
 
-    def warm_up(self, notify: Callable[[str], object] | None = None) -> None:
-        """Load the kernels now rather than in the first call.
-
-        If they have to be compiled, `notify` is told first. By default that is a logged warning.
-        """
-        if self._solver is None:
-            self._start(notify)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, '_solver': None}
-
-    def _start(self, notify: Callable[[str], object] | None = None) -> 'Solver':
+    def _build_solver(self, notify: Callable[[str], object]) -> 'NonlinearSolver':
         from secest_ros import jit
-        from secest_ros.estimation.nonlinear.nonlinear_solver import KERNELS, Solver
+        from secest_ros.estimation.nonlinear.nonlinear_solver import KERNELS, NonlinearSolver
 
-        jit.prepare(KERNELS, notify or logging.getLogger('secest_ros').warning)
-        self._solver = Solver(self.model, self.risk, self.time_limit, self.intervals)
-        return self._solver
-
-    def _per_row(self, name: str, value: ArrayLike) -> Vector:
-        array, rows = as_reals(name, value), len(self.model.groups)
-        if array.shape != (rows,):
-            raise SecestError(
-                f'{name} must have one number per row ({rows}), not shape {array.shape}'
-            )
-        return array
+        jit.prepare(KERNELS, notify)
+        return NonlinearSolver(self.model, self.risk, self.time_limit, self.intervals)
 
     def _per_sensor(self, name: str, value: ArrayLike) -> Vector:
         array = as_reals(name, value)

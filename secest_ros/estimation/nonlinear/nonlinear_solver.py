@@ -1,31 +1,34 @@
 """One estimate on a nonlinear rig: the level, the ball, the status and the suspects."""
 
 from functools import lru_cache
-from math import inf, nan
+from math import inf
 from time import monotonic
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
 
-from secest_ros.arrays import Indices, Matrix, Vector
-from secest_ros.estimation.levels import degrees_of_freedom, level_at
+from secest_ros.arrays import Indices, Vector
+from secest_ros.estimation.levels import degrees_of_freedom, level_at, level_rule
 from secest_ros.estimation.nonlinear import box_cover, row_table
-from secest_ros.estimation.nonlinear.box_cover import Cover, Search
+from secest_ros.estimation.nonlinear.box_cover import BoxCoverSearch, Cover
 from secest_ros.estimation.nonlinear.kernels.redundancy import observes
-from secest_ros.estimation.nonlinear.kernels.rows import Rows, pose
+from secest_ros.estimation.nonlinear.kernels.rows import Rows, whiten_rows
 from secest_ros.estimation.nonlinear.nonlinear_model import NonlinearModel
-from secest_ros.estimation.nonlinear.present_rows import pose_rows
-from secest_ros.estimation.results import Estimate, Status
+from secest_ros.estimation.nonlinear.present_rows import present_rows
+from secest_ros.estimation.results import Estimate, Status, without_ball
+from secest_ros.model.measurements import Measurements
 from secest_ros.model.sensors.layout import wrapped
 from secest_ros.model.sensors.mounted import FARTHEST
 
-KERNELS = (pose, observes, *box_cover.KERNELS)
+KERNELS = (whiten_rows, observes, *box_cover.KERNELS)
 
 TOLERANCES = (1e-4, 1e-4, 2e-3, 8e-3, 8e-3)
 """By the number of free components, the share by which a bound may exceed the tightest."""
 # The cover misses with this much less than the risk, which is left for naming an honest sensor.
 _SUSPICION_SHARE = 0.01
+# Υ is sought to within this share of the level's margin, which barely moves the radius.
+_FIT_GAP = 0.005
 
 
 class Presence(NamedTuple):
@@ -33,13 +36,17 @@ class Presence(NamedTuple):
 
     degrees: int
     limits: Vector
-    """Per sensor, the whitened residual that convicts it."""
+    """Per sensor, the whitened residual beyond which it is a suspect."""
     mirror: tuple[Vector, Vector] | None
     """A point and the normal of a plane that holds all anchors, if there are only ranges."""
 
 
-class Solver:
-    """The part of `NonlinearEstimator` that needs kernels. It keeps nothing between calls."""
+class NonlinearSolver:
+    """The part of `NonlinearEstimator` that needs kernels. It keeps nothing between calls.
+
+    `model` is the rig. `risk`, `time_limit` (seconds) and `intervals` are the estimator's
+    arguments.
+    """
 
     def __init__(
         self, model: NonlinearModel, risk: float, time_limit: float | None, intervals: bool
@@ -54,28 +61,29 @@ class Solver:
         self._scales = self._free / np.array([1, 1, 1, model.table[:, row_table.ARM].max() or 1.0])
         self._presence = lru_cache(maxsize=256)(self._assess)
 
-    def estimate(self, measured: Matrix) -> Estimate:
-        """`measured` holds the values, the variances and the bounded errors."""
+    def estimate(self, measurements: Measurements) -> Estimate:
+        """Return the estimate from `measurements`, whose shapes have been checked."""
         deadline = monotonic() + self._time_limit
         model, risk = self._model, self._risk
-        rows, sensors, bounded, own_bounded = pose_rows(model, measured)
+        rows, sensors, bounded, own_bounded = present_rows(model, measurements)
         if len(sensors) <= model.q or not bounded < 1e50:
-            return self._without_ball(Status.UNBOUNDED, True)
+            return without_ball(model.n, True, self._intervals)
         presence = self._presence(sensors.tobytes())
-        floor, cushion = level_at(risk, presence.degrees, bounded), level_at(risk, model.n)
-        found = Search(rows, self._limits.copy(), deadline)
-        settled = found.minimise(floor, floor - cushion, 0.005 * cushion)
-        level = max(floor, found.lowest + cushion)
-        if not found.lowest <= floor * (1 + 1e-9):
-            return self._without_ball(Status.INCONSISTENT, settled, found.best, level)
+        rule = level_rule(risk, presence.degrees, model.n, bounded)
+        found = BoxCoverSearch(rows, self._limits.copy(), deadline)
+        settled = found.minimise(rule.ceiling, rule.good_fit, _FIT_GAP * rule.margin)
+        level = rule.level(found.lowest)
+        if not found.lowest <= rule.ceiling * (1 + 1e-9):
+            best = np.append(found.best[:3], wrapped(found.best[row_table.TURN]))
+            return without_ball(model.n, settled, self._intervals, best[self._slots], level)
         widened = max(level, level_at(risk * (1 - _SUSPICION_SHARE), presence.degrees, bounded))
         turns_only = not model.layout.position
         # The heading's estimate is the middle of its arc, so that is always needed.
         intervals = self._intervals or model.layout.heading is not None
         cover = found.cover(widened, self._tolerance, intervals)
         if not cover.radius < 0.1 * FARTHEST:
-            return self._without_ball(Status.UNBOUNDED, monotonic() <= deadline)
-        guilty = found.convicted(0.5 * (presence.limits + own_bounded) ** 2)
+            return without_ball(model.n, monotonic() <= deadline, self._intervals)
+        faulty = found.faulty_sensors(0.5 * (presence.limits + own_bounded) ** 2)
         half_arc = 0.5 * float(cover.high[row_table.TURN] - cover.low[row_table.TURN])
         return Estimate(
             center=cover.center[self._slots],
@@ -83,21 +91,11 @@ class Solver:
             risk=risk,
             level=level,
             status=self._status(rows, presence, cover),
-            suspects=tuple(sensors[guilty].tolist()),
+            suspects=tuple(sensors[faulty].tolist()),
             exact=settled and cover.exact,
             low=cover.low[self._slots] if self._intervals else None,
             high=cover.high[self._slots] if self._intervals else None,
         )
-
-    def _without_ball(
-        self, status: Status, exact: bool, best: Vector | None = None, level: float = nan
-    ) -> Estimate:
-        n = self._model.n
-        point = (
-            np.full(4, nan) if best is None else np.append(best[:3], wrapped(best[row_table.TURN]))
-        )
-        ends = (np.full(n, -inf), np.full(n, inf)) if self._intervals else (None, None)
-        return Estimate(point[self._slots], inf, 1.0, level, status, (), exact, *ends)
 
     def _status(self, rows: Rows, presence: Presence, cover: Cover) -> Status:
         if presence.mirror:

@@ -36,7 +36,7 @@ Scratch = tuple[Matrix, Vector, Matrix, Matrix]
 
 @routine
 def center_of(box: Vector) -> tuple[Point, Gradient]:
-    """Return a box's centre and its half-widths."""
+    """Return the centre of `box` (FIELDS,) and its four half-widths, in metres and radians."""
     x, y = 0.5 * (box[0] + box[HIGH]), 0.5 * (box[1] + box[HIGH + 1])
     z, angle = 0.5 * (box[2] + box[HIGH + 2]), 0.5 * (box[3] + box[HIGH + 3])
     half = (
@@ -52,7 +52,11 @@ def center_of(box: Vector) -> tuple[Point, Gradient]:
 
 @routine
 def bound_term(rows: Rows, sensor: int, center: Point, half: Gradient, term: Vector) -> float:
-    """Fill in one sensor's line of `terms`, and return the least that its term can be."""
+    """Return the least that the term of `sensor` in `rows` can be on a box.
+
+    The box has this `center` and the half-widths `half`. `term` (TERM_FIELDS,) gets the sensor's
+    plane and costs.
+    """
     table, starts, _ = rows
     hx, hy, hz, turn = half
     diagonal = sqrt(hx * hx + hy * hy + hz * hz)
@@ -185,9 +189,10 @@ def _shrink(box: Vector, scratch: Scratch, size: int, level: float) -> bool:
 
 @routine
 def examine(rows: Rows, level: float, box: Vector, scales: Vector, scratch: Scratch) -> bool:
-    """Return False if the box holds no point of X(level). Else shrink it and fill its fields.
+    """Return False if `box` holds no point of X(`level`). Else shrink it and fill its fields.
 
-    An axis that the sensors hardly see is split once it is wide beside its entry in `scales`.
+    X is that of `rows`, and `scratch` is overwritten. An axis that the sensors hardly see is split
+    once it is wide beside its entry in `scales` (4,).
     """
     terms, largest = scratch[0], scratch[1]
     center, half = center_of(box)

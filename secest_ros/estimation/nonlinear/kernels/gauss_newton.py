@@ -20,7 +20,10 @@ Local = tuple[Matrix, Vector, Vector, Matrix]
 
 @routine
 def expand(rows: Rows, point: Vector, work: Local) -> float:
-    """Return d at a point, and keep its slope and a curvature that errs on the high side."""
+    """Return d of `rows` at `point` (4,).
+
+    `work` gets each sensor's term, the slope of d, and a curvature that errs on the high side.
+    """
     table, starts, q = rows
     local, terms, largest, _ = work
     at = point[0], point[1], point[2], point[3], cos(point[3]), sin(point[3])
@@ -67,6 +70,8 @@ def propose(point: Vector, room: float, work: Local) -> float:
 
     With no direction, or no such point, that is the model's lowest. Return about how much the
     step costs on the model's curvature, or 0 if there is no step.
+
+    The step starts at `point` (4,). The model and the capitalised lines are in `work`.
     """
     local, limits = work[0], work[3]
     factor, step, along = local[_FACTOR:_SLOPE], local[_STEP], local[_ALONG]
@@ -106,7 +111,10 @@ def propose(point: Vector, room: float, work: Local) -> float:
 
 @routine
 def descend(rows: Rows, point: Vector, enough: float, work: Local) -> float:
-    """Move the point downhill until d is least or at most `enough`, and return d there."""
+    """Move `point` (4,) downhill until d of `rows` is least or at most `enough`; return that d.
+
+    `work` is scratch space, and holds the limits of the point.
+    """
     local = work[0]
     value = expand(rows, point, work)
     for j in range(4):
@@ -131,9 +139,10 @@ def descend(rows: Rows, point: Vector, enough: float, work: Local) -> float:
 def fit(
     table: Matrix, starts: Indices, q: int, limits: Matrix, point: Vector, terms: Vector
 ) -> float:
-    """Move the point to a local minimum of d within `limits`, and return d there.
+    """Move `point` (4,) to a local minimum of d within `limits` (2, 4), and return d there.
 
-    `terms` gets each sensor's term at that point.
+    `table`, `starts` and `q` are the parts of `Rows`. `terms` (m,) gets each sensor's term at that
+    point.
     """
     work = np.empty((LOCAL_LINES, 4)), terms, np.empty(q), limits
     descend((table, starts, q), point, 0.0, work)

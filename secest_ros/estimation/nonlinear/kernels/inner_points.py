@@ -38,7 +38,7 @@ Inner = tuple[Matrix, Matrix, Vector, Matrix, Indices, Matrix]
 
 @routine
 def record(point: Vector, inner: Inner) -> None:
-    """Take in a point of X. `close_arc` has to follow."""
+    """Widen the bounds in `inner` to hold `point` (4,), which is in X. `close_arc` must follow."""
     known, pool, weights, sectors, support, work = inner
     angle = point[TURN] - 2 * pi * np.floor(point[TURN] / (2 * pi))
     sector = max(0, min(int(angle * (SECTORS / (2 * pi))), SECTORS - 1))
@@ -67,7 +67,7 @@ def record(point: Vector, inner: Inner) -> None:
 
 @routine
 def close_arc(inner: Inner) -> None:
-    """Set the arc to the circle less the widest gap between the headings found, and the scales."""
+    """Set the arc in `inner` to the circle less the widest gap between headings, and the scales."""
     known, sectors = inner[0], inner[3]
     last = -inf
     for sector in range(SECTORS - 1, -1, -1):
@@ -88,9 +88,10 @@ def close_arc(inner: Inner) -> None:
 
 @routine
 def climb(rows: Rows, levels: Vector, point: Vector, goal: int, state: tuple[Inner, Local]) -> None:
-    """Move the point towards a goal along the edge of X, and record it wherever it is inside.
+    """Move `point` (4,) towards `goal` along the edge of X, and record it wherever it is inside.
 
-    `levels` holds X's level, and the slightly lower one to aim at. DAMPING must be set.
+    X is that of `rows`. `levels` holds its level, and the slightly lower one to aim at. `state`
+    keeps what is found, and its DAMPING must be set. See `OUTWARDS` for the goals.
     """
     inner, work = state
     known, local = inner[0], work[0]
@@ -124,6 +125,8 @@ def fill_circle(rows: Rows, level: float, point: Vector, state: tuple[Inner, Loc
     """Look for a point of X in the middle of the arc's gap, for as long as there is one.
 
     A heading that the sensors hardly see would otherwise be covered one sliver at a time.
+
+    X is that of `rows` at `level`. `point` (4,) is scratch space, and `state` keeps what is found.
     """
     inner, work = state
     known, limits = inner[0], work[3]

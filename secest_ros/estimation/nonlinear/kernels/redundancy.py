@@ -20,6 +20,8 @@ def observes(table: Matrix, starts: Indices, removed: int, point: Vector, scales
 
     Column j of the Jacobian is multiplied by `scales[j]`; 0 marks one that is not in the state.
     Each sensor in turn is either removed or adds its rows to a basis, which must end up full.
+
+    `table` and `starts` are parts of `Rows`. The Jacobian is taken at `point` (4,).
     """
     at = point[0], point[1], point[2], point[3], cos(point[3]), sin(point[3])
     jacobian, basis = np.empty((len(table), 4)), np.empty((4, 4))

@@ -60,6 +60,9 @@ def split(
     """Halve some of the first `count` boxes, keeping the halves that may hold a point of X.
 
     `boxes` needs room for BUDGET more. Return how many there are then, and how many were split.
+
+    `table`, `starts` and `q` are the parts of `Rows`. `plan` gives the level and which boxes to
+    split, and `known` the ball and the scales so far.
     """
     rows = table, starts, q
     scratch = np.empty((len(starts), TERM_FIELDS)), np.empty(q), np.empty((16, 5)), np.empty((2, 4))
@@ -153,7 +156,7 @@ def _climb_from(
 
 
 @kernel
-def survey(
+def judge_boxes(
     table: Matrix,
     starts: Indices,
     q: int,
@@ -161,9 +164,10 @@ def survey(
     memory: Memory,
     boxes: Matrix,
 ) -> float:
-    """Raise the inner bounds, judge the boxes against them, and return the largest EXCESS.
+    """Raise the inner bounds, judge `boxes` against them, and return the largest EXCESS.
 
-    Given no boxes, start the inner bounds from the best fit.
+    `table`, `starts` and `q` are the parts of `Rows`, and `plan` gives the level and the tolerance.
+    The bounds are kept in `memory`. Given no boxes, they start from the best fit.
     """
     known, pool, weights, sectors, limits, outer = memory
     rows = table, starts, q
@@ -188,12 +192,17 @@ def survey(
 
 
 @kernel
-def convict(table: Matrix, starts: Indices, boxes: Matrix, limits: Vector, guilty: Flags) -> None:
-    """Clear each sensor marked in `guilty` whose term may be within its limit on some box."""
+def clear_suspects(
+    table: Matrix, starts: Indices, boxes: Matrix, limits: Vector, faulty: Flags
+) -> None:
+    """Unmark in `faulty` (m,) each sensor whose term may be within its limit on one of `boxes`.
+
+    `table` and `starts` are parts of `Rows`, and `limits` (m,) bounds each honest sensor's term.
+    """
     term = np.empty(TERM_FIELDS)
-    for sensor in range(len(guilty)):
-        for index in range(len(boxes) if guilty[sensor] else 0):
+    for sensor in range(len(faulty)):
+        for index in range(len(boxes) if faulty[sensor] else 0):
             center, half = center_of(boxes[index])
             if bound_term((table, starts, ZERO), sensor, center, half, term) <= limits[sensor]:
-                guilty[sensor] = False
+                faulty[sensor] = False
                 break

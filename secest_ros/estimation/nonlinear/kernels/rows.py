@@ -1,4 +1,4 @@
-"""One tick's rows: posing them, their tangents at a point, and the box that they start from."""
+"""One tick's rows: whitening them, their tangents at a point, and the box that they start from."""
 
 from math import inf, pi, sqrt
 
@@ -35,13 +35,18 @@ Gradient = tuple[float, float, float, float]
 
 
 @kernel
-def pose(
+def whiten_rows(
     template: Matrix, bounds: Indices, measured: Matrix, table: Matrix, places: Matrix
 ) -> tuple[int, float]:
-    """Copy the present sensors' rows to `table`, and return their number and B.
+    """Copy the present sensors' rows to `table` with their weights; return their number and B.
 
-    `measured` holds the values, the variances and the bounded errors. `places` (3 by m + 1) gets
-    each present sensor's index, its first row in `table`, and its own share of B.
+    Args:
+        template: The model's row table, (rows, COLUMNS).
+        bounds: Where each sensor's rows start in it, (m + 1,).
+        measured: The values, the variances and the bounded errors, (3, rows).
+        table: The output, of the same shape as `template`.
+        places: Gets each present sensor's index, its first row in `table`, and its own share of B,
+            (3, m + 1).
     """
     present, used, total = 0, 0, 0.0
     for sensor in range(len(bounds) - 1):
@@ -69,7 +74,7 @@ def pose(
 
 @routine
 def tangent(table: Matrix, row: int, point: Point) -> tuple[float, Gradient, float, float, float]:
-    """Expand one row about a point, in the row's own unit.
+    """Expand line `row` of `table` about `point`, in the row's own unit.
 
     Return g - y; its gradient; minus its second derivative by θ through the mount's circle; the
     distance to the anchor, infinite for other kinds; and the size of the terms that were summed.
@@ -116,7 +121,7 @@ def _sensor_reach(table: Matrix, row: int, axis: int, length: float) -> tuple[fl
 
 @routine
 def keep_largest(largest: Vector, count: int, value: float) -> float:
-    """Offer a value to the `count` largest so far, which ascend. Return the one that drops out."""
+    """Offer `value` to the first `count` of `largest`, which ascend. Return what drops out."""
     if count == 0 or value <= largest[0]:
         return value
     dropped, place = float(largest[0]), 0
@@ -132,6 +137,8 @@ def starting_box(table: Matrix, starts: Indices, q: int, level: float, box: Matr
     """Narrow `box` (low and high, by 4) to what the (q + 1)-th tightest sensor allows.
 
     A point of X fits all but q sensors, so it obeys one of the q + 1 tightest bounds on a side.
+
+    `table`, `starts` and `q` are the parts of `Rows`, and X is taken at `level`.
     """
     tightest = np.empty((2, q + 1))
     for axis in range(3):
