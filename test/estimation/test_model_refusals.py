@@ -115,5 +115,5 @@ def test_a_small_rig_loads_neither_ros_nor_cvxpy_nor_other_searches():
     )
     run = subprocess.run([sys.executable, '-c', code], capture_output=True, text=True, check=True)
     loaded = {name.rpartition('.')[2] for name in run.stdout.split()}
-    assert 'enclosing' in loaded
+    assert 'enclosing_ball' in loaded
     assert not loaded & {'rclpy', 'cvxpy', 'branching', 'sweep', 'low_rank'}

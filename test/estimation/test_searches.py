@@ -63,8 +63,8 @@ def test_a_ball_cut_short_holds_the_exact_set(monkeypatch, search, n, most_q, co
         assert result.level >= expected.level * (1 - 1e-5) - 1e-6, seed
         if result.exact:
             assert result.radius == pytest.approx(expected.radius, rel=1e-4, abs=0), seed
-        means, everything = forced('exhaustive', model)._start()
-        posed = everything._builder.pose(means.measurements(y, counts, 0.0))
+        everything = forced('exhaustive', model)._started()
+        posed = everything._builder.pose(everything.means.measurements(y, counts, 0.0))
         found = everything._begin(posed, np.inf).working
         reach = found.farthest(found.fits, expected.level, result.center)[1].max()
         assert reach <= result.radius * (1 + 1e-6), seed
@@ -87,9 +87,9 @@ def test_the_short_way_for_small_rigs_gives_what_the_search_does():
     taken = 0
     for seed in range(150):
         model, y, counts, _ = random_problem(seed, 1 + seed % 3, 2)
-        means, solver = forced('exhaustive', model)._start()
-        measurements = means.measurements(y, counts, 1e-3 * (seed % 2))
-        short, solver._outright = solver._outright.estimate(measurements), False
+        solver = forced('exhaustive', model)._started()
+        measurements = solver.means.measurements(y, counts, 1e-3 * (seed % 2))
+        short, solver._small_rig = solver._small_rig.estimate(measurements), False
         if short:
             taken += 1
             np.testing.assert_equal(vars(short), vars(solver.estimate(measurements)))
