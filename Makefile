@@ -33,8 +33,10 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# All three run, and any that misses a limit makes the target fail.
 bench: install
-	$(BIN)/python benchmarks/solve.py; linear=$$?; $(BIN)/python benchmarks/ranges.py && exit $$linear
+	status=0; for case in solve.py ranges.py 'replay.py --only gnss'; do \
+		$(BIN)/python benchmarks/$$case || status=1; done; exit $$status
 
 oldest: $(OLDEST)/.installed
 	$(OLDEST)/bin/secest demo --duration 3

@@ -1,5 +1,8 @@
-"""Time `secest replay` on ten sensors, in three cases. Exits with 1 if a target is missed.
+"""Time `secest replay` in four cases. Exits with 1 if a target is missed.
 
+gnss:   an hour of three receivers on a car, in at most 7 times what rosbags takes to decode it.
+
+The other three use ten rangefinders:
 bags:   at least 20,000 messages a second, and no more memory for a bag ten times longer.
 motion: with max_acceleration, at least half the speed of a steady rig on the same recording.
 long:   a million rows sorted by sensor in under 500 MB, and in about ten times a tenth's time.
@@ -19,8 +22,9 @@ import numpy as np
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
-from secest_ros.config import parse_config
+from secest_ros.config import load_config, parse_config
 from secest_ros.messages import BagTypes
+from secest_ros.model.geodesy import LocalFrame
 from secest_ros.recordings import open_recording
 from secest_ros.replay import Replay
 
@@ -40,6 +44,44 @@ CONFIG = {
     'sensor_defaults': {'type': RANGE, 'noise_stddev': 0.02},
     'sensors': [f'range{index}' for index in range(SENSORS)],
 }
+
+FIX = 'sensor_msgs/msg/NavSatFix'
+CAR = Path(__file__).parent.parent / 'config' / 'moving_car.yaml'
+MOST_DECODE_RATIO = 7
+REPLAY = ['-m', 'secest_ros', 'replay']
+DECODE = """
+import pathlib, sys
+from rosbags.highlevel import AnyReader
+with AnyReader([pathlib.Path(sys.argv[1])]) as reader:
+    for connection, _, data in reader.messages():
+        reader.deserialize(data, connection.msgtype)
+"""
+
+
+def write_car_bag(path: Path, seconds: int) -> int:
+    """Record the receivers of the shipped car as it circles, and return the number of fixes."""
+    config = load_config(CAR)
+    frame, rng = LocalFrame(config.datum), np.random.default_rng(0)
+    store = get_typestore(Stores.ROS2_JAZZY)
+    fix = BagTypes(store).new(FIX, position_covariance_type=2)
+    fix.position_covariance[::4] = 0.02**2
+    with Writer(path, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
+        topics = [
+            writer.add_connection(f'/{s.topic}', FIX, typestore=store) for s in config.sensors
+        ]
+        for step in range(10 * seconds):
+            for index, topic in enumerate(topics):
+                # The receivers are not in step, and each fix takes 50 ms to arrive.
+                elapsed = step * 10**8 + index * 7 * 10**6
+                stamp = 1_700_000_000 * 10**9 + elapsed
+                angle = 2 * np.pi * elapsed / 40e9
+                place = 95.5 * np.array([np.sin(angle), 1 - np.cos(angle), 0.0])
+                fix.latitude, fix.longitude, fix.altitude = frame.to_geodetic(
+                    rng.normal(place, 0.02).tolist()
+                )
+                fix.header.stamp.sec, fix.header.stamp.nanosec = divmod(stamp, 10**9)
+                writer.write(topic, stamp + 5 * 10**7, store.serialize_cdr(fix, FIX))
+    return 10 * seconds * len(topics)
 
 
 def write_bag(path: Path, messages: int, storage: StoragePlugin) -> None:
@@ -79,18 +121,42 @@ class Cost(NamedTuple):
     megabytes: float
 
 
-def replay(folder: Path, recording: Path, readings: int) -> Cost:
-    """Run the command in a process of its own."""
-    (folder / 'rig.yaml').write_text(json.dumps(CONFIG))
-    command = [sys.executable, '-m', 'secest_ros', 'replay', folder / 'rig.yaml', recording]
+def run_python(arguments: list, expected: list[str]) -> Cost:
+    """Run Python in a process of its own, and stop unless it prints each expected text."""
     start = time.perf_counter()
-    with subprocess.Popen([*command, '--out', folder / 'out.csv'], stdout=subprocess.PIPE) as child:
-        summary = child.stdout.read().decode()
+    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE) as child:
+        printed = child.stdout.read().decode()
         _, status, usage = os.wait4(child.pid, 0)
     seconds = time.perf_counter() - start
-    if status or f'{readings:,} readings' not in summary:
-        sys.exit(f'the replay did not take all {readings:,} readings:\n{summary}')
+    if status or not all(text in printed for text in expected):
+        sys.exit(f'expected {expected}, but the command printed:\n{printed}')
     return Cost(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+
+
+def replay(folder: Path, recording: Path, readings: int) -> Cost:
+    """Replay a recording of the rangefinders to a CSV file."""
+    (rig := folder / 'rig.yaml').write_text(json.dumps(CONFIG))
+    command = [*REPLAY, rig, recording, '--out', folder / 'out.csv']
+    return run_python(command, [f'{readings:,} readings'])
+
+
+def gnss(folder: Path, _: int) -> bool:
+    """Compare the processor times of replaying an hour's bag and of only decoding it."""
+    out = ['--out', folder / 'out.csv']
+    # This run is not timed: it may have to compile the estimator.
+    write_car_bag(folder / 'second', 1)
+    run_python([*REPLAY, CAR, folder / 'second', *out], [])
+    fixes = write_car_bag(bag := folder / 'hour', 3600)
+    whole = [f'{fixes:,} readings', 'ok 100.0%']
+    rounds = [
+        (run_python(['-c', DECODE, bag], []), run_python([*REPLAY, CAR, bag, *out], whole))
+        for _ in range(3)
+    ]
+    decoding, replaying = np.min([[cost.cpu_seconds for cost in each] for each in rounds], axis=0)
+    print(f'{"fixes":>11}{"decode s":>10}{"replay s":>10}{"ratio":>7}{"limit":>7}')
+    ratio = replaying / decoding
+    print(f'{fixes:>11,}{decoding:>10.2f}{replaying:>10.2f}{ratio:>7.1f}{MOST_DECODE_RATIO:>7}')
+    return ratio <= MOST_DECODE_RATIO
 
 
 def bags(folder: Path, short: int) -> bool:
@@ -156,7 +222,7 @@ def long(folder: Path, short: int) -> bool:
 
 
 def main() -> int:
-    cases = {case.__name__: case for case in (bags, long, motion)}
+    cases = {case.__name__: case for case in (gnss, bags, long, motion)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

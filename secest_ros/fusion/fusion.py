@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable
+from itertools import compress
 from math import inf, nan
+from operator import not_
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -72,6 +74,7 @@ class Fusion:
 
         self.estimator = config.estimator(time_limit)
         self._config = config
+        self._names = [sensor.name for sensor in config.sensors]
         self._log = WarningLog()
         self._tracks = [SensorBuffer(config, sensor, self._log) for sensor in config.sensors]
         self._watch = Watch(config, config.watch, self._log) if config.watch else None
@@ -122,8 +125,8 @@ class Fusion:
         except Exception as error:  # Each solver has errors of its own; none may end the run.
             failure = import_failure(error) or f'{type(error).__name__}: {error}'
             estimate = self._no_guarantee()
-        suspects = tuple(self._tracks[index].name for index in estimate.suspects)
-        absent = tuple(self._tracks[index].name for index in np.flatnonzero(snapshot.counts == 0))
+        suspects = tuple(map(self._names.__getitem__, estimate.suspects))
+        absent = tuple(compress(self._names, map(not_, snapshot.counts.tolist())))
         tick = Tick(snapshot.time, estimate, suspects, absent, snapshot, failure)
         if not (config.watch or config.alert_limit):
             return tick

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from functools import reduce
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from secest_ros.config import catalog
@@ -51,7 +52,7 @@ class Covariances:
                 if field and field.type.startswith('float') and index < _size(field):
                     source = sources.setdefault(where, _Source(tuple(parents), name, field, []))
                     source.places.append((row, index))
-        self._sources = [(source, _size(source.field)) for source in sources.values()]
+        self._sources = [(each, _size(each.field), attrgetter(at)) for at, each in sources.items()]
 
     def read(self, message: Any) -> tuple[float, ...] | None:
         """Return a variance per row, 0 where none is claimed, or None if none is at all.
@@ -60,9 +61,8 @@ class Covariances:
         its row's correlations. By Gershgorin's theorem that covers the whole matrix.
         """
         variances = [0.0] * self._rows
-        for (parents, name, field, places), size in self._sources:
-            stored = getattr(reduce(getattr, parents, message), name)
-            matrix = stored.tolist() if field.is_array else [float(stored)]
+        for (_, _, field, places), size, get in self._sources:
+            matrix = get(message).tolist() if field.is_array else [float(get(message))]
             for row, index in places:
                 own = matrix[index * (size + 1)]
                 if not own > 0:
@@ -77,7 +77,7 @@ class Covariances:
 
     def write(self, message: Any, variances: Sequence[float]) -> None:
         """Make the message claim these variances, as far as it has fields for them."""
-        for (parents, name, field, places), size in self._sources:
+        for (parents, name, field, places), size, _ in self._sources:
             owner = reduce(getattr, parents, message)
             matrix = getattr(owner, name).tolist() if field.is_array else [0.0]
             for row, index in places:

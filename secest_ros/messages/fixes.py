@@ -32,14 +32,14 @@ class FixFields:
 
     def read(self, fix: Any) -> tuple[float, ...] | str:
         """Return a number per field, NaN where the fix has none, or why it cannot be placed."""
-        east, north, up = self._local(fix)
-        if math.isfinite(east) and not self._frame.covers(fix.latitude, fix.longitude):
+        local = self._local(fix)
+        if math.isfinite(local[0]) and not self._frame.covers(fix.latitude, fix.longitude):
             return TOO_FAR
-        if math.isfinite(east) and not math.isfinite(fix.altitude):
-            up = math.nan
+        if not math.isfinite(fix.altitude) and math.isfinite(local[0]):
+            local = local[0], local[1], math.nan
             if self._frame.lean(fix.latitude, fix.longitude) > self._most_lean:
                 return NO_ALTITUDE
-        return tuple([(east, north, up)[axis] for axis in self._axes])
+        return tuple(map(local.__getitem__, self._axes))
 
     def write(self, fix: Any, values: Sequence[float]) -> None:
         """Move the fix along these fields only."""

@@ -17,6 +17,8 @@ _FARTHEST = 1e9
 _EXACT_ALTITUDE = 1e5
 # The ellipsoid's least radius of curvature, b²/a.
 _CURVATURE_RADIUS = 6_335_439.0
+# Degrees from the datum, which is about 5,500 km on the map and so within REACH.
+_SURELY_COVERED = 60.0
 _NOWHERE = (math.nan, math.nan, math.nan)
 
 
@@ -29,6 +31,7 @@ class LocalFrame:
         self.datum = datum
         self._map = pymap3d
         self._ellipsoid = pymap3d.Ellipsoid.from_name('wgs84')
+        self._radii = float(self._ellipsoid.semimajor_axis), float(self._ellipsoid.semiminor_axis)
         # Converting the datum once makes each fix three times cheaper than geodetic2enu does.
         self._origin = self._ecef(*datum)
         self._axes = _axes(datum[0], datum[1])
@@ -96,9 +99,8 @@ class LocalFrame:
         return self._along_axes(_axes(latitude, longitude)[2])
 
     def _along_axes(self, vector: Triple) -> Triple:
-        x, y, z = vector
-        east, north, up = (u * x + v * y + w * z for u, v, w in self._axes)
-        return east, north, up
+        (x, y, z), ((ex, ey, ez), (nx, ny, nz), (ux, uy, uz)) = vector, self._axes
+        return ex * x + ey * y + ez * z, nx * x + ny * y + nz * z, ux * x + uy * y + uz * z
 
     def _place(self, east: float, north: float, up: float) -> Triple:
         latitude, longitude, altitude = self._map.enu2geodetic(
@@ -107,8 +109,15 @@ class LocalFrame:
         return float(latitude), float(longitude), float(altitude)
 
     def _ecef(self, latitude: float, longitude: float, altitude: float) -> Triple:
-        x, y, z = self._map.geodetic2ecef(latitude, longitude, altitude, self._ellipsoid)
-        return float(x), float(y), float(z)
+        """Return Earth-centred coordinates. pymap3d takes five times as long for one place."""
+        if math.isinf(latitude) or math.isinf(longitude):
+            return _NOWHERE
+        (a, b), phi, lam = self._radii, math.radians(latitude), math.radians(longitude)
+        sin_phi, cos_phi = math.sin(phi), math.cos(phi)
+        # The radius of curvature across the meridian. This abs is C's hypot, and rounds as NumPy's.
+        normal = a * a / abs(complex(a * cos_phi, b * sin_phi))
+        from_axis, z = (normal + altitude) * cos_phi, (normal * (b / a) ** 2 + altitude) * sin_phi
+        return from_axis * math.cos(lam), from_axis * math.sin(lam), z
 
 
 class MapFrame(LocalFrame):
@@ -127,8 +136,9 @@ class MapFrame(LocalFrame):
         return latitude, longitude, altitude + sum(local[2:])
 
     def covers(self, latitude: float, longitude: float) -> bool:
-        if (upright := self._vertical(latitude, longitude)[2]) > 0.5:
+        if abs(latitude - self.datum[0]) + abs(longitude - self.datum[1]) < _SURELY_COVERED:
             return True
+        upright = self._vertical(latitude, longitude)[2]
         return upright > 0 and math.hypot(*self.to_local(latitude, longitude, 0.0)[:2]) <= REACH
 
     def error_bounds(

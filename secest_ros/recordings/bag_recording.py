@@ -129,7 +129,8 @@ class BagRecording(Recording):
             if len(frames) < _LISTED_FRAMES:
                 frames[f"'{message.header.frame_id[:FRAME_ID_LENGTH]}'"] = None
         else:
-            self._addressed.update(item.sensor for item in items)
+            for item in items:
+                self._addressed.add(item.sensor)
         return items
 
     def _codec_for(self, channel: Channel, store: Typestore) -> TopicCodec:

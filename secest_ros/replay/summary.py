@@ -38,9 +38,11 @@ class Summary:
     def add(self, tick: Tick) -> None:
         """Count one tick."""
         self._statuses[tick.estimate.status.value] += 1
-        self._suspects.update(tick.suspects)
-        self._absent.update(tick.absent)
-        self._attacked.update(self._replay.liars(tick.time))
+        liars = self._replay.liars(tick.time)
+        if tick.suspects or tick.absent or liars:
+            self._suspects.update(tick.suspects)
+            self._absent.update(tick.absent)
+            self._attacked.update(liars)
         if self._time is not None:
             self._elapsed += max(0, tick.time - self._time)
         self._time = tick.time

@@ -3,13 +3,17 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 from secest_ros.config import Config
 from secest_ros.fusion import ClockWatch, Fusion, Tick, format_seconds
 from secest_ros.messages import tick_hints
 from secest_ros.reading import Reading, Rejection
 from secest_ros.recordings import Recording
+from secest_ros.recordings.recording import Event
 
+_READ_AHEAD = 512
+"""Events. With fewer the replay is slower, and with more it is no faster."""
 _HINT_STRIDE = 10
 # Another reference for heights lasts, and a stray fix does not.
 _LASTING_SHARE = 0.1
@@ -65,7 +69,7 @@ class Replay:
 
     def __iter__(self) -> Iterator[Tick]:
         fusion, attacker, clock = self.fusion, self._attacker, ClockWatch()
-        for event in self._recording.events():
+        for event in _read_ahead(self._recording.events()):
             time = event if isinstance(event, int) else event.time
             if clock.jumped_back(time):
                 self._start_again(time)
@@ -94,6 +98,20 @@ class Replay:
         self.fusion.reset()
         if self._attacker:
             self._attacker.restart()
+
+
+def _read_ahead(events: Iterator[Event]) -> Iterator[Event]:
+    """Read in batches, so that decoding and estimating each stay in the processor's caches."""
+    while True:
+        batch: list[Event] = []
+        try:
+            batch.extend(islice(events, _READ_AHEAD))
+        except Exception:
+            yield from batch  # The ticks before a fault in the recording are not lost.
+            raise
+        if not batch:
+            return
+        yield from batch
 
 
 def _at_real_rate(recording: Recording) -> Config:

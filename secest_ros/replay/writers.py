@@ -22,6 +22,9 @@ from secest_ros.text import csv_text
 
 Sink = Callable[[Tick], None]
 
+_ROWS_AT_ONCE = 128
+"""Formatting many rows together keeps that code in the processor's caches."""
+
 
 @contextmanager
 def csv_writer(path: Path, config: Config, truth: Truth | None = None) -> Iterator[Sink]:
@@ -35,15 +38,18 @@ def csv_writer(path: Path, config: Config, truth: Truth | None = None) -> Iterat
             file = stack.enter_context(draft.open('w', encoding='utf-8', newline=''))
         writer = csv.writer(file, lineterminator='\n')
         writer.writerow(_header(config, truth is not None))
+        pending: list[list[object]] = []
 
         def write(tick: Tick) -> None:
-            estimate = tick.estimate
-            numbers = [*estimate.center.tolist(), float(estimate.radius), float(estimate.risk)]
-            suspects = csv_text(' '.join(tick.suspects))
-            row = [format_seconds(tick.time), *numbers, estimate.status.value, suspects]
-            writer.writerow(row + _later_cells(config, tick, truth))
+            pending.append(_row(config, tick, truth))
+            if len(pending) == _ROWS_AT_ONCE:
+                writer.writerows(pending)
+                pending.clear()
 
-        yield write
+        try:
+            yield write
+        finally:
+            writer.writerows(pending)
 
 
 def _header(config: Config, scored: bool) -> list[str]:
@@ -62,9 +68,11 @@ def _header(config: Config, scored: bool) -> list[str]:
     return [csv_text(name) for name in ('t', *columns, *results, *later)]
 
 
-def _later_cells(config: Config, tick: Tick, truth: Truth | None) -> list[object]:
-    cells: list[object] = []
+def _row(config: Config, tick: Tick, truth: Truth | None) -> list[object]:
     estimate = tick.estimate
+    numbers = [*estimate.center.tolist(), float(estimate.radius), float(estimate.risk)]
+    suspects = csv_text(' '.join(tick.suspects)) if tick.suspects else ''
+    cells = [format_seconds(tick.time), *numbers, estimate.status.value, suspects]
     if estimate.low is not None and estimate.high is not None:
         cells += np.column_stack([estimate.low, estimate.high]).ravel().tolist()
     elif config.intervals:
