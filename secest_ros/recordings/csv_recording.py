@@ -23,9 +23,8 @@ from secest_ros.recordings.place_columns import PlaceColumns
 from secest_ros.recordings.recording import Event, Recording
 from secest_ros.recordings.stamp_columns import find_stamps, read_stamp
 from secest_ros.recordings.table import Table
-from secest_ros.recordings.table.gathered import not_a_number
 from secest_ros.recordings.table.header import MissingColumnError
-from secest_ros.recordings.table.numbers import is_missing
+from secest_ros.recordings.table.numbers import is_missing, not_a_number
 from secest_ros.text import listing, printable
 
 
