@@ -6,7 +6,7 @@ from secest_ros import SecestError
 from secest_ros.config import parse_config
 from secest_ros.reading import SECOND, Reading, Rejection
 from secest_ros.recordings import open_recording
-from secest_ros.recordings.table.sheet import LONGEST_LINE
+from secest_ros.recordings.table.csv_file import LONGEST_LINE
 from support.csv_fuzz import CLEAN, CONFIG, fuzz
 
 T = 1_700_000_000 * SECOND

@@ -35,7 +35,12 @@ ZONES = {
 
 _DAY = 86_400
 _EPOCH = date(1970, 1, 1)
-_LONGEST = 80
+# Characters, from 0:00 to a date with its weekday and zone spelt out.
+_SHORTEST, _LONGEST = 4, 80
+# Rows run on through midnight if they pause for less. Daily rows are a whole day apart.
+_LONGEST_NIGHT = 0.75 * _DAY
+# Two-digit years from this one on are 19xx, since ROS time begins in 1970.
+_PIVOT_YEAR = 70
 # For dates without a year. A leap year has a place for every day.
 _SOME_YEAR = 1972
 _ORDERS = ('dmy', 'mdy', 'ymd')
@@ -79,7 +84,7 @@ _MONTH = re.compile(
 )
 
 
-class Moment(NamedTuple):
+class DateTimeCell(NamedTuple):
     """A cell that holds a date, a time of day, or both."""
 
     date: str
@@ -100,10 +105,10 @@ class Moment(NamedTuple):
         return (hour * 60 + minute) * 60 + second
 
 
-def split_moment(cell: str) -> Moment | None:
-    """Return the cell's date and time of day, if it is shaped like either."""
+def split_date_time(cell: str) -> DateTimeCell | None:
+    """Return the date and the time of day in `cell`, or None if it is shaped like neither."""
     text = _REDUNDANT.sub('', tidy(cell))
-    if not 3 < len(text) <= _LONGEST:
+    if not _SHORTEST <= len(text) <= _LONGEST:
         return None
     clock = _MOMENT.fullmatch(text) if ':' in text else None
     if not clock:
@@ -112,18 +117,18 @@ def split_moment(cell: str) -> Moment | None:
         clock = _MOMENT.fullmatch(text) if ':' in text else None
     if not clock:
         whole = _NUMERIC.fullmatch(text) or (_MONTH.search(text) and _has_year(text))
-        return Moment(text, None) if whole and _is_date(text) else None
+        return DateTimeCell(text, None) if whole and _is_date(text) else None
     day = f'{clock["before"]} {clock["after"]}'.strip() if clock['after'] else clock['before']
-    return Moment(day, clock) if not day or _is_date(day) else None
+    return DateTimeCell(day, clock) if not day or _is_date(day) else None
 
 
-def is_moment(cell: str) -> bool:
-    """Return whether the cell is shaped like a date or a time of day."""
-    return split_moment(cell) is not None
+def is_date_or_time(cell: str) -> bool:
+    """Return whether `cell` is shaped like a date, a time of day, or both."""
+    return split_date_time(cell) is not None
 
 
 def zone_in(name: str) -> tzinfo | None:
-    """Return the zone in a column's name, as in `Time, GMT+01:00` or `time (Europe/Berlin)`."""
+    """Return the zone in a column's `name`, as in "Time, GMT+01:00" or "time (Europe/Berlin)"."""
     if place := re.search(r'[A-Z][a-z]+(/[A-Z][A-Za-z_-]+){1,2}', name):
         from dateutil import tz  # type: ignore[import-untyped]
 
@@ -135,13 +140,19 @@ def zone_in(name: str) -> tzinfo | None:
     return timezone(timedelta(seconds=offset)) if 0 < abs(offset) < _DAY else None
 
 
-class Calendar:
-    """How one column writes its dates. `every` gives all its cells, if the first leave a doubt."""
+class DateStyle:
+    """How one column writes its dates. `warning` says what was assumed, if anything.
+
+    Args:
+        label: The column's name and unit, which may state a zone or the order of day and month.
+        first: The column's first cells.
+        every: Returns all its cells. It is called only if the first leave the order open.
+    """
 
     def __init__(
-        self, label: str, first: Iterable[Moment], every: Callable[[], Iterable[Moment]]
+        self, label: str, first: Iterable[DateTimeCell], every: Callable[[], Iterable[DateTimeCell]]
     ) -> None:
-        self.doubt = ''
+        self.warning = ''
         self._zone = zone_in(label)
         spans = _spans(first)
         self._orders = _stated_order(label) or _possible_orders(spans)
@@ -149,11 +160,13 @@ class Calendar:
             spans = _spans(every())
             self._orders = self._settle(spans, _possible_orders(spans))
         if yearless := next((text for text in spans if not _has_year(text)), None):
-            self.doubt = f"dates such as '{yearless}' have no year, and are read as in {_SOME_YEAR}"
+            self.warning = (
+                f"dates such as '{yearless}' have no year, and are read as in {_SOME_YEAR}"
+            )
 
-    def seconds(self, moment: Moment) -> int | None:
-        """Return the whole seconds since 1970, or None if there is no such moment."""
-        days = _readings(moment.date) if moment.date else dict.fromkeys(_ORDERS, 0)
+    def seconds(self, moment: DateTimeCell) -> int | None:
+        """Return the whole seconds from 1970 to `moment`, or None if no calendar has it."""
+        days = _days_by_order(moment.date) if moment.date else dict.fromkeys(_ORDERS, 0)
         if len(self._orders) > 1 and len({days.get(order) for order in self._orders}) > 1:
             raise SecestError(
                 f"'{moment.date}' does not show which is the day, the month and the year; "
@@ -172,18 +185,20 @@ class Calendar:
 
     def _settle(self, spans: dict[str, tuple[int, int]], orders: list[str]) -> list[str]:
         """Prefer the one order in which the rows run on through some midnight."""
-        if all(_readings(text).get('dmy') == _readings(text).get('mdy') for text in spans):
+        if all(
+            _days_by_order(text).get('dmy') == _days_by_order(text).get('mdy') for text in spans
+        ):
             orders = [order for order in orders if order != 'mdy']
         gaps = {order: _gaps(spans, order) for order in orders}
-        running = [order for order in orders if min(gaps[order], default=_DAY) < 0.75 * _DAY]
+        running = [order for order in orders if min(gaps[order], default=_DAY) < _LONGEST_NIGHT]
         if len(running) == 1:
             return running
         if len(orders) == 1 or {'dmy', 'mdy'} <= set(orders):
             return orders
         order = min(orders, key=lambda order: sum(gaps[order]))
-        text = next(text for text in spans if order in _readings(text))
-        self.doubt = (
-            f"'{text}' is read as {_EPOCH + timedelta(_readings(text)[order])}; "
+        text = next(text for text in spans if order in _days_by_order(text))
+        self.warning = (
+            f"'{text}' is read as {_EPOCH + timedelta(_days_by_order(text)[order])}; "
             "if that is wrong, name the column as in 'time [yy/mm/dd]'"
         )
         return [order]
@@ -201,11 +216,11 @@ def _has_year(text: str) -> bool:
 
 
 def _is_date(text: str) -> bool:
-    return bool(_readings(text) or _NUMERIC.fullmatch(text))
+    return bool(_days_by_order(text) or _NUMERIC.fullmatch(text))
 
 
 @lru_cache(4096)
-def _readings(text: str) -> dict[str, int]:
+def _days_by_order(text: str) -> dict[str, int]:
     """Return the days since 1970 that the text means, by each order in which it is a date."""
     found = _NUMERIC.fullmatch(text) or _COMPACT.fullmatch(text)
     days = {}
@@ -247,7 +262,7 @@ def _named_date(text: str, order: str) -> date:
 
 
 def _century(year: int) -> int:
-    return year + (1900 if year >= 70 else 2000)
+    return year + (1900 if year >= _PIVOT_YEAR else 2000)
 
 
 def _stated_order(label: str) -> list[str]:
@@ -256,7 +271,7 @@ def _stated_order(label: str) -> list[str]:
     return [order] if order in _ORDERS else []
 
 
-def _spans(moments: Iterable[Moment]) -> dict[str, tuple[int, int]]:
+def _spans(moments: Iterable[DateTimeCell]) -> dict[str, tuple[int, int]]:
     """Return each date's earliest and latest time of day."""
     spans: dict[str, tuple[int, int]] = {}
     for moment in moments:
@@ -268,17 +283,17 @@ def _spans(moments: Iterable[Moment]) -> dict[str, tuple[int, int]]:
 
 def _possible_orders(spans: dict[str, tuple[int, int]]) -> list[str]:
     """Return the orders that fit the most dates, or one if the order does not matter."""
-    days = {order: [_readings(text).get(order) for text in spans] for order in _ORDERS}
+    days = {order: [_days_by_order(text).get(order) for text in spans] for order in _ORDERS}
     fewest = min(each.count(None) for each in days.values())
     orders = [order for order in _ORDERS if days[order].count(None) == fewest]
     if 'dmy' in orders and all('.' in text for text in spans):
         return ['dmy']
     alike = all(days[order] == days[orders[0]] for order in orders)
     # Later rows may tell apart the day and the month of 01/01/2024.
-    return orders[:1] if alike and not any(map(_is_open, spans)) else orders
+    return orders[:1] if alike and not any(map(_is_ambiguous, spans)) else orders
 
 
-def _is_open(text: str) -> bool:
+def _is_ambiguous(text: str) -> bool:
     found = _NUMERIC.fullmatch(text)
     return bool(found and len(found[1]) < 4)
 
@@ -287,6 +302,6 @@ def _gaps(spans: dict[str, tuple[int, int]], order: str) -> list[int]:
     days = sorted(
         (day * _DAY + low, day * _DAY + high)
         for text, (low, high) in spans.items()
-        if (day := _readings(text).get(order)) is not None
+        if (day := _days_by_order(text).get(order)) is not None
     )
     return [later[0] - earlier[1] for earlier, later in pairwise(days)]

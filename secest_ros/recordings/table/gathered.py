@@ -3,19 +3,22 @@
 from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
 from secest_ros.errors import SecestError
-from secest_ros.recordings.table.labels import STAMP, Labels, cell_label, names_a_value
+from secest_ros.recordings.table.csv_file import CsvFile, Warn
+from secest_ros.recordings.table.labels import STAMP, ColumnRoles, cell_label, names_a_value
 from secest_ros.recordings.table.numbers import is_missing, not_a_number, tidy
-from secest_ros.recordings.table.sheet import Sheet, Warn
 from secest_ros.text import printable
 
 MOST_COLUMNS = 100_000
 
+# Rows between two updates of the progress.
 _BLOCK = 4096
+# A clock is set back a few times at most. More steps back mean a shuffled or reversed file.
+_MOST_RESTARTS, _ROWS_PER_RESTART = 10, 10
 # What a stored cell holds. Any other text than a missing reading's is no number.
 _EMPTY, _NUMBER, _TEXT = range(3)
 
@@ -48,10 +51,17 @@ class _Series:
     """The first few places at which its time steps back."""
 
 
-class Gathered:
-    """Holds 24 bytes a row and 9 a reading, since no order of rows can be relied on."""
+class MergedRows:
+    """The rows of several sensors in memory, since no order of rows can be relied on.
 
-    def __init__(self, warn: Warn) -> None:
+    It holds 24 bytes a row and 9 a reading. Call `add` for each file, then `finish`, then `rows`.
+    `path` is the file or folder that errors name, and `warn` takes the warnings.
+    """
+
+    def __init__(self, path: Path, warn: Warn) -> None:
+        self.place = printable(str(path), 1000)
+        self.unit_is_assumed = False
+        self._is_folder = path.is_dir()
         self.columns: list[Column] = []
         self.progress = 0.0
         self._warn = warn
@@ -59,46 +69,49 @@ class Gathered:
         self._times, self._owners, self._starts = array('q'), array('q'), array('q')
         self._values, self._kinds = array('d'), bytearray()
 
-    def add(self, sheet: Sheet, labels: Labels, prefix: str = '') -> None:
-        """Read a whole file. `prefix` comes before its sensors' names."""
-        key_columns = (*labels.sensor, *labels.field)
-        taken = {*sheet.time_columns, *labels.values}
-        stamps = [c for c, name in enumerate(sheet.names) if c not in taken and STAMP.search(name)]
-        labels = labels._replace(values=(*labels.values, *stamps))
+    def add(self, file: CsvFile, roles: ColumnRoles, prefix: str = '') -> None:
+        """Read a whole `file` by the `roles` of its columns. `prefix` starts its sensors' names."""
+        self.unit_is_assumed |= file.times.unit_is_assumed
+        key_columns = (*roles.sensor, *roles.field)
+        taken = {*file.time_columns, *roles.values}
+        stamps = [c for c, name in enumerate(file.names) if c not in taken and STAMP.search(name)]
+        roles = roles._replace(values=(*roles.values, *stamps))
         known: dict[tuple[str, ...], int] = {}
         by_name: dict[tuple[str, ...], int] = {}
         previous, interleaved = -1, False
-        with sheet.located():
-            for time, cells in sheet.rows():
+        with file.located():
+            for time, cells in file.rows():
                 key = tuple([cells[column] for column in key_columns])
                 if key not in known:
-                    if labels.sensor and is_missing(key[0]):
-                        self._warn('label', f'{sheet.place}: rows that name no sensor are left out')
+                    if roles.sensor and is_missing(key[0]):
+                        self._warn('label', f'{file.place}: rows that name no sensor are left out')
                         continue
-                    name = tuple(cell_label(sheet, c, cells[c]) for c in key_columns)
+                    name = tuple(cell_label(file, c, cells[c]) for c in key_columns)
                     if name not in by_name:
-                        by_name[name] = self._open(sheet, labels, (prefix, *name), cells)
+                        by_name[name] = self._open(file, roles, (prefix, *name), cells)
                     known[key] = by_name[name]
                 owner = known[key]
                 series = self._series[owner]
                 interleaved = interleaved or (owner != previous and series.rows > 0)
-                if sheet.times.period and self._times:
+                if file.times.period and self._times:
                     # Without a date, take the day that is nearest to the row before.
                     near = self._times[-1 if interleaved or series.rows else 0]
-                    half = sheet.times.period // 2
-                    time = near + (time - near + half) % sheet.times.period - half
-                if series.rows and time < series.last and len(series.restarts) < 10:
-                    series.restarts.append(sheet.place)
+                    half = file.times.period // 2
+                    time = near + (time - near + half) % file.times.period - half
+                if series.rows and time < series.last and len(series.restarts) < _MOST_RESTARTS:
+                    series.restarts.append(file.place)
                 previous, series.last = owner, time
                 series.rows += 1
                 self._times.append(time)
                 self._owners.append(owner)
                 self._starts.append(len(self._values))
-                for position, column in enumerate(labels.values, series.start):
-                    self._store(sheet, cells[column], self.columns[position])
+                for position, column in enumerate(roles.values, series.start):
+                    self._store(file, cells[column], self.columns[position])
 
     def finish(self) -> int:
         """Sort the rows, and return the usual nanoseconds from one time to the next."""
+        if not self.columns:
+            raise SecestError(f'{self.place}: no row holds a time and a reading')
         times = np.frombuffer(self._times, np.int64)
         self._order = np.argsort(times, kind='stable')
         spellings: dict[str, str] = {}
@@ -107,28 +120,25 @@ class Gathered:
             if other != series.label:
                 pair = f"'{printable(other)}' and '{printable(series.label)}'"
                 self._warn('alike', f'{pair} are read as two sensors; if they are one, rename one')
-            # Many steps back are a shuffled or reversed file; a few, a clock that was set back.
-            if 0 < len(series.restarts) < min(10, series.rows / 10):
+            if 0 < len(series.restarts) < min(_MOST_RESTARTS, series.rows / _ROWS_PER_RESTART):
                 self._warn(
                     'restart',
                     f'{series.restarts[0]}: the time of {printable(series.label)} steps back, and '
                     'the rows are sorted; if the clock was set back there, split the file',
                 )
+        if self._is_folder:
+            self._refuse_consecutive_files()
         steps = np.diff(times[self._order])
         return int(np.median(steps[steps != 0])) if steps.any() else 0
 
-    def refuse_succession(self) -> None:
-        """Raise if no two sensors ran at one time, as when each file holds one day."""
-        times, owners = np.frombuffer(self._times, np.int64), np.frombuffer(self._owners, np.int64)
-        owners, rows = owners[self._order], len(times)
-        turns = np.count_nonzero(np.diff(owners))
-        if 1 < len(self._series) == turns + 1 and rows > 2 * len(self._series):
-            first, second = next(pair for pair in pairwise(owners.tolist()) if pair[0] != pair[1])
-            raise SecestError(
-                f'{printable(self._series[first].label)} ends before '
-                f'{printable(self._series[second].label)} begins, so they are no sensors that '
-                'ran side by side; join the parts of one log into one file, or mend the clocks'
-            )
+    def numeric_columns(self) -> list[int]:
+        """Return the positions of the columns whose cells are mostly numbers."""
+        return [index for index, each in enumerate(self.columns) if each.numbers > each.texts]
+
+    def warn_of_text(self, columns: Sequence[int]) -> None:
+        """Warn of the first cell that is no number, in each of `columns` that has one."""
+        for text in filter(None, (self.columns[index].first_text for index in columns)):
+            self._warn('text', text)
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Yield each time's cells. A sensor's second reading of one time starts another row."""
@@ -158,30 +168,43 @@ class Gathered:
             yield now, row
         self.progress = 1.0
 
+    def _refuse_consecutive_files(self) -> None:
+        """Raise if no two sensors ran at one time, as when each file holds one day."""
+        owners = np.frombuffer(self._owners, np.int64)[self._order]
+        turns = np.flatnonzero(np.diff(owners))
+        if 1 < len(self._series) == len(turns) + 1 and len(owners) > 2 * len(self._series):
+            first, second = (printable(self._series[i].label) for i in owners[turns[0] :][:2])
+            raise SecestError(
+                f'{self.place}: {first} ends before {second} begins, so they are no sensors that '
+                'ran side by side; join the parts of one log into one file, or mend the clocks'
+            )
+
     def _cell(self, index: int) -> str:
         kind = self._kinds[index]
         return repr(self._values[index]) if kind == _NUMBER else 'text' * (kind == _TEXT)
 
-    def _open(self, sheet: Sheet, labels: Labels, name: Sequence[str], cells: list[str]) -> int:
+    def _open(
+        self, file: CsvFile, roles: ColumnRoles, name: Sequence[str], cells: list[str]
+    ) -> int:
         if len(self.columns) >= MOST_COLUMNS:
             raise SecestError(f'the rows name more than the limit of {MOST_COLUMNS:,} quantities')
-        split = 1 + len(labels.sensor)
+        split = 1 + len(roles.sensor)
         sensor, quantity = _joined(name[:split]), _joined(name[split:])
-        self._series.append(_Series(_joined(name), len(self.columns), len(labels.values)))
-        plain = [column for column in labels.values if names_a_value(sheet.names[column])]
-        read = [column for column in labels.values if not STAMP.search(sheet.names[column])]
+        self._series.append(_Series(_joined(name), len(self.columns), len(roles.values)))
+        plain = [column for column in roles.values if names_a_value(file.names[column])]
+        read = [column for column in roles.values if not STAMP.search(file.names[column])]
         main = plain if len(plain) == 1 else read[: len(read) == 1]
-        for column in labels.values:
-            own = _joined([quantity, '' if column in main else sheet.names[column]])
-            unit = sheet.units[column] or _bracketed(sheet.names[column])
-            if labels.unit is not None and (column in main or not main):
-                unit = tidy(cells[labels.unit])
-            part = sensor, own or sheet.names[column]
+        for column in roles.values:
+            own = _joined([quantity, '' if column in main else file.names[column]])
+            unit = file.units[column] or _bracketed(file.names[column])
+            if roles.unit is not None and (column in main or not main):
+                unit = tidy(cells[roles.unit])
+            part = sensor, own or file.names[column]
             self.columns.append(Column(_joined([sensor, own]), part, unit))
         return len(self._series) - 1
 
-    def _store(self, sheet: Sheet, cell: str, column: Column) -> None:
-        value = sheet.numbers.value(cell) if cell else None
+    def _store(self, file: CsvFile, cell: str, column: Column) -> None:
+        value = file.numbers.value(cell) if cell else None
         self._values.append(value if value is not None else 0.0)
         if value is not None:
             column.numbers += 1
@@ -190,7 +213,7 @@ class Gathered:
             self._kinds.append(_EMPTY)
         else:
             column.texts += 1
-            column.first_text = column.first_text or not_a_number(sheet.place, cell)
+            column.first_text = column.first_text or not_a_number(file.place, cell)
             self._kinds.append(_TEXT)
 
 

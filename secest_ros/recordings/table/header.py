@@ -8,12 +8,16 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from secest_ros.errors import SecestError
-from secest_ros.recordings.table.dates import is_moment
+from secest_ros.recordings.table.dates import is_date_or_time
 from secest_ros.recordings.table.numbers import is_missing, is_number, tidy
 from secest_ros.recordings.table.times import time_rank
 from secest_ros.text import listing, printable
 
 _DELIMITERS = (',', ';', '\t', '|', ' ')
+# A true delimiter splits one of the next three lines as it splits the header.
+_DELIMITER_LINES = 4
+# Quoted names may hold line breaks, so a header may span this many lines.
+_QUOTED_LINES = 20
 _UNIT = re.compile(r'[(\[][^()\[\]]*[)\]]$')
 _UNIT_AFTER_COMMA = re.compile(r', ([^\s,]{1,8})(?: \(.*\))?$')
 
@@ -34,46 +38,49 @@ class Header(NamedTuple):
 
 
 def split_rows(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
-    """Split lines into cells. Columns that are lined up with spaces count a run as one."""
+    """Split `lines` into cells at `delimiter`. A run of spaces counts as one delimiter."""
     if delimiter == ' ':
         lines = (line.strip() for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
-def _exact(name: str) -> str:
-    return name
-
-
-def folded(name: str) -> str:
+def normalized_name(name: str) -> str:
+    """Return a column's `name` in lower case, with underscores between its words."""
     visible = ''.join(c for c in name if unicodedata.category(c) != 'Cf')
     return re.sub(r'[\s_-]+', '_', tidy(unicodedata.normalize('NFKC', visible)).casefold())
 
 
 def _without_unit(name: str) -> str:
-    return folded(_UNIT.sub('', name))
+    return normalized_name(_UNIT.sub('', name))
 
 
 def _bare(name: str) -> str:
     return _without_unit(_UNIT_AFTER_COMMA.sub('', name))
 
 
-_SPELLINGS: tuple[Callable[[str], str], ...] = (_exact, folded, _without_unit, _bare)
+_SPELLINGS: tuple[Callable[[str], str], ...] = (str, normalized_name, _without_unit, _bare)
 
 
 def unit_after_comma(name: str) -> str:
-    """Return the unit in a name such as `north, °C`, or ''."""
+    """Return the unit in a `name` such as "north, °C", or ''."""
     found = _UNIT_AFTER_COMMA.search(name)
     return found[1] if found and time_rank(name) is None else ''
 
 
 def find_header(lines: Sequence[str], wanted: Sequence[str]) -> Header:
-    """Return the line that names the most `wanted` columns, or else looks most like a header."""
+    """Return the header among `lines`, preferring a line that names most `wanted` columns.
+
+    Raises:
+        SecestError: The lines hold neither a header nor rows of numbers.
+    """
     keys = {_bare(name) for name in wanted}
     best, best_score = None, (0, False, 0, 0)
     for number, line in enumerate(lines):
-        for delimiter in _delimiters(lines[number : number + 4]):
-            names = _names(lines[number : number + 20], delimiter)
-            words = [name for name in names if name and not (is_number(name) or is_moment(name))]
+        for delimiter in _delimiters(lines[number : number + _DELIMITER_LINES]):
+            names = _names(lines[number : number + _QUOTED_LINES], delimiter)
+            words = [
+                name for name in names if name and not (is_number(name) or is_date_or_time(name))
+            ]
             if not words:
                 continue
             timed = any(time_rank(name) is not None for name in words)
@@ -131,7 +138,7 @@ def _kind(cell: str) -> str:
         return ''
     if is_number(cell) or cell.casefold() in ('nan', 'inf', '-inf'):
         return 'number'
-    return 'moment' if is_moment(cell) else 'text'
+    return 'moment' if is_date_or_time(cell) else 'text'
 
 
 def _starts_rows(lines: Sequence[str], delimiter: str) -> bool:
@@ -175,11 +182,16 @@ def _fits(header: Header, cells: Sequence[str], delimiter: str) -> bool:
 
 def _is_data(line: str, delimiter: str) -> bool:
     cells = [cell for cell in line.split(delimiter) if cell.strip()]
-    return len(cells) > 1 and all(is_number(cell) or is_moment(cell) for cell in cells)
+    return len(cells) > 1 and all(is_number(cell) or is_date_or_time(cell) for cell in cells)
 
 
 def find_columns(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
-    """Return the position of each wanted column, taking the closest spelling there is."""
+    """Return the position in `names` of each `wanted` column, by the closest spelling there is.
+
+    Raises:
+        MissingColumnError: A wanted name matches no column.
+        SecestError: A name matches two columns, or two names match one column.
+    """
     tables: list[dict[str, list[int]]] = [{} for _ in _SPELLINGS]
     for table, spell in zip(tables, _SPELLINGS, strict=True):
         for position, name in enumerate(names):

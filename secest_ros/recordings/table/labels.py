@@ -6,9 +6,10 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from secest_ros.recordings.table.dates import is_moment
+from secest_ros.errors import SecestError
+from secest_ros.recordings.table.csv_file import CsvFile, Row
+from secest_ros.recordings.table.dates import is_date_or_time
 from secest_ros.recordings.table.numbers import is_missing, is_number, tidy
-from secest_ros.recordings.table.sheet import Row, Sheet
 from secest_ros.recordings.table.times import mentions_time, time_rank, words_of
 
 STAMP = re.compile(r'header[/._]stamp(?:[/._](?P<part>secs?|nsecs?|nanosec))?$', re.IGNORECASE)
@@ -31,10 +32,20 @@ _UNSEEN = re.compile(r'\x1b\[[\d;]*m|\ufffd+$|[\u200b\u200e\u200f\ufeff]')
 _T = re.compile(r'(t|time)[\W_]?\d*|t[_.]\w+|\w+[_.]t', re.IGNORECASE)
 # A packet counter called id also repeats, but only after it has filled a byte.
 _MOST_BARE_IDS = 127
+# Low, because one sensor's words, such as on and off, may outnumber the others' readings.
+_LEAST_NUMERIC_SHARE = 0.1
+# Nearly every row names its sensor, while a column of remarks has gaps.
+_LEAST_LABELLED_SHARE = 0.9
+# A column that names a field splits most rows of one time and sensor in two or more.
+_LEAST_SPLIT_FACTOR = 1.5
+# Sensors that take turns change the label on nearly every row. A status changes rarely.
+_LEAST_CHANGE_SHARE = 0.8
+# Sensors report at nearly every time. A counter that wraps has only some of its values at each.
+_LEAST_REPORT_SHARE = 0.8
 
 
-class Labels(NamedTuple):
-    """The parts that a file's columns play. A file of one sensor has no `sensor` columns."""
+class ColumnRoles(NamedTuple):
+    """The positions of a file's columns by role. A file of one sensor has no `sensor` columns."""
 
     sensor: tuple[int, ...]
     field: tuple[int, ...]
@@ -44,36 +55,38 @@ class Labels(NamedTuple):
 
 
 def names_a_value(name: str) -> bool:
-    """Return whether the column is called no more than `value`."""
+    """Return whether a column's `name` says no more than "value" or "reading"."""
     words = words_of(name)
     return len(words) == 1 and words[0] in _VALUE_WORDS
 
 
-def cell_label(sheet: Sheet, column: int, cell: str) -> str:
-    """Return the name that a cell gives to a sensor or field. A number takes its column's."""
+def cell_label(file: CsvFile, column: int, cell: str) -> str:
+    """Return the name that a `cell` gives to a sensor or field.
+
+    A bare number gets the name of its `column` in `file` before it, as in anchor_3.
+    """
     text = tidy(unicodedata.normalize('NFC', _UNSEEN.sub('', cell)))
     if whole := re.fullmatch(r'(\d+)(\.0*)?', text):
-        name = re.sub(r'(?i)(?<=\w\w)[\W_]*(id|no|nr|number|index)$', '', sheet.names[column])
+        name = re.sub(r'(?i)(?<=\w\w)[\W_]*(id|no|nr|number|index)$', '', file.names[column])
         return f'{name}_{whole[1]}'
     return text
 
 
-def value_columns(sheet: Sheet, rows: Sequence[Row], taken: Iterable[int] = ()) -> tuple[int, ...]:
-    """Return the columns that hold readings, where one row is one sensor's."""
-    excluded = {*taken, *sheet.time_columns}
+def value_columns(file: CsvFile, rows: Sequence[Row], taken: Iterable[int] = ()) -> tuple[int, ...]:
+    """Return the columns of `file` that hold readings in `rows`, except those that are `taken`."""
+    excluded = {*taken, *file.time_columns}
     return tuple(
         column
-        for column, name in enumerate(sheet.names)
+        for column, name in enumerate(file.names)
         if name and column not in excluded and not (mentions_time(name) or _is_id(name))
         if time_rank(name) is None
-        # One entity's words, such as on and off, may outnumber the others' readings.
-        if 10 * sum(is_number(cells[column]) for _, cells in rows)
-        > sum(not is_missing(cells[column]) for _, cells in rows)
+        if sum(is_number(cells[column]) for _, cells in rows)
+        > _LEAST_NUMERIC_SHARE * sum(not is_missing(cells[column]) for _, cells in rows)
     )
 
 
-def own_times(names: Sequence[str]) -> dict[int, tuple[int, ...]]:
-    """Return the columns after each time, if every series has its own, as in t1,a,t2,b."""
+def series_with_own_time(names: Sequence[str]) -> dict[int, tuple[int, ...]]:
+    """Map each time column to the columns after it, if `names` are like t1,a,t2,b; else {}."""
     starts = [i for i, name in enumerate(names) if mentions_time(name) or _T.fullmatch(name)]
     ends = [*starts[1:], max(i for i, name in enumerate(names) if name) + 1]
     widths = {end - start for start, end in zip(starts, ends, strict=False)}
@@ -84,30 +97,39 @@ def own_times(names: Sequence[str]) -> dict[int, tuple[int, ...]]:
     return {start: tuple(range(start + 1, end)) for start, end in zip(starts, ends, strict=True)}
 
 
-def may_be_long(sheet: Sheet) -> bool:
-    """Return whether the first rows have a column that could name a sensor."""
-    return bool(_candidates(sheet, sheet.sample))
+def find_roles(file: CsvFile) -> list[tuple[ColumnRoles, bool]]:
+    """Return the ways to read `file` by sensor, best first, and whether its rows confirm each."""
+    try:
+        file.find_time(())
+    except SecestError:
+        return []  # Reading it as a wide file gives the cause.
+    if not _candidates(file, file.sample):
+        return []
+    rows = file.spread_sample()
+    with file.located():
+        return _roles_in(file, rows)
 
 
-def find_labels(sheet: Sheet, rows: Sequence[Row]) -> list[tuple[Labels, bool]]:
-    """Return the ways to read `rows` by sensor, best first, and whether the rows bear each out."""
-    candidates = _candidates(sheet, rows)
+def _roles_in(file: CsvFile, rows: Sequence[Row]) -> list[tuple[ColumnRoles, bool]]:
+    candidates = _candidates(file, rows)
     cells = {column: [tidy(row[column]) for _, row in rows] for column in candidates}
     texts = [column for column in candidates if _is_text(cells[column])]
-    sheet.learn_styles(value_columns(sheet, rows, texts), rows)
-    times = sheet.times_of(rows)
-    unit = next((c for c, name in enumerate(sheet.names) if _is_unit(name)), None)
+    file.learn_styles(value_columns(file, rows, texts), rows)
+    times = file.times_of(rows)
+    unit = next((c for c, name in enumerate(file.names) if _is_unit(name)), None)
     ways = []
-    for first in sorted(candidates, key=lambda c: (_rank(sheet.names[c]), -len(set(cells[c])))):
+    for first in sorted(candidates, key=lambda c: (_rank(file.names[c]), -len(set(cells[c])))):
         key = [first]
         for column in candidates:
-            if _refines(sheet.names[column], cells[column], [cells[c] for c in key], times):
+            if _splits_sensors(file.names[column], cells[column], [cells[c] for c in key], times):
                 key.append(column)
-        fields = [c for c in key[1:] if _FIELD_WORDS.intersection(words_of(sheet.names[c]))]
-        values = value_columns(sheet, rows, [*key, *texts])
+        fields = [c for c in key[1:] if _FIELD_WORDS.intersection(words_of(file.names[c]))]
+        values = value_columns(file, rows, [*key, *texts])
         if values:
-            labels = Labels(tuple(c for c in key if c not in fields), tuple(fields), values, unit)
-            ways.append((labels, _is_borne_out(sheet, labels, cells[first], times)))
+            roles = ColumnRoles(
+                tuple(c for c in key if c not in fields), tuple(fields), values, unit
+            )
+            ways.append((roles, _is_confirmed(file, roles, cells[first], times)))
     return sorted(ways, key=lambda way: not way[1])
 
 
@@ -127,40 +149,44 @@ def _is_id(name: str) -> bool:
     return named and all(word in _SENSOR_WORDS or word in _NUMBER_WORDS for word in words)
 
 
+def _is_remark(name: str) -> bool:
+    return bool(_REMARK_WORDS.intersection(words_of(name)[-1:]))
+
+
 def _is_unit(name: str) -> bool:
     return words_of(name)[:1] in (['unit'], ['units'])
 
 
 def _is_text(cells: Sequence[str]) -> bool:
     distinct = set(cells)
-    return 2 * sum(is_number(cell) or is_moment(cell) for cell in distinct) < len(distinct)
+    return 2 * sum(is_number(cell) or is_date_or_time(cell) for cell in distinct) < len(distinct)
 
 
-def _candidates(sheet: Sheet, rows: Sequence[Row]) -> list[int]:
+def _candidates(file: CsvFile, rows: Sequence[Row]) -> list[int]:
     found = []
-    for column, name in enumerate(sheet.names):
-        if column in sheet.time_columns or names_a_value(name):
+    for column, name in enumerate(file.names):
+        if column in file.time_columns or names_a_value(name) or _is_remark(name):
             continue
         cells = [row[column] for _, row in rows if not is_missing(row[column])]
-        if len(cells) < 0.9 * len(rows) or _REMARK_WORDS.intersection(words_of(name)[-1:]):
+        if len(cells) < _LEAST_LABELLED_SHARE * len(rows):
             continue
-        numbered = (_is_id(name) or not sheet.header.is_written) and not any(
+        numbered = (_is_id(name) or not file.header.is_written) and not any(
             is_number(cell) and not re.fullmatch(r'\d+(\.0*|[eE]\d+)?', tidy(cell))
             for cell in set(cells)
         )
         if numbered or _is_text(cells):
             found.append(column)
-    return found or _unnamed_numbers(sheet, rows)
+    return found or _unnamed_numbers(file, rows)
 
 
-def _unnamed_numbers(sheet: Sheet, rows: Sequence[Row]) -> list[int]:
+def _unnamed_numbers(file: CsvFile, rows: Sequence[Row]) -> list[int]:
     """Return a column that may number the sensors under any name, beside one of readings."""
-    others = [c for c, name in enumerate(sheet.names) if name and c not in sheet.time_columns]
+    others = [c for c, name in enumerate(file.names) if name and c not in file.time_columns]
     whole = [c for c in others if all(row[c].strip().isdecimal() for _, row in rows)]
     return whole if len(others) == 2 and len(whole) == 1 else []
 
 
-def _refines(
+def _splits_sensors(
     name: str, cells: list[str], key: list[list[str]], times: Sequence[int | None]
 ) -> bool:
     """Return whether rows that `key` takes for one sensor's are told apart by these cells."""
@@ -171,11 +197,12 @@ def _refines(
     if _FIELD_WORDS & words or (_rank(name) < len(_SENSOR_WORDS) and words != {'id'}):
         return True
     before = len(set(zip(times, *key, strict=True)))
-    return _is_text(cells) and len(set(zip(times, cells, *key, strict=True))) >= 1.5 * before
+    after = len(set(zip(times, cells, *key, strict=True)))
+    return _is_text(cells) and after >= _LEAST_SPLIT_FACTOR * before
 
 
-def _is_borne_out(
-    sheet: Sheet, labels: Labels, cells: list[str], times: Sequence[int | None]
+def _is_confirmed(
+    file: CsvFile, roles: ColumnRoles, cells: list[str], times: Sequence[int | None]
 ) -> bool:
     """Return whether the cells name sensors that run side by side, and are no remark or count."""
     timed = [(time, cell) for time, cell in zip(times, cells, strict=True) if time is not None]
@@ -185,25 +212,24 @@ def _is_borne_out(
         spans[cell] = min(first, time), max(last, time)
     if not 1 < len(spans) <= len(timed) / 2:
         return False
-    name = sheet.names[labels.sensor[0]]
+    name = file.names[roles.sensor[0]]
     changes = [(a[0], b[0]) for a, b in pairwise(timed) if a[1] != b[1]]
     # Only a file of several sensors starts over, or stays at one time, as its label changes.
     restarts = 2 * sum(later <= earlier for earlier, later in changes) >= len(changes)
-    alternates = len(changes) > 0.8 * len(timed)
+    alternates = len(changes) > _LEAST_CHANGE_SHARE * len(timed)
     overlap = any(b[0] <= a[1] for a, b in pairwise(sorted(spans.values())))
     if _is_text(cells):
         named = _rank(name) < len(_SENSOR_WORDS)
-        return len(labels.values) == 1 or (overlap and (named or restarts or alternates))
+        return len(roles.values) == 1 or (overlap and (named or restarts or alternates))
     if not overlap:
         return False
-    if not sheet.header.is_written:
+    if not file.header.is_written:
         return restarts and len(set(timed)) == len(timed) and len(spans) <= _MOST_BARE_IDS
     if not _is_id(name):
-        # A counter that wraps has only some of its values at each time.
-        full = len(timed) >= 0.8 * len(spans) * len({time for time, _ in timed})
+        full = len(timed) >= _LEAST_REPORT_SHARE * len(spans) * len({time for time, _ in timed})
         return full and len(set(timed)) == len(timed)
     if words_of(name) == ['id']:
-        return len(spans) <= _MOST_BARE_IDS or len(labels.values) == 1
+        return len(spans) <= _MOST_BARE_IDS or len(roles.values) == 1
     # A column called sensor may hold one sensor's whole numbers, beside others that read alike.
-    beside = {tidy(row[column]) for _, row in sheet.sample for column in labels.values}
+    beside = {tidy(row[column]) for _, row in file.sample for column in roles.values}
     return restarts or name.lower().endswith(_NUMBER_WORDS) or len(beside - set(spans)) > len(spans)

@@ -24,11 +24,12 @@ _GROUPED = {
 }
 _WORDS = re.compile(r'[-+]?(?:nan|inf|infinity)', re.IGNORECASE | re.ASCII)
 _USUAL = re.compile(r'-?[0-9]{1,30}(?:\.[0-9]{1,30})?')  # Most cells need no more looking at.
+# Characters: more than the largest float takes in full.
 _LONGEST = 400
 
 
 def tidy(cell: str) -> str:
-    """Return a cell without the spaces and quoting that mean nothing."""
+    """Return `cell` without the spaces and quoting that mean nothing."""
     if _USUAL.fullmatch(cell):
         return cell
     text = cell.translate(_RESPELT).strip()
@@ -39,7 +40,7 @@ def tidy(cell: str) -> str:
 
 
 def is_missing(cell: str) -> bool:
-    """Return whether the cell says that there is no reading."""
+    """Return whether `cell` says that there is no reading, as an empty one or N/A does."""
     return tidy(cell).casefold() in _MISSING
 
 
@@ -56,12 +57,12 @@ def _marks(text: str) -> list[str]:
 
 
 def is_number(cell: str) -> bool:
-    """Return whether the cell is a finite number in some spelling."""
+    """Return whether `cell` is a finite number in some spelling."""
     return bool(_USUAL.fullmatch(cell) or _marks(tidy(cell)))
 
 
 class NumberStyle:
-    """How one file writes its numbers, judged from a sample of its cells."""
+    """How one file writes its numbers, judged from a sample of its `cells` and its `delimiter`."""
 
     def __init__(self, cells: Iterable[str], delimiter: str) -> None:
         texts = {tidy(cell) for cell in cells}
@@ -79,7 +80,7 @@ class NumberStyle:
         )
 
     def value(self, cell: str) -> float | None:
-        """Return the cell's number, or None if it holds none."""
+        """Return the number in `cell`, or None if it holds none. It raises as `plain` does."""
         if self._mark == '.' and '_' not in cell:
             try:
                 return float(cell)
@@ -89,7 +90,11 @@ class NumberStyle:
         return None if text is None else float(text)
 
     def plain(self, cell: str) -> str | None:
-        """Return the cell's number as Python spells it, or None if it holds none."""
+        """Return the number in `cell` as Python spells it, or None if it holds none.
+
+        Raises:
+            SecestError: The cell is like 1,234, and the file does not show what the mark means.
+        """
         text = tidy(cell)
         marks = _marks(text)
         if not marks:

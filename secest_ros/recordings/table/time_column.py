@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from secest_ros.errors import SecestError
-from secest_ros.recordings.table.dates import is_moment
-from secest_ros.recordings.table.header import folded
+from secest_ros.recordings.table.dates import is_date_or_time
+from secest_ros.recordings.table.header import normalized_name
 from secest_ros.recordings.table.numbers import NumberStyle
 from secest_ros.recordings.table.times import (
     is_date_name,
@@ -19,6 +19,10 @@ from secest_ros.text import listing, printable
 
 Rows = Sequence[Sequence[str]]
 
+# Steps forward for each step back. Parts of a second rise within it, unless rows are swapped.
+_FRACTION_RISES = 10
+# Likewise for a time. Rows that are sorted by sensor step back once for each sensor.
+_TIME_RISES = 3
 _CALENDAR_NAMES = (
     ('year', 'yr', 'yy', 'yyyy'),
     ('month', 'mon', 'mo'),
@@ -39,10 +43,16 @@ _FRACTION_DIGITS = {
 
 
 def find_time(names: Sequence[str], taken: Sequence[int], rows: Rows) -> list[int]:
-    """Return the time column, or those of its parts: a date and a clock, or a year and so on."""
+    """Return the time column, or those of its parts: a date and a clock, or a year and so on.
+
+    Args:
+        names: The header's names.
+        taken: The positions of columns that hold readings, and so are not the time.
+        rows: The cells of the first rows.
+    """
     free = sorted(set(range(len(names))) - set(taken))
     ranked = sorted((rank, i) for i in free if (rank := time_rank(names[i])) is not None)
-    dated = [i for i in free if rows and is_moment(rows[0][i])]
+    dated = [i for i in free if rows and is_date_or_time(rows[0][i])]
     calendar = _calendar_columns(names, free)
     if calendar and not dated and all(i in calendar for _, i in ranked):
         return calendar
@@ -66,15 +76,15 @@ def find_time(names: Sequence[str], taken: Sequence[int], rows: Rows) -> list[in
             f'The columns are {listing(filter(None, names), 50)}'
         )
     column = ranked[0][1] if ranked else dated[0]
-    if ranked[1:] and folded(names[ranked[1][1]]) == folded(names[column]):
+    if ranked[1:] and normalized_name(names[ranked[1][1]]) == normalized_name(names[column]):
         raise SecestError(f"two columns are named '{printable(names[column])}'")
     parts = _date_and_clock(rows, dated)
     return parts if parts and (column in parts or is_date_name(names[column])) else [column]
 
 
 def guess_time(rows: Rows) -> list[int]:
-    """Return the time's column, or columns, in a table without names."""
-    if dated := [column for column, cell in enumerate(rows[0]) if is_moment(cell)]:
+    """Return the time's column, or columns, from the first `rows` of a table without names."""
+    if dated := [column for column, cell in enumerate(rows[0]) if is_date_or_time(cell)]:
         return _date_and_clock(rows, dated) or dated[:1]
     rising = _rising(rows, range(len(rows[0])))
     if recent := [column for column, values in rising.items() if is_recent(values[0])]:
@@ -89,7 +99,7 @@ def guess_time(rows: Rows) -> list[int]:
 
 
 def joined_time(parts: Sequence[str]) -> str:
-    """Return as one text the cells of the columns that `find_time` gave."""
+    """Return as one text the `parts` of a time: the cells of the columns that `find_time` gave."""
     if len(parts) <= 2:
         return ' '.join(parts)
     if not all(parts):
@@ -102,7 +112,7 @@ def joined_time(parts: Sequence[str]) -> str:
 def fraction_digits(name: str, rows: Sequence[tuple[str, str]]) -> int:
     """Return how many decimals the column after the time adds to it, as nanosec does; or 0.
 
-    `rows` pairs the times with that column's cells.
+    `name` is that column's name, and `rows` pairs the times with its cells.
     """
     digits = _FRACTION_DIGITS.get(''.join(words_of(name)[-1:]), 0)
     rows = [(time, cell) for time, cell in rows if time and cell]
@@ -113,7 +123,7 @@ def fraction_digits(name: str, rows: Sequence[tuple[str, str]]) -> int:
         return 0
     # Milliseconds may also be a delay or a reading, which would not rise within each second.
     steps = [int(b[1]) - int(a[1]) for a, b in pairwise(rows) if a[0] == b[0]]
-    rises = 10 * sum(step < 0 for step in steps) < sum(step > 0 for step in steps)
+    rises = _FRACTION_RISES * sum(step < 0 for step in steps) < sum(step > 0 for step in steps)
     return digits if digits == 9 or rises else 0
 
 
@@ -143,7 +153,8 @@ def _rising(rows: Rows, columns: Sequence[int]) -> dict[int, list[float]]:
     for column in columns:
         values = [value for row in rows if (value := style.value(row[column])) is not None]
         steps = [b - a for a, b in pairwise(values) if a != b]
-        # Rows that are sorted by sensor step back once for each.
-        if len(set(values)) ** 2 >= len(rows) and 4 * sum(s < 0 for s in steps) < len(steps):
+        back = sum(step < 0 for step in steps)
+        # A time has many values, even where many sensors share each.
+        if len(set(values)) ** 2 >= len(rows) and _TIME_RISES * back < len(steps) - back:
             rising[column] = values
     return rising

@@ -9,7 +9,7 @@ from statistics import median
 
 from secest_ros.errors import SecestError
 from secest_ros.reading import SECOND
-from secest_ros.recordings.table.dates import ZONES, Calendar, Moment, split_moment
+from secest_ros.recordings.table.dates import ZONES, DateStyle, DateTimeCell, split_date_time
 from secest_ros.recordings.table.numbers import NumberStyle, tidy
 from secest_ros.text import printable
 
@@ -28,14 +28,25 @@ _UNITS = {
     for name in names.split()
 }
 _TIME_WORDS = ('t', 'time', 'timestamp', 'datetime', 'stamp', 'ts', 'epoch', 'elapsed', 'date')
-_FILLERS = {'iso', 'unix', 'in', 'ros', 'local', 'hh', 'mm', 'ss', 'dd', 'yy', 'yyyy', *ZONES} - {
-    'z'
-}
+_FILLERS = {'iso', 'unix', 'in', 'ros', 'local', 'hh', 'mm', 'ss', 'dd', 'yy', 'yyyy', *ZONES}
+_FILLERS.remove('z')  # It names an axis more often than a zone.
 _ZONE_DETAIL = re.compile(r'(?<=UTC|GMT) ?[-+−][\d:]+|[(\[][A-Z][a-z]+/[A-Z][\w/-]+[)\]]')
 _BARE_UNITS = ('seconds', 'millis', 'milliseconds', 'micros', 'microseconds', 'nanoseconds')
 # Seconds since 1970 from 1990 to 2100. No two units put one number in this range.
 _RECENT = (6.3e8, 4.1e9)
+_EPOCH_UNITS = (SECOND, 10**6, 10**3, 1)
+# Seconds, or 12 days. A longer usual step means that the unit is a smaller one.
 _LONGEST_STEP = 1e6
+# Numbers beyond these are no times, and Decimal would spell out every digit of 1e999999.
+_TINY, _HUGE = 1e-30, 1e30
+# A spreadsheet's counts of days from 1982 to 2105.
+_RECENT_DAYS = (30_000, 75_000)
+# As seconds, steps below these would mean over 1.1 kHz, which is rare, and 20 kHz, which is absurd.
+_FAST_STEP, _IMPOSSIBLE_STEP = 9e-4, 5e-5
+# A logger's seconds end within five decimals, up to the rounding of a float.
+_SECOND_DECIMALS, _FLOAT_ERROR = 5, 1e-8
+# Days with eleven decimals come this near to whole seconds or milliseconds. Few other numbers do.
+_WHOLE_TOLERANCE = 0.05
 # 202412312359, from the year down to the hour, the minute or the second.
 _DIGITS = re.compile(
     r'((?:19|20)\d\d)(0[1-9]|1[012])(0[1-9]|[12]\d|3[01])([01]\d|2[0-4])([0-5]\d)?([0-5]\d)?'
@@ -48,7 +59,7 @@ _DAY_ZERO = (datetime(1899, 12, 30) - datetime(1970, 1, 1)).days * _DAY
 
 
 def words_of(name: str) -> list[str]:
-    """Split a column's name into words in lower case."""
+    """Split a column's `name` into words in lower case, also at the capitals of camelCase."""
     return re.findall(r'[^\W_]+', re.sub(r'(?<=[a-z])(?=[A-Z])', ' ', name).casefold())
 
 
@@ -57,12 +68,12 @@ def _words(name: str) -> list[str]:
 
 
 def mentions_time(name: str) -> bool:
-    """Return whether the column is named as some time, such as `header.stamp`."""
+    """Return whether a column's `name` speaks of some time, as header.stamp does."""
     return any(word in _TIME_WORDS[1:] for word in words_of(name))
 
 
 def time_rank(name: str) -> int | None:
-    """Return how well a column's name says time, 0 being best; None if it does not."""
+    """Return how clearly a column's `name` says time, 0 being best; None if it does not."""
     words = _words(name)
     if len(words) == 1 and words[0] in _BARE_UNITS:
         return len(_TIME_WORDS)
@@ -74,21 +85,28 @@ def time_rank(name: str) -> int | None:
 
 
 def is_recent(value: float) -> bool:
-    """Return whether the number is a time since 1970 of about today, in some unit."""
-    return any(
-        _RECENT[0] <= value * unit / SECOND <= _RECENT[1] for unit in (SECOND, 10**6, 10**3, 1)
-    )
+    """Return whether `value` is a time from 1990 to 2100, counted since 1970 in s, ms, µs or ns."""
+    return _epoch_unit(value) is not None
+
+
+def _epoch_unit(value: float) -> int | None:
+    """Return the unit, in nanoseconds, in which the number is a time of about today."""
+    return next((u for u in _EPOCH_UNITS if _RECENT[0] <= value * u / SECOND <= _RECENT[1]), None)
 
 
 def is_date_name(name: str) -> bool:
-    """Return whether the column is named as holding the day alone."""
+    """Return whether a column's `name` says that it holds the day alone."""
     return _words(name) == ['date']
 
 
 class TimeStyle:
-    """How one file writes its times, judged from the column's name, unit and first cells.
+    """How one file writes its times.
 
-    `every` gives all the cells, which are read only if the first leave the dates in doubt.
+    Args:
+        heading: The time column's name and unit.
+        cells: Its first cells.
+        every: Returns all its cells. It is called only if the first leave the dates ambiguous.
+        numbers: How the file writes numbers.
     """
 
     def __init__(
@@ -102,15 +120,15 @@ class TimeStyle:
         self._numbers = numbers
         label = ' '.join(heading)
         in_digits = bool(cells) and all(map(_DIGITS.fullmatch, cells))
-        self._split = _split_digits if in_digits and not _stated_unit(*heading) else split_moment
+        self._split = _split_digits if in_digits and not _stated_unit(*heading) else split_date_time
         moments = list(filter(None, map(self._split, cells)))
         self._dated = 2 * len(moments) > len(cells)
-        self._calendar = Calendar(label, moments, lambda: filter(None, map(self._split, every())))
+        self._calendar = DateStyle(label, moments, lambda: filter(None, map(self._split, every())))
         self.unit_is_assumed = False
-        self.doubt = self._calendar.doubt
+        self.warning = self._calendar.warning
         """Says how the times are read, if they could mean something else."""
         if self._split is _split_digits and is_recent(float(cells[0])):
-            self.doubt = (
+            self.warning = (
                 f"times such as '{cells[0]}' are read as year, month, day and hour; "
                 'if they are seconds, name the column t_s'
             )
@@ -123,12 +141,12 @@ class TimeStyle:
         """The nanoseconds after which times without a date repeat; otherwise 0."""
 
     def between(self, earlier: int, later: int) -> int:
-        """Return the step from one time to the next, across midnight or a lost full hour."""
+        """Return the nanoseconds from `earlier` to `later`, across midnight or a lost full hour."""
         step = later - earlier
         return step + self.period if self.period / 2 < -step < self.period else step
 
     def nanoseconds(self, cell: str) -> int | None:
-        """Return the cell's time, or None if it is not written as the column's times are."""
+        """Return the time in `cell`, or None if it is not written as the column's times are."""
         time = self._moment(self._split(cell)) if self._dated else self._number(cell)
         if time is not None and abs(time) > _LIMIT:
             raise SecestError(f"the time '{printable(cell, 60)}' is beyond the range of ROS time")
@@ -142,7 +160,7 @@ class TimeStyle:
         if text is None or text[-1].isalpha():
             return None
         size = abs(float(text))
-        if not 1e-30 < size < 1e30:  # Decimal would spell out every digit of 1e999999.
+        if not _TINY < size < _HUGE:
             return _LIMIT + 1 if size > 1 else 0
         # Eight decimals of a day, as spreadsheets save them, are good to a millisecond.
         digits = -6 if self._unit == _DAY else 0
@@ -155,7 +173,7 @@ class TimeStyle:
         if 'm:ss' in label or any(clock['fraction'] for clock in clocks):
             return True
         minutes = any(int(clock['hour']) > 23 for clock in clocks)
-        self.doubt = (
+        self.warning = (
             f"times such as '{clocks[-1][0]}' may be hours and minutes or minutes and seconds, and "
             f'are read as the {"latter" if minutes else "former"}; '
             "name the column 'time [hh:mm]' or 'time [mm:ss]'"
@@ -163,7 +181,7 @@ class TimeStyle:
         return minutes
 
     def _infer(self, cells: Sequence[str]) -> int:
-        values = [v for v in map(self._numbers.value, cells) if v is not None and abs(v) < 1e30]
+        values = [v for v in map(self._numbers.value, cells) if v is not None and abs(v) < _HUGE]
         if not values:
             return SECOND
         size = abs(median(values))
@@ -173,15 +191,12 @@ class TimeStyle:
                 f"a spreadsheet has rounded the times to '{tidy(cells[0])}'; "
                 'format the column as a number and save it again'
             )
-        if all(30_000 < value < 75_000 for value in values) and self._are_days(values, cells[0]):
+        recent_days = _RECENT_DAYS[0] < min(values) and max(values) < _RECENT_DAYS[1]
+        if recent_days and self._are_days(values, cells[0]):
             self._origin = _DAY_ZERO
             return _DAY
-        for unit in (SECOND, 10**6, 10**3, 1):
-            if (
-                _RECENT[0] <= size * unit / SECOND <= _RECENT[1]
-                and step * unit < SECOND * _LONGEST_STEP
-            ):
-                return unit
+        if (unit := _epoch_unit(size)) and step * unit < SECOND * _LONGEST_STEP:
+            return unit
         if size > _RECENT[1] or step >= _LONGEST_STEP or is_date_name(self._name):
             raise SecestError(
                 f"the unit of times such as '{printable(cells[-1], 60)}' is unclear; "
@@ -193,10 +208,10 @@ class TimeStyle:
     def _are_days(self, values: Sequence[float], example: str) -> bool:
         """Tell a spreadsheet's days from seconds, as which they would pass at over 1 kHz."""
         step = median([abs(b - a) for a, b in pairwise(values) if a != b] or [1.0])
-        fast, whole = step < 9e-4, _are_whole_in_days(values)
+        fast, whole = step < _FAST_STEP, _are_whole_in_days(values)
         times = f"times such as '{printable(example, 60)}'"
-        if step < 5e-5 or (fast and whole):
-            self.doubt = (
+        if step < _IMPOSSIBLE_STEP or (fast and whole):
+            self.warning = (
                 f"{times} are read as a spreadsheet's count of days; "
                 'if they are seconds, name the column t_s'
             )
@@ -208,7 +223,7 @@ class TimeStyle:
             )
         return False
 
-    def _moment(self, moment: Moment | None) -> int | None:
+    def _moment(self, moment: DateTimeCell | None) -> int | None:
         if moment is None:
             return None
         clock, fraction = moment.clock, 0
@@ -225,9 +240,9 @@ class TimeStyle:
         return None if whole is None else whole * SECOND + fraction
 
 
-def _split_digits(cell: str) -> Moment | None:
+def _split_digits(cell: str) -> DateTimeCell | None:
     found = _DIGITS.fullmatch(cell)
-    return split_moment('{}-{}-{} {}:{}:{}'.format(*found.groups('00'))) if found else None
+    return split_date_time('{}-{}-{} {}:{}:{}'.format(*found.groups('00'))) if found else None
 
 
 def _stated_unit(name: str, unit: str) -> int | None:
@@ -245,7 +260,8 @@ def _stated_unit(name: str, unit: str) -> int | None:
 
 def _are_whole_in_days(values: Sequence[float]) -> bool:
     """Days since 1900 have endless decimals that come to whole seconds or milliseconds."""
-    return any(abs(value - round(value, 5)) > 1e-8 for value in values) and any(
-        all(abs(value * parts - round(value * parts)) < 0.05 for value in values)
+    endless = any(abs(value - round(value, _SECOND_DECIMALS)) > _FLOAT_ERROR for value in values)
+    return endless and any(
+        all(abs(value * parts - round(value * parts)) < _WHOLE_TOLERANCE for value in values)
         for parts in (86_400, 86_400_000)
     )

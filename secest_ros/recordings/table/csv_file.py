@@ -9,8 +9,9 @@ from itertools import chain, islice
 from pathlib import Path
 
 from secest_ros.errors import SecestError
-from secest_ros.recordings.table.dates import is_moment
+from secest_ros.recordings.table.dates import is_date_or_time
 from secest_ros.recordings.table.header import (
+    find_columns,
     find_header,
     split_rows,
     unit_after_comma,
@@ -29,9 +30,18 @@ LONGEST_LINE = 4_000_000
 """Characters."""
 HEADER_LINES = 200
 """The header must be among so many first lines."""
-_SAMPLE_ROWS = 2000
-_SAMPLE_CELLS = 50_000
-_STRAY_SHARE = 0.1
+# Styles are learnt from the first rows. A wide file gives fewer, so that it opens as quickly.
+_LEAST_SAMPLE_ROWS, _SAMPLE_ROWS, _SAMPLE_CELLS = 10, 2000, 50_000
+# A spread sample takes runs of rows, since single rows at a fixed stride could all be one sensor's.
+_RUN_ROWS = 50
+# It is thinned out at four runs or four first samples, whichever is more, to bound its memory.
+_SPREAD_FACTOR = 4
+# Overlong rows that pass as glitches while reading: this many, plus this share of the good rows.
+_STRAY_ROWS, _STRAY_SHARE = 10, 0.1
+# Text has next to no control characters, and binary data have about one in twelve bytes.
+_PROBE_CHARACTERS, _MOST_CONTROL_CHARACTERS = 2000, 20
+# Lines between two updates of the progress, each of which is a system call.
+_PROGRESS_LINES = 64
 _NOT_TEXT = {
     b'PK\x03\x04': 'a spreadsheet or a zip archive; save or unpack it as CSV',
     b'\xd0\xcf\x11\xe0': 'a spreadsheet; save it as CSV',
@@ -46,23 +56,24 @@ Warn = Callable[[object, str], None]
 
 
 def _holds_data(row: Row) -> bool:
-    return any(is_number(cell) or is_moment(cell) for cell in row[1])
+    return any(is_number(cell) or is_date_or_time(cell) for cell in row[1])
 
 
 def _is_comment(cell: str) -> bool:
     return cell.startswith('#') and not re.fullmatch(r'#N/A|#[A-Z/0]+[!?]', cell)
 
 
-class Sheet:
-    """Opens a file and finds its header, which `wanted` helps to tell from titles.
+class CsvFile:
+    """The text file at `path`, with its header and a sample of its first rows.
 
-    Call `learn_styles` before reading any number or time.
+    The names in `wanted` help to tell the header from titles, and `warn` takes the warnings. Call
+    `find_time` and then `learn_styles` before reading any number or time.
     """
 
     def __init__(self, path: Path, wanted: Sequence[str], warn: Warn) -> None:
         self.path = path
         self.progress = 0.0
-        self._warn = warn
+        self.warn = warn
         self._line = 0
         self._line_is_whole = True
         self._decimals = 0
@@ -111,14 +122,19 @@ class Sheet:
         stride = 1
         with self.located():
             for index, row in enumerate(self._records()):
-                # Single rows at a fixed stride could all be one sensor's.
-                if (run := index // 50) % stride == 0:
+                if (run := index // _RUN_ROWS) % stride == 0:
                     kept.append((run, row))
-                    if len(kept) >= max(200, 4 * len(self.sample)):
+                    if len(kept) >= _SPREAD_FACTOR * max(_RUN_ROWS, len(self.sample)):
                         stride *= 2
                         kept = [each for each in kept if each[0] % stride == 0]
         self._line = self.header.line + 1
         return [row for _, row in kept if _holds_data(row)]
+
+    def find_columns(self, wanted: Sequence[str]) -> list[int]:
+        """Return the positions of the columns named in `wanted`, or raise `MissingColumnError`."""
+        self._line = self.header.line + 1
+        with self.located():
+            return find_columns(self.names, wanted)
 
     def find_time(self, taken: Sequence[int]) -> None:
         """Choose the time's columns among those that are not `taken` for readings."""
@@ -136,7 +152,7 @@ class Sheet:
             self.time_columns += [after] * bool(self._decimals)
 
     def learn_styles(self, columns: Sequence[int], rows: Sequence[Row]) -> None:
-        """Learn from these rows how the times, and the numbers in `columns`, are written."""
+        """Learn from `rows` how the times, and the numbers in `columns`, are written."""
         self._columns = columns
         used = [*columns, *self.time_columns]
         self.numbers = NumberStyle(
@@ -151,11 +167,11 @@ class Sheet:
             lambda: (self.time_cell(cells) for _, cells in self._records()),
             self.numbers,
         )
-        if self.times.doubt:
-            self._warn('time', f'{self.path}: {self.times.doubt}')
+        if self.times.warning:
+            self.warn('time', f'{self.path}: {self.times.warning}')
 
     def times_of(self, rows: Sequence[Row]) -> list[int | None]:
-        """Return the rows' times in nanoseconds. Use it within `located`."""
+        """Return the time of each of `rows` in nanoseconds, or None. Use it within `located`."""
         times = []
         for self._line, cells in rows:
             times.append(self.times.nanoseconds(self.time_cell(cells)))
@@ -175,7 +191,7 @@ class Sheet:
                         f"'{printable(text, 60)}' is not a time like those of the other rows; "
                         'write all as numbers, or all as 2024-12-31T23:59:59.5'
                     )
-                self._warn('untimed', f'{self.place}: rows without a time, as here, are left out')
+                self.warn('untimed', f'{self.place}: rows without a time, as here, are left out')
 
     def _refuse_other_formats(self) -> None:
         with self.path.open('rb') as file:
@@ -192,13 +208,14 @@ class Sheet:
             head.append(line)
             if (size := size + len(line)) > LONGEST_LINE:
                 break
-        if len(re.findall('[\x01-\x08\x0e-\x19]', ''.join(head)[:2000])) > 20:
+        controls = re.findall('[\x01-\x08\x0e-\x19]', ''.join(head)[:_PROBE_CHARACTERS])
+        if len(controls) > _MOST_CONTROL_CHARACTERS:
             self._line = 0
             raise SecestError('is neither a bag nor a text file')
         return head
 
     def _take_sample(self) -> None:
-        count = max(10, min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(self.names)))
+        count = max(_LEAST_SAMPLE_ROWS, min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(self.names)))
         with closing(self._records()) as records:
             top = list(islice(records, 1))
             self.units = [unit_after_comma(name) for name in self.names]
@@ -210,7 +227,7 @@ class Sheet:
         self._line = self.header.line + 1
 
     def time_cell(self, cells: list[str]) -> str:
-        """Return the text of a row's time."""
+        """Return the text of the time among a row's `cells`, joined if it spans columns."""
         parts = [cells[column].strip() for column in self.time_columns]
         if not self._decimals:
             return joined_time(parts)
@@ -224,7 +241,7 @@ class Sheet:
                 self._line = number = number + 1
                 if len(line) > LONGEST_LINE:
                     raise SecestError(f'longer than the limit of {LONGEST_LINE:,} characters')
-                if number % 64 == 0:
+                if number % _PROGRESS_LINES == 0:
                     self.progress = os.lseek(file.fileno(), 0, os.SEEK_CUR) / size
                 self._line_is_whole = line[-1] in '\r\n'
                 # A power loss leaves zeros at the end, and DOS a Ctrl-Z.
@@ -250,7 +267,7 @@ class Sheet:
                     continue
                 if len(cells) > width and not all(map(is_missing, cells[width:])):
                     strays.append((self._line, len(cells)))
-                    self._leave_out_long_rows(strays, 10 + _STRAY_SHARE * whole)
+                    self._leave_out_long_rows(strays, _STRAY_ROWS + _STRAY_SHARE * whole)
                     continue
                 if len(cells) < named and not self._accept_short_row(cells):
                     continue
@@ -262,12 +279,11 @@ class Sheet:
     def _leave_out_long_rows(self, strays: list[tuple[int, int]], most: float) -> None:
         """Warn of a few. Many mean that cells are split wrongly, also in rows that seem to fit."""
         line, (self._line, count) = self._line, strays[0]
-        what = f'{count} cells, but the header names {len(self.names)}'
-        if not self.header.is_written:
-            what = f'{count} cells, but the first row has {len(self.names)}'
+        first = 'the header names' if self.header.is_written else 'the first row has'
+        what = f'{count} cells, but {first} {len(self.names)}'
         if len(strays) > most:
             raise SecestError(f'{what}; with decimal commas, separate the cells by semicolons')
-        self._warn('long', f'{self.place}: {what}; such rows are left out')
+        self.warn('long', f'{self.place}: {what}; such rows are left out')
         self._line = line
 
     def _refuse_swallowed_rows(self, start: int, cells: list[str]) -> None:
@@ -283,9 +299,9 @@ class Sheet:
             return True
         if not self._line_is_whole:
             # Its last number may have lost digits.
-            self._warn('cut', f'{self.place}: the file is cut short; this last row is left out')
+            self.warn('cut', f'{self.place}: the file is cut short; this last row is left out')
             return False
         if self.header.delimiter == ' ':
             raise SecestError('a cell is missing, and spaces do not show which; write N/A there')
-        self._warn('short', f'{self.place}: short rows, as here, lack their last readings')
+        self.warn('short', f'{self.place}: short rows, as here, lack their last readings')
         return True
