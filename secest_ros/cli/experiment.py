@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
     from secest_ros.experiments import Sweep, plots, run_sweep, scenario_plot, sweep_report
     from secest_ros.experiments.plan import motions_of
     from secest_ros.experiments.style import state_unit
-    from secest_ros.output import atomic_output, cleanup_on_termination
+    from secest_ros.output import atomic_output
     from secest_ros.plotting import save_figure
 
     config = config_from(args)
@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
     sweep = Sweep(**{key: value for key, value in given.items() if value is not None})
     sweep = replace(sweep, motions=args.motions or motions_of(config))
     duration = scenario_plot.scenario_duration(config, args.duration)
-    with cleanup_on_termination(), atomic_output(args.out, folder=True) as out:
+    with atomic_output(args.out, folder=True) as out:
         with progress_display('trials') as progress:
             results = run_sweep(
                 config,

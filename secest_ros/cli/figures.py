@@ -24,10 +24,10 @@ def run(args: argparse.Namespace) -> int:
     """Write the figures, and print the worst-case probabilities."""
     from secest_ros.experiments import paper
     from secest_ros.experiments.tables import markdown_table, write_csv
-    from secest_ros.output import atomic_output, cleanup_on_termination
+    from secest_ros.output import atomic_output
     from secest_ros.plotting import save_figure
 
-    with cleanup_on_termination(), atomic_output(args.out, folder=True) as out:
+    with atomic_output(args.out, folder=True) as out:
         paper.warm_up(tell)
         with progress_display('importance sampling') as progress:
             rare = paper.probability_against_time(args.draws, args.jobs, progress)

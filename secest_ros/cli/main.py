@@ -1,10 +1,11 @@
 """Fuse redundant sensors of which some may lie, with a radius that holds the truth."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -12,16 +13,18 @@ from typing import Any
 
 from secest_ros.errors import SecestError
 from secest_ros.libraries import explaining_imports
+from secest_ros.output import cleanup_on_termination
 from secest_ros.text import printable
 
 COMMANDS = ('demo', 'check', 'calibrate', 'replay', 'simulate', 'experiment', 'figures')
 """Modules of this package. Each has a docstring, `add_arguments(parser)` and `run(args)`."""
 
 BAD_INPUT = 2
-# What a shell reports for a process that SIGINT, SIGPIPE or SIGTERM ended.
+# What a shell reports for a process that SIGINT or SIGPIPE ended.
 INTERRUPTED = 130
 BROKEN_PIPE = 141
-TERMINATED = 143
+# At the default of 700, importing Numba and SciPy spends 0.2 s collecting garbage.
+_OBJECTS_PER_COLLECTION = 50_000
 
 
 class _Version(argparse.Action):
@@ -63,10 +66,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors='backslashreplace')
     # Ubuntu's matplotlib hides the 3-D axes of a later one, and no plot here has such axes.
     warnings.filterwarnings('ignore', 'Unable to import Axes3D')
-    # Unwinding, unlike dying, removes a command's temporary files.
-    previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(TERMINATED))
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)  # Spares the last collection, of all that the libraries hold.
     try:
-        with explaining_imports():
+        with cleanup_on_termination(), explaining_imports():
             return _run(sys.argv[1:] if argv is None else argv)
     except KeyboardInterrupt:
         return INTERRUPTED
@@ -76,7 +80,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f'secest: {_describe(error)}', file=sys.stderr)
         return BAD_INPUT
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        gc.set_threshold(*thresholds)
 
 
 def _run(argv: Sequence[str]) -> int:

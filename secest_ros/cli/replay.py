@@ -47,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Replay the recording, write what was asked for, and print a summary."""
-    from secest_ros.output import cleanup_on_termination, is_standard_output, refuse_overwriting
+    from secest_ros.output import is_standard_output, refuse_overwriting
     from secest_ros.progress import show_progress, show_warnings
     from secest_ros.recordings import open_recording
     from secest_ros.replay import Replay
@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
     refuse_overwriting([args.out, args.out_bag, args.plot], inputs)
     truth = Truth(args.truth, config) if args.truth else None
     score = Score(config, truth) if truth else None
-    with cleanup_on_termination(), ExitStack() as stack:
+    with ExitStack() as stack:
         recording = stack.enter_context(
             open_recording(args.recording, config, use_sim_time=args.use_sim_time)
         )

@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
     """Write the recording, and the truth if it is asked for."""
     from secest_ros.experiments import recorder
     from secest_ros.experiments.timeline import Timeline, scenario_duration
-    from secest_ros.output import atomic_output, cleanup_on_termination, refuse_overwriting
+    from secest_ros.output import atomic_output, refuse_overwriting
     from secest_ros.progress import show_warnings, tell
 
     config = config_from(args)
@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
     if table:
         config, warnings = recorder.for_table(config)
     timeline = Timeline(config, duration)
-    with cleanup_on_termination(), ExitStack() as stack:
+    with ExitStack() as stack:
         if args.truth:
             recorder.write_truth(config, timeline, stack.enter_context(atomic_output(args.truth)))
         if table:

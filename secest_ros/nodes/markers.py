@@ -99,7 +99,7 @@ def _ball(config: Config, tick: Tick, estimator: 'Estimator') -> Iterator[Any]:
     yield shapes.ellipsoid('ball', center, axes, _BALL[str(estimate.status)])
     yield shapes.dot('center', center, radius / 12, _WHITE)
     # The search was cut short once already, and would only take time from the next tick.
-    if estimate.exact and measurements is not None:
+    if estimator.has_ellipsoids and estimate.exact and measurements is not None:
         for each in estimator.ellipsoids_of(measurements, estimate.level):
             yield shapes.ellipsoid('ellipsoids', each.center, each.axes, _ELLIPSOID)
 
