@@ -105,7 +105,7 @@ _TEXTS = {
 
 
 class DataWarning(NamedTuple):
-    """Something that the user should hear."""
+    """A sign in the data that the configuration does not describe the sensors or the motion."""
 
     kind: str
     """One of a small fixed set of words."""
@@ -115,17 +115,24 @@ class DataWarning(NamedTuple):
 
 
 class WarningLog:
-    """Remembers when each doubt was last seen of each sensor, which takes bounded memory."""
+    """Remembers when each kind of warning last applied to each sensor, in bounded memory."""
 
     def __init__(self) -> None:
         self._seen: dict[str, dict[str, tuple[int, float]]] = {kind: {} for kind in _TEXTS}
 
     def note(self, kind: str, name: str, time: int, figure: float = 0.0) -> None:
-        """Note a doubt of the named sensor, with the number that its text quotes."""
+        """Record a warning.
+
+        Args:
+            kind: A key of `_TEXTS`.
+            name: The sensor that it is about.
+            time: When it was seen, in nanoseconds.
+            figure: The number that its text quotes, in that text's unit.
+        """
         self._seen[kind][name] = time, figure
 
     def withdraw(self, kind: str, name: str) -> None:
-        """Forget a doubt of the named sensor that another one replaces."""
+        """Forget the warning of this `kind` about the sensor `name`, as another replaces it."""
         self._seen[kind].pop(name, None)
 
     def forget_times(self) -> None:
@@ -133,9 +140,12 @@ class WarningLog:
         for seen in self._seen.values():
             seen.update({name: (-(2**63), figure) for name, (_, figure) in seen.items()})
 
-    def doubts(self, since: int | None) -> list[DataWarning]:
-        """Return one doubt per kind, of the sensors for which it was seen since then, or ever."""
-        doubts = []
+    def warnings(self, since: int | None) -> list[DataWarning]:
+        """Return one warning per kind, for the sensors seen at or after `since` nanoseconds.
+
+        With None, every warning so far is returned.
+        """
+        warnings = []
         for kind, seen in self._seen.items():
             figures = {
                 name: x for name, (time, x) in seen.items() if since is None or time >= since
@@ -145,5 +155,5 @@ class WarningLog:
                 text = _TEXTS[kind].format(
                     names=listing(names), figure=max(figures.values(), key=abs)
                 )
-                doubts.append(DataWarning(kind, names, text))
-        return doubts
+                warnings.append(DataWarning(kind, names, text))
+        return warnings

@@ -21,15 +21,18 @@ def expected_snapshot(
     state: ArrayLike | None = None,
     phase: float = 0.5,
 ) -> Snapshot:
-    """Return the snapshot of noise-free readings of `state`, by default the simulation's.
+    """Return the snapshot that noise-free readings would give, at time 0.
 
-    `rates` are samples per second and `delays` their age in seconds on arrival, one number or one
-    per sensor. The newest sample arrived `phase` of a period ago. Without a window, the rig has
-    run for MOST_SLOTS samples.
+    Args:
+        config: The rig. If it has no window, it is taken to have run for MOST_SLOTS samples.
+        rates: Samples per second; one number, or one per sensor.
+        delays: The age of a sample on arrival, in seconds; one number, or one per sensor.
+        state: The true state, shape (n,); by default the simulation's.
+        phase: The share of a sample period that has passed since the newest sample arrived.
     """
     m = len(config.sensors)
     point = np.array(config.simulation.state if state is None else state, dtype=np.float64)
-    tracks = [SensorBuffer(config, sensor, WarningLog()) for sensor in config.sensors]
+    buffers = [SensorBuffer(config, sensor, WarningLog()) for sensor in config.sensors]
     histories: list[History | None] = []
     for sensor, model, rate, delay in zip(
         config.sensors,
@@ -50,6 +53,6 @@ def expected_snapshot(
         slack = max(sensor.clock_error, unknown) + (each - 1) / (4 * rate)
         values = model.read(point) + sensor.offset
         histories.append(History.of_one_value(-ages * SECOND, slack, each, values))
-    summaries = Summariser([track.errors for track in tracks], config.q).summarise(histories, 0)
+    summaries = Summariser([buffer.errors for buffer in buffers], config.q).summarise(histories, 0)
     measurements, counts, drift, _ = summaries
     return Snapshot(0, measurements.values, counts, drift, measurements)

@@ -21,7 +21,7 @@ _LEAP = 50.0
 """Deviations. A speedometer that cuts off to zero at a crawl jumps by less."""
 
 
-def stopped_dead(ages: Vector, offsets: Matrix) -> bool:
+def stopped_abruptly(ages: Vector, offsets: Matrix) -> bool:
     """Return whether samples, newest first, show a motion that ends without slowing down.
 
     `ages` are in seconds before the newest, and `offsets` in deviations from it.
@@ -45,7 +45,13 @@ def stopped_dead(ages: Vector, offsets: Matrix) -> bool:
 
 
 class FrozenSensorCheck:
-    """Knows one sensor's frozen values and sudden zeros."""
+    """Detects a sensor that repeats its last value, or that suddenly sends zeros.
+
+    Args:
+        name: The sensor's name in warnings.
+        errors: Its noise, its bias and the limits of its motion.
+        log: Where warnings go.
+    """
 
     def __init__(self, name: str, errors: SensorErrors, log: WarningLog) -> None:
         self._name, self._errors, self._log = name, errors, log
@@ -56,9 +62,9 @@ class FrozenSensorCheck:
         self._hung: bool | None = None
 
     def is_zeroed(self, reading: Reading, steps: tuple[float, ...]) -> bool:
-        """Return whether it is exactly zero, where the state cannot have gone since the last.
+        """Return whether `reading` is exactly zero, too far from the last for real motion.
 
-        `steps` is each row's resolution.
+        `steps` is each row's resolution, in the row's unit.
         """
         if any(reading.values):
             self._zeroed = False
@@ -72,7 +78,13 @@ class FrozenSensorCheck:
         return self._zeroed
 
     def is_stale(self, reading: Reading, frozen: bool, history: History) -> bool:
-        """Return whether a reading is no sample. `frozen` is that of `HeldValues`."""
+        """Return whether a reading is a frozen value, which is no sample.
+
+        Args:
+            reading: The sensor's next reading.
+            frozen: `HeldValues.frozen` after that reading.
+            history: The sensor's samples. Frozen values that it already holds are removed.
+        """
         # Zero is where a speed or a rate really stops.
         if not frozen or not any(reading.values) or not self._last:
             self._last, self._hung = reading, None
@@ -80,7 +92,7 @@ class FrozenSensorCheck:
         self._log.note('frozen', self._name, reading.time)
         if self._hung is None:
             history.drop_newest(STOPPED - 2)  # They passed for samples before this showed.
-            ages, offsets = history.looking_back()
-            self._hung = stopped_dead(ages, offsets / self._errors.noise)
+            ages, offsets = history.offsets_from_newest()
+            self._hung = stopped_abruptly(ages, offsets / self._errors.noise)
         # Receivers and odometers stand still when parked, but do not stop dead at speed.
         return self._hung or reading.time - self._last.time < _PARKED

@@ -64,6 +64,10 @@ class Fusion:
     """Keeps every sensor's samples and solves for the state on request.
 
     Only `solve` may run beside another call; a caller with threads holds one lock for the rest.
+
+    Args:
+        config: The rig.
+        time_limit: Seconds that one solve may take. None sets no limit, so results repeat exactly.
     """
 
     def __init__(self, config: Config, time_limit: float | None = None) -> None:
@@ -76,14 +80,17 @@ class Fusion:
         self._config = config
         self._names = [sensor.name for sensor in config.sensors]
         self._log = WarningLog()
-        self._tracks = [SensorBuffer(config, sensor, self._log) for sensor in config.sensors]
+        self._buffers = [SensorBuffer(config, sensor, self._log) for sensor in config.sensors]
         self._watch = Watch(config, config.watch, self._log) if config.watch else None
-        self._inputs: list[SensorBuffer | Watch] = [*self._tracks, *filter(None, [self._watch])]
-        self._summariser = Summariser([track.errors for track in self._tracks], config.q)
-        self._review = RigChecks(self._tracks, self._summariser, self._log, config.q)
+        self._inputs: list[SensorBuffer | Watch] = [*self._buffers, *filter(None, [self._watch])]
+        self._summariser = Summariser([buffer.errors for buffer in self._buffers], config.q)
+        self._checks = RigChecks(self._buffers, self._summariser, self._log, config.q)
 
     def warm_up(self, notify: Callable[[str], object] | None = None) -> None:
-        """Load every kernel now rather than in the first tick. See `SecureEstimator.warm_up`."""
+        """Load every kernel now rather than in the first tick.
+
+        If any must be compiled, `notify` is first called with a text. By default that is logged.
+        """
         from secest_ros import jit
         from secest_ros.model.summaries import KERNELS
 
@@ -97,7 +104,7 @@ class Fusion:
         jit.prepare(KERNELS, notify_once)
 
     def add(self, item: Reading | Rejection) -> None:
-        """Take in a reading. One that is no sample is only counted."""
+        """Take in one sensor's `item`. A rejection, or a reading that is no sample, is counted."""
         if isinstance(item, Reading) and type(item.values) is not tuple:
             item = item._replace(values=tuple(item.values))
         self._inputs[item.sensor].add(item)
@@ -110,15 +117,17 @@ class Fusion:
 
     def snapshot(self, now: int) -> Snapshot:
         """Summarise the samples at `now` nanoseconds."""
-        self._review.before_summaries(now)
-        summaries = self._summariser.summarise([track.samples(now) for track in self._tracks], now)
-        self._review.after_summaries(summaries, now)
+        self._checks.before_summaries(now)
+        summaries = self._summariser.summarise(
+            [buffer.samples(now) for buffer in self._buffers], now
+        )
+        self._checks.after_summaries(summaries, now)
         measurements, counts, drift, _ = summaries
         watched = self._watch.at(now) if self._watch else None
         return Snapshot(now, measurements.values, counts, drift, measurements, watched)
 
     def solve(self, snapshot: Snapshot) -> Tick:
-        """Estimate the state. A numerical failure gives a tick without a guarantee."""
+        """Return the tick for a `snapshot`. A numerical failure gives one without a guarantee."""
         config, failure = self._config, None
         try:
             estimate = self._estimate(snapshot)
@@ -146,15 +155,18 @@ class Fusion:
 
     def health(self, now: int) -> list[SensorHealth]:
         """Describe every sensor's traffic at `now` nanoseconds."""
-        return [track.health(now) for track in self._tracks]
+        return [buffer.health(now) for buffer in self._buffers]
 
     def watch_health(self, now: int) -> SensorHealth | None:
-        """Describe the watched estimator's traffic, if there is one."""
+        """Describe the watched estimator's traffic at `now` nanoseconds; None without one."""
         return self._watch.health(now) if self._watch else None
 
-    def doubts(self, since: int | None = None) -> list[DataWarning]:
-        """Return the signs of a false premise seen at or after `since` nanoseconds, or ever."""
-        return self._log.doubts(since)
+    def warnings(self, since: int | None = None) -> list[DataWarning]:
+        """Return the warnings about the data seen at or after `since` nanoseconds, or ever."""
+        return self._log.warnings(since)
+
+    doubts = warnings
+    """The name of `warnings` in earlier releases."""
 
     def _estimate(self, snapshot: Snapshot) -> Estimate:
         # A caller that makes or changes a snapshot gives only these three.

@@ -42,13 +42,20 @@ class Traffic:
         self.latest, self._marks = None, []
 
     def arrive(self, time: int) -> None:
-        """Count a message, be it a sample or not."""
+        """Count a message that arrived at `time`, whether it is a sample or not."""
         self._received += 1
         if not self._marks or time - self._marks[-1][0] >= SECOND:
             self._marks = [*self._marks[-1:], (time, self._received)]
 
     def health(self, name: str, now: int, count: int, delay: float) -> SensorHealth:
-        """Describe the sensor at `now`, when it has `count` samples."""
+        """Describe the sensor for diagnostics.
+
+        Args:
+            name: The sensor's name.
+            now: The present time, in nanoseconds.
+            count: The samples in its window.
+            delay: Its typical delay in seconds; NaN without stamps.
+        """
         since, received = self._marks[0] if self._marks else (now, 0)
         return SensorHealth(
             name=name,

@@ -1,4 +1,4 @@
-"""What equal readings in a row reveal, since independent noise gives none."""
+"""Quantized and repeated values, which show as equal readings in a row."""
 
 from collections import deque
 from collections.abc import Collection, Sequence
@@ -17,7 +17,7 @@ _HELD = 8
 _GLITCH = 250
 """A change of this many times the least coarse step is no step of rounding."""
 _LIVELY, STOPPED = 8, 3
-"""A row has stopped dead when it changed on that many samples and then stood for this many."""
+"""A row has stopped abruptly when it changed on that many samples and then stood for this many."""
 
 
 def _alike(first: float, second: float) -> bool:
@@ -26,13 +26,16 @@ def _alike(first: float, second: float) -> bool:
 
 
 def has_fine_digits(value: float, noise: float) -> bool:
-    """Return whether a value has decimals below a tenth of the noise."""
+    """Return whether `value` has decimals below a tenth of the standard deviation `noise`."""
     step = 10.0 ** floor(log10(noise / 10) + 1e-9)
     return abs(remainder(value, step)) > 1e-4 * step + 1e-7 * min(abs(value), 1e3 * step)
 
 
 def are_steps(changes: Collection[float], parts: int) -> bool:
-    """Return whether positive changes are all multiples of the least, or of one of its parts."""
+    """Return whether positive `changes` are all multiples of one step.
+
+    The step may be the least change divided by any whole number up to `parts`.
+    """
     least = min(changes)
     return any(
         all(abs(remainder(min(part * change / least, 1e15), 1)) < 0.015 for change in changes)
@@ -60,7 +63,10 @@ class HeldValues:
         self._judged = self._rounded = 0
 
     def is_copy(self, values: Values) -> bool:
-        """Take the next reading. A run that is far longer than usual holds further samples."""
+        """Take the next reading's `values`, one per row, and return whether they are a repeat.
+
+        A run that is far longer than usual holds further samples.
+        """
         if values == self._last:
             self._length += 1
             if self._length == STOPPED and not self.copies:
@@ -101,13 +107,13 @@ class _Row:
 
     def __init__(self) -> None:
         self.least = inf
-        self.least_seen = self.ties = 0
+        self.least_seen = self.unchanged = 0
         self.lively = self.standing = 0
         self.before = 0.0
 
 
 class QuantizationCheck:
-    """Finds rows that move in coarse steps, and rows that have stopped dead."""
+    """Finds the rows of a `sensor` that move in coarse steps, or that have stopped abruptly."""
 
     def __init__(self, sensor: Sensor) -> None:
         self._rows = [_Row() for _ in range(sensor.rows)]
@@ -127,10 +133,10 @@ class QuantizationCheck:
         self.steps: Values = self._given
         """Per row, the resolution that the readings show, or else the configured one."""
         self.stopped: tuple[int, float, float] | None = None
-        """A row that has stopped dead, its value, and the value before that."""
+        """A row that has stopped abruptly, its value, and the value before that."""
 
     def add(self, values: Values) -> None:
-        """Take the next reading."""
+        """Take the next reading's `values`, one per row, and update `steps` and `stopped`."""
         last, self._last = self._last, values
         if self._plain and not any(map(eq, values, last)):
             self._lively += 1
@@ -145,7 +151,7 @@ class QuantizationCheck:
             if self._lively:
                 row.lively, row.before = row.lively + self._lively, self._previous[index]
             if new == old:
-                row.ties, row.standing = row.ties + 1, row.standing + 1
+                row.unchanged, row.standing = row.unchanged + 1, row.standing + 1
             else:
                 row.lively = 1 if row.standing else row.lively + 1
                 row.standing, row.before = 0, old
@@ -154,7 +160,7 @@ class QuantizationCheck:
                 elif change < row.least:
                     row.least, row.least_seen = change, 1
             coarse = self._coarse[index] < row.least < _GLITCH * self._coarse[index]
-            if coarse and min(row.least_seen, row.ties) >= _CHANGES:
+            if coarse and min(row.least_seen, row.unchanged) >= _CHANGES:
                 steps[index] = row.least
             # Zero is where a speed or a rate really stops.
             if row.standing >= STOPPED and row.lively >= _LIVELY and new:

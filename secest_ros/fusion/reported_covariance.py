@@ -13,9 +13,14 @@ _FAR = 2.0
 
 
 class ReportedCovariance:
-    """Uses them with `use_covariance`. Without, it uses only those that rose, and only if told to.
+    """Decides how much of the covariance in a sensor's messages is added to its error.
 
-    A claim that is always high may be a driver's constant, but one that rises is news.
+    With `use_covariance`, all of it is. Without, only a covariance that rose is, and only once
+    `uses_rises` is set: one that is always high may be a driver's constant.
+
+    Args:
+        sensor: The sensor's configuration.
+        log: Where warnings go.
     """
 
     def __init__(self, sensor: Sensor, log: WarningLog) -> None:
@@ -25,12 +30,15 @@ class ReportedCovariance:
         self._variances = [1.000001 * deviation**2 for deviation in self._deviations]
         self._least = [inf] * sensor.rows
         self._last: tuple[float, ...] = ()
-        self.heeds_rises = False
+        self.uses_rises = False
         self.risen: list[float] | None = None
         """The latest claim, if it is far above both the configured error and an earlier claim."""
 
     def take(self, reading: Reading) -> list[float] | None:
-        """Return the lasting deviations that a message's variances add, if they are to be used."""
+        """Return the bias that the variances of `reading` add, or None if they add none.
+
+        It is one standard deviation per row, in the row's unit.
+        """
         variances, self.risen = reading.variances or (), None
         if len(variances) != len(self._variances):
             return None
@@ -48,7 +56,7 @@ class ReportedCovariance:
         rows = list(zip(claims, self._deviations, self._least, strict=True))
         if any(claim > _FAR * max(usual, sqrt(least)) for claim, usual, least in rows):
             self.risen = claims
-        used = self.risen if self.heeds_rises else None
+        used = self.risen if self.uses_rises else None
         if (ratio := max(claim / usual for claim, usual, _ in rows)) > _FAR:
             kind = 'risen covariance' if used else 'covariance'
             self._log.note(kind, self._sensor.name, reading.time, ratio)

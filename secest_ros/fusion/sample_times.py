@@ -25,15 +25,20 @@ _NEGLIGIBLE = 0.005
 
 
 def nanoseconds(seconds: float) -> int:
-    """Return a span in nanoseconds, of which an infinite one is longer than any clock runs."""
+    """Return a span of `seconds` in nanoseconds. An infinite one outlasts any clock."""
     return max(ceil(min(seconds, 1.0)), round(min(seconds, 1e11) * SECOND))
 
 
 class SampleClock:
-    """Times one sensor's samples, and knows a message that it has had before."""
+    """Works out when one sensor's samples were taken, and detects repeated messages.
+
+    Args:
+        sensor: The sensor's configuration.
+        log: Where warnings go.
+        oldest: The age on arrival, in seconds, from which a sample is dropped.
+    """
 
     def __init__(self, sensor: Sensor, log: WarningLog, oldest: float) -> None:
-        """A sample that is `oldest` seconds old on arrival is too old."""
         self._sensor, self._log = sensor, log
         self._latency = nanoseconds(sensor.latency)
         self._oldest = nanoseconds(oldest)
@@ -53,7 +58,7 @@ class SampleClock:
         return median(self._delays) / SECOND if self._delays else nan
 
     @property
-    def _heeds_stamps(self) -> bool:
+    def _uses_stamps(self) -> bool:
         # A stamp that ran and has stopped tells of a driver that hangs.
         usable = self._unchanged < _STUCK or self._advances >= _STUCK
         return usable and self._sensor.time_source == 'arrival'
@@ -63,8 +68,12 @@ class SampleClock:
         self._recent.clear()
         self._previous, self._believed = (None, None), None
 
-    def place(self, reading: Reading) -> tuple[int, float] | str:
-        """Return the sample's time and a bound in seconds on its error, or why it is no sample."""
+    def sample_time(self, reading: Reading) -> tuple[int, float] | str:
+        """Work out when `reading` was taken.
+
+        Returns:
+            The time in nanoseconds and a bound on its error in seconds, or why it is no sample.
+        """
         arrival, stamp, sensor = reading.time, reading.stamp, self._sensor
         if stamp and self._repeats(stamp, reading):
             return REPEATED
@@ -82,7 +91,7 @@ class SampleClock:
                 time, slack = arrival, max(slack, (time - arrival) / SECOND)
                 if slack > sensor.clock_error + _NEGLIGIBLE:
                     self._log.note('ahead', sensor.name, arrival, slack)
-        elif stamp and self._heeds_stamps and self._is_on_our_clock(stamp, arrival):
+        elif stamp and self._uses_stamps and self._is_on_our_clock(stamp, arrival):
             slack = max(slack, (time - stamp) / SECOND)  # Either time may be the true one.
         if arrival - time >= self._oldest:
             self._log.note('old', sensor.name, arrival, (arrival - time) / SECOND)
@@ -92,8 +101,12 @@ class SampleClock:
     def burst_waits(self, time: int, reading: Reading) -> tuple[float, float]:
         """Return the seconds for which the last sample, and this one, may have been held back.
 
-        Samples that come at once after a pause were taken at any time in it, unless stamps tell.
-        A tick may fall inside a burst, so one is expected to be as long as that before it.
+        Samples that come at once after a pause were taken at any time in it, unless stamps tell. A
+        tick may fall inside a burst, so one is expected to be as long as that before it.
+
+        Args:
+            time: The time that `sample_time` gave this sample, in nanoseconds.
+            reading: This sample.
         """
         (before, stamp), self._previous = self._previous, (time, reading.stamp)
         if before is None or time < before:
@@ -101,7 +114,7 @@ class SampleClock:
         start, pause, count, usual = self._burst
         if time - before >= _AT_ONCE or time - start > pause / 5:
             start, pause, count, usual = time, time - before, 1, count
-        elif self._heeds_stamps and abs((reading.stamp or 0) - (stamp or 0)) >= _AT_ONCE:
+        elif self._uses_stamps and abs((reading.stamp or 0) - (stamp or 0)) >= _AT_ONCE:
             return 0.0, 0.0
         else:
             count += 1
@@ -113,10 +126,10 @@ class SampleClock:
             self._log.note('bursts', self._sensor.name, reading.time, wait)
         return wait * (count > 1), wait * max(0.0, 1 - count / usual) if usual >= _BURST else 0.0
 
-    def review(self, now: int, tolerable: float) -> None:
-        """Note a delay that the configuration ignores, if it is over `tolerable` seconds."""
+    def warn_of_delay(self, now: int, tolerable: float) -> None:
+        """Warn at `now` ns of a delay over `tolerable` seconds that the configuration ignores."""
         sensor, delay = self._sensor, self.delay
-        if self._heeds_stamps and delay - sensor.latency - sensor.clock_error > tolerable:
+        if self._uses_stamps and delay - sensor.latency - sensor.clock_error > tolerable:
             kind = 'delay' if self._believed or delay * SECOND <= _LONGEST_DELAY else 'other clock'
             self._log.note(kind, sensor.name, now, delay)
 

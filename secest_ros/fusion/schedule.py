@@ -6,7 +6,7 @@ _NO_TICKS = range(0)
 
 
 class Schedule:
-    """Ticks on multiples of a period. Times are nanoseconds.
+    """Ticks `rate` times a second, on multiples of the period. Times are nanoseconds.
 
     A tick is due only after its time, because readings of that very time belong to it.
     """
@@ -20,7 +20,7 @@ class Schedule:
         self._watch = ClockWatch()
 
     def jumped_back(self, now: int) -> bool:
-        """Return whether the clock has just run backwards; the ticks then start anew."""
+        """Return whether `now` is before the time last shown; the ticks then start anew."""
         jumped = self._watch.jumped_back(now)
         if jumped:
             self.next = None

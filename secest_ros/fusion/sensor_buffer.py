@@ -17,7 +17,7 @@ from secest_ros.model.history import COUNT, MOST_SLOTS, History
 from secest_ros.model.summaries import SensorErrors
 from secest_ros.reading import FIX_AT_ZERO, Reading, Rejection
 
-_PINNED = 3
+_OUTSIDE_IN_A_ROW = 3
 """Readings in a row outside `valid_range` that show the state itself to be out there."""
 _NEAR_END = 3.0
 """Deviations of the noise from an end of `valid_range`, within which it cuts off one tail."""
@@ -35,18 +35,24 @@ def _ends(ranges: Sequence[tuple[float, float]]) -> tuple[list[float], list[floa
 
 
 class SensorBuffer:
-    """Takes in one sensor's readings. All times are nanoseconds."""
+    """Checks one sensor's readings, and keeps those that are samples. Times are nanoseconds.
+
+    Args:
+        config: The rig, for its window, timeout, frame and limits of motion.
+        sensor: One of the rig's sensors.
+        log: Where warnings go.
+    """
 
     def __init__(self, config: Config, sensor: Sensor, log: WarningLog) -> None:
         self.name = sensor.name
         self._sensor, self._log, self._rows = sensor, log, sensor.rows
         model = sensor.sensor_model(config.layout)
         motion = model.motion(config.motion_limits)
-        self.ties = QuantizationCheck(sensor)
+        self.quantization = QuantizationCheck(sensor)
         self.errors = SensorErrors(
             sensor.noise_stddev,
             sensor.bias_stddev,
-            self.ties.steps,
+            self.quantization.steps,
             sensor.offset,
             motion,
             model.period,
@@ -57,7 +63,7 @@ class SensorBuffer:
         self.clock = SampleClock(sensor, log, config.window or config.timeout)
         self._traffic = Traffic()
         self._held = HeldValues(self._sensor.noise_stddev)
-        self.claims = ReportedCovariance(sensor, log)
+        self.covariance = ReportedCovariance(sensor, log)
         self._newest: tuple[int, float, tuple[float, ...]] = 0, 0.0, ()
         self._ends = _ends(sensor.valid_range) if sensor.valid_range else None
         self.saturated = False
@@ -65,7 +71,7 @@ class SensorBuffer:
         self._outside = 0
         self._was_outside = False
         self._frame, self._frame_changes = '', 0
-        self._stalls = FrozenSensorCheck(sensor.name, self.errors, log)
+        self._frozen = FrozenSensorCheck(sensor.name, self.errors, log)
         # A frame that tells sensors apart says nothing of where their origins are.
         placed = not sensor.frame_id and any(map(catalog.is_position, sensor.fields))
         self._home = config.frame_id.lstrip('/') if placed else None
@@ -81,23 +87,21 @@ class SensorBuffer:
         self._history.clear()
         self._traffic.clear()
         self.clock.clear()
-        self._held, self.ties = (
-            HeldValues(self._sensor.noise_stddev),
-            QuantizationCheck(self._sensor),
-        )
-        self.claims = ReportedCovariance(self._sensor, self._log)
-        self._stalls = FrozenSensorCheck(self.name, self.errors, self._log)
+        self._held = HeldValues(self._sensor.noise_stddev)
+        self.quantization = QuantizationCheck(self._sensor)
+        self.covariance = ReportedCovariance(self._sensor, self._log)
+        self._frozen = FrozenSensorCheck(self.name, self.errors, self._log)
 
-    def heed_rises(self) -> None:
-        """Use claims that rise from now on, and keep no sample from before a present rise."""
-        self.claims.heeds_rises = True
-        if self.claims.risen:
+    def use_risen_covariance(self) -> None:
+        """Use reported covariances that rise from now on, and drop samples from before a rise."""
+        self.covariance.uses_rises = True
+        if self.covariance.risen:
             self._log.withdraw('covariance', self.name)
             self._history.clear()
-            self._history.add(*self._newest, self.claims.risen)
+            self._history.add(*self._newest, self.covariance.risen)
 
     def add(self, item: Reading | Rejection) -> None:
-        """Take in a sample, or count why it is none."""
+        """Keep `item` if it is a sample, or else count why it is none."""
         traffic = self._traffic
         traffic.arrive(item.time)
         if reason := item.reason if isinstance(item, Rejection) else self._take(item):
@@ -110,8 +114,8 @@ class SensorBuffer:
     def samples(self, now: int) -> History | None:
         """Return the samples in the window at `now`, or None if the sensor is absent."""
         latest = self._traffic.latest
-        pinned = self.saturated or self._outside >= _PINNED
-        if latest is None or now - latest > self._timeout or pinned:
+        out_of_range = self.saturated or self._outside >= _OUTSIDE_IN_A_ROW
+        if latest is None or now - latest > self._timeout or out_of_range:
             return None
         return self._history if self._history.expire(now) else None
 
@@ -136,16 +140,16 @@ class SensorBuffer:
             self._log.note('degrees', self.name, reading.time, values[0])
         if self._ends and self._out_of_range(reading):
             return 'outside valid_range'
-        placed = self.clock.place(reading)
+        placed = self.clock.sample_time(reading)
         if isinstance(placed, str):
             return placed
-        if self._stalls.is_zeroed(reading, self.ties.steps):
+        if self._frozen.is_zeroed(reading, self.quantization.steps):
             return 'sudden zero'
         if self._is_held(reading):
             if not self.errors.motion.speed and self._held.copies:
                 self._traffic.latest = reading.time  # It is alive, and a steady sample stays true.
             return 'repeated value'
-        claims = self.claims.take(reading)
+        claims = self.covariance.take(reading)
         if self._was_outside:
             claims = self._truncated(reading, claims or [0.0] * self._rows)
         self._history.expire(reading.time)
@@ -154,7 +158,7 @@ class SensorBuffer:
             last_wait, wait = self.clock.burst_waits(time, reading)
             slack = max(slack, wait)
             if last_wait:
-                self._history.doubt_newest_time(last_wait)
+                self._history.widen_newest_time_error(last_wait)
         self._history.add(time, slack, values, claims)
         self._newest = time, slack, values
         return None
@@ -176,7 +180,7 @@ class SensorBuffer:
         assert self._ends
         low, high = self._ends
         if all(map(lt, low, reading.values)) and all(map(lt, reading.values, high)):
-            if self._outside >= _PINNED and not self.errors.motion.speed:
+            if self._outside >= _OUTSIDE_IN_A_ROW and not self.errors.motion.speed:
                 self._history.clear()  # The state has been elsewhere since those samples.
             self._outside = 0
             return False
@@ -191,8 +195,8 @@ class SensorBuffer:
             return True
         if held.copies and not known:
             self._history.clear()  # It is full of copies that passed for samples.
-        self.ties.add(reading.values)
-        return self._stalls.is_stale(reading, held.frozen, self._history)
+        self.quantization.add(reading.values)
+        return self._frozen.is_stale(reading, held.frozen, self._history)
 
     def _truncated(self, reading: Reading, claims: list[float]) -> list[float]:
         """Add lasting error near an end that has cut readings off, since the rest are lopsided."""

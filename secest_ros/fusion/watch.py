@@ -29,7 +29,13 @@ class Watched(NamedTuple):
 
 
 class Watch:
-    """Keeps the watched estimator's latest output. All times are nanoseconds."""
+    """Keeps the watched estimator's latest output. All times are nanoseconds.
+
+    Args:
+        config: The rig, for its timeout and limits of motion.
+        sensor: The rig's `watch` section.
+        log: Where warnings go.
+    """
 
     def __init__(self, config: Config, sensor: Sensor, log: WarningLog) -> None:
         self._sensor = sensor
@@ -46,13 +52,13 @@ class Watch:
         self._traffic.clear()
 
     def add(self, item: Reading | Rejection) -> None:
-        """Take in an output. A broken one withdraws the last, since its consumers get it too."""
+        """Take in an output. A broken `item` withdraws the last, as its consumers get it too."""
         self._traffic.arrive(item.time)
         if isinstance(item, Rejection):
             placed: tuple[int, float] | str = item.reason
         elif len(item.values) != self._sensor.rows or not all(map(isfinite, item.values)):
             placed = 'not finite' if len(item.values) == self._sensor.rows else 'wrong length'
-        elif not isinstance(placed := self._clock.place(item), str):
+        elif not isinstance(placed := self._clock.sample_time(item), str):
             self._latest, self._traffic.latest = (*placed, item.values), item.time
         if isinstance(placed, str):
             self._traffic.rejected[placed] += 1
@@ -77,9 +83,15 @@ class Watch:
 
 
 def protection_level(config: Config, estimate: Estimate, watched: Watched | None) -> float:
-    """Bound the watched output's distance from the state, both now and when it was made.
+    """Bound the watched output's distance from the true state, now and when it was made.
 
-    Without one, that is the radius. It is infinite on a tick that has no guarantee.
+    Args:
+        config: The rig.
+        estimate: This tick's ball.
+        watched: The watched estimator's output. With None, the result is the radius.
+
+    Returns:
+        The bound, in the radius's unit. It is infinite without a guarantee or a fresh output.
     """
     if not isfinite(estimate.radius) or (config.delta and estimate.risk > MAX_TRUSTED_RISK):
         return inf

@@ -24,7 +24,17 @@ class _Hop(NamedTuple):
 
 
 class Accessor:
-    """A path, checked once against its type so that no message can make it fail otherwise."""
+    """A field path, checked once against its type so that no message can make it fail otherwise.
+
+    Args:
+        types: Where the type's definition comes from.
+        message_type: As `package/msg/Name`.
+        path: Such as `pose.position.x` or `data[2]`.
+        quaternions: Whether the path may end at a quaternion, which `get` and `reach` then return.
+
+    Raises:
+        SecestError: If the path does not lead to a number in that type.
+    """
 
     get: Callable[[Any], Any]
     """Returns the number in a message. Raises IndexError if an array is too short to hold it."""
@@ -32,7 +42,6 @@ class Accessor:
     def __init__(
         self, types: MessageTypes, message_type: str, path: str, *, quaternions: bool = False
     ) -> None:
-        """With `quaternions`, the path may also end at one, which `get` and `reach` return."""
         self._types = types
         self._hops = _resolve(types, message_type, path, quaternions)
         self.type = self._hops[-1].field.type
@@ -40,7 +49,7 @@ class Accessor:
         self.get = self._walk if indexed else attrgetter('.'.join(h.name for h in self._hops))
 
     def set(self, message: Any, value: float) -> None:
-        """Store the nearest number that the field can hold, lengthening arrays as needed."""
+        """Store `value` in `message`, or the nearest that fits. Short arrays are lengthened."""
         message, last = self._make_way(message, self._hops[:-1]), self._hops[-1]
         stored: Any = _nearest(value, last.field.type)
         if last.position is not None:
@@ -52,7 +61,7 @@ class Accessor:
         setattr(message, last.name, self._types.stored(last.field, stored))
 
     def reach(self, message: Any) -> Any:
-        """Return the message that the path names, lengthening arrays as needed."""
+        """Return the part of `message` that the path names. Short arrays are lengthened."""
         return self._make_way(message, self._hops)
 
     def _make_way(self, message: Any, hops: list[_Hop]) -> Any:

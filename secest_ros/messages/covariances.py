@@ -37,12 +37,18 @@ class _Source(NamedTuple):
 
 
 class Covariances:
-    """Finds a type's variances once, and then reads and writes them in its messages."""
+    """Finds a type's variances once, and then reads and writes them in its messages.
+
+    Args:
+        types: Where the type's definition comes from.
+        message_type: As `package/msg/Name`.
+        fields: The path of each row of the sensor.
+        gain: A reading is this many times what the message holds.
+    """
 
     def __init__(
         self, types: MessageTypes, message_type: str, fields: Sequence[str], gain: float = 1.0
     ) -> None:
-        """A reading is `gain` times what the message holds."""
         self._types, self._rows, self._scale = types, len(fields), gain * gain
         sources: dict[str, _Source] = {}
         for row, path in enumerate(fields):
@@ -55,7 +61,7 @@ class Covariances:
         self._sources = [(each, _size(each.field), attrgetter(at)) for at, each in sources.items()]
 
     def read(self, message: Any) -> tuple[float, ...] | None:
-        """Return a variance per row, 0 where none is claimed, or None if none is at all.
+        """Return the variance that `message` reports for each row, or 0; None if it has none.
 
         Rows are treated as independent, so each variance is multiplied by the sum of the sizes of
         its row's correlations. By Gershgorin's theorem that covers the whole matrix.
@@ -76,7 +82,7 @@ class Covariances:
         return tuple(variances) if any(variances) else None
 
     def write(self, message: Any, variances: Sequence[float]) -> None:
-        """Make the message claim these variances, as far as it has fields for them."""
+        """Put `variances`, one per row, into `message`, as far as it has fields for them."""
         for (parents, name, field, places), size, _ in self._sources:
             owner = reduce(getattr, parents, message)
             matrix = getattr(owner, name).tolist() if field.is_array else [0.0]

@@ -15,34 +15,40 @@ _LIKELY_HEIGHT = 4000.0
 
 
 def rig_frame(config: Config) -> LocalFrame:
-    """Return the frame in which a rig with a datum has its position."""
+    """Return the frame of the rig's position. `config` must have a datum."""
     assert config.datum
     return local_frame(config.datum, len(config.ball_components))
 
 
 class FixFields:
-    """Reads and writes some of east, north and up in a NavSatFix."""
+    """Reads and writes a NavSatFix as metres from the datum.
+
+    Args:
+        config: The rig, which must have a datum.
+        sensor: The receiver. Its noise decides how far away a fix without an altitude is usable.
+        fields: Some of `east`, `north` and `up`, one per row.
+    """
 
     def __init__(self, config: Config, sensor: Sensor, fields: Sequence[str]) -> None:
         self._frame = rig_frame(config)
         self._axes = [catalog.ENU.index(field) for field in fields]
         # Along straight axes, east and north depend on an altitude that the fix may lack.
         borrows_height = len(config.ball_components) == 3 and 'up' not in fields
-        self._most_lean = min(sensor.noise_stddev) / _LIKELY_HEIGHT if borrows_height else math.inf
+        self._most_tilt = min(sensor.noise_stddev) / _LIKELY_HEIGHT if borrows_height else math.inf
 
     def read(self, fix: Any) -> tuple[float, ...] | str:
-        """Return a number per field, NaN where the fix has none, or why it cannot be placed."""
+        """Return metres per field, NaN where `fix` has none, or why it cannot be placed."""
         local = self._local(fix)
         if math.isfinite(local[0]) and not self._frame.covers(fix.latitude, fix.longitude):
             return TOO_FAR
         if not math.isfinite(fix.altitude) and math.isfinite(local[0]):
             local = local[0], local[1], math.nan
-            if self._frame.lean(fix.latitude, fix.longitude) > self._most_lean:
+            if self._frame.tilt(fix.latitude, fix.longitude) > self._most_tilt:
                 return NO_ALTITUDE
         return tuple(map(local.__getitem__, self._axes))
 
     def write(self, fix: Any, values: Sequence[float]) -> None:
-        """Move the fix along these fields only."""
+        """Move `fix` to `values`, in metres per field. Along other axes it stays where it is."""
         local = list(self._local(fix))
         for axis, value in zip(self._axes, values, strict=True):
             local[axis] = value

@@ -21,7 +21,7 @@ LEVELS = {'ok': 0, 'degraded': 1, 'inconsistent': 2, 'unbounded': 2}
 
 
 def output_types(config: Config) -> dict[str, str]:
-    """Return the type of each of the estimator's topics, by its name below the node's."""
+    """Return the type of each topic that `config` gives the estimator, by its relative name."""
     topics = {
         'estimate': catalog.FLOAT64_ARRAY,
         'radius': catalog.FLOAT64,
@@ -40,7 +40,13 @@ def output_types(config: Config) -> dict[str, str]:
 
 
 def tick_messages(config: Config, tick: Tick, types: MessageTypes) -> dict[str, Any]:
-    """Return one tick's messages by topic, without those that it must withhold."""
+    """Return one tick's messages by topic, without those that it must withhold.
+
+    Args:
+        config: The rig, which decides the topics and their frames.
+        tick: What to publish.
+        types: Builds the messages, for rclpy or for a bag.
+    """
     estimate = tick.estimate
     center = [float(value) for value in estimate.center]
     radius = float(estimate.radius)
@@ -62,7 +68,7 @@ def tick_messages(config: Config, tick: Tick, types: MessageTypes) -> dict[str, 
 
 
 def guard_values(config: Config, tick: Tick) -> dict[str, str]:
-    """Return what the report and diagnostics say of the watch, the alert and the risk's period."""
+    """Return the report's entries on the watch, alert and risk period of `config` at `tick`."""
     values = {}
     if config.watch:
         values['protection_level'] = repr(_protection_level(tick))
@@ -75,21 +81,32 @@ def guard_values(config: Config, tick: Tick) -> dict[str, str]:
 
 
 def header(types: MessageTypes, time: int, frame_id: str) -> Any:
-    """Return a header of `time` nanoseconds, or of the nearest time that a stamp can hold."""
+    """Return a header in `frame_id`, built by `types`, stamped `time` nanoseconds.
+
+    A time that a stamp cannot hold is clipped.
+    """
     sec, nanosec = divmod(max(-(2**31) * SECOND, min(int(time), 2**31 * SECOND - 1)), SECOND)
     stamp = types.new('builtin_interfaces/msg/Time', sec=sec, nanosec=nanosec)
     return types.new(HEADER, stamp=stamp, frame_id=frame_id)
 
 
 def fix_status(types: MessageTypes) -> Any:
-    """Return the status of a plain, valid satellite fix."""
+    """Return the NavSatStatus of a plain, valid fix, built by `types`."""
     return types.new('sensor_msgs/msg/NavSatStatus', status=0, service=1)
 
 
 def diagnostic_status(
     types: MessageTypes, level: int, name: str, message: str, values: Mapping[str, str]
 ) -> Any:
-    """Return a diagnostic status with these keys and values."""
+    """Return a DiagnosticStatus.
+
+    Args:
+        types: Builds the message, for rclpy or for a bag.
+        level: 0 for OK, 1 for WARN or 2 for ERROR.
+        name: What the status is about.
+        message: Its summary.
+        values: Its details, as texts by key.
+    """
     pairs = [types.new('diagnostic_msgs/msg/KeyValue', key=k, value=v) for k, v in values.items()]
     return types.new(
         'diagnostic_msgs/msg/DiagnosticStatus',

@@ -21,7 +21,10 @@ UNKNOWN_VARIANCE = 1e6
 
 
 def heading_bound(config: Config, estimate: Estimate) -> float:
-    """Return how far the true heading can be from the centre's; π if it can be anything."""
+    """Return how many radians the true heading can be from that of `estimate`; π at most.
+
+    `config` must have a heading.
+    """
     index = config.heading_index
     assert index is not None
     bound = math.pi if config.layout.position else min(math.pi, float(estimate.radius))
@@ -35,7 +38,14 @@ def heading_bound(config: Config, estimate: Estimate) -> float:
 
 
 def pose_message(config: Config, estimate: Estimate, header: Any, types: MessageTypes) -> Any:
-    """Return the position and the heading, as far as the state has them."""
+    """Return a PoseWithCovarianceStamped. What the state lacks gets a huge variance.
+
+    Args:
+        config: The rig, which says where the position and the heading are in the state.
+        estimate: One with a finite centre and radius.
+        header: The message's header.
+        types: Builds the message, for rclpy or for a bag.
+    """
     center, extents = _position(config, estimate) if config.position else ([], [])
     unknown = max(UNKNOWN_VARIANCE, float(estimate.radius) ** 2)
     variances = [extent * extent for extent in extents] + [unknown] * (6 - len(extents))
@@ -56,7 +66,10 @@ def pose_message(config: Config, estimate: Estimate, header: Any, types: Message
 
 
 def fix_fields(config: Config, estimate: Estimate) -> dict[str, Any] | None:
-    """Return a NavSatFix's place and covariance, or None if the ball does not fit on the globe."""
+    """Return the place and covariance of `estimate` as a NavSatFix's fields, by name.
+
+    `config` must have a datum. The result is None if the ball does not fit on the globe.
+    """
     frame = rig_frame(config)
     center, extents = _position(config, estimate)
     place = frame.to_geodetic(center)

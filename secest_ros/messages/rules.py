@@ -29,7 +29,14 @@ def validity_rule(
     whole_array: bool,
     datum: Sequence[float] | None = None,
 ) -> Rule | None:
-    """Return the rule for reading `fields`. With `whole_array`, they must be all that is sent."""
+    """Return the check that a message holds a measurement, or None if its type has none.
+
+    Args:
+        message_type: As `package/msg/Name`.
+        fields: The paths that the sensor reads.
+        whole_array: Whether an array message must hold exactly those fields.
+        datum: The rig's latitude and longitude in degrees. Near 0° N, 0° E a fix there is valid.
+    """
     if message_type in catalog.ARRAYS and whole_array:
         return lambda message: None if len(message.data) == len(fields) else WRONG_LENGTH
     if message_type == catalog.RANGE and 'range' in fields:

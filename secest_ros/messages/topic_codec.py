@@ -14,12 +14,18 @@ NoteFrame = Callable[[int, str], object]
 
 
 def rejections(time: int, sensors: Iterable[int], problem: str) -> list[Reading | Rejection]:
-    """Return what a message that cannot be decoded means for the sensors on its topic."""
+    """Return a rejection for each of `sensors`, of a message at `time` ns that has `problem`."""
     return [Rejection(time, sensor, problem) for sensor in sensors]
 
 
 class TopicCodec:
-    """The sensors that share one topic, each with its own fields or its own frame."""
+    """The sensors that share one topic, each with its own fields or its own frame.
+
+    Args:
+        config: The rig.
+        topic: The topic's name in errors.
+        note_frame: Is called with a sensor's index and the frame of each position that it gives.
+    """
 
     def __init__(self, config: Config, topic: str, note_frame: NoteFrame | None = None) -> None:
         self.codecs: dict[int, Codec] = {}
@@ -29,7 +35,11 @@ class TopicCodec:
         self._note_frame = note_frame
 
     def add(self, sensor: int, codec: Codec, place: str) -> None:
-        """Put a sensor on the topic. If it clashes with another, the error starts with `place`."""
+        """Put the `sensor` with this index on the topic, to be read by `codec`.
+
+        Raises:
+            SecestError: If it clashes with another sensor. The text starts with `place`.
+        """
         for other, theirs in self.codecs.items():
             first, second = self._sensors[other].name, self._sensors[sensor].name
             if theirs.type != codec.type:
@@ -46,7 +56,13 @@ class TopicCodec:
         self.codecs[sensor] = codec
 
     def read(self, time: int, message: Any, problem: str = '') -> list[Reading | Rejection]:
-        """Return what a message, or the `problem` that it has, means for each sensor."""
+        """Return a reading or a rejection for each sensor that a message is meant for.
+
+        Args:
+            time: When it arrived, in nanoseconds.
+            message: The decoded message.
+            problem: If given, why it could not be decoded. Every sensor then gets a rejection.
+        """
         if problem:
             return rejections(time, self.codecs, problem)
         items: list[Reading | Rejection] = []
@@ -63,7 +79,10 @@ class TopicCodec:
         return items or rejections(time, self.codecs, OTHER_FRAME)
 
     def write(self, message: Any, values: Mapping[int, Sequence[float]]) -> Any:
-        """Put these sensors' values into a message. Any other in its frame gets no sample."""
+        """Put `values`, by sensor index, into `message` and return it.
+
+        Any other sensor in the message's frame gets no sample from it.
+        """
         for sensor in values:
             if (codec := self.codecs[sensor]).only_frame and not codec.owns(message):
                 message.header.frame_id = codec.only_frame
@@ -73,14 +92,14 @@ class TopicCodec:
         return message
 
     def write_readings(self, message: Any, readings: Sequence[Reading]) -> Any:
-        """Put readings that fit in one message into it, with what they claim."""
+        """Put one batch of `readings`, with stamps and variances, into `message`; return it."""
         self.write(message, {reading.sensor: reading.values for reading in readings})
         for reading in readings:
             self.codecs[reading.sensor].write_claims(message, reading)
         return message
 
     def batches(self, readings: Iterable[Reading]) -> list[list[Reading]]:
-        """Split readings, in their order, into those that fit in one message."""
+        """Split `readings`, in their order, into batches that each fit in one message."""
         batches: list[list[Reading]] = []
         for reading in readings:
             codec = self.codecs[reading.sensor]
@@ -95,7 +114,7 @@ class TopicCodec:
         return batches
 
     def fill(self, message: Any, time: int) -> Any:
-        """Make a blank message a valid one of `time` nanoseconds, ready for `write`."""
+        """Make a blank `message` a valid one of `time` ns, ready for `write`, and return it."""
         next(iter(self.codecs.values())).fill(message, time)
         return message
 

@@ -35,23 +35,23 @@ class MessageTypes(ABC):
         self._fields: dict[str, dict[str, Field]] = {}
 
     def fields(self, name: str) -> dict[str, Field]:
-        """Return the fields of a type."""
+        """Return the fields of the type `name`, by their names."""
         if name not in self._fields:
             self._fields[name] = self._describe(name)
         return self._fields[name]
 
     def new(self, name: str, /, **values: Any) -> Any:
-        """Return a message with these values, and blanks in its other fields."""
+        """Return a message of the type `name`, with `values` by field and blanks elsewhere."""
         fields = self.fields(name)
         return self._build(name, {key: self.stored(fields[key], values[key]) for key in values})
 
     @abstractmethod
     def message_class(self, name: str) -> Any:
-        """Return the Python class of a type."""
+        """Return the Python class of the type `name`, or raise SecestError if it is unknown."""
 
     @abstractmethod
     def stored(self, field: Field, value: Any) -> Any:
-        """Return a number, text, message or list of them in the form that `field` holds."""
+        """Return `value`, a number, text, message or list, in the form that `field` holds."""
 
     @abstractmethod
     def _describe(self, name: str) -> dict[str, Field]: ...
@@ -114,7 +114,7 @@ def _idl_field(text: str) -> Field:
 
 
 class BagTypes(MessageTypes):
-    """The classes of a rosbags type store."""
+    """The classes of `typestore`, which is a `Typestore` of rosbags."""
 
     def __init__(self, typestore: Any) -> None:
         super().__init__()

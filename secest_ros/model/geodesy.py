@@ -23,7 +23,11 @@ _NOWHERE = (math.nan, math.nan, math.nan)
 
 
 class LocalFrame:
-    """Straight axes at a datum: east and north are level there, and up is square to them."""
+    """Straight east, north and up axes (ENU), whose origin is at `datum`.
+
+    The datum, like every *place* here, is a latitude and a longitude in degrees and an altitude in
+    metres above the WGS 84 ellipsoid.
+    """
 
     def __init__(self, datum: Triple) -> None:
         import pymap3d
@@ -37,13 +41,16 @@ class LocalFrame:
         self._axes = _axes(datum[0], datum[1])
 
     def to_local(self, latitude: float, longitude: float, altitude: float) -> Triple:
-        """Return east, north and up."""
+        """Return metres east, north and up of the place `latitude`, `longitude`, `altitude`."""
         x, y, z = self._ecef(latitude, longitude, altitude)
         x0, y0, z0 = self._origin
         return self._along_axes((x - x0, y - y0, z - z0))
 
     def to_geodetic(self, local: Sequence[float]) -> Triple:
-        """Return the place of east, north and up; without up, at the datum's altitude."""
+        """Return the place of `local`, which is metres east, north and perhaps up.
+
+        Without up, the place is at the datum's altitude. It is NaN if `local` is not finite.
+        """
         if not all(map(math.isfinite, local)):
             return _NOWHERE
         east, north, *up = (max(-_FARTHEST, min(value, _FARTHEST)) for value in local)
@@ -57,11 +64,11 @@ class LocalFrame:
         return self._place(*(2 * a - b for a, b in zip(wanted, reached, strict=True)))
 
     def covers(self, latitude: float, longitude: float) -> bool:
-        """Return whether `to_local` tells this place from all others."""
+        """Return whether `to_local` tells `latitude`, `longitude` from all other places."""
         return True
 
-    def lean(self, latitude: float, longitude: float) -> float:
-        """Return the sine of the angle between a place's vertical and the datum's."""
+    def tilt(self, latitude: float, longitude: float) -> float:
+        """Return the sine of the angle from the datum's up to that at `latitude`, `longitude`."""
         return math.hypot(*self._vertical(latitude, longitude)[:2])
 
     def error_bounds(
@@ -174,5 +181,5 @@ def _axes(latitude: float, longitude: float) -> tuple[Triple, Triple, Triple]:
 
 @lru_cache(maxsize=8)
 def local_frame(datum: Triple, dimensions: int = 3) -> LocalFrame:
-    """Return the frame of a position with that many components, for all sensors and outputs."""
+    """Return the frame at `datum` of a position with 2 or 3 `dimensions`. All sensors share it."""
     return MapFrame(datum) if dimensions == 2 else LocalFrame(datum)

@@ -31,7 +31,7 @@ distance of the samples about the mean value."""
 
 @routine
 def difference(value: float, other: float, period: float) -> float:
-    """Return value - other; with a `period`, by the shorter way round."""
+    """Return `value` - `other`. With a `period` that is not 0, go the shorter way round."""
     step = value - other
     return step - period * floor(step / period + 0.5) if period else step
 
@@ -60,6 +60,10 @@ def thin(slots: Matrix, period: float) -> int:
     """Merge neighbours by their times alone, and return how many slots are left, at the front.
 
     The newest quarter stay as they are, and at most about half as many as there were join them.
+
+    Args:
+        slots: Shape (slots, ROWS + WIDTH * rows), oldest first. It is changed in place.
+        period: A full turn for an angle, or else 0.
     """
     older = len(slots) - len(slots) // 4
     span = (slots[older - 1, TIME] - slots[0, TIME]) / (len(slots) // 2)
@@ -77,9 +81,13 @@ def thin(slots: Matrix, period: float) -> int:
 
 
 class History:
-    """The samples younger than `window` nanoseconds, or all of them if that is 0.
+    """A sensor's recent samples. A merged slot leaves whole when its oldest sample is due.
 
-    A merged slot leaves whole when its oldest sample is due, so nothing stale stays.
+    Args:
+        rows: How many numbers a sample has.
+        window: The age in nanoseconds at which a sample leaves; 0 to keep them all.
+        period: A full turn for an angle, or else 0.
+        most: The number of slots at which neighbours are merged.
     """
 
     def __init__(self, rows: int, window: int, period: float = 0.0, most: int = MOST_SLOTS) -> None:
@@ -93,7 +101,14 @@ class History:
 
     @classmethod
     def of_one_value(cls, times: Vector, slack: float, count: int, values: Vector) -> 'History':
-        """Return a history with a slot of `count` equal samples at each of these rising times."""
+        """Return a history in which every sample is the same.
+
+        Args:
+            times: The slots' times in nanoseconds, rising, shape (slots,).
+            slack: A bound on the error of those times, in seconds.
+            count: The samples in each slot.
+            values: The sample, shape (rows,).
+        """
         history = cls(len(values), 0)
         history._table = table = np.zeros((len(times), ROWS + WIDTH * len(values)))
         table[:, TIME] = table[:, FIRST] = times
@@ -103,7 +118,7 @@ class History:
 
     @property
     def slots(self) -> Matrix:
-        """A view that the next `add` may change."""
+        """The slots in the window, oldest first, as a view that the next `add` may change."""
         return self._table[self._start : self._stop]
 
     def with_recent(self) -> tuple[Matrix, int]:
@@ -115,7 +130,7 @@ class History:
         """Return the values of up to `count` of the newest slots, oldest first."""
         return self._table[max(self._first, self._stop - count) : self._stop, ROWS + VALUE :: WIDTH]
 
-    def looking_back(self) -> tuple[Vector, Matrix]:
+    def offsets_from_newest(self) -> tuple[Vector, Matrix]:
         """Return the seconds and the values from the newest slot to each of up to 256."""
         slots = self._table[max(self._first, self._stop - 256) : self._stop][::-1]
         values = slots[:, ROWS + VALUE :: WIDTH]
@@ -124,7 +139,7 @@ class History:
         return ages, steps - period * np.round(steps / period) if period else steps
 
     def drop_newest(self, count: int) -> None:
-        """Forget so many slots."""
+        """Forget the newest `count` slots."""
         self._stop = max(self._first, self._stop - count)
         self._start = min(self._start, self._stop)
 
@@ -139,7 +154,14 @@ class History:
         values: Sequence[float],
         claims: Sequence[float] | None = None,
     ) -> None:
-        """Take in a finite sample, taken within `slack` seconds of `time`, in any order."""
+        """Take in a sample. Samples may come in any order.
+
+        Args:
+            time: When it was taken, in nanoseconds.
+            slack: A bound on the error of that time, in seconds.
+            values: One finite number per row.
+            claims: Per row, the standard deviation of any bias that the sender reported.
+        """
         if self._first == self._stop:
             self.origin = time
         if self._stop == len(self._table) or self._stop - self._start == self._most:
@@ -158,8 +180,8 @@ class History:
         table[place] = slot
         self._stop += 1
 
-    def doubt_newest_time(self, slack: float) -> None:
-        """Allow the newest slot's time to be off by this many seconds."""
+    def widen_newest_time_error(self, slack: float) -> None:
+        """Allow the newest slot's time to be off by `slack` seconds."""
         if self._start < self._stop:
             self._table[self._stop - 1, SLACK] = max(self._table[self._stop - 1, SLACK], slack)
 

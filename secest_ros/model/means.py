@@ -19,10 +19,17 @@ _mean_variance = routine(mean_variance)
 def mean_errors(
     table: Matrix, groups: Indices, counts: Vector, drift: Vector, errors: Matrix
 ) -> bool:
-    """Fill `errors` (2 by rows) with the variances and the bounded errors.
+    """Work out the variance and the bounded error of each row's plain mean.
 
-    `table` (rows by 3) holds each row's noise, its bias and its length in H. `counts` and `drift`
-    have one entry, or one per sensor. Return False if one is negative or not finite.
+    Args:
+        table: Each row's noise, its bias and its length in H, shape (rows, 3).
+        groups: The sensor that owns each row, shape (rows,).
+        counts: The samples in a mean, shape (1,) or (sensors,).
+        drift: How far the state may be from its mean, in the state's unit; shaped as `counts`.
+        errors: Is filled with the variances and the bounded errors, shape (2, rows).
+
+    Returns:
+        False if a count or a drift is negative or not finite.
     """
     for row in range(len(groups)):
         count = counts[groups[row] if len(counts) > 1 else 0]
@@ -36,7 +43,7 @@ def mean_errors(
 
 
 class PlainMeans:
-    """Turns one rig's means, counts and drifts into measurements."""
+    """Turns the means, counts and drifts of the sensors in `model` into measurements."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
@@ -45,7 +52,16 @@ class PlainMeans:
         self._usual = {0.0: np.zeros(1), 1.0: np.ones(1)}
 
     def measurements(self, y: ArrayLike, counts: ArrayLike, drift: ArrayLike) -> Measurements:
-        """Check the arguments of `SecureEstimator.estimate`, and work out their errors."""
+        """Check the arguments of `SecureEstimator.estimate`, and work out their errors.
+
+        Args:
+            y: The mean of each row, shape (rows,); NaN for an absent sensor.
+            counts: The samples in a mean; one number, or one per sensor.
+            drift: How far the state may be from its mean, in the state's unit; likewise.
+
+        Raises:
+            SecestError: If a shape is wrong, or a count or drift is negative or not finite.
+        """
         groups = self._model.groups
         values = as_vector('y', y)
         if values.shape != groups.shape:

@@ -11,8 +11,11 @@ MOST_SAMPLES = 1e18
 
 
 def mean_variance(noise: Number, bias: Number, count: Number) -> Number:
-    """Return the variance of a mean of `count` samples, given the two deviations.
+    """Return the variance of a mean.
 
-    For weights w that sum to 1, the count is 1 / Σ w².
+    Args:
+        noise: The standard deviation of the error that is independent between samples.
+        bias: That of the error that all samples share, in the same unit.
+        count: The number of samples. For weights w that sum to 1, it is 1 / Σ w².
     """
     return noise * noise / count + bias * bias

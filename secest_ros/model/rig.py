@@ -18,7 +18,7 @@ MOST_ENTRIES = 2_000_000
 
 
 def as_real(value: object) -> float:
-    """Return a number as a float, and anything else as NaN, which fails every check of range."""
+    """Return a real `value` as a float, and anything else as NaN, which fails any range check."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     try:
@@ -28,7 +28,7 @@ def as_real(value: object) -> float:
 
 
 def as_reals(name: str, value: ArrayLike) -> Vector:
-    """Return a fresh array of floats, NaN where masked, or say which argument is not one."""
+    """Return `value` as a new array of floats, NaN where masked. An error calls it `name`."""
     try:
         array = np.asarray(value)
         if array.dtype.kind in 'fiubO':
@@ -42,14 +42,26 @@ def as_reals(name: str, value: ArrayLike) -> Vector:
 
 
 def as_vector(name: str, value: ArrayLike) -> Vector:
-    """As `as_reals`, but an array that a kernel can take as it is comes back itself."""
+    """Do as `as_reals` with `name` and `value`, but do not copy an array that suits a kernel."""
     if type(value) is np.ndarray and value.dtype is _FLOAT and value.flags.carray:
         return value
     return as_reals(name, value)
 
 
 class Model:
-    """y = Hx + noise, where sensor `groups[r]` owns row r and up to q sensors lie."""
+    """The linear sensor model y = Hx + error, in which up to q sensors lie.
+
+    Args:
+        H: The measurement matrix, shape (rows, n).
+        noise_stddev: The standard deviation of one sample's noise; one number, or one per row.
+        q: How many sensors may lie.
+        bias_stddev: That of the error that averaging does not remove; likewise.
+        groups: The sensor that owns each row, counted from 0. By default each row is a sensor.
+        names: The sensors' names in messages. By default their numbers.
+
+    Raises:
+        SecestError: If an argument has a wrong shape or is out of range.
+    """
 
     def __init__(
         self,
@@ -81,7 +93,7 @@ class Model:
             return mean_variance(self.noise_stddev, self.bias_stddev, samples)
 
     def describe(self, sensors: Sequence[int]) -> str:
-        """Name some sensors for a message."""
+        """Name the `sensors` with these indices, for a message."""
         shown = ', '.join(self.names[sensor] for sensor in sensors[:12])
         more = f' and {len(sensors) - 12} more' if len(sensors) > 12 else ''
         return f'sensor{"s" * (len(sensors) != 1)} {shown}{more}'

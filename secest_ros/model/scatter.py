@@ -29,7 +29,14 @@ a million are there this many such jumps among the recent slots."""
 def jumping_excess(slots: Matrix, row: int, explained: float, speed: float, period: float) -> float:
     """Return the excess of a row that keeps jumping, which a short window cannot show.
 
-    `speed` bounds the row's own. A glitch or a step is too few jumps to count.
+    One outlier or one step is too few jumps to count.
+
+    Args:
+        slots: Recent slots of a `History`, oldest first.
+        row: Which of the sensor's rows to test.
+        explained: The variance that known errors give a sample.
+        speed: The most that the row changes in a second.
+        period: A full turn for an angle, or else 0.
     """
     at = history.ROWS + history.WIDTH * row + history.VALUE
     jumps, square = 0, 0.0
@@ -60,7 +67,12 @@ def steady_excess(
 ) -> float:
     """Return one row's excess for a state that should stand still.
 
-    `summary` is the mean of its `steps` and the variance of that mean.
+    Args:
+        slots: The slots in the window, oldest first.
+        steps: Their values less the newest, newest first, shape (slots, rows).
+        row: Which of the sensor's rows to test.
+        summary: The mean of that row's `steps`, and the variance of that mean.
+        explained: The variance that known errors give a sample.
     """
     mean, of_mean = summary
     at = history.ROWS + history.WIDTH * row
@@ -107,9 +119,14 @@ def _trend(slots: Matrix, row: int, period: float) -> tuple[float, float, float]
 def trending_excess(
     recent: Matrix, expired: int, row: int, variances: tuple[float, float], period: float
 ) -> float:
-    """Return the excess of a row that should stand still but runs one way, so that its mean lags.
+    """Return the excess of a row that should stand still but has a trend, so that its mean lags.
 
-    `variances` is that of the noise, and that of the errors that last.
+    Args:
+        recent: Recent slots of a `History`, oldest first.
+        expired: How many of those have left the window.
+        row: Which of the sensor's rows to test.
+        variances: That of the noise, and that of the errors that last.
+        period: A full turn for an angle, or else 0.
     """
     if len(recent) - expired < 2:
         return 0.0
@@ -126,10 +143,15 @@ def trending_excess(
 
 
 @routine
-def lingering_excess(slots: Matrix, steps: Matrix, row: int, mean: float, of_mean: float) -> float:
-    """Return the excess of a steady row whose errors follow each other, as a filter's do.
+def correlated_excess(slots: Matrix, steps: Matrix, row: int, mean: float, of_mean: float) -> float:
+    """Return the excess of a steady row whose errors are correlated in time, as a filter's are.
 
-    `mean` is that of its `steps`, and `of_mean` the variance that known errors give it.
+    Args:
+        slots: The slots in the window, oldest first.
+        steps: Their values less the newest, newest first, shape (slots, rows).
+        row: Which of the sensor's rows to test.
+        mean: The mean of that row's `steps`.
+        of_mean: The variance that known errors give that mean.
     """
     size = len(steps)
     total = square = product = before = 0.0
@@ -151,10 +173,16 @@ def lingering_excess(slots: Matrix, steps: Matrix, row: int, mean: float, of_mea
 def moving_excess(ages: Matrix, steps: Matrix, units: Vector, speed: float, bend: float) -> float:
     """Return the excess over all rows, as a multiple of the variance that explains each.
 
-    `units` holds one over each row's explained deviation. `speed` and `bend` bound the first and
-    second derivatives of the rows in those units. A function with a speed of at most s scatters
-    by at most s times its times do. One that bends by at most A leaves a fitted line by at most
-    A/2 times the root mean square of the squared distances from the middle time.
+    A function with a speed of at most s scatters by at most s times its times do. One that bends by
+    at most A leaves a fitted line by at most A/2 times the root mean square of the squared
+    distances from the middle time.
+
+    Args:
+        ages: The table of `model.weights`, newest first.
+        steps: The values less the newest, newest first, shape (slots, rows).
+        units: One over each row's explained standard deviation, shape (rows,).
+        speed: A bound on the rows' first derivative, in those deviations per second.
+        bend: One on their second derivative, per second squared; it may be infinite.
     """
     size, rows = steps.shape
     total = middle = slack = second = fourth = 0.0

@@ -50,7 +50,12 @@ def _traits(sensor: SensorErrors) -> Matrix:
 
 
 class Summariser:
-    """Weighs each sensor's samples, and works out the errors of the result."""
+    """Weighs each sensor's samples, and works out the errors of the weighted means.
+
+    Args:
+        sensors: Each sensor's errors, in the order of the configuration.
+        q: How many sensors may lie. If more than that scatter too much, their variances are raised.
+    """
 
     def __init__(self, sensors: Sequence[SensorErrors], q: int) -> None:
         self._q = q
@@ -66,11 +71,11 @@ class Summariser:
         ]
 
     def set_resolution(self, sensor: int, steps: Sequence[float]) -> None:
-        """Take a sensor's readings to be rounded to these steps from now on."""
+        """From now on, take the rows of the `sensor` at this index as rounded to `steps`."""
         self._sensors[sensor][0][:, kernels.HALF_STEP] = np.divide(steps, 2)
 
     def summarise(self, histories: Sequence[History | None], now: int) -> Summaries:
-        """Summarise each history at `now` nanoseconds. None makes a sensor absent."""
+        """Summarise the `histories`, one per sensor, at `now` ns. None makes a sensor absent."""
         counts, drift = np.zeros(len(histories), np.int64), np.zeros(len(histories))
         for index, (history, sensor) in enumerate(zip(histories, self._sensors, strict=True)):
             if history is None:

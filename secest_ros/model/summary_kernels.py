@@ -10,8 +10,8 @@ from secest_ros.model import history, weights
 from secest_ros.model.history import difference
 from secest_ros.model.noise import mean_variance
 from secest_ros.model.scatter import (
+    correlated_excess,
     jumping_excess,
-    lingering_excess,
     moving_excess,
     steady_excess,
     trending_excess,
@@ -97,10 +97,20 @@ def summarise(
     period: float,
     errors: Matrix,
 ) -> tuple[float, float]:
-    """Fill one sensor's `errors` from its slots. Return the samples used, and D.
+    """Work out one sensor's weighted mean and its errors.
 
-    Of the `recent` slots, all but the first `expired` are in the window, and at least one is.
-    `now` is on the clock of the slots. The other arguments are those of the sensor's model.
+    Args:
+        recent: Recent slots of its `History`, oldest first.
+        expired: How many of those have left the window. At least one has not.
+        now: The present time, in nanoseconds from the history's origin.
+        traits: The sensor's constants, shape (rows, TRAITS).
+        speed: The state's greatest speed, in its unit per second.
+        acceleration: Its greatest acceleration, per second squared; it may be infinite.
+        period: A full turn for an angle, or else 0.
+        errors: Is filled with the results, shape (rows, ERRORS).
+
+    Returns:
+        The number of samples that have a weight, and the drift bound D of `model.weights`.
     """
     slots, rows = recent[expired:], len(traits)
     ages, steps = np.empty((len(slots), weights.COLUMNS)), np.empty((len(slots), rows))
@@ -140,7 +150,7 @@ def summarise(
             white = traits[row, NOISE] * traits[row, NOISE]
             lasting = explained - white
             trending = trending_excess(recent, expired, row, (white, lasting), period)
-            lingering = lingering_excess(slots, steps, row, mean, white / samples + lasting)
+            lingering = correlated_excess(slots, steps, row, mean, white / samples + lasting)
             errors[row, EXCESS] = max(errors[row, EXCESS], excess, trending, lingering)
     units = np.empty(rows if speed else 0)
     for span in (_RECENT[0], _RECENT[1], _RECENT[2], size):
@@ -162,10 +172,17 @@ def summarise(
 def combine(
     errors: Matrix, traits: Matrix, starts: Indices, drift: Vector, q: int, out: Matrix
 ) -> int:
-    """Fill `out` (3 by rows) as `Measurements`, and return how many sensors are unsteady.
+    """Turn all sensors' errors into measurements, and return how many sensors are unsteady.
 
-    Sensor i owns the rows from `starts[i]` up to `starts[i + 1]`, and is absent if their values are
-    NaN. Up to q unsteady sensors may be the liars. Of more, each gets its excess as lasting error.
+    Up to q unsteady sensors may be the liars. Of more, each gets its excess as lasting error.
+
+    Args:
+        errors: From `summarise`, shape (rows, ERRORS). An absent sensor's values are NaN.
+        traits: The sensors' constants, shape (rows, TRAITS).
+        starts: Sensor i owns the rows from `starts[i]` up to `starts[i + 1]`.
+        drift: Each sensor's drift bound D, in the state's unit.
+        q: How many sensors may lie.
+        out: Is filled with the three fields of `Measurements`, shape (3, rows).
     """
     unsteady = 0
     for sensor in range(len(drift)):

@@ -21,7 +21,10 @@ _LADDER = 1.3
 
 @routine
 def fit_weights(ages: Matrix, size: int, sloped: bool) -> None:
-    """Weigh the newest `size` slots for their mean, or for a fitted line's value at age 0."""
+    """Fill in the weights of the newest `size` slots in `ages`.
+
+    They give the mean or, if `sloped`, the value of a fitted line at age 0.
+    """
     total = middle = square = 0.0
     for j in range(size):
         total += ages[j, COUNT]
@@ -37,7 +40,14 @@ def fit_weights(ages: Matrix, size: int, sloped: bool) -> None:
 
 @routine
 def drift_bound(ages: Matrix, size: int, speed: float, acceleration: float) -> float:
-    """Return D for the newest `size` slots."""
+    """Return the drift bound D, in the state's unit.
+
+    Args:
+        ages: The slots' ages and weights, newest first, shape (slots, COLUMNS).
+        size: How many of them have a weight.
+        speed: The state's greatest speed, in its unit per second.
+        acceleration: Its greatest acceleration, per second squared; it may be infinite.
+    """
     plain = timing = area = 0.0
     # K is linear between two ages, and 0 at the oldest. Its slope is the weight of what is older.
     kernel = older = 0.0
@@ -73,10 +83,17 @@ def _cost(ages: Matrix, size: int, drift: float, sizes: tuple[float, float, floa
 def choose_weights(
     ages: Matrix, speed: float, acceleration: float, sizes: tuple[float, float, float, float]
 ) -> tuple[int, float]:
-    """Fill in the weights that promise the least radius. Return how many slots they cover, and D.
+    """Fill in the weights that promise the least radius.
 
-    `sizes` holds the noise, the bias and half the resolution in the state's units, and the share
-    of D² that will be added to the variance.
+    Args:
+        ages: The slots' ages, newest first, shape (slots, COLUMNS).
+        speed: The state's greatest speed, in its unit per second.
+        acceleration: Its greatest acceleration, per second squared; it may be infinite.
+        sizes: The noise, the bias and half the resolution in the state's unit, and the share of D²
+            that will be added to the variance.
+
+    Returns:
+        How many of the newest slots have a weight, and the drift bound D.
     """
     best, best_size, best_sloped = inf, len(ages), False
     size = 0

@@ -15,10 +15,16 @@ __all__ = ['Recording', 'open_recording']
 def open_recording(
     path: str | os.PathLike[str], config: Config, *, use_sim_time: bool | None = None
 ) -> Recording:
-    """Open a ROS 2 bag or one file of it, a ROS 1 bag, or a CSV file or folder, for use in `with`.
+    """Open a recording, for use in `with`.
 
-    With `use_sim_time`, a bag is timed by the /clock in it, if it has one and the stamps do not
-    speak against it. None asks for that where the rig uses stamps or `max_acceleration`.
+    Args:
+        path: A ROS 2 bag or one file of it, a ROS 1 bag, or a CSV file or folder.
+        config: The rig whose sensors are read.
+        use_sim_time: Whether to time a bag by the /clock in it, if it has one and the stamps do not
+            speak against it. None asks for that where the rig uses stamps or `max_acceleration`.
+
+    Raises:
+        SecestError: If the recording cannot be read, or lacks one of the sensors.
     """
     path = Path(path)
     try:

@@ -27,7 +27,7 @@ _LISTED_FRAMES = 20
 
 
 def describe_topics(bag: Bag) -> str:
-    """List a bag's topics for a message, the fullest first."""
+    """List the topics of `bag` for an error message, the fullest first."""
     topics = [f'{c.topic} ({c.type}, {count:,})' for c, count in bag.counts.most_common()]
     found = f'the topics are {listing(topics, 40)}' if topics else 'it has no topics'
     # Damage may be why a topic is missing.
@@ -35,7 +35,7 @@ def describe_topics(bag: Bag) -> str:
 
 
 def refuse_unreadable(bag: Bag) -> None:
-    """Raise if no choice of topics could get anything out of the bag."""
+    """Raise SecestError if no choice of topics could get anything out of `bag`."""
     encodings = sorted({channel.encoding for channel, count in bag.counts.items() if count})
     if not encodings:
         raise SecestError(f'{bag.path}: the bag holds no messages; {describe_topics(bag)}')
@@ -44,7 +44,7 @@ def refuse_unreadable(bag: Bag) -> None:
 
 
 def open_decoder(bag: Bag, channel: Channel) -> Decoder:
-    """Return the channel's decoder, or say which topic cannot be read, and why."""
+    """Return the decoder for a `channel` of `bag`, or raise a SecestError that says why not."""
     try:
         return Decoder(channel)
     except SecestError as error:
@@ -52,7 +52,10 @@ def open_decoder(bag: Bag, channel: Channel) -> Decoder:
 
 
 class BagRecording(Recording):
-    """Ticks at the configured rate. A tick holds the messages recorded up to its time."""
+    """A bag that ticks at the configured rate. A tick holds what was recorded up to its time.
+
+    `path`, `config` and `use_sim_time` are those of `open_recording`.
+    """
 
     def __init__(self, path: Path, config: Config, *, use_sim_time: bool | None = None) -> None:
         super().__init__(path, config)

@@ -26,12 +26,12 @@ _IDL_PART = re.compile(r'^={80}\nIDL: .*\n', re.MULTILINE)
 
 
 def unknown_encoding(encoding: str) -> str:
-    """Say that a bag or topic has a serialisation format that cannot be read."""
+    """Return the end of an error message about the serialisation format `encoding`."""
     return f"is serialised as '{printable(encoding)}'; only {' and '.join(ENCODINGS)} can be read"
 
 
 class Decoder:
-    """Decodes one channel's messages."""
+    """Decodes the messages of one `channel`, or raises SecestError if its type is unknown."""
 
     def __init__(self, channel: Channel) -> None:
         self._type = channel.type
@@ -52,7 +52,7 @@ class Decoder:
         return self._known[0]
 
     def decode(self, data: bytes) -> Any:
-        """Return the message, or None if no definition fits these bytes."""
+        """Return the message that is serialised in `data`, or None if no definition fits."""
         if self._is_cdr and data.startswith(ZSTD_MAGIC):
             data = inflate('zstd', data)
         index = 0

@@ -17,7 +17,7 @@ _Self = TypeVar('_Self', bound='Recording')
 
 
 class Recording(ABC):
-    """A rig's readings, streamed from a file. Each iteration starts from the beginning."""
+    """The readings of the rig `config`, streamed from `path`. Each iteration starts anew."""
 
     def __init__(self, path: Path, config: Config) -> None:
         self.path = path

@@ -16,7 +16,7 @@ _TOLERANCE = SECOND // 20
 
 
 class SimClock:
-    """The bag's /clock. It may have none."""
+    """The /clock topic of `bag`, which may have none."""
 
     def __init__(self, bag: Bag) -> None:
         self._bag = bag
@@ -28,7 +28,10 @@ class SimClock:
         }
 
     def is_followed(self, decoders: Mapping[Channel, Decoder]) -> bool:
-        """Return whether it runs apart from the recorder's, and these channels may follow it."""
+        """Return whether it differs from the recorder's clock, and the sensors may follow it.
+
+        The stamps in the channels of `decoders` decide that.
+        """
         if not self._decoders or not self._runs_apart():
             return False
         votes: Counter[str] = Counter()
@@ -42,7 +45,7 @@ class SimClock:
         return sum((vote > 0) - (vote < 0) for vote in votes.values()) >= 0
 
     def messages(self, topics: Collection[str]) -> Iterator[Message]:
-        """Yield the messages after the first time was told, each at the latest time told."""
+        """Yield the messages on `topics` after the first /clock, each at the latest time told."""
         return ((now, channel, data) for now, (_, channel, data) in self._timed(topics))
 
     def _timed(self, topics: Collection[str]) -> Iterator[tuple[int, Message]]:

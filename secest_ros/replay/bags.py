@@ -29,9 +29,13 @@ _METADATA_VERSION: Final = 8
 def new_bag(
     path: Path, storage: str = 'mcap', name: str = 'estimates', topics: Mapping[str, str] = {}
 ) -> Iterator[Write]:
-    """Write a bag whose storage file is called `name`. Only another such bag is ever replaced.
+    """Open a bag for writing, and yield the function that writes a message.
 
-    `topics` gives the types of topics that the bag lists even if they get no message.
+    Args:
+        path: The bag's folder. Only a bag that was written with the same `name` is ever replaced.
+        storage: `mcap` or `sqlite3`.
+        name: The storage file's name, without its suffix.
+        topics: The types of topics that the bag lists even if they get no message.
     """
     files = {kind: name + suffix for kind, suffix in _SUFFIXES.items()}
     found = set(os.listdir(path)) if path.is_dir() else set()

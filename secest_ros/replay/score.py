@@ -13,7 +13,13 @@ from secest_ros.replay.truth import Truth
 
 
 def watched_error(config: Config, tick: Tick, truth: Vector) -> float:
-    """Return the watched estimate's distance from the truth; NaN if there is none."""
+    """Return the watched estimate's distance from the truth; NaN if there is none.
+
+    Args:
+        config: The rig, which says which components the distance covers.
+        tick: Holds the watched estimate.
+        truth: The true state at that tick, shape (n,).
+    """
     if tick.watched is None:
         return math.nan
     state = truth.copy()
@@ -22,7 +28,7 @@ def watched_error(config: Config, tick: Tick, truth: Vector) -> float:
 
 
 class Score:
-    """Takes every tick, and counts those at which the truth is known."""
+    """Counts the errors and misses of the rig `config`, on the ticks where `truth` is known."""
 
     def __init__(self, config: Config, truth: Truth) -> None:
         self.truth = truth
@@ -41,7 +47,7 @@ class Score:
         self._first = self._last = 0
 
     def add(self, tick: Tick) -> None:
-        """Score one tick."""
+        """Compare the next `tick` with the truth at its time."""
         self._first, self._last = self._first if self.ticks else tick.time, tick.time
         self.ticks += 1
         truth = self.truth.at(tick.time)

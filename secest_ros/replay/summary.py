@@ -18,7 +18,7 @@ _ADVICE = {
 
 
 class Summary:
-    """Takes every tick of a replay, and words the result."""
+    """Takes every tick of `replay`, and words the result, with that of `score` if given."""
 
     def __init__(self, replay: Replay, score: Score | None = None) -> None:
         self._replay = replay
@@ -36,7 +36,7 @@ class Summary:
         self._safe = 0
 
     def add(self, tick: Tick) -> None:
-        """Count one tick."""
+        """Count the next `tick`, and pass it on to the score."""
         self._statuses[tick.estimate.status.value] += 1
         liars = self._replay.liars(tick.time)
         if tick.suspects or tick.absent or liars:

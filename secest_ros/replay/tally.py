@@ -15,7 +15,7 @@ class Tally:
         self._stride = 1
 
     def add(self, value: float) -> None:
-        """Take in a number that is 0 or more."""
+        """Take in a `value` that is 0 or more."""
         self.largest = max(self.largest, value)
         if self.count % self._stride == 0:
             self._kept.append(value)
@@ -26,7 +26,7 @@ class Tally:
 
     @property
     def median(self) -> float:
-        """It is exact for fewer than 4096 numbers."""
+        """The median, which is exact for fewer than 4096 numbers."""
         return median(self._kept)
 
     def __str__(self) -> str:
@@ -34,7 +34,7 @@ class Tally:
 
 
 def percent(count: int, total: int) -> str:
-    """Return a share, never rounding a few to none or nearly all to all."""
+    """Return `count` of `total` in percent, never rounding a few to none or most to all."""
     if 0 < count < total / 1000:
         return '<0.1%'
     return f'{min(count / total, 1.0 if count == total else 0.999):.1%}'

@@ -20,7 +20,12 @@ _LASTING_SHARE = 0.1
 
 
 class Replay:
-    """Iterate over it, once, for the ticks. With `attack`, the configured attacks apply."""
+    """A run of the estimator over a recording. Iterate over it, once, for the ticks.
+
+    Args:
+        recording: An open recording. It is read a few hundred readings ahead of the ticks.
+        attack: Whether to apply the configured attacks to the readings.
+    """
 
     def __init__(self, recording: Recording, *, attack: bool = False) -> None:
         self.config = recording.config
@@ -61,7 +66,7 @@ class Replay:
             for key, text in self._hints.items()
             if key[0] != 'altitude' or self._hinted[key] >= least
         ]
-        return warnings + [doubt.text for doubt in self.fusion.doubts()] + hints
+        return warnings + [each.text for each in self.fusion.warnings()] + hints
 
     def liars(self, time: int) -> tuple[str, ...]:
         """Return the names of the sensors under attack at `time` nanoseconds."""

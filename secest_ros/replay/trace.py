@@ -48,7 +48,7 @@ class Span:
     unsafe: bool
 
     def absorb(self, later: 'Span') -> 'Span':
-        """Extend this span by the next one, and return it."""
+        """Extend this span by the `later` one that follows it, and return it."""
         self.stop = later.stop
         for name in ('center', 'truth', 'watched', 'readings', 'residuals'):
             own = getattr(self, name)
@@ -63,7 +63,7 @@ class Span:
 
 
 class Trace:
-    """Takes every tick of a replay."""
+    """Gathers the ticks of `replay` for a plot, with their errors if `truth` is given."""
 
     def __init__(self, replay: Replay, truth: Truth | None = None) -> None:
         self.config = replay.config
@@ -81,7 +81,7 @@ class Trace:
         self._elapsed = 0
 
     def add(self, tick: Tick) -> None:
-        """Take in one tick."""
+        """Take in the `tick` that the replay has just yielded."""
         if not self._ticks:
             self.first_time = self._time = tick.time
         # A recording whose time steps back is drawn as one piece after another.

@@ -26,7 +26,17 @@ _PLACES = (('latitude', 'longitude', 'altitude'), ('lat', 'lon', 'alt'))
 
 
 class Truth:
-    """Reads the columns named as the state's components. A heading beside a position may lack."""
+    """The true state over time, interpolated between the rows of a table.
+
+    Args:
+        path: A CSV file with a column named after each component of the state. A heading beside a
+            position may be missing. With a datum, latitude and longitude may stand for the
+            position.
+        config: The rig.
+
+    Raises:
+        SecestError: If the file cannot be read, lacks a column, or steps back in time.
+    """
 
     def __init__(self, path: Path, config: Config) -> None:
         self.path = path

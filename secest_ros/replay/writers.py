@@ -28,7 +28,13 @@ _ROWS_AT_ONCE = 128
 
 @contextmanager
 def csv_writer(path: Path, config: Config, truth: Truth | None = None) -> Iterator[Sink]:
-    """Write one row per tick, at full precision."""
+    """Yield a function that writes one row per tick, at full precision.
+
+    Args:
+        path: The file, which appears once it is whole; `-` for standard output.
+        config: The rig, which decides the columns.
+        truth: If given, a last column holds each estimate's error.
+    """
     if path.suffix.lower() in ('.mcap', '.db3', '.bag') or path.is_dir():
         raise SecestError(f'{path}: --out names a CSV file; for a bag, use --out-bag FOLDER')
     with ExitStack() as stack:
@@ -89,7 +95,13 @@ def _row(config: Config, tick: Tick, truth: Truth | None) -> list[object]:
 
 @contextmanager
 def bag_writer(path: Path, config: Config, storage: str = 'mcap') -> Iterator[Sink]:
-    """Write the estimator node's topics to a bag."""
+    """Yield a function that writes a tick as the estimator node's topics.
+
+    Args:
+        path: The bag's folder, which appears once it is whole.
+        config: The rig, which decides the topics.
+        storage: `mcap` or `sqlite3`.
+    """
     from secest_ros.messages import BagTypes, output_types, tick_messages
     from secest_ros.replay.bags import STORE, new_bag
 
@@ -110,7 +122,14 @@ def bag_writer(path: Path, config: Config, storage: str = 'mcap') -> Iterator[Si
 def plot_writer(
     path: Path, replay: Replay, title: str, truth: Truth | None = None
 ) -> Iterator[Sink]:
-    """Draw the ticks once they are all in."""
+    """Yield a function that takes a tick, and draw the ticks once they are all in.
+
+    Args:
+        path: The picture, as .png, .svg or .pdf.
+        replay: The run that the ticks come from.
+        title: The picture's title.
+        truth: If given, it is drawn too, with the errors.
+    """
     from secest_ros.replay.plot import draw
 
     check_picture_name(path)
