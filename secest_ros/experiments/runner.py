@@ -1,9 +1,10 @@
 """Runs a sweep, and answers questions about its results."""
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import product
+from itertools import islice, product
 
 import numpy as np
 
@@ -11,15 +12,17 @@ from secest_ros.attack import Attacker, Simulator
 from secest_ros.attack.worst_case import OURS
 from secest_ros.config import Config
 from secest_ros.errors import SecestError
+from secest_ros.experiments import statistics
 from secest_ros.experiments.cluster import run_on_cluster
 from secest_ros.experiments.outcome import BOUNDS, Outcomes
 from secest_ros.experiments.parallel import Progress, run_all
 from secest_ros.experiments.plan import Case, Sweep, plan_cases
-from secest_ros.experiments.statistics import Rate, TrialStatistics, missed_within, summarize
+from secest_ros.experiments.statistics import Rate, TrialStatistics, missed_within, most_events
 from secest_ros.experiments.trial import run_trials
 from secest_ros.fusion import Fusion
 
 ACCUSATION_RISK_WITH_DELTA = 1e-3
+"""The chance of naming an honest sensor that the estimator allows itself with `delta`."""
 THRESHOLDS = (0.1, 0.01, 0.001)
 """With `delta`, the stated risks at which the guarantee is tested."""
 SIGNIFICANCE = 1e-3
@@ -57,57 +60,79 @@ class Results:
 
     def pool(self, estimator: str, cases: Iterable[Case]) -> TrialStatistics | None:
         """Pool these cases. None if the estimator ran in none of them."""
-        parts = [self.outcomes[case].get(estimator) for case in cases]
-        present = [part for part in parts if part is not None]
-        return summarize(np.concatenate(present)) if present else None
+        present = [case for case in cases if estimator in self.outcomes[case]]
+        return statistics.summarize(self.joined(estimator, present)) if present else None
+
+    def joined(self, estimator: str, cases: Iterable[Case]) -> Outcomes:
+        """Return the outcomes of `estimator` in all trials of `cases`, as one array."""
+        return np.concatenate([self.outcomes[case][estimator] for case in cases])
 
     def warnings(self) -> list[str]:
-        """Say where the sweep goes beyond what the estimator promises."""
-        most = max(case.count for case in self.outcomes)
-        moving = Simulator(self.config).warnings if set(self.sweep.motions) - {'steady'} else []
-        if most <= self.config.q:
-            return moving
-        return [
-            f'q is {self.config.q}, but the number of liars reaches {most}: '
-            'in those cases the radius guarantees nothing',
-            *moving,
-        ]
+        """Say where the sweep goes beyond what the estimator promises, or is too small to test."""
+        found = Simulator(self.config).warnings if set(self.sweep.motions) - {'steady'} else []
+        if (most := max(case.count for case in self.outcomes)) > self.config.q:
+            excess = f'q is {self.config.q}, but the number of liars reaches {most}'
+            found.insert(0, f'{excess}: in those cases the radius guarantees nothing')
+        risk, accepted = max(self.accepted_misses().items())
+        if accepted >= self.sweep.trials:
+            needed = math.ceil(math.log(self._significance(), risk))
+            found.append(
+                f'with {self.sweep.trials:,} trial(s), a case at a risk of {risk:g} passes even if '
+                f'every trial misses; use {needed:,} trials or more to test the guarantee'
+            )
+        return found
+
+    def accepted_misses(self) -> dict[float, int]:
+        """Return, for each risk tested, the most misses in one case that are not a breach."""
+        risks = dict.fromkeys(risk for case in self.outcomes for risk in _tested_risks(case.risk))
+        significance = self._significance()
+        return {risk: most_events(self.sweep.trials, risk, significance) for risk in risks}
 
     def breaches(self) -> list[str]:
         """Describe each rate, with at most q liars, that is above its risk beyond sampling error.
 
-        Each case is tested, and each attack's cases together, which shows a smaller excess.
+        The tests are of each case, of each attack's cases together, and of all cases together.
+        More trials show a smaller excess. `warnings` says when they are too few for a case to fail.
         """
+        significance = self._significance()
+        return [
+            f'{what} in {rate.events} of {rate.trials} trials at a risk of {risk:g}'
+            for what, rate, risk in self._rates()
+            if rate.events and rate.events > most_events(rate.trials, risk, significance)
+        ]
+
+    def _significance(self) -> float:
+        """Share the chance of a false alarm equally among the tests (Bonferroni)."""
+        return SIGNIFICANCE / sum(1 for _ in self._rates())
+
+    def _rates(self) -> Iterator[tuple[str, Rate, float]]:
+        """Yield what each test counts, the count, and the risk that bounds it."""
         groups: dict[tuple[str, float | None], list[Case]] = {}
         for case in self.outcomes:
             if case.count <= self.config.q:
                 size = '' if case.size is None else f', size {case.size:g}'
                 alone = f'{case.attack}{size}, {case.liars or "no"} liars, {case.samples} samples'
                 alone += '' if case.motion == 'steady' else f', motion {case.motion}'
-                groups[alone, case.risk] = [case]
-                groups.setdefault((case.attack, case.risk), []).append(case)
-        tests = []
+                for label in (alone, case.attack, 'all cases'):
+                    groups.setdefault((label, case.risk), []).append(case)
         for (label, risk), cases in groups.items():
-            ours = np.concatenate([self.outcomes[case][OURS] for case in cases])
-            for name, level in product(self.bounds, [risk] if risk else THRESHOLDS):
-                bounded = np.concatenate([self.outcomes[case][name] for case in cases])
-                missed = missed_within(bounded, level)
-                tests.append((f'{label}: {BOUNDS[name]} missed', missed, level))
-            accused = Rate(int(ours['accused'].sum()), len(ours))
-            allowed = risk or ACCUSATION_RISK_WITH_DELTA
-            tests.append((f'{label}: an honest sensor was named', accused, allowed))
-        return [
-            f'{what} in {rate.events} of {rate.trials} trials at a risk of {allowed:g}'
-            for what, rate, allowed in tests
-            if rate.events and rate.chance_at(allowed) < SIGNIFICANCE / len(tests)
-        ]
+            for name, level in product(self.bounds, _tested_risks(risk)):
+                # Only with `delta` may a trial state a risk of its own.
+                missed = missed_within(self.joined(name, cases), 1.0 if risk else level)
+                yield f'{label}: {BOUNDS[name]} missed', missed, level
+            accused = Rate.of(self.joined(OURS, cases)['accused'])
+            yield (
+                f'{label}: an honest sensor was named',
+                accused,
+                risk or ACCUSATION_RISK_WITH_DELTA,
+            )
 
     def _cases(self, match: dict[str, object]) -> list[Case]:
-        return [
-            case
-            for case in self.outcomes
-            if all(getattr(case, key) == value for key, value in match.items())
-        ]
+        return [c for c in self.outcomes if all(getattr(c, key) == match[key] for key in match)]
+
+
+def _tested_risks(risk: float | None) -> tuple[float, ...]:
+    return (risk,) if risk else THRESHOLDS
 
 
 def run_sweep(
@@ -140,21 +165,17 @@ def run_sweep(
     for risk in {case.risk for case in cases}.difference(rigs):
         rig = replace(config, risk=risk, delta=None)
         rigs[risk] = rig, rig.estimator()
-    every = range(sweep.trials)
-    batches = [(case, every[i : i + _BATCH]) for case in cases for i in every[::_BATCH]]
+    batches = [range(i, min(i + _BATCH, sweep.trials)) for i in range(0, sweep.trials, _BATCH)]
     tasks = [
         partial(run_trials, *rigs[case.risk], sweep.rivals, case, sweep.seed, trials)
-        for case, trials in batches
+        for case, trials in product(cases, batches)
     ]
     if scheduler is None:
-        done = run_all(tasks, jobs, progress)
+        done = iter(run_all(tasks, jobs, progress))
     else:
-        done = run_on_cluster(tasks, scheduler, progress, notify)
-    parts: dict[Case, list[dict[str, Outcomes]]] = {}
-    for (case, _), outcomes in zip(batches, done, strict=True):
-        parts.setdefault(case, []).append(outcomes)
-    joined = {
-        case: {name: np.concatenate([part[name] for part in each]) for name in each[0]}
-        for case, each in parts.items()
-    }
-    return Results(config, sweep, joined)
+        done = iter(run_on_cluster(tasks, scheduler, progress, notify))
+    outcomes = {}
+    for case in cases:
+        parts = list(islice(done, len(batches)))
+        outcomes[case] = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return Results(config, sweep, outcomes)

@@ -4,12 +4,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 from scipy import stats
 
 from secest_ros.experiments.outcome import Outcomes
 
 _TAIL = 0.025
+"""The chance on each side of a 95% confidence interval."""
 
 
 class Rate(NamedTuple):
@@ -17,6 +18,11 @@ class Rate(NamedTuple):
 
     events: int
     trials: int
+
+    @classmethod
+    def of(cls, happened: NDArray[np.bool_]) -> 'Rate':
+        """Count the true entries of `happened`, which has one per trial."""
+        return cls(int(np.count_nonzero(happened)), len(happened))
 
     @property
     def value(self) -> float:
@@ -30,10 +36,6 @@ class Rate(NamedTuple):
         low = stats.beta.ppf(_TAIL, self.events, others + 1) if self.events else 0.0
         high = stats.beta.isf(_TAIL, self.events + 1, others) if others else 1.0
         return float(low), float(high)
-
-    def chance_at(self, risk: float) -> float:
-        """Return the probability of this many events or more, if each trial has this risk."""
-        return float(stats.binom.sf(self.events - 1, self.trials, risk))
 
 
 class TrialStatistics(NamedTuple):
@@ -58,13 +60,24 @@ class TrialStatistics(NamedTuple):
     """The mean over the trials with a finite radius; it varies only with `delta`."""
 
 
+def most_events(trials: int, risk: float, significance: float) -> int:
+    """Return the most events that a one-sided binomial test accepts.
+
+    Args:
+        trials: How many independent trials there are.
+        risk: The chance of the event in one trial.
+        significance: The greatest chance that so many trials give more events than the result.
+    """
+    return int(stats.binom.isf(significance, trials, risk))
+
+
 def missed_within(outcomes: Outcomes, risk: float) -> Rate:
     """Count the trials that missed while stating at most `risk`: the event that `risk` bounds.
 
     With `delta` a liar can steer the stated risk, so its mean does not bound the rate of misses.
     """
-    missed = (outcomes['error'] > outcomes['radius']) & (outcomes['risk'] <= risk)
-    return Rate(int(np.count_nonzero(missed)), len(outcomes))
+    # Written so that NaN counts as a miss.
+    return Rate.of(~(outcomes['error'] <= outcomes['radius']) & ~(outcomes['risk'] > risk))
 
 
 def summarize(outcomes: Outcomes) -> TrialStatistics:
@@ -72,10 +85,6 @@ def summarize(outcomes: Outcomes) -> TrialStatistics:
     errors, radii, trials = np.sort(outcomes['error']), outcomes['radius'], len(outcomes)
     outside = int(stats.binom.ppf(_TAIL, trials, 0.5))
     risks = outcomes['risk'][np.isfinite(radii)]
-
-    def rate(happened: ArrayLike) -> Rate:
-        return Rate(int(np.count_nonzero(happened)), trials)
-
     return TrialStatistics(
         trials=trials,
         median_error=float(np.median(errors)),
@@ -83,10 +92,10 @@ def summarize(outcomes: Outcomes) -> TrialStatistics:
             (float(errors[outside - 1]), float(errors[-outside])) if outside else (0.0, math.inf)
         ),
         worst_error=float(errors[-1]),
-        accused=rate(outcomes['accused']),
-        caught=rate(outcomes['caught']),
-        missed=rate(outcomes['error'] > radii),
-        no_guarantee=rate(np.isinf(radii)),
+        accused=Rate.of(outcomes['accused']),
+        caught=Rate.of(outcomes['caught']),
+        missed=Rate.of(outcomes['error'] > radii),
+        no_guarantee=Rate.of(np.isinf(radii)),
         median_radius=float(np.median(radii)),
         stated_risk=float(risks.mean()) if len(risks) else math.nan,
     )

@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 
-import numpy as np
-
 from secest_ros.attack.worst_case import OURS
 from secest_ros.experiments.outcome import BOUNDS
 from secest_ros.experiments.plan import NO_ATTACK
@@ -50,11 +48,20 @@ def _rows(results: Results) -> Iterator[list[object]]:
 
 
 def verdict(results: Results) -> list[str]:
-    """Say whether the guarantee held, in one line or one per breach."""
-    covered = sum(case.count <= results.config.q for case in results.outcomes)
-    return [f'Above the risk: {breach}.' for breach in results.breaches()] or [
+    """Return sentences that say whether the guarantee held in `results`, and how sure that is."""
+    if breaches := results.breaches():
+        return [f'Above the risk: {breach}.' for breach in breaches]
+    trials, accepted = results.sweep.trials, results.accepted_misses()
+    if max(accepted.values()) >= trials:
+        return ['The trials are too few to say whether the guarantee holds; see the warning.']
+    covered = [case for case in results.outcomes if case.count <= results.config.q]
+    counts = ', '.join(f'{most:,} at a risk of {risk:g}' for risk, most in accepted.items())
+    withheld = summarize(results.joined(OURS, covered)).no_guarantee
+    return [
         'Misses and false accusations were within the risk, allowing for sampling error, in every '
-        f'case with at most q liars ({covered:,} of {len(results.outcomes):,}).'
+        f'case with at most q liars ({len(covered):,} of {len(results.outcomes):,}).',
+        f'Misses that a case of {trials:,} trials may have and still pass: {counts}. '
+        f'Trials that gave no radius, and so could not miss: {withheld.value:.1%}.',
     ]
 
 
@@ -127,8 +134,8 @@ def _thresholds(results: Results) -> list[str]:
         return []
     rows = []
     for attack in results.values('attack'):
-        parts = [each[OURS] for case, each in results.outcomes.items() if case.attack == attack]
-        rates = [missed_within(np.concatenate(parts), level) for level in THRESHOLDS]
+        outcomes = results.joined(OURS, (c for c in results.outcomes if c.attack == attack))
+        rates = [missed_within(outcomes, level) for level in THRESHOLDS]
         rows.append([str(attack), *map(_rate, rates)])
     return [
         'With `delta` each tick states its own risk, which a liar can steer, so misses can be more '

@@ -2,13 +2,30 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import binom
 
 from secest_ros.attack.registry import BUILT_IN
 from secest_ros.attack.strategy import overrides
 from secest_ros.config import load_config
 from secest_ros.experiments import Sweep, run_sweep, scenario_plot
+from secest_ros.experiments.statistics import most_events
+from secest_ros.experiments.sweep_report import verdict
+from support import broken
 
 RISKS = (0.1, 0.01, 0.001)
+
+
+def sweep_of(kind):
+    trials = 8 if kind == 'worst_case' else 25
+    return Sweep([kind], [3, 1000], ['random'], [1, 100], RISKS, (), trials=trials)
+
+
+def failures(sweep):
+    """Return all that speaks against the guarantee. The warnings include too few trials."""
+    results = run_sweep(load_config('paper_example', {'attack': None}), sweep, jobs=1)
+    # An infinite radius never misses, so it must not be what passes the test.
+    withheld = results.summary(attack=sweep.kinds[0]).no_guarantee.value > 0.25
+    return results.breaches() + results.warnings() + ['no guarantee'] * withheld
 
 
 # Those that forge claims go through Fusion, and are tried with the moving states.
@@ -16,15 +33,63 @@ RISKS = (0.1, 0.01, 0.001)
     'kind', [k for k in BUILT_IN if not overrides(BUILT_IN[k], 'forge_claims')]
 )
 def test_misses_and_false_accusations_stay_within_the_risk(kind):
-    config = load_config('paper_example', {'attack': None})
-    sweep = Sweep([kind], [3, 1000], ['random'], [1, 100], RISKS, (), trials=25)
-    if kind == 'worst_case':
-        sweep = replace(sweep, trials=8)
-    for each in (sweep, replace(sweep, samples=[10_000], sizes=[3], trials=4)):
-        results = run_sweep(config, each, jobs=1)
-        assert results.breaches() == []
-        # An infinite radius never misses, so it must not be what passes the test.
-        assert results.summary(attack=kind).no_guarantee.value <= 0.25
+    assert failures(sweep_of(kind)) == []
+    assert failures(replace(sweep_of(kind), samples=[10_000], sizes=[3], trials=5)) == []
+
+
+@pytest.mark.parametrize(
+    ('kind', 'fault', 'sign'),
+    [
+        ('bias', lambda: broken.small_radius(0.5), 'the ball missed'),
+        ('worst_case', lambda: broken.small_radius(0.7), 'the ball missed'),
+        ('collude', broken.ignoring_liars, 'no guarantee'),
+        ('noise', lambda: broken.changed_estimates(lambda e: replace(e, suspects=(0,))), 'named'),
+    ],
+)
+def test_a_broken_estimator_fails_those_trials(kind, fault, sign):
+    with fault():
+        assert any(sign in line for line in failures(replace(sweep_of(kind), samples=[1])))
+
+
+def all_missing(kinds, trials, **recorded):
+    sweep = Sweep(kinds, [3], ['random'], [1], [0.1], (), trials=trials)
+    results = run_sweep(load_config('five_scalars', {'attack': None}), sweep, jobs=1)
+    for outcomes in results.outcomes.values():
+        for field, value in (recorded or {'error': 1e9}).items():
+            outcomes['secure'][field] = value
+    return results
+
+
+def test_cases_too_small_to_fail_alone_fail_together():
+    assert all_missing(['worst_case'], 2).breaches() == [
+        'all cases: the ball missed in 8 of 8 trials at a risk of 0.1'
+    ]
+
+
+def test_too_few_trials_give_no_verdict_and_the_number_that_would():
+    results = all_missing([], 2)
+    assert results.breaches() == []
+    assert 'too few' in verdict(results)[0] and 'use 4 trials or more' in results.warnings()[0]
+    assert all_missing([], 3).warnings()
+    enough = all_missing([], 4)
+    assert enough.warnings() == [] and 'in 4 of 4 trials' in verdict(enough)[0]
+
+
+@pytest.mark.parametrize('recorded', [{'radius': np.nan}, {'error': 1e9, 'risk': 1.0}])
+def test_no_miss_is_excused_by_a_nan_or_by_stating_a_higher_risk(recorded):
+    assert 'missed in 10 of 10' in all_missing([], 10, **recorded).breaches()[0]
+
+
+def test_a_pass_says_how_much_it_shows():
+    said = verdict(all_missing([], 20, radius=np.inf))[1]
+    assert 'still pass: 8 at a risk of 0.1' in said and 'could not miss: 100.0%' in said
+
+
+@pytest.mark.parametrize(('trials', 'risk'), [(1, 0.5), (6, 0.1), (100, 1e-3), (10**6, 1e-9)])
+@pytest.mark.parametrize('significance', [2e-4, 3e-9])
+def test_the_accepted_count_is_the_least_with_so_small_a_tail(trials, risk, significance):
+    most = most_events(trials, risk, significance)
+    assert binom.sf(most, trials, risk) <= significance < binom.sf(most - 1, trials, risk)
 
 
 def test_with_delta_a_miss_at_a_small_stated_risk_is_that_rare():
