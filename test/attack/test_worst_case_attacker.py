@@ -37,14 +37,18 @@ def test_the_search_matches_a_fine_scan_of_one_liars_values(settings):
         result = estimator.estimate(means)
         return math.dist(result.center, truth) if math.isfinite(result.radius) else 0.0
 
-    shares = []
+    shares, timid = [], []
     for seed in range(6):
         rng = np.random.default_rng(seed)
         means = np.ravel(Simulator(config, rng).samples(truth, 1))
         scan = max(error([*means[:3], value]) for value in np.linspace(-27, 33, 600))
         shares.append(error(most_harmful(config, estimator, (3,), means, seed)) / scan)
+        small = most_harmful(config, estimator, (3,), means, seed, reach=1)
+        timid.append(error(small) / scan)
     assert min(shares) > 0.9
     assert np.mean(shares) > 0.98
+    # A search of small lies alone fails that. With `delta`, it sets its own reach.
+    assert config.delta or np.mean(timid) < 0.9
 
 
 def test_with_delta_a_liar_holds_the_error_at_half_of_it_whatever_the_noise():

@@ -1,6 +1,7 @@
 """The guarantee in motion, through the real Fusion."""
 
 import math
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +11,9 @@ from secest_ros.attack.registry import BUILT_IN
 from secest_ros.config import load_config
 from secest_ros.experiments import Sweep, run_sweep, scenario_plot, streamed
 from secest_ros.experiments.extremes import extremes
+from secest_ros.experiments.outcome import BOUNDS
 from secest_ros.fusion import Fusion
-from secest_ros.model.measurements import Measurements
+from support import broken
 
 RULES = [kind for kind in BUILT_IN if kind != 'worst_case']
 # Where a lie is hardest to tell from noise, and at a risk that so few trials can show.
@@ -19,27 +21,35 @@ AT_THE_LIMIT = Sweep(RULES, [5], ['random'], [5], [0.1], (), trials=12, motions=
 CLAIMS = {'attack': None, 'sensor_defaults.use_covariance': True}
 
 
+def failures(results):
+    """Return all that speaks against the guarantee. The warnings include too few trials."""
+    # An infinite radius never misses, so it must not be what passes the test.
+    withheld = [b for b in results.bounds if results.summary(b).no_guarantee.value > 0.15]
+    return results.breaches() + results.warnings() + [f'{b}: no guarantee' for b in withheld]
+
+
 @pytest.mark.parametrize(
     'name', ['moving_car', 'watched_filter', 'eight_anchors', 'three_antennas']
 )
 def test_every_bound_holds_at_the_limits_of_motion_under_every_kind(name):
     config = load_config(name, CLAIMS)
-    for sweep in (AT_THE_LIMIT, replace(AT_THE_LIMIT, kinds=['worst_case'], trials=2)):
+    for sweep in (AT_THE_LIMIT, replace(AT_THE_LIMIT, kinds=['worst_case'], trials=6)):
         results = run_sweep(config, sweep, jobs=1)
-        assert results.breaches() == results.warnings() == []
+        assert failures(results) == []
         assert len(results.bounds) == 1 + (name in ('watched_filter', 'three_antennas'))
-        # An infinite radius never misses, so it must not be what passes the test.
-        assert all(results.summary(bound).no_guarantee.value < 0.35 for bound in results.bounds)
+        # These very trials would have shown each bound to be wrong, had it been narrower.
+        for bound in results.bounds:
+            for outcomes in results.outcomes.values():
+                outcomes[bound]['radius'] /= 4 if bound == 'secure' else 10
+            assert any(f'{BOUNDS[bound]} missed' in line for line in failures(results))
 
 
-class Forgetful(Fusion):
-    """Allows nothing for motion."""
-
-    def snapshot(self, now):
-        true = super().snapshot(now)
-        variances = self.estimator.model.variances(true.counts)
-        measurements = Measurements(true.means, variances, 0 * variances)
-        return true._replace(measurements=measurements)
+@pytest.mark.parametrize('name', ['moving_car', 'eight_anchors'])
+def test_an_estimator_that_ignores_liars_is_found_out(name):
+    with broken.ignoring_liars():
+        sweep = replace(AT_THE_LIMIT, kinds=['collude'])
+        results = run_sweep(load_config(name, CLAIMS), sweep, jobs=1)
+    assert 'secure: no guarantee' in failures(results)
 
 
 class Trusting(Fusion):
@@ -50,30 +60,38 @@ class Trusting(Fusion):
         return tick._replace(protection_level=tick.estimate.radius)
 
 
+@contextmanager
+def trusting_the_filter():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(streamed, 'Fusion', Trusting)
+        yield
+
+
 @pytest.mark.parametrize(
     ('name', 'limits', 'fault', 'bound'),
     [
-        ('moving_car', {'simulation.delay': 0.2}, Forgetful, 'the ball'),
+        ('moving_car', {'simulation.delay': 0.2}, broken.ignoring_motion, 'the ball'),
         (
             'watched_filter',
             {'attacks.far': {'sensors': ['rtk'], 'kind': 'collude'}},
-            Trusting,
+            trusting_the_filter,
             'the protection level',
         ),
         (
             'three_antennas',
             {'max_turn_rate': 6, 'simulation.delay': 0.05},
-            Forgetful,
+            broken.ignoring_motion,
             "the heading's arc",
         ),
     ],
 )
-def test_a_bound_that_is_too_small_is_found_out(name, limits, fault, bound, monkeypatch):
+def test_a_bound_that_is_too_small_is_found_out(name, limits, fault, bound):
     config = load_config(name, {'attack': None} | limits)
     sweep = replace(AT_THE_LIMIT, kinds=[], samples=[10], trials=20)
     assert run_sweep(config, sweep, jobs=1).breaches() == []
-    monkeypatch.setattr(streamed, 'Fusion', fault)
-    assert any(f'{bound} missed' in line for line in run_sweep(config, sweep, jobs=1).breaches())
+    with fault():
+        found = run_sweep(config, sweep, jobs=1).breaches()
+    assert any(f'{bound} missed' in line for line in found)
 
 
 def test_forged_claims_reach_the_estimator_and_break_nothing_at_rest():
@@ -81,7 +99,7 @@ def test_forged_claims_reach_the_estimator_and_break_nothing_at_rest():
     kinds = ['bias', 'false_stamp', 'wild_stamp', 'false_covariance', 'wild_covariance']
     sweep = replace(AT_THE_LIMIT, kinds=kinds, sizes=[30], risks=None, motions=['steady'])
     results = run_sweep(config, sweep, jobs=1)
-    assert results.breaches() == []
+    assert results.breaches() == results.warnings() == []
     caught = [results.summary(attack=kind).caught.value for kind in ('bias', 'wild_covariance')]
     assert caught[0] == 1 > caught[1]
 
@@ -113,12 +131,21 @@ def test_a_slow_spoof_drags_the_filter_away_and_the_alert_comes_first():
     assert safe[:25].all() and not safe[errors > 0.9].any()
 
 
+def held(config, moments):
+    return [config.layout.distance(m.centers['secure'], m.truth) <= m.radius < 1 for m in moments]
+
+
+def test_a_scenario_shows_a_radius_that_is_too_small():
+    config = load_config('moving_car')
+    with broken.small_radius(0.2):
+        assert not all(held(config, scenario_plot.play(config, [], 2.0)[5:]))
+
+
 @pytest.mark.parametrize('name', ['moving_car', 'eight_anchors', 'three_antennas'])
 def test_a_shipped_robot_is_held_and_its_liars_are_named(name):
     config = load_config(name)
     moments = scenario_plot.play(config, ['least_squares'], 7.0)[5:]
-    for each in moments:
-        assert config.layout.distance(each.centers['secure'], each.truth) <= each.radius < 1
+    assert all(held(config, moments))
     last = moments[-1]
     assert last.marked['secure'] == last.marked['lying'] != ()
     assert config.layout.distance(last.centers['least_squares'], last.truth) > last.radius

@@ -1,11 +1,13 @@
 import csv
 import json
+from dataclasses import replace
 
 import pytest
 from scipy.stats import binom, norm
 
 from secest_ros.cli.main import main
 from secest_ros.experiments.rare import worst_case_probability
+from support import broken
 
 
 @pytest.fixture(scope='module')
@@ -37,6 +39,13 @@ def test_the_rarest_probability_matches_the_reference(name, reference):
     expected = reference['worst_case_probability']['importance_sampled']['delta_1.5'][name][-1]
     found = worst_case_probability(name, 10, 1.5, 4000)
     assert found.value == pytest.approx(expected, rel=0.25, abs=0)
+
+
+def test_a_centre_that_is_two_percent_off_fails_that_comparison(reference):
+    curves = reference['worst_case_probability']['importance_sampled']['delta_1.5']
+    with broken.changed_estimates(lambda each: replace(each, center=1.02 * each.center)):
+        found = worst_case_probability('trimmed_mean', 10, 1.5, 1000)
+    assert found.value - 3 * found.standard_error > 1.25 * curves['trimmed_mean'][-1]
 
 
 def test_the_lasso_has_the_tail_of_a_median():

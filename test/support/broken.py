@@ -12,6 +12,7 @@ from functools import wraps
 import pytest
 
 from secest_ros import NonlinearEstimator, SecureEstimator
+from secest_ros.fusion import Fusion
 
 
 def changed_estimates(change):
@@ -31,8 +32,18 @@ def small_radius(factor):
     return changed_estimates(shrink)
 
 
+@contextmanager
 def ignoring_motion():
-    """Allow nothing for motion, or for any other bounded error such as rounding."""
+    """Allow nothing for motion, or for any other bounded error such as rounding.
+
+    A `Fusion` also puts motion into the variances, so they become those of plain means.
+    """
+    sound_snapshot = Fusion.snapshot
+
+    def snapshot(self, now):
+        true = sound_snapshot(self, now)
+        variances = self.estimator.model.variances(true.counts.clip(1))
+        return true._replace(measurements=true.measurements._replace(variances=variances))
 
     def at_rest(arguments):
         arguments.pop('drift', None)
@@ -40,7 +51,9 @@ def ignoring_motion():
         if given := arguments.get('measurements'):
             arguments['measurements'] = given._replace(bounded=0 * given.bounded)
 
-    return _patched(('estimate', 'solve'), edit=at_rest)
+    with _patched(('estimate', 'solve'), edit=at_rest), pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Fusion, 'snapshot', snapshot)
+        yield
 
 
 def ignoring_liars():
