@@ -52,7 +52,7 @@ def explaining_imports() -> Iterator[None]:
 
 
 def import_failure(error: BaseException) -> str | None:
-    """Return the library, the cause and the remedy, if the error arose from importing one."""
+    """Return the library, the cause and the remedy if `error` arose in an import; else None."""
     library = None if isinstance(error, SecestError) else _library(error)
     if library is None:
         return None

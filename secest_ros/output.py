@@ -39,7 +39,10 @@ def atomic_output(path: str | Path, *, folder: bool = False) -> Iterator[Path]:
 
 
 def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
-    """Raise unless every output is apart from the others and from every input file or folder."""
+    """Raise `SecestError` if one of `outputs` lies in another, or in one of `inputs`.
+
+    Both may name files or folders. An entry of None is skipped.
+    """
     taken = [
         # A bag may be named by its metadata file.
         (path.parent if path.name == 'metadata.yaml' else path, 'the input')
@@ -69,7 +72,7 @@ def cleanup_on_termination() -> Iterator[None]:
 
 
 def is_standard_output(path: Path | None) -> bool:
-    """Return whether the path asks for the standard output."""
+    """Return whether `path` asks for the standard output, as - does."""
     return str(path) in ('-', '/dev/stdout')
 
 

@@ -22,14 +22,17 @@ _FORMATS: dict[str, dict[str, None]] = {
 
 
 def new_figure(width: float, height: float) -> Figure:
-    """Return an empty figure of this size in inches, laid out so that nothing overlaps."""
+    """Return an empty figure of `width` by `height` inches, laid out so that nothing overlaps."""
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width, height), dpi=120, layout='constrained')
 
 
 def legend_below(figure: Figure, handles: Sequence[Artist], columns: int) -> None:
-    """Add a legend under all panels, as `loc='outside ...'` does from matplotlib 3.7 on."""
+    """Add a legend of `handles` in so many `columns` under all panels of `figure`.
+
+    From matplotlib 3.7 on, `loc='outside ...'` does the same.
+    """
     from matplotlib.layout_engine import ConstrainedLayoutEngine
 
     legend = figure.legend(handles=handles, loc='lower center', ncols=columns, frameon=False)
@@ -38,18 +41,18 @@ def legend_below(figure: Figure, handles: Sequence[Artist], columns: int) -> Non
 
 
 def literal(text: str) -> str:
-    """Return a label that shows a user's text as typed, never as mathtext."""
+    """Return a label that shows a user's `text` as typed, never as mathtext."""
     return ''.join(c if c.isprintable() else '?' for c in text).replace('$', r'\$')
 
 
 def check_picture_name(path: Path) -> None:
-    """Raise unless `save_figure` can write a file of this name."""
+    """Raise `SecestError` unless `path` ends in a format that `save_figure` can write."""
     if path.suffix.lower() not in _FORMATS:
         raise SecestError(f'{path}: a plot must be named *{", *".join(_FORMATS)}')
 
 
 def save_figure(figure: Figure, path: Path) -> None:
-    """Write the figure in the format that the name ends in."""
+    """Write `figure` to `path`, in the format that the name ends in."""
     import matplotlib
 
     check_picture_name(path)

@@ -23,12 +23,12 @@ class Source(Protocol):
 
 
 def tell(text: str) -> None:
-    """Print a line that is no part of the results."""
+    """Print `text` on standard error, where it stays apart from the results."""
     print(text, file=sys.stderr, flush=True)
 
 
 def show_warnings(warnings: Iterable[str]) -> None:
-    """Print each warning on a line of its own."""
+    """Print each of `warnings` on a line of standard error."""
     for warning in warnings:
         tell(f'warning: {printable(warning, 2000)}')
 
@@ -37,7 +37,7 @@ def show_warnings(warnings: Iterable[str]) -> None:
 def progress_display(what: str, *, quiet: bool = False) -> Iterator[Callable[[float, float], None]]:
     """Yield a function of (done, total) that moves a bar, or off a terminal prints rare lines.
 
-    `quiet` asks for no bar, as when results go to the same terminal.
+    `what` names the work. `quiet` asks for no bar, as when results go to the same terminal.
     """
     if sys.stderr.isatty() and not quiet:
         from rich.console import Console
@@ -64,7 +64,7 @@ def progress_display(what: str, *, quiet: bool = False) -> Iterator[Callable[[fl
 
 
 def show_progress(items: Iterable[T], source: Source, *, quiet: bool = False) -> Iterator[T]:
-    """Yield the items, and display how much of their source has been read."""
+    """Yield `items`, and display how much of their `source` is read; with `quiet`, not as a bar."""
     with progress_display('reading', quiet=quiet) as report:
         due = time.monotonic() + _REDRAW_SECONDS
         for item in items:

@@ -38,10 +38,10 @@ def _encoding(head: bytes) -> str:
 
 
 def open_text(path: str | PathLike[str]) -> io.TextIOWrapper:
-    """Open a text file for streaming, with its line ends untranslated, as `csv` wants them.
+    """Open the text file at `path` for streaming, with its line ends as `csv` wants them.
 
-    UTF-8, UTF-16 and UTF-32 are recognised. Bytes that are not UTF-8 are read as Windows-1252,
-    so decoding never fails; digits and ASCII names are the same in every legacy code page.
+    UTF-8, UTF-16 and UTF-32 are recognised. Bytes that are not UTF-8 are read as Windows-1252, so
+    decoding never fails; digits and ASCII names are the same in every legacy code page.
     """
     try:
         binary = open(path, 'rb')  # noqa: SIM115 - closed with the wrapper
@@ -55,7 +55,10 @@ def open_text(path: str | PathLike[str]) -> io.TextIOWrapper:
 
 
 def read_text(path: str | PathLike[str], limit: int) -> str:
-    """Return a file of at most `limit` characters, with every line end as a line feed."""
+    """Return the text at `path`, with every line end as a line feed.
+
+    A file of more than `limit` characters raises `SecestError`.
+    """
     with open_text(path) as file:
         text = file.read(limit + 1)
     if len(text) > limit:
@@ -76,7 +79,7 @@ def csv_text(text: str) -> str:
 
 
 def listing(names: Iterable[str], limit: int = 20) -> str:
-    """Join the first `limit` names for a message, and count the rest."""
+    """Join the first `limit` of `names` for a message, and count the rest."""
     every = list(names)
     shown = ', '.join(printable(name, 80) for name in every[:limit])
     return f'{shown} and {len(every) - limit} more' if len(every) > limit else shown

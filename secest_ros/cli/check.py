@@ -28,6 +28,7 @@ _RISKS = (1e-3, 1e-6, 1e-9)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `secest check` to `parser`."""
     parser.add_argument('config', metavar='CONFIG', help='a file, or a shipped configuration')
     parser.add_argument(
         '--risk',
@@ -43,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Print the figures of the rig that the parsed `args` name, and return the exit code 0."""
     import numpy as np
 
     from secest_ros.cli import check_motion
@@ -56,19 +58,21 @@ def run(args: argparse.Namespace) -> int:
     config = load_config(args.config, overrides_from(args) | stream)
     state = np.array(config.simulation.state) if args.at is None else _state(config, args.at)
     wanted = stream or config.max_speed or not config.is_linear
-    outlook = ExpectedRadius(config, tell) if wanted else None
-    if outlook and not config.is_linear:
+    expected = ExpectedRadius(config, tell) if wanted else None
+    if expected and not config.is_linear:
         if args.at is None and (grid := region(config, state)):
-            lines, state = check_motion.survey(config, outlook, grid)
+            lines, state = check_motion.radius_over_region(config, expected, grid)
             print(*lines, sep='\n')
         else:
             hint = ' Give --at, or state_min and state_max, for others.' * (args.at is None)
-            print(f'The figures are for the state {check_motion.place(config, state)}.{hint}')
+            print(
+                f'The figures are for the state {check_motion.describe_state(config, state)}.{hint}'
+            )
     risks = args.risk or (_RISKS if config.tick_risk is None else (config.tick_risk,))
     for line in _worst_case(config, state, risks):
         print(line)
-    if outlook:
-        print(*check_motion.expectation(config, outlook, state), sep='\n')
+    if expected:
+        print(*check_motion.radius_and_remedies(config, expected, state), sep='\n')
     show_warnings(_cautions(config))
     return 0
 

@@ -15,30 +15,35 @@ from secest_ros.text import printable
 _WORTHWHILE = 0.97
 
 
-def place(config: Config, state: Array) -> str:
-    """Name a state by its components."""
+def describe_state(config: Config, state: Array) -> str:
+    """Return `state`, of shape (n,), as text such as "x = 1, y = 2", in the names of `config`."""
     pairs = zip(config.state, state.round(9) + 0.0, strict=True)
     return ', '.join(f'{printable(name)} = {value:.4g}' for name, value in pairs)
 
 
-def survey(config: Config, outlook: ExpectedRadius, grid: list[Array]) -> tuple[list[str], Array]:
-    """Describe the radius over a grid of states, and return the worst of them too."""
-    estimates = [outlook.at(state) for state in grid]
+def radius_over_region(
+    config: Config, expected: ExpectedRadius, grid: list[Array]
+) -> tuple[list[str], Array]:
+    """Return lines about the `expected` radius of `config`, and the state where it is widest.
+
+    `grid` lists the states to try, each of shape (n,).
+    """
+    estimates = [expected.at(state) for state in grid]
     radii = np.array([estimate.radius for estimate in estimates])
     worst = grid[int(radii.argmax())]
     lines = [
         f'Radius to expect at {len(grid)} places from state_min to state_max: least '
         f'{radii.min():.3g}, median {np.median(radii):.3g}, most {radii.max():.3g}.',
-        f'It is widest at {place(config, worst)}, which the rest is about.',
+        f'It is widest at {describe_state(config, worst)}, which the rest is about.',
     ]
     if weak := sum(estimate.status is not Status.OK for estimate in estimates):
         lines.insert(1, f'At {weak} of them the status is not ok.')
     return lines, worst
 
 
-def expectation(config: Config, outlook: ExpectedRadius, state: Array) -> Iterator[str]:
-    """Give the radius to expect, and what limits it."""
-    simulation, typical = config.simulation, outlook.at(state)
+def radius_and_remedies(config: Config, expected: ExpectedRadius, state: Array) -> Iterator[str]:
+    """Yield lines on the `expected` radius of `config` at `state`, (n,), and on what limits it."""
+    simulation, typical = config.simulation, expected.at(state)
     late = max(simulation.delay, *(sensor.latency for sensor in config.sensors))
     stream = f'{simulation.rate:g} readings a second, '
     stream += f'up to {late:g} s late' if late else 'with no delay'
@@ -48,12 +53,12 @@ def expectation(config: Config, outlook: ExpectedRadius, state: Array) -> Iterat
     if not math.isfinite(typical.radius):
         yield 'No ball can be given. Readings older than window or timeout do not count.'
     elif moving:
-        fresh, stale = (outlook.at(state, phase).radius for phase in (0.0, 1.0))
+        fresh, stale = (expected.at(state, phase).radius for phase in (0.0, 1.0))
         yield f'It is {fresh:.3g} as readings arrive, and {stale:.3g} just before the next.'
     if config.delta is not None:
         yield f'Its risk is {typical.risk:.3g}.'
         return
-    remedies = [pair for pair in outlook.remedies(state) if pair[1] < _WORTHWHILE * typical.radius]
+    remedies = [pair for pair in expected.remedies(state) if pair[1] < _WORTHWHILE * typical.radius]
     if remedies:
         yield 'What limits it, by the radius after one change:'
         yield from (f'{radius:>12.3g}  {name}' for name, radius in remedies)

@@ -6,14 +6,14 @@ loopback, in a DDS domain that nothing else uses. Exits with 1 if no estimate ar
 
 import argparse
 import math
-import sys
 
 from secest_ros.cli.options import add_set_option, config_from
 from secest_ros.errors import SecestError
+from secest_ros.progress import tell
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add this command's options."""
+    """Add the arguments of `secest demo` to `parser`."""
     parser.add_argument(
         'config',
         nargs='?',
@@ -32,32 +32,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Run the demonstration, and print its summary."""
+    """Run the demonstration that the parsed `args` ask for. Return 1 if it failed, or else 0."""
     from secest_ros.demo.observed_tick import ObservedTick
     from secest_ros.demo.run import DemoFailed, run_demo
-    from secest_ros.demo.view import Score, open_view
+    from secest_ros.demo.view import DemoSummary, open_view
 
     if math.isnan(args.duration) or args.duration <= 0:
         raise SecestError(
             f'--duration: must be a positive number of seconds, not {args.duration:g}'
         )
     config = config_from(args)
-    score = Score()
+    summary = DemoSummary()
     failure = None
     with open_view(config) as view:
 
         def show(tick: ObservedTick) -> None:
-            score.add(tick)
+            summary.add(tick)
             view.show(tick)
 
         try:
             run_demo(config, args.duration, view.say, show)
         except DemoFailed as error:
             failure = str(error)
-    if score.estimates:
-        print('', *score.summary(config.q), sep='\n')
+    if summary.estimates:
+        print('', *summary.lines(config.q), sep='\n')
     else:
         failure = f'no estimate arrived: {failure}' if failure else 'no estimate arrived'
     if failure:
-        print(f'secest: {failure}', file=sys.stderr)
+        tell(f'secest: {failure}')
     return 1 if failure else 0

@@ -9,12 +9,12 @@ from dataclasses import fields, replace
 from pathlib import Path
 
 from secest_ros.cli.options import add_set_option, config_from
-from secest_ros.progress import progress_display, tell
+from secest_ros.progress import progress_display, show_warnings, tell
 from secest_ros.text import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments."""
+    """Add the arguments of `secest experiment` to `parser`."""
     add = parser.add_argument
     add('config', metavar='CONFIG', help='a configuration file, or the name of a shipped one')
     add('--out', type=Path, required=True, metavar='DIR', help='for the CSV, plots and report')
@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Run the sweep, write its files, and print the main results."""
+    """Run the sweep that the parsed `args` ask for, write and print its results, and return 0."""
     from secest_ros.experiments import Sweep, plots, run_sweep, scenario_plot, sweep_report
     from secest_ros.experiments.plan import motions_of
     from secest_ros.experiments.style import state_unit
@@ -73,8 +73,7 @@ def run(args: argparse.Namespace) -> int:
         setting = sweep_report.setting(samples, motion)
         print(f'Median / worst error in {state_unit(config)}, {setting}:')
         print(sweep_report.error_table(results, samples, motion))
-    for warning in results.warnings():
-        tell(f'warning: {warning}')
+    show_warnings(results.warnings())
     print(*sweep_report.verdict(results), sep='\n')
     print(f'The report is {printable(str(args.out / "report.md"), 1000)}')
     return 0

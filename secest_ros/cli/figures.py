@@ -12,7 +12,7 @@ from secest_ros.text import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments."""
+    """Add the arguments of `secest figures` to `parser`."""
     add = parser.add_argument
     add('--out', type=Path, required=True, metavar='DIR', help='the folder to write into')
     add('--format', choices=('png', 'svg', 'pdf'), default='png', help='default: png')
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Write the figures, and print the worst-case probabilities."""
+    """Write the figures as the parsed `args` ask, print the probabilities, and return 0."""
     from secest_ros.experiments import paper
     from secest_ros.experiments.tables import markdown_table, write_csv
     from secest_ros.output import atomic_output

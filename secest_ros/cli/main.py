@@ -60,7 +60,7 @@ def build_parser(names: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run one command and return its exit code."""
+    """Run the command in `argv`, by default the process's own, and return its exit code."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A sensor's name must not end a run on a terminal that cannot show it.
         sys.stdout.reconfigure(errors='backslashreplace')

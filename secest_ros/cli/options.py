@@ -9,7 +9,7 @@ from secest_ros.text import printable
 
 
 def add_set_option(parser: argparse.ArgumentParser) -> None:
-    """Add `--set KEY=VALUE`, which may be repeated."""
+    """Add `--set KEY=VALUE`, which may be repeated, to `parser`."""
     parser.add_argument(
         '--set',
         action='append',
@@ -20,7 +20,7 @@ def add_set_option(parser: argparse.ArgumentParser) -> None:
 
 
 def overrides_from(args: argparse.Namespace) -> dict[str, object]:
-    """Return the `--set` options by dotted key. Values are YAML; the last one for a key wins."""
+    """Return the `--set` options in `args` by dotted key. Values are YAML, and the last wins."""
     overrides: dict[str, object] = {}
     for setting in args.set:
         key, equals, value = setting.partition('=')
@@ -32,5 +32,5 @@ def overrides_from(args: argparse.Namespace) -> dict[str, object]:
 
 
 def config_from(args: argparse.Namespace, *, require_noise: bool = True) -> Config:
-    """Load `args.config` with the `--set` options applied."""
+    """Load `args.config` with the `--set` options applied. `require_noise` is the loader's."""
     return load_config(args.config, overrides_from(args), require_noise=require_noise)

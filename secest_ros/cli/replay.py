@@ -14,6 +14,8 @@ from typing import TYPE_CHECKING
 
 from secest_ros.cli.options import add_set_option, config_from
 from secest_ros.errors import SecestError
+from secest_ros.output import is_standard_output, refuse_overwriting
+from secest_ros.progress import show_progress, show_warnings, tell
 
 if TYPE_CHECKING:
     from secest_ros.replay import Replay
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments."""
+    """Add the arguments of `secest replay` to `parser`."""
     add = parser.add_argument
     add('config', metavar='CONFIG', help='a configuration file, or the name of a shipped one')
     add('recording', type=Path, metavar='RECORDING', help='a bag, or a CSV file or folder')
@@ -46,9 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Replay the recording, write what was asked for, and print a summary."""
-    from secest_ros.output import is_standard_output, refuse_overwriting
-    from secest_ros.progress import show_progress, show_warnings
+    """Replay the recording that the parsed `args` name, write the outputs, and return 0."""
     from secest_ros.recordings import open_recording
     from secest_ros.replay import Replay
     from secest_ros.replay.score import Score
@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
         replay = Replay(recording, attack=args.attack)
         summary = Summary(replay, score)
         sinks = [summary.add, *_open_outputs(args, replay, truth, stack)]
-        replay.fusion.warm_up(lambda text: print(text, file=sys.stderr))
+        replay.fusion.warm_up(tell)
         for tick in show_progress(replay, recording, quiet=is_standard_output(args.out)):
             for sink in sinks:
                 sink(tick)

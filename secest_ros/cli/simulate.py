@@ -16,7 +16,7 @@ from secest_ros.text import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments."""
+    """Add the arguments of `secest simulate` to `parser`."""
     add = parser.add_argument
     add('config', metavar='CONFIG', help='a configuration file, or the name of a shipped one')
     add('--out', type=Path, required=True, metavar='PATH', help='a CSV file, or a folder for a bag')
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Write the recording, and the truth if it is asked for."""
+    """Write the recording, and any truth, that the parsed `args` ask for, and return 0."""
     from secest_ros.experiments import recorder
     from secest_ros.experiments.timeline import Timeline, scenario_duration
     from secest_ros.output import atomic_output, refuse_overwriting

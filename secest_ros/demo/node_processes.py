@@ -13,7 +13,7 @@ from secest_ros.nodes import process
 
 
 class NodeProcesses:
-    """Starts nodes with one configuration file, and gathers what they log."""
+    """Starts nodes with the file `config_path` in an `environment`, and gathers what they log."""
 
     def __init__(self, config_path: str, environment: Mapping[str, str]) -> None:
         quoted = json.dumps(config_path, ensure_ascii=False)
@@ -30,7 +30,7 @@ class NodeProcesses:
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
 
     def start(self, name: str, *arguments: str) -> None:
-        """Start the named node with further ROS arguments."""
+        """Start the node `name`, such as 'estimator', with further ROS `arguments`."""
         # With the parent's path, since `-m` would import whatever lies in the current folder.
         code = (
             f'import sys; sys.path[:] = {sys.path!a}; import {__name__} as processes; '
@@ -72,7 +72,7 @@ class NodeProcesses:
 
 
 def run_as_child(name: str, arguments: Sequence[str]) -> None:
-    """Run a node until it is told to stop or its parent dies."""
+    """Run the node `name` with ROS `arguments` until it is told to stop or its parent dies."""
 
     def end_with_parent() -> None:
         os.read(sys.stdin.fileno(), 1)

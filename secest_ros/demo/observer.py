@@ -13,7 +13,7 @@ from secest_ros.estimation.baselines.rivals import rival
 from secest_ros.fusion import Fusion
 from secest_ros.nodes.runtime.rig_node import RigNode
 from secest_ros.nodes.transport.inbox import Inbox
-from secest_ros.nodes.transport.subscription import PolledSubscription, Taken
+from secest_ros.nodes.transport.subscription import PolledSubscription, ReceivedMessage
 from secest_ros.nodes.transport.topics import SensorTopic, sensor_topics
 from secest_ros.reading import SECOND
 
@@ -45,7 +45,7 @@ class Observer(RigNode):
         """Whether both the attacker and the estimator have been heard."""
         return self._reported and self._liars is not None
 
-    def look(self) -> list[ObservedTick]:
+    def new_ticks(self) -> list[ObservedTick]:
         """Return the ticks since the last call, from the first that hears every honest sensor."""
         self._inbox.poll()
         now = self._inbox.newest
@@ -69,7 +69,7 @@ class Observer(RigNode):
         heard = not missing and report.status[0].message != 'unbounded'
         return self._give_up is not None and (heard or now > self._give_up)
 
-    def _receive(self, now: int, topic: SensorTopic, taken: Taken) -> None:
+    def _receive(self, now: int, topic: SensorTopic, taken: ReceivedMessage) -> None:
         for item in topic.read(now, taken.message, taken.problem):
             self._means.add(item)
 

@@ -4,8 +4,8 @@ import dataclasses
 import os
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,7 +16,7 @@ from secest_ros.demo.node_processes import NodeProcesses
 from secest_ros.demo.observed_tick import ObservedTick
 from secest_ros.errors import SecestError
 from secest_ros.nodes.process import ros_context
-from secest_ros.nodes.runtime.stopping import Stop, Stopped
+from secest_ros.nodes.runtime.stop_signal import StopRequested, StopSignal
 
 if TYPE_CHECKING:
     from secest_ros.demo.observer import Observer
@@ -37,14 +37,21 @@ def run_demo(
     say: Callable[[str], None],
     show: Callable[[ObservedTick], None],
 ) -> None:
-    """Pass each tick to `show` for `duration` seconds, or until SIGINT or SIGTERM."""
+    """Simulate `config` for `duration` seconds, or until SIGINT or SIGTERM.
+
+    Each tick goes to `show`, and each remark or line of a node's log to `say`.
+
+    Raises:
+        DemoFailed: A node ended or stayed silent.
+    """
     with ExitStack() as stack:
-        stop = Stop()
+        stop = StopSignal()
         stack.callback(stop.release)
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         # ROS will not start without a folder for its logs, and the home folder may be read-only.
         environment = {**stack.enter_context(private_domain()), 'ROS_LOG_DIR': folder}
-        stack.enter_context(_environment(environment))
+        stack.callback(_set_environment, dict(os.environ))
+        _set_environment(environment)
         path = Path(folder, 'demo.yaml')
         attacked = dataclasses.replace(config, input_prefix=ATTACKED_PREFIX)
         path.write_text(dump_config(attacked), encoding='utf-8')
@@ -62,8 +69,13 @@ def run_demo(
             observer = Observer('demo', stop)
             with observer.started(children.ros_arguments):
                 _watch(children, observer, duration, say, show)
-        except Stopped:
+        except StopRequested:
             pass
+
+
+def _set_environment(variables: Mapping[str, str]) -> None:
+    os.environ.clear()
+    os.environ.update(variables)
 
 
 def _prepare(config: Config, say: Callable[[str], None]) -> None:
@@ -103,7 +115,7 @@ def _watch(
             raise DemoFailed(f'the {name} ended with exit code {code}')
         if time.monotonic() > deadline:
             raise DemoFailed(f'the nodes were silent for {patience:.0f} s')
-        for tick in observer.look():
+        for tick in observer.new_ticks():
             show(tick)
             deadline = time.monotonic() + patience
             if tick.seconds >= duration:
@@ -112,15 +124,3 @@ def _watch(
         if observer.ready and 'simulator' not in children.processes:
             children.start('simulator', *_QUIET)
         time.sleep(_PAUSE)
-
-
-@contextmanager
-def _environment(variables: Mapping[str, str]) -> Iterator[None]:
-    before = dict(os.environ)
-    os.environ.clear()
-    os.environ.update(variables)
-    try:
-        yield
-    finally:
-        os.environ.clear()
-        os.environ.update(before)

@@ -21,21 +21,29 @@ _BARS = '▁▂▃▄▅▆▇█'
 _HISTORY = 48
 _HISTORY_PERIOD = 0.2
 _STATUS_STYLES = {'ok': 'green', 'degraded': 'yellow'}
+# By label, the field of `ObservedTick` and its colour.
+_CURVES = {
+    'radius': ('radius', 'cyan'),
+    'error': ('error', 'green'),
+    'least-squares error': ('least_squares_error', 'red'),
+    'protection level': ('protection_level', 'magenta'),
+    "filter's error": ('watched_error', 'yellow'),
+}
 
 
 class PlainView:
-    """Prints a line twice a second, and whenever the liars change."""
+    """Prints a line about the rig `config` twice a second, and whenever the liars change."""
 
     def __init__(self, config: Config) -> None:
         self._rig = f'{len(config.sensors)} sensors, of which {config.q} may lie'
         self._last: ObservedTick | None = None
 
     def say(self, text: str) -> None:
-        """Print a remark."""
+        """Print `text` as a line of its own, with control characters escaped."""
         print(printable(text, 1000), flush=True)
 
     def show(self, tick: ObservedTick) -> None:
-        """Show one tick."""
+        """Show `tick`, unless it is too soon after the last one."""
         last = self._last
         if last is None:
             self.say(f'{self._rig}.')
@@ -48,12 +56,15 @@ class PlainView:
             f't={tick.seconds:4.1f}s  {tick.status}  truth={_vector(tick.truth)}  '
             f'estimate={_vector(tick.center)}  error={tick.error:.3g}  radius={tick.radius:.3g}  '
             f'least-squares error={tick.least_squares_error:.3g}  suspects={_names(tick.suspects)}'
-            + _guard(tick)
+            + _protection_text(tick)
         )
 
 
 class LiveView(PlainView):
-    """Redraws one panel. Names go in as `Text`, which is never read as markup."""
+    """Redraws one panel about the rig `config` in rich's display `live`.
+
+    Names go in as `Text`, which is never read as markup.
+    """
 
     def __init__(self, config: Config, live: Live) -> None:
         super().__init__(config)
@@ -68,20 +79,11 @@ class LiveView(PlainView):
         if not history or tick.seconds - history[-1].seconds >= 0.99 * _HISTORY_PERIOD:
             history.append(tick)
         curves = {
-            'radius': ([each.radius for each in history], tick.radius, 'cyan'),
-            'error': ([each.error for each in history], tick.error, 'green'),
-            'least-squares error': (
-                [each.least_squares_error for each in history],
-                tick.least_squares_error,
-                'red',
-            ),
+            name: ([getattr(each, field) or 0.0 for each in history], value, style)
+            for name, (field, style) in _CURVES.items()
+            if (value := getattr(tick, field)) is not None
         }
-        if tick.protection_level is not None and tick.watched_error is not None:
-            levels = [each.protection_level or 0.0 for each in history]
-            errors = [each.watched_error or 0.0 for each in history]
-            curves['protection level'] = (levels, tick.protection_level, 'magenta')
-            curves["filter's error"] = (errors, tick.watched_error, 'yellow')
-        top = max(_finite(value for past, _, _ in curves.values() for value in past), default=0.0)
+        top = max((x for past, *_ in curves.values() for x in past if math.isfinite(x)), default=0)
         table = Table.grid(padding=(0, 2))
         table.add_column(style='bold', no_wrap=True)
         table.add_row('status', Text(tick.status, _STATUS_STYLES.get(tick.status, 'red')))
@@ -102,7 +104,7 @@ class LiveView(PlainView):
 
 @contextmanager
 def open_view(config: Config) -> Iterator[PlainView]:
-    """Yield the view that suits the standard output."""
+    """Yield a view of the rig `config`: a live panel on a terminal, and plain lines elsewhere."""
     console = Console()
     if not sys.stdout.isatty() or console.is_dumb_terminal:
         yield PlainView(config)
@@ -111,7 +113,7 @@ def open_view(config: Config) -> Iterator[PlainView]:
         yield LiveView(config, live)
 
 
-class Score:
+class DemoSummary:
     """Tallies a run in constant memory."""
 
     def __init__(self) -> None:
@@ -127,7 +129,7 @@ class Score:
         """The tick since which it has not been safe."""
 
     def add(self, tick: ObservedTick) -> None:
-        """Count one tick."""
+        """Count whether the ball of `tick` held the truth, and note its errors and liars."""
         self._last = tick
         self._liars |= dict.fromkeys(tick.liars)
         self._named |= dict.fromkeys(tick.suspects)
@@ -147,8 +149,8 @@ class Score:
             self._worst = max(self._worst, tick.error)
             self._worst_least_squares = max(self._worst_least_squares, tick.least_squares_error)
 
-    def summary(self, q: int) -> list[str]:
-        """Return the closing lines."""
+    def lines(self, q: int) -> list[str]:
+        """Return the closing lines for a rig that allows `q` liars. It needs at least one tick."""
         assert self._last
         lines = [
             f'Summary of {self._last.seconds:.1f} s and {self.estimates} estimates',
@@ -173,7 +175,7 @@ class Score:
         return lines
 
 
-def _guard(tick: ObservedTick) -> str:
+def _protection_text(tick: ObservedTick) -> str:
     text = ''
     if tick.protection_level is not None:
         text = f"  filter's error={tick.watched_error:.3g}"
@@ -192,10 +194,6 @@ def _names(names: Iterable[str]) -> str:
 def _vector(values: Sequence[float]) -> str:
     shown = ', '.join(f'{x:.3f}' if abs(x) < 1e9 else f'{x:.3g}' for x in values[:4])
     return f'({shown}, ...)' if len(values) > 4 else f'({shown})'
-
-
-def _finite(values: Iterable[float]) -> list[float]:
-    return [value for value in values if math.isfinite(value)]
 
 
 def _bars(values: Sequence[float], top: float) -> str:

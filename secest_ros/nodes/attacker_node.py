@@ -17,7 +17,7 @@ from secest_ros.messages import outputs
 from secest_ros.nodes.runtime.parameters import config_parameters, plain_value
 from secest_ros.nodes.runtime.rig_node import RigNode
 from secest_ros.nodes.transport.inbox import Inbox
-from secest_ros.nodes.transport.subscription import Taken
+from secest_ros.nodes.transport.subscription import ReceivedMessage
 from secest_ros.nodes.transport.topics import Outbox, SensorTopic, sensor_topics
 from secest_ros.reading import Reading
 from secest_ros.text import listing
@@ -25,6 +25,7 @@ from secest_ros.text import listing
 POLL_PERIOD = 0.002
 """Shorter than the estimator's, because it delays every relayed message."""
 FILTER_RATE = 50.0
+"""The least rate of the simulated filter's output, in Hz, so that it is fresh at every tick."""
 
 
 class AttackerNode(RigNode):
@@ -49,7 +50,7 @@ class AttackerNode(RigNode):
         self._liars: tuple[str, ...] = ()
         self._changed = False
         self.add_on_set_parameters_callback(self._reconfigure)
-        self._warn()
+        self.warn(self._attacker.warnings)
         self.get_logger().info(f'relaying {len(config.sensors)} sensors')
 
     def step(self) -> float:
@@ -64,18 +65,11 @@ class AttackerNode(RigNode):
         except SecestError as error:
             raise SecestError(f'{self.config.source}: {error}') from None
 
-    def _warn(self) -> None:
-        for warning in self._attacker.warnings:
-            self.get_logger().warning(warning)
-
-    def _relay(self, now: int, topic: SensorTopic, taken: Taken) -> None:
-        honest = [
-            item
-            for item in topic.read(now, taken.message, taken.problem)
-            if isinstance(item, Reading)
-        ]
+    def _relay(self, now: int, topic: SensorTopic, taken: ReceivedMessage) -> None:
+        items = topic.read(now, taken.message, taken.problem)
+        honest = [item for item in items if isinstance(item, Reading)]
         sent = [self._attacker.corrupt(reading) for reading in honest]
-        if list(map(_told, sent)) == [_told([reading]) for reading in honest]:
+        if list(map(_contents, sent)) == [_contents([reading]) for reading in honest]:
             if taken.data:
                 self._copies[topic].publish(taken.data)
             return
@@ -95,7 +89,7 @@ class AttackerNode(RigNode):
     def _advance(self, now: int) -> None:
         if self._schedule.jumped_back(now):
             self._attacker.restart()
-            self.notices.say('jump', 'the clock jumped back, so the attacks start over')
+            self.throttled_log.warn('jump', 'the clock jumped back, so the attacks start over')
         self._publish_filter(now)
         if self._schedule.due(now, self._inbox.newest) is None:
             return
@@ -103,13 +97,8 @@ class AttackerNode(RigNode):
         if liars != self._liars:
             self._liars = liars
             self.get_logger().info(f'lying: {listing(liars) or "nobody"}')
-        status = outputs.diagnostic_status(
-            self.types,
-            int(bool(liars)),
-            'attack',
-            'attacking' if liars else 'idle',
-            {'liars': json.dumps(liars)},
-        )
+        text, values = 'attacking' if liars else 'idle', {'liars': json.dumps(liars)}
+        status = outputs.diagnostic_status(self.types, int(bool(liars)), 'attack', text, values)
         header = outputs.header(self.types, now, '')
         self._report.publish(DiagnosticArray(header=header, status=[status]))
 
@@ -131,7 +120,7 @@ class AttackerNode(RigNode):
             return SetParametersResult(successful=False, reason=str(error))
         self.config = config
         self._changed = True
-        self._warn()
+        self.warn(self._attacker.warnings)
         return SetParametersResult(successful=True)
 
     def _show_attacks(self) -> None:
@@ -148,6 +137,6 @@ class AttackerNode(RigNode):
         self.add_on_set_parameters_callback(self._reconfigure)
 
 
-def _told(readings: Sequence[Reading]) -> list[object]:
+def _contents(readings: Sequence[Reading]) -> list[object]:
     """Return all that these readings say. They compare equal whatever they claim."""
     return [(reading.values, reading.claims) for reading in readings]

@@ -2,20 +2,23 @@
 
 import json
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from secest_ros.config import Config
 from secest_ros.fusion import DataWarning, SensorHealth, Tick
 from secest_ros.messages import MessageTypes, outputs
 from secest_ros.nodes.tick_log import TickSummary
-from secest_ros.nodes.transport.publishers import SEVERAL, SILENCE, WRONG_TYPE, Publishers
+from secest_ros.nodes.transport.publishers import SEVERAL, SILENCE, WRONG_TYPE, PublisherStatus
 from secest_ros.reading import SECOND
 from secest_ros.text import listing, printable
 
 OK, WARN, ERROR = range(3)
-MOST_DOUBTS = 3
-"""In the message of one status."""
+MOST_WARNINGS = 3
+"""Warnings about the data in the message of one status."""
+_DISCOVERY_SECONDS = 5.0
+"""Sensors need up to this long to be discovered, so their absence is not logged sooner."""
 
 _ADVICE = {
     'degraded': 'so few sensors are present that a liar can widen the radius at will',
@@ -31,8 +34,8 @@ _ALL_PRESENT = (
 )
 
 
-class Survey(NamedTuple):
-    """A copy of the node's state."""
+class NodeState(NamedTuple):
+    """A copy of the estimator node's state, for the thread that writes the diagnostics."""
 
     now: int | None
     """None while simulated time has not begun."""
@@ -41,49 +44,55 @@ class Survey(NamedTuple):
     frames: dict[int, str]
     """The frame in which each sensor last gave a position."""
     ticks: TickSummary
-    doubts: list[DataWarning]
+    data_warnings: list[DataWarning]
     clock_stopped: float
     """Seconds of real time since /clock stopped; 0 while it runs."""
-    publishers: Sequence[Publishers] = ()
+    publishers: Sequence[PublisherStatus] = ()
 
 
 class Diagnostics:
-    """Words one survey after another."""
+    """Turns each `NodeState` into log lines and a message, and remembers what has changed.
+
+    Args:
+        config: The rig.
+        node_name: The node's full name, which starts the name of each status.
+        types: Makes the messages.
+    """
 
     def __init__(self, config: Config, node_name: str, types: MessageTypes) -> None:
         self._config = config
         self._name = node_name.lstrip('/')
         self._types = types
+        self._status = partial(outputs.diagnostic_status, types)
         self._first: int | None = None
         self._skipped = 0.0
         self._rejected = [0] * len(config.inputs)
 
-    def warnings(self, survey: Survey) -> dict[Hashable, str]:
-        """Return what deserves a log line, by subject."""
+    def warnings(self, state: NodeState) -> dict[Hashable, str]:
+        """Return the log lines that `state` calls for, by subject. Call it once for each state."""
         if self._first is None:
-            self._first = survey.now
-        tick = survey.ticks.last
-        # Sensors need a moment to be discovered.
-        patience = min(self._config.timeout, 5.0) * SECOND
+            self._first = state.now
+        tick = state.ticks.last
+        patience = min(self._config.timeout, _DISCOVERY_SECONDS) * SECOND
         settled = tick is not None and abs(tick.time - (self._first or 0)) >= patience
         found: dict[Hashable, str] = {
             (kind, each.topic.name): text
-            for each in survey.publishers
+            for each in state.publishers
             for kind, text in each.faults.items()
             if settled or kind != SILENCE
         }
-        if frames := self._frame_warning(survey):
+        if frames := self._frame_warning(state):
             found['frames'] = frames
-        if survey.clock_stopped:
-            found['clock stopped'] = _stopped(survey)
+        if state.clock_stopped:
+            found['clock stopped'] = _stopped(state)
         if tick and self._first is not None:
             found |= self._tick_warnings(tick, settled)
-        found |= {(doubt.kind, doubt.sensors): doubt.text for doubt in survey.doubts}
-        skipped = survey.ticks.figures['skipped_ticks']
+        found |= {(warning.kind, warning.sensors): warning.text for warning in state.data_warnings}
+        skipped = state.ticks.figures['skipped_ticks']
         if skipped > self._skipped:
             found['skipped'] = f'late ticks are being skipped, {skipped} so far'
         self._skipped = skipped
-        for index, sensor in enumerate(survey.sensors):
+        for index, sensor in enumerate(state.sensors):
             rejected = sum(sensor.rejected.values())
             if rejected > self._rejected[index]:
                 reasons = ', '.join(sensor.rejected)
@@ -91,21 +100,21 @@ class Diagnostics:
             self._rejected[index] = rejected
         return found
 
-    def message(self, survey: Survey) -> Any:
-        """Return the estimator's status, then one for each sensor and for the watched estimator."""
-        suspects = set(survey.ticks.last.suspects if survey.ticks.last else ())
-        publishers = {index: each for each in survey.publishers for index in each.topic.codecs}
-        doubts: dict[str, list[str]] = {}
-        for doubt in survey.doubts:
-            for name in doubt.sensors:
-                doubts.setdefault(name, []).append(doubt.text)
-        statuses = [self._estimator_status(survey)] + [
+    def message(self, state: NodeState) -> Any:
+        """Return `state` as a DiagnosticArray: the estimator's status, then one for each input."""
+        suspects = set(state.ticks.last.suspects if state.ticks.last else ())
+        publishers = {index: each for each in state.publishers for index in each.topic.codecs}
+        warnings: dict[str, list[str]] = {}
+        for warning in state.data_warnings:
+            for name in warning.sensors:
+                warnings.setdefault(name, []).append(warning.text)
+        statuses = [self._estimator_status(state)] + [
             self._sensor_status(
-                sensor, sensor.name in suspects, publishers[index], doubts.get(sensor.name, [])
+                sensor, sensor.name in suspects, publishers[index], warnings.get(sensor.name, [])
             )
-            for index, sensor in enumerate(survey.sensors)
+            for index, sensor in enumerate(state.sensors)
         ]
-        header = outputs.header(self._types, survey.now or 0, '')
+        header = outputs.header(self._types, state.now or 0, '')
         return self._types.new(
             'diagnostic_msgs/msg/DiagnosticArray', header=header, status=statuses
         )
@@ -123,21 +132,21 @@ class Diagnostics:
             found['alert', _bound(tick) == math.inf] = alert
         return found
 
-    def _estimator_status(self, survey: Survey) -> Any:
-        tick = survey.ticks.last
-        values = {key: f'{value:.10g}' for key, value in survey.ticks.figures.items()}
+    def _estimator_status(self, state: NodeState) -> Any:
+        tick = state.ticks.last
+        values = {key: f'{value:.10g}' for key, value in state.ticks.figures.items()}
         if tick is None:
-            waiting = 'waiting for /clock' if survey.now is None else 'waiting for the first tick'
-            text = _stopped(survey) if survey.clock_stopped else waiting
+            waiting = 'waiting for /clock' if state.now is None else 'waiting for the first tick'
+            text = _stopped(state) if state.clock_stopped else waiting
             return self._status(WARN, self._name, text, values)
         status = str(tick.estimate.status)
         advice = printable(tick.failure) if tick.failure else _advice(self._config, tick)
         findings = [(outputs.LEVELS[status], f'{status}: {advice}' if advice else status)]
-        findings += self._concerns(survey, tick)
+        findings += self._concerns(state, tick)
         level, text = max(level for level, _ in findings), _joined([text for _, text in findings])
-        if survey.clock_stopped:
-            level, text = max(level, WARN), f'{_stopped(survey)}; the last was {status}'
-        elif survey.ticks.stalled:
+        if state.clock_stopped:
+            level, text = max(level, WARN), f'{_stopped(state)}; the last was {status}'
+        elif state.ticks.stalled:
             level, text = ERROR, f'stalled: no tick for a second; the last was {status}'
         values['radius'] = repr(float(tick.estimate.radius))
         values['risk'] = repr(float(tick.estimate.risk))
@@ -146,15 +155,15 @@ class Diagnostics:
             values['alert_limit'] = repr(float(self._config.alert_limit))
         return self._status(level, self._name, text, values)
 
-    def _concerns(self, survey: Survey, tick: Tick) -> Iterator[tuple[int, str]]:
+    def _concerns(self, state: NodeState, tick: Tick) -> Iterator[tuple[int, str]]:
         if alert := self._alert(tick):
             yield ERROR if tick.safe is False else WARN, alert
-        if frames := self._frame_warning(survey):
+        if frames := self._frame_warning(state):
             yield WARN, frames
-        if crowded := [x.topic.resolved_name for x in survey.publishers if SEVERAL in x.faults]:
+        if crowded := [x.topic.resolved_name for x in state.publishers if SEVERAL in x.faults]:
             yield WARN, f'several publishers on {listing(crowded, 5)}'
-        for doubt in survey.doubts[:MOST_DOUBTS]:
-            yield WARN, doubt.text
+        for warning in state.data_warnings[:MOST_WARNINGS]:
+            yield WARN, warning.text
 
     def _alert(self, tick: Tick) -> str | None:
         """Say why it is not safe to go on, or why the watched estimator has no protection level."""
@@ -170,7 +179,11 @@ class Diagnostics:
         return f'{prefix}: the {name}, {bound:.3g}, exceeds alert_limit, {limit:g}'
 
     def _sensor_status(
-        self, sensor: SensorHealth, suspect: bool, publishers: Publishers, doubts: Sequence[str]
+        self,
+        sensor: SensorHealth,
+        suspect: bool,
+        publishers: PublisherStatus,
+        warnings: Sequence[str],
     ) -> Any:
         verdict = 'absent' if not sensor.present else 'suspect' if suspect else 'ok'
         values = {
@@ -184,23 +197,17 @@ class Diagnostics:
             'delay': f'{sensor.delay:.4g}',
             'publishers': str(publishers.number),
         }
-        notes = [*publishers.faults.values(), *doubts[:MOST_DOUBTS]]
+        notes = [*publishers.faults.values(), *warnings[:MOST_WARNINGS]]
         level = WARN if notes or verdict != 'ok' else OK
-        return self._status(
-            ERROR if WRONG_TYPE in publishers.faults else level,
-            f'{self._name}: {sensor.name}',
-            f'{verdict}: {_joined(notes)}' if notes else verdict,
-            values,
-        )
+        level = ERROR if WRONG_TYPE in publishers.faults else level
+        text = f'{verdict}: {_joined(notes)}' if notes else verdict
+        return self._status(level, f'{self._name}: {sensor.name}', text, values)
 
-    def _status(self, level: int, name: str, text: str, values: Mapping[str, str]) -> Any:
-        return outputs.diagnostic_status(self._types, level, name, text, values)
-
-    def _frame_warning(self, survey: Survey) -> str | None:
+    def _frame_warning(self, state: NodeState) -> str | None:
         users: dict[str, list[str]] = {}
-        for index, frame in survey.frames.items():
-            if survey.sensors[index].present:
-                users.setdefault(frame, []).append(survey.sensors[index].name)
+        for index, frame in state.frames.items():
+            if state.sensors[index].present:
+                users.setdefault(frame, []).append(state.sensors[index].name)
         frames = '; '.join(
             f"'{printable(frame, 80)}' ({listing(names, 5)})"
             for frame, names in sorted(users.items())[:10]
@@ -226,8 +233,8 @@ def _bound(tick: Tick) -> float:
     return float(tick.estimate.radius if tick.protection_level is None else tick.protection_level)
 
 
-def _stopped(survey: Survey) -> str:
-    return f'/clock has stopped for {survey.clock_stopped:.0f} s, so there are no ticks'
+def _stopped(state: NodeState) -> str:
+    return f'/clock has stopped for {state.clock_stopped:.0f} s, so there are no ticks'
 
 
 def _joined(texts: Sequence[str]) -> str:

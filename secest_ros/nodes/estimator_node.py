@@ -14,22 +14,22 @@ from visualization_msgs.msg import MarkerArray
 
 from secest_ros.fusion import Fusion, Schedule, Snapshot, Tick
 from secest_ros.messages import output_types, tick_hints, tick_messages
-from secest_ros.nodes.diagnostics import Diagnostics, Survey
+from secest_ros.nodes.diagnostics import Diagnostics, NodeState
 from secest_ros.nodes.markers import is_drawn, tick_markers
 from secest_ros.nodes.runtime.rig_node import RigNode
 from secest_ros.nodes.runtime.worker import Worker
 from secest_ros.nodes.tick_log import TickLog
 from secest_ros.nodes.transport.inbox import Inbox
-from secest_ros.nodes.transport.publishers import survey_publishers
-from secest_ros.nodes.transport.subscription import Taken
+from secest_ros.nodes.transport.publishers import check_publishers
+from secest_ros.nodes.transport.subscription import ReceivedMessage
 from secest_ros.nodes.transport.topics import SensorTopic, sensor_topics
 from secest_ros.reading import SECOND
 from secest_ros.text import printable
 
 DEPTH = 10
 MARKER_RATE = 10.0
-DOUBT_MEMORY = 5 * SECOND
-"""How long diagnostics show a doubt after its last sign."""
+WARNING_MEMORY = 5 * SECOND
+"""How long diagnostics show a warning after its last sign."""
 
 
 class EstimatorNode(RigNode):
@@ -45,7 +45,7 @@ class EstimatorNode(RigNode):
         self._fusion = self.stop.wait_for(self._prepare)
         self._schedule = Schedule(config.rate)
         self._log = TickLog()
-        self._survey_due = self._markers_due = 0.0
+        self._diagnostics_due = self._markers_due = 0.0
 
         self._outputs = {
             name: self.create_publisher(self.types.message_class(kind), f'~/{name}', DEPTH)
@@ -60,9 +60,9 @@ class EstimatorNode(RigNode):
         self.create_service(Trigger, '~/reset', self._reset)
 
         self._solver = Worker(self._solve, partial(self._failed, 'a tick'))
-        self._surveyor = Worker(self._diagnose, partial(self._failed, 'diagnostics'))
+        self._diagnoser = Worker(self._diagnose, partial(self._failed, 'diagnostics'))
         self._painter = Worker(self._draw, partial(self._failed, 'markers'))
-        self._workers = (self._solver, self._surveyor, self._painter)
+        self._workers = (self._solver, self._diagnoser, self._painter)
         self.get_logger().info(
             f'fusing {len(config.sensors)} sensors, of which {config.q} may lie, '
             f'at {config.rate:g} Hz'
@@ -71,9 +71,9 @@ class EstimatorNode(RigNode):
     def step(self) -> float:
         self._inbox.poll()
         # By the wall clock, so that they also tell of a simulated one that is missing.
-        if (now := time.monotonic()) >= self._survey_due:
-            self._survey_due = now + 1.0
-            self._surveyor.submit(self._survey())
+        if (now := time.monotonic()) >= self._diagnostics_due:
+            self._diagnostics_due = now + 1.0
+            self._diagnoser.submit(self._copy_state())
         return self._inbox.pause_until(self._schedule.next)
 
     def close(self) -> None:
@@ -85,14 +85,14 @@ class EstimatorNode(RigNode):
         fusion.warm_up(lambda text: self.get_logger().info(text))
         return fusion
 
-    def _receive(self, now: int, topic: SensorTopic, taken: Taken) -> None:
+    def _receive(self, now: int, topic: SensorTopic, taken: ReceivedMessage) -> None:
         for item in topic.read(now, taken.message, taken.problem):
             self._fusion.add(item)
 
     def _advance(self, now: int) -> None:
         if self._schedule.jumped_back(now):
             self._fusion.reset()
-            self.notices.say('jump', 'the clock jumped back, so the means were cleared')
+            self.throttled_log.warn('jump', 'the clock jumped back, so the means were cleared')
         due = self._schedule.due(now, self._inbox.newest)
         if due is not None:
             since = time.monotonic() - (0 if self.simulated else time.time() - due / SECOND)
@@ -115,7 +115,7 @@ class EstimatorNode(RigNode):
             self._outputs[name].publish(message)
         self._log.add(tick, solved - began, time.monotonic() - due_since)
         if tick.failure:
-            self.notices.say('solver', f'a tick has no guarantee: {printable(tick.failure)}')
+            self.throttled_log.warn('solver', f'a tick has no guarantee: {printable(tick.failure)}')
         if self._markers and solved >= self._markers_due and self._markers.get_subscription_count():
             self._markers_due = solved + 0.9 / MARKER_RATE
             self._painter.submit(tick)
@@ -124,27 +124,27 @@ class EstimatorNode(RigNode):
         assert self._markers
         self._markers.publish(tick_markers(self.config, tick, self._fusion.estimator, self.types))
 
-    def _survey(self) -> Survey:
+    def _copy_state(self) -> NodeState:
         now = self._inbox.now
         watch = self._fusion.watch_health(now or 0)
-        return Survey(
+        return NodeState(
             now,
             self._fusion.health(now or 0) + ([watch] if watch else []),
             dict(self._frames),
             self._log.summary(self._schedule.skipped),
-            self._fusion.doubts((now or 0) - DOUBT_MEMORY),
+            self._fusion.doubts((now or 0) - WARNING_MEMORY),
             self._inbox.stopped_for(),
         )
 
-    def _diagnose(self, survey: Survey) -> None:
-        tick = survey.ticks.last
-        survey = survey._replace(
-            doubts=survey.doubts + (tick_hints(self.config, tick) if tick else []),
-            publishers=list(survey_publishers(self, self._topics, survey.sensors)),
+    def _diagnose(self, state: NodeState) -> None:
+        tick = state.ticks.last
+        state = state._replace(
+            data_warnings=state.data_warnings + (tick_hints(self.config, tick) if tick else []),
+            publishers=list(check_publishers(self, self._topics, state.sensors)),
         )
-        self.notices.standing(self._diagnostics.warnings(survey))
+        self.throttled_log.warn_once_each(self._diagnostics.warnings(state))
         if self._diagnostics_topic.get_subscription_count():
-            self._diagnostics_topic.publish(self._diagnostics.message(survey))
+            self._diagnostics_topic.publish(self._diagnostics.message(state))
 
     def _failed(self, what: str, error: Exception) -> None:
-        self.notices.say(what, f'could not publish {what}: {printable(repr(error))}')
+        self.throttled_log.warn(what, f'could not publish {what}: {printable(repr(error))}')

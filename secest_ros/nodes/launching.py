@@ -11,7 +11,7 @@ from launch_ros.substitutions import FindPackageShare
 
 
 def common_arguments(config: str | None = None, use_sim_time: str = 'false') -> list[Any]:
-    """Declare the arguments of every launch file, with these defaults."""
+    """Declare the arguments of every launch file, with `config` and `use_sim_time` as defaults."""
     declared = {
         'config': (config, 'A configuration file, or the name of a shipped one'),
         'namespace': ('', 'Of the nodes, and of the topics without a leading slash'),
@@ -25,17 +25,23 @@ def common_arguments(config: str | None = None, use_sim_time: str = 'false') -> 
 
 
 def argument(name: str, kind: type) -> Any:
-    """Return a launch argument as a parameter of this type, so that `2024` can name a folder."""
+    """Return the launch argument `name` as a parameter of the type `kind`.
+
+    Without a type, a folder named 2024 would be passed as a number.
+    """
     return ParameterValue(LaunchConfiguration(name), value_type=kind)
 
 
 def shared_file(*parts: Any) -> Any:
-    """Return the path of a file below the installed config folder. An absolute one stays."""
+    """Return the path of `parts` below the installed config folder. An absolute one stays."""
     return PathJoinSubstitution([FindPackageShare('secest_ros'), 'config', *parts])
 
 
 def end_launch(event: Any, context: Any) -> list[Any]:
-    """End the launch when a process has ended, with the exit code 1 if that failed."""
+    """Return the actions that end the launch, with the exit code 1 if a process has failed.
+
+    Use it as `on_exit`, which passes the process's exit `event` and the launch's `context`.
+    """
     # A signal that ends a process during a shutdown is the launch's own.
     if event.returncode == 0 or (event.returncode < 0 and context.is_shutdown):
         return [Shutdown()]
@@ -48,7 +54,10 @@ def end_launch(event: Any, context: Any) -> list[Any]:
 
 
 def node(name: str, parameters: Mapping[str, Any] = {}, files: Sequence[Any] = ()) -> Any:
-    """Return one of this package's nodes. `parameters` and parameter `files` override `config`."""
+    """Return the launch action for the node `name`, such as 'estimator'.
+
+    `parameters` and the parameter `files` override the launch argument config.
+    """
     shared = {'config': argument('config', str), 'use_sim_time': argument('use_sim_time', bool)}
     return Node(
         package='secest_ros',

@@ -31,12 +31,19 @@ _MOST_ANCHORS = 64
 
 
 def is_drawn(config: Config) -> bool:
-    """Return whether the state fits in a picture."""
+    """Return whether the position of `config` has few enough components for RViz to show."""
     return len(config.layout.position) <= 3
 
 
 def tick_markers(config: Config, tick: Tick, estimator: 'Estimator', types: MessageTypes) -> Any:
-    """Return the ball and what decides it, the heading, the watched estimate, and the status."""
+    """Return a MarkerArray of the ball, the heading, the watched estimate and the status.
+
+    Args:
+        config: The rig.
+        tick: The result to draw.
+        estimator: The one that solved it, which gives the ellipsoids that decide the ball.
+        types: Makes the header.
+    """
     size = _scene_size(config)
     markers = [Marker(action=Marker.DELETEALL)]
     if math.isfinite(radius := float(tick.estimate.radius)):
@@ -53,7 +60,14 @@ def tick_markers(config: Config, tick: Tick, estimator: 'Estimator', types: Mess
 
 
 def truth_markers(config: Config, time: int, state: ArrayLike, types: MessageTypes) -> Any:
-    """Return the true state as a dot, and a line along its heading."""
+    """Return a MarkerArray of the true state as a dot, and a line along its heading.
+
+    Args:
+        config: The rig.
+        time: The stamp, in nanoseconds.
+        state: The true state, of shape (n,), in the state's units.
+        types: Makes the header.
+    """
     place, size = _place(config, state), _scene_size(config)
     noise = min(min(sensor.noise_stddev) for sensor in config.sensors)
     markers = [shapes.dot('truth', place, size / 10 or noise / 5, _RED)]
@@ -99,7 +113,7 @@ def _ball(config: Config, tick: Tick, estimator: 'Estimator') -> Iterator[Any]:
     yield shapes.ellipsoid('ball', center, axes, _BALL[str(estimate.status)])
     yield shapes.dot('center', center, radius / 12, _WHITE)
     # The search was cut short once already, and would only take time from the next tick.
-    if estimator.has_ellipsoids and estimate.exact and measurements is not None:
+    if estimate.exact and measurements is not None and estimator.has_ellipsoids:
         for each in estimator.ellipsoids_of(measurements, estimate.level):
             yield shapes.ellipsoid('ellipsoids', each.center, each.axes, _ELLIPSOID)
 

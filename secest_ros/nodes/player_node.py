@@ -56,22 +56,22 @@ class PlayerNode(RigNode):
         unprefixed = dataclasses.replace(self.config, input_prefix='')
         self._recording = self.stop.wait_for(lambda: open_recording(path, unprefixed))
         self._warned = 0
-        self._warn(self._recording)
+        self._warn_of_new(self._recording)
         # Behind an attacker, its simulated filter takes the place of the recorded one.
         replaced = self.config.simulation.filter and self.config.input_prefix == ATTACKED_PREFIX
         played = self.config.sensors if replaced else self.config.inputs
         self._outbox = Outbox(self, range(len(played)))
         self._clock_topic = self.create_publisher(Clock, '/clock', PUBLISHER_DEPTH)
-        self._script = self._perform(self._recording, loop, wait)
+        self._steps = self._play_all(self._recording, loop, wait)
 
     def step(self) -> float | None:
-        return next(self._script, None)
+        return next(self._steps, None)
 
     def close(self) -> None:
         if self._recording:
             self._recording.close()
 
-    def _perform(self, recording: Recording, loop: bool, wait: float) -> Pauses:
+    def _play_all(self, recording: Recording, loop: bool, wait: float) -> Pauses:
         yield from self._wait_for_subscribers(wait)
         self.get_logger().info(f'playing {printable(str(recording.path), 1000)}')
         yield from self._play(recording)
@@ -105,13 +105,13 @@ class PlayerNode(RigNode):
 
     def _play(self, recording: Recording) -> Pauses:
         now = None
-        for due, readings in _moments(recording):
+        for due, readings in _batches(recording):
             if now is None or due < now:
                 self._anchor = due, time.monotonic()
             yield from self._run_clock_to(due)
             self._outbox.publish(due, readings)
             now = due
-            self._warn(recording)
+            self._warn_of_new(recording)
         if now is None:
             raise SecestError(f'{printable(str(recording.path))}: holds no reading to play')
         yield from self._run_clock_to(Schedule(self.config.rate).due_at(now))
@@ -139,10 +139,9 @@ class PlayerNode(RigNode):
         self._clock_topic.publish(message)
         self._shown = now
 
-    def _warn(self, recording: Recording) -> None:
+    def _warn_of_new(self, recording: Recording) -> None:
         warnings = recording.warnings
-        for warning in warnings[self._warned :]:
-            self.get_logger().warning(warning)
+        self.warn(warnings[self._warned :])
         self._warned = len(warnings)
 
 
@@ -158,7 +157,7 @@ def _pauses(seconds: float) -> Pauses:
         yield min(left, 0.05)
 
 
-def _moments(recording: Recording) -> Iterator[tuple[int, list[Reading]]]:
+def _batches(recording: Recording) -> Iterator[tuple[int, list[Reading]]]:
     """Group the readings that follow each other and share a time."""
     batch: list[Reading] = []
     for item in recording:

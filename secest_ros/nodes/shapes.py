@@ -1,4 +1,8 @@
-"""The RViz markers of plain shapes. A point of fewer than three numbers has zeros after them."""
+"""The RViz markers of plain shapes.
+
+Lengths are in metres, and a colour is red, green, blue and opacity from 0 to 1. A point of fewer
+than three numbers has zeros after them.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -13,12 +17,15 @@ Colour = tuple[float, float, float, float]
 
 
 def dot(name: str, center: ArrayLike, diameter: float, colour: Colour) -> Any:
-    """Draw a sphere."""
+    """Return a sphere of a `diameter` about `center`, in `colour` and the namespace `name`."""
     return _marker(Marker.SPHERE, name, center, [diameter] * 3, colour)
 
 
 def ellipsoid(name: str, center: ArrayLike, axes: NDArray[np.float64], colour: Colour) -> Any:
-    """Draw {center + axes u, |u| ≤ 1}, thin in the directions that the state lacks."""
+    """Return {`center` + `axes` u, |u| ≤ 1}, in `colour` and the namespace `name`.
+
+    `axes` has the shape (n, n), with n ≤ 3. The ellipsoid is thin in the other directions.
+    """
     n = len(axes)
     rotation = np.eye(3)
     rotation[:n, :n], lengths, _ = np.linalg.svd(axes)
@@ -30,21 +37,24 @@ def ellipsoid(name: str, center: ArrayLike, axes: NDArray[np.float64], colour: C
 
 
 def cube(name: str, center: ArrayLike, side: float, colour: Colour) -> Any:
-    """Draw a cube along the axes."""
+    """Return an upright cube of a `side` about `center`, in `colour` and the namespace `name`."""
     return _marker(Marker.CUBE, name, center, [side] * 3, colour)
 
 
 def line(
     name: str, origin: ArrayLike, steps: Iterable[ArrayLike], width: float, colour: Colour
 ) -> Any:
-    """Draw a line through points that are given from `origin`, since RViz holds them as floats."""
+    """Return a line of a `width`, in `colour` and the namespace `name`.
+
+    Its points are `steps` away from `origin`, since RViz holds them in single precision.
+    """
     marker = _marker(Marker.LINE_STRIP, name, origin, [width], colour)
     marker.points = [Point(**_xyz(step)) for step in steps]
     return marker
 
 
 def text(name: str, center: ArrayLike, words: str, height: float, colour: Colour) -> Any:
-    """Draw words that face the viewer."""
+    """Return `words` of a `height` at `center`, in `colour` and the namespace `name`."""
     # The scale's x is the width of a space, which is otherwise about a metre.
     marker = _marker(Marker.TEXT_VIEW_FACING, name, center, [0.6 * height, 0.0, height], colour)
     marker.text = words

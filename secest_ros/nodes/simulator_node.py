@@ -30,8 +30,7 @@ class SimulatorNode(RigNode):
         self._schedule = Schedule(self.config.simulation.rate)
         self._origin: int | None = None
         self._inbox = Inbox(self, [], self._advance)
-        for warning in self._simulator.warnings:
-            self.get_logger().warning(warning)
+        self.warn(self._simulator.warnings)
         self.get_logger().info(
             f'simulating {len(self.config.sensors)} sensors at {self.config.simulation.rate:g} Hz'
         )

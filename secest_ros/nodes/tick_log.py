@@ -27,7 +27,7 @@ class TickLog:
         self._skipped = 0
 
     def add(self, tick: Tick, solve_time: float, delay: float) -> None:
-        """Note a published tick. `delay` runs from when it was due; both are seconds."""
+        """Count a published `tick`, with its `solve_time` and `delay` since it was due, in s."""
         with self._lock:
             self._last = tick
             self._counts['ticks'] += 1
@@ -36,7 +36,10 @@ class TickLog:
             self._times.append((solve_time, delay))
 
     def summary(self, skipped: int) -> TickSummary:
-        """Return the counts since the start, and the times since the last call."""
+        """Return the counts since the start, and the times since the last call.
+
+        `skipped` is the number of ticks that were skipped since the start.
+        """
         with self._lock:
             times, self._times = self._times, []
             last, figures = self._last, dict[str, float](self._counts, skipped_ticks=skipped)

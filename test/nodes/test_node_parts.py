@@ -12,7 +12,7 @@ from std_msgs.msg import Empty, Float64MultiArray
 
 from secest_ros.demo.isolation import private_domain
 from secest_ros.fusion import Schedule
-from secest_ros.nodes.runtime.notices import BURST, QUIET, Notices
+from secest_ros.nodes.runtime.throttled_log import MOST_LINES, QUIET_SECONDS, ThrottledLog
 from secest_ros.nodes.transport import cdr
 from secest_ros.reading import SECOND
 
@@ -29,7 +29,7 @@ MESSAGES = [
 
 @pytest.mark.parametrize('message', MESSAGES, ids=lambda message: type(message).__name__)
 def test_a_whole_message_passes_and_every_cut_one_is_malformed(message):
-    layout, data = cdr.Layout(type(message)), serialize_message(message)
+    layout, data = cdr.MessageLayout(type(message)), serialize_message(message)
     assert layout.problem(data) is None
     shortest = next(size for size in range(len(data) + 1) if not layout.problem(data[:size]))
     assert {layout.problem(data[:size]) for size in range(shortest)} == {cdr.MALFORMED}
@@ -43,7 +43,7 @@ def test_a_whole_message_passes_and_every_cut_one_is_malformed(message):
     ids=['items', 'bytes'],
 )
 def test_a_message_beyond_the_limits_is_oversized(message):
-    assert cdr.Layout(JointState).problem(serialize_message(message)) == cdr.OVERSIZED
+    assert cdr.MessageLayout(JointState).problem(serialize_message(message)) == cdr.OVERSIZED
 
 
 def test_a_tick_is_due_once_after_its_time_and_late_ones_are_skipped():
@@ -57,20 +57,22 @@ def test_a_tick_is_due_once_after_its_time_and_late_ones_are_skipped():
 
 def test_a_flickering_condition_is_logged_once_in_a_while_and_a_lasting_one_once():
     lines, now = [], 0.0
-    notices = Notices(lines.append, lambda: now)
-    for now in range(round(3 * QUIET)):
-        notices.standing({'lasting': 'lasting'} | ({'flicker': 'flicker'} if now % 2 else {}))
+    throttled_log = ThrottledLog(lines.append, lambda: now)
+    for now in range(round(3 * QUIET_SECONDS)):
+        throttled_log.warn_once_each(
+            {'lasting': 'lasting'} | ({'flicker': 'flicker'} if now % 2 else {})
+        )
     assert (lines.count('lasting'), lines.count('flicker')) == (1, 3)
 
 
 def test_many_subjects_share_one_allowance_and_none_is_forgotten():
     lines, now = [], 0.0
-    notices = Notices(lines.append, lambda: now)
-    conditions = {index: index for index in range(2 * BURST)}
-    notices.standing(conditions)
-    assert len(lines) == BURST
-    now += QUIET
-    notices.standing(conditions)
+    throttled_log = ThrottledLog(lines.append, lambda: now)
+    conditions = {index: index for index in range(2 * MOST_LINES)}
+    throttled_log.warn_once_each(conditions)
+    assert len(lines) == MOST_LINES
+    now += QUIET_SECONDS
+    throttled_log.warn_once_each(conditions)
     assert lines == list(conditions)
 
 

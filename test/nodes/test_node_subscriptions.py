@@ -12,10 +12,10 @@ import sys
 from rclpy.executors import SingleThreadedExecutor
 from std_msgs.msg import Float64
 from secest_ros.nodes import process
-from secest_ros.nodes.runtime import base
+from secest_ros.nodes.runtime import rig_node
 from secest_ros.nodes.transport.subscription import PolledSubscription
 
-class Listener(base.RigNode):
+class Listener(rig_node.RigNode):
     def start(self):
         self.served = 0
         self.create_subscription(Float64, 'ordinary', self.serve, 10)
@@ -33,7 +33,7 @@ class Listener(base.RigNode):
         return 0.01
 
 if sys.argv[1] == 'single':
-    base._executor = SingleThreadedExecutor
+    rig_node._executor = SingleThreadedExecutor
 process.NODES['listener'] = lambda: Listener
 process.main('listener', sys.argv[2:])
 """

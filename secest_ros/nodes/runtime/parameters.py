@@ -10,7 +10,13 @@ from secest_ros.text import printable
 
 
 def node_config(given: Mapping[str, Any], node_name: str, arguments: Sequence[str]) -> Config:
-    """Return the file that the parameter `config` names, if any, with the others on top."""
+    """Return the file that the parameter `config` names, if any, with the others on top.
+
+    Args:
+        given: The node's parameters by dotted name.
+        node_name: The node's full name, for errors.
+        arguments: The command line, which shows whether a parameter file was meant to apply.
+    """
     settings = dict(given)
     path = settings.pop('config', '')
     if not isinstance(path, str):
@@ -32,7 +38,7 @@ def node_config(given: Mapping[str, Any], node_name: str, arguments: Sequence[st
 
 
 def config_parameters(config: Config) -> dict[str, Any]:
-    """Return the settings in force by dotted name, as far as ROS parameters can hold them."""
+    """Return the settings of `config` by dotted name, as far as ROS parameters can hold them."""
     return dict(_flattened(config_mapping(config) | {'timeout': config.timeout}, ''))
 
 
@@ -59,7 +65,7 @@ def _is_uniform_list(value: object) -> bool:
 
 
 def plain_value(parameter: Any) -> Any:
-    """Return a ROS parameter's value in the form that the loader takes."""
+    """Return the value of an rclpy `parameter` in the form that the loader takes."""
     value = parameter.value
     # ROS reads [] as no value, which the loader would replace with a default.
     if value is None:

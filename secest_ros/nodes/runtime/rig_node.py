@@ -1,7 +1,7 @@
 """What the four nodes share: a configuration from parameters, and one loop on one thread."""
 
 import gc
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, ClassVar
 
@@ -11,12 +11,10 @@ from rclpy.node import Node
 
 from secest_ros.errors import SecestError
 from secest_ros.messages import InstalledTypes
-from secest_ros.nodes.runtime.notices import Notices
 from secest_ros.nodes.runtime.parameters import config_parameters, node_config, plain_value
-from secest_ros.nodes.runtime.stopping import Stop
+from secest_ros.nodes.runtime.stop_signal import StopSignal
+from secest_ros.nodes.runtime.throttled_log import ThrottledLog
 from secest_ros.text import printable
-
-_BOOL = ParameterType.PARAMETER_BOOL
 
 
 def polled(_: Any) -> None:
@@ -24,24 +22,30 @@ def polled(_: Any) -> None:
 
 
 class RigNode(Node):  # type: ignore[misc]
-    """A node that runs `step` in a loop, and serves requests and callbacks between the steps."""
+    """A node that runs `step` in a loop, and serves requests and callbacks between the steps.
+
+    `name` is its default name in ROS, and `stop` tells it when to end.
+    """
 
     OWN_PARAMETERS: ClassVar[Mapping[str, Any]] = {}
     """Parameters that are not keys of the configuration, with their defaults."""
     CHANGEABLE: ClassVar[tuple[str, ...]] = ()
     """Prefixes of the parameters that may be set while the node runs."""
 
-    def __init__(self, name: str, stop: Stop) -> None:
+    def __init__(self, name: str, stop: StopSignal) -> None:
         super().__init__(name, allow_undeclared_parameters=bool(self.CHANGEABLE))
         # rclpy's own, to /clock: serving it would cost a turn of the loop for each message.
         self._unserved = tuple(super().subscriptions)
         self.stop = stop
         self.types = InstalledTypes()
-        self.notices = Notices(lambda text: self.get_logger().warning(text))
+        self.throttled_log = ThrottledLog(lambda text: self.get_logger().warning(text))
 
     @contextmanager
     def started(self, arguments: Sequence[str]) -> Iterator[None]:
-        """Configure and start the node, and take it down again whatever happens."""
+        """Configure and start the node, and take it down again after the block, whatever happens.
+
+        `arguments` is the command line, which helps to explain a missing configuration.
+        """
         try:
             self._configure(arguments)
             self.start()
@@ -55,7 +59,8 @@ class RigNode(Node):  # type: ignore[misc]
         self.simulated = self.get_parameter('use_sim_time').value
         if not isinstance(self.simulated, bool):
             raise SecestError(f'use_sim_time: expected true or false, not {self.simulated!r}')
-        self.set_descriptor('use_sim_time', ParameterDescriptor(read_only=True, type=_BOOL))
+        fixed = ParameterDescriptor(read_only=True, type=ParameterType.PARAMETER_BOOL)
+        self.set_descriptor('use_sim_time', fixed)
 
         # The public way to these, automatic declaration, raises on an empty list.
         given = {key: plain_value(value) for key, value in self._parameter_overrides.items()}
@@ -64,11 +69,16 @@ class RigNode(Node):  # type: ignore[misc]
         self.declare({'config': given.get('config', '')} | config_parameters(self.config))
 
     def declare(self, values: Mapping[str, Any]) -> None:
-        """Show these values as parameters, read-only unless they are `CHANGEABLE`."""
+        """Show `values` as parameters by name, read-only unless they are `CHANGEABLE`."""
         for name, value in values.items():
             fixed = not name.startswith(self.CHANGEABLE)
             descriptor = ParameterDescriptor(read_only=fixed, dynamic_typing=not fixed)
             self.declare_parameter(name, value, descriptor, ignore_override=True)
+
+    def warn(self, warnings: Iterable[str]) -> None:
+        """Log each of `warnings`. Those that a sensor can provoke belong in `throttled_log`."""
+        for warning in warnings:
+            self.get_logger().warning(warning)
 
     @property
     def subscriptions(self) -> Iterator[Any]:
@@ -100,7 +110,7 @@ class RigNode(Node):  # type: ignore[misc]
             try:
                 executor.spin_once(timeout_sec=max(pause, 0.0))
             except Exception as error:  # Anyone may send a request, and rclpy lets it raise.
-                self.notices.say('request', f'a request failed: {printable(repr(error))}')
+                self.throttled_log.warn('request', f'a request failed: {printable(repr(error))}')
 
 
 def _executor() -> Any:

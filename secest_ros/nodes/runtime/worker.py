@@ -8,7 +8,10 @@ T = TypeVar('T')
 
 
 class Worker(Generic[T]):
-    """Runs `work` off the caller's thread. A job that has not begun gives way to the next."""
+    """Runs `work` on each job in a thread. A job that has not begun gives way to the next.
+
+    `failed` is called, on that thread, with any exception that a job raises.
+    """
 
     def __init__(self, work: Callable[[T], None], failed: Callable[[Exception], None]) -> None:
         self._work = work
@@ -20,7 +23,7 @@ class Worker(Generic[T]):
         self._thread.start()
 
     def submit(self, job: T) -> int:
-        """Hand over a job, and return how many it displaced."""
+        """Hand over `job`, and return how many waiting jobs it displaced: 0 or 1."""
         with self._changed:
             displaced, self._waiting = len(self._waiting), [job]
             self._changed.notify()

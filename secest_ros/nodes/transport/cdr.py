@@ -39,8 +39,8 @@ class _Refused(Exception):
     pass
 
 
-class Layout:
-    """Where the lengths stand in the messages of one type."""
+class MessageLayout:
+    """Where the lengths stand in serialised messages of the rclpy class `message_type`."""
 
     def __init__(self, message_type: Any) -> None:
         try:
@@ -50,7 +50,7 @@ class Layout:
             self._runs = ()
 
     def problem(self, data: bytes) -> str | None:
-        """Why these bytes must not be decoded, or None."""
+        """Return why `data` must not be decoded, `MALFORMED` or `OVERSIZED`; None if it may be."""
         if len(data) > MAX_BYTES:
             return OVERSIZED
         lengths = _LENGTHS.get(data[:2])

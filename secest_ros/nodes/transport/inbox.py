@@ -18,7 +18,7 @@ from rosgraph_msgs.msg import Clock
 from secest_ros.nodes.transport.subscription import (
     QUEUE_DEPTH,
     PolledSubscription,
-    Taken,
+    ReceivedMessage,
     qos_profile,
 )
 from secest_ros.nodes.transport.topics import SensorTopic
@@ -38,15 +38,20 @@ WAITING_FOR_CLOCK = (
     'start a simulator, the player or ros2 bag play --clock'
 )
 
-_Arrival = tuple[SensorTopic, Taken]
+_Arrival = tuple[SensorTopic, ReceivedMessage]
 
 
 class Inbox:
     """Tells a node the time and hands it the messages, each with the time of its arrival.
 
-    `advance(time)` is called before anything that arrived at or after that time is given to
-    `receive(time, topic, taken)`. Its argument falls only when the clock has jumped back. Times
-    are nanoseconds of the system clock, or of /clock under simulated time.
+    Times are nanoseconds of the system clock, or of /clock under simulated time.
+
+    Args:
+        node: The `RigNode` that subscribes.
+        topics: The topics to poll.
+        advance: Called with a time before anything that arrived at or after it is delivered. Its
+            argument falls only when the clock has jumped back.
+        receive: Called with the time of arrival, the topic and the message.
     """
 
     def __init__(
@@ -54,7 +59,7 @@ class Inbox:
         node: Any,
         topics: Sequence[SensorTopic],
         advance: Callable[[int], None],
-        receive: Callable[[int, SensorTopic, Taken], None] = lambda *_: None,
+        receive: Callable[[int, SensorTopic, ReceivedMessage], None] = lambda *_: None,
     ) -> None:
         self.now: int | None = None
         self.newest = 0
@@ -83,7 +88,7 @@ class Inbox:
             self.relatch()
         if self.now is None and time.monotonic() > self._patient_until:
             self._patient_until = time.monotonic() + 30.0
-            self._node.notices.say('clock', WAITING_FOR_CLOCK)
+            self._node.throttled_log.warn('clock', WAITING_FOR_CLOCK)
 
     def pause_until(self, due: int | None) -> float:
         """Return the seconds to wait before the next poll, so that it sees `due` pass."""
@@ -144,7 +149,7 @@ class Inbox:
             elif (simulated := self._clock_at(received)) is not None:
                 self._deliver(simulated, *event)
 
-    def _deliver(self, now: int, topic: SensorTopic, taken: Taken) -> None:
+    def _deliver(self, now: int, topic: SensorTopic, taken: ReceivedMessage) -> None:
         # One that is about to come again would count twice.
         if not (self._relatch_due and topic.qos == 'latched'):
             self._receive(now, topic, taken)

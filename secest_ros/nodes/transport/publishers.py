@@ -12,8 +12,8 @@ from secest_ros.text import listing, printable
 WRONG_TYPE, SEVERAL, SILENCE = 'wrong type', 'several publishers', 'silence'
 
 
-class Publishers(NamedTuple):
-    """Those of one topic."""
+class PublisherStatus(NamedTuple):
+    """The number of one topic's publishers, and what is wrong with them."""
 
     topic: SensorTopic
     number: int
@@ -21,10 +21,14 @@ class Publishers(NamedTuple):
     """What is amiss, in words, by its kind."""
 
 
-def survey_publishers(
+def check_publishers(
     node: Any, topics: Sequence[SensorTopic], health: Sequence[SensorHealth]
-) -> Iterator[Publishers]:
-    """Count each topic's publishers, and look closer where something is amiss."""
+) -> Iterator[PublisherStatus]:
+    """Yield the status of each of `topics`, as `node` sees it in the ROS graph.
+
+    `health` has an entry for each of `Config.inputs`. An absent sensor's publishers are examined
+    for the cause.
+    """
     types = dict(node.get_topic_names_and_types())
     for topic in topics:
         name = topic.resolved_name
@@ -34,7 +38,7 @@ def survey_publishers(
         faults = {}
         if number > topic.senders or (number and (absent or mixed)):
             faults = _faults(topic, node.get_publishers_info_by_topic(name), absent)
-        yield Publishers(topic, number, faults)
+        yield PublisherStatus(topic, number, faults)
 
 
 def _faults(

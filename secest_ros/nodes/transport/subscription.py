@@ -8,20 +8,20 @@ from rclpy.serialization import deserialize_message
 from rclpy.subscription import SubscriptionEventCallbacks
 
 from secest_ros.nodes.runtime.rig_node import polled
-from secest_ros.nodes.transport.cdr import MALFORMED, MAX_BYTES, OVERSIZED, Layout
+from secest_ros.nodes.transport.cdr import MALFORMED, MAX_BYTES, OVERSIZED, MessageLayout
 
 QUEUE_DEPTH = 100
 LARGE = 2048
 """Bytes from which a message makes its topic rest, for REST times what the message cost."""
 REST = 10
-BANISHMENT = 1.0
+OVERSIZE_PAUSE = 1.0
 """Seconds without a subscription after a message of more than MAX_BYTES."""
 
 OUTDATED = 'latched before the start'
 
 
 def qos_profile(word: str, depth: int = QUEUE_DEPTH) -> Any:
-    """Return the profile that a sensor's `qos` names."""
+    """Return the QoS profile with a queue of `depth` messages that a sensor's qos `word` names."""
     # Best effort and volatile are the one setting that connects to every publisher.
     reliable = word != 'sensor_data'
     return QoSProfile(
@@ -33,8 +33,8 @@ def qos_profile(word: str, depth: int = QUEUE_DEPTH) -> Any:
     )
 
 
-class Taken(NamedTuple):
-    """One message."""
+class ReceivedMessage(NamedTuple):
+    """One message as it was taken from a subscription, serialised and decoded."""
 
     received: int
     """Nanoseconds of the system clock, as the middleware noted them; 0 if it notes none."""
@@ -47,7 +47,12 @@ class Taken(NamedTuple):
 class PolledSubscription:
     """The queue of one topic, of which no message can raise or take long to decode.
 
-    With `fresh_only`, a latched message that was sent before the subscription is refused.
+    Args:
+        node: The `RigNode` that subscribes.
+        message_type: The message's rclpy class.
+        name: The topic, before any remapping.
+        qos: Its QoS profile. The default is best effort.
+        fresh_only: Whether to refuse a latched message that was sent before the subscription.
     """
 
     def __init__(
@@ -58,7 +63,7 @@ class PolledSubscription:
         self._given_name = name
         self._qos = qos or qos_profile('sensor_data')
         self._fresh_only = fresh_only
-        self._layout = Layout(message_type)
+        self._layout = MessageLayout(message_type)
         self._rests_until = 0.0
         self._subscription = self._subscribe()
         self.name: str = self._subscription.topic_name
@@ -69,7 +74,7 @@ class PolledSubscription:
             self._node.destroy_subscription(self._subscription)
             self._subscription = self._subscribe()
 
-    def take(self) -> Taken | None:
+    def take(self) -> ReceivedMessage | None:
         """Return the oldest message, or None if there is none or the topic rests."""
         if self._rests_until:
             if time.monotonic() < self._rests_until:
@@ -79,26 +84,26 @@ class PolledSubscription:
         try:
             taken = self._subscription.handle.take_message(self._type, True)
         except (RuntimeError, MemoryError):
-            return Taken(0, b'', None, MALFORMED)
+            return ReceivedMessage(0, b'', None, MALFORMED)
         if taken is None:
             return None
         data, received = taken[0], taken[1]['received_timestamp']
         outdated = self._fresh_only and 0 < taken[1]['source_timestamp'] < self._since
         if outdated and len(data) <= MAX_BYTES:
-            return Taken(received, b'', None, OUTDATED)
+            return ReceivedMessage(received, b'', None, OUTDATED)
         if len(data) < LARGE:
-            return Taken(received, data, *self._decode(data))
+            return ReceivedMessage(received, data, *self._decode(data))
         if len(data) > MAX_BYTES:
             # The middleware would grow every slot of the queue to this size, and never shrink it.
             self._node.destroy_subscription(self._subscription)
             self._subscription = None
-            self._rests_until = time.monotonic() + BANISHMENT
-            return Taken(received, data, None, OVERSIZED)
+            self._rests_until = time.monotonic() + OVERSIZE_PAUSE
+            return ReceivedMessage(received, data, None, OVERSIZED)
         began = time.thread_time()
         decoded = self._decode(data)
         copying = 1e-9 * len(data)
         self._rests_until = time.monotonic() + REST * (time.thread_time() - began + copying)
-        return Taken(received, data, *decoded)
+        return ReceivedMessage(received, data, *decoded)
 
     def _subscribe(self) -> Any:
         self._since = time.time_ns()

@@ -16,7 +16,14 @@ PUBLISHER_DEPTH = 100
 
 
 class SensorTopic(TopicCodec):
-    """A live topic of sensors, under the name that the configuration gives it."""
+    """A live topic that one or more sensors share.
+
+    Args:
+        node: The node that subscribes or publishes.
+        name: The topic as the configuration names it, before any remapping.
+        first: The first sensor on it, which sets the type and the QoS.
+        note_frame: If given, is told the frame in which each sensor gives a position.
+    """
 
     def __init__(
         self, node: RigNode, name: str, first: Sensor, note_frame: NoteFrame | None
@@ -47,7 +54,7 @@ class SensorTopic(TopicCodec):
         return PolledSubscription(self._node, self.message_class, self.name, profile, fresh_only)
 
     def advertise(self, name: str) -> Any:
-        """Return a publisher that every subscriber can hear, and that latches if the sensors do."""
+        """Return a publisher on `name` that any subscriber hears, latched if the sensors are."""
         profile = qos_profile('latched' if self.qos == 'latched' else 'reliable', PUBLISHER_DEPTH)
         return self._node.create_publisher(self.message_class, name, profile)
 
@@ -58,9 +65,13 @@ def sensor_topics(
     note_frame: NoteFrame | None = None,
     inputs: Iterable[int] | None = None,
 ) -> list[SensorTopic]:
-    """Group the sensors by topic, which a namespace or a remapping may make them share.
+    """Return the sensors' topics. A namespace or a remapping may make sensors share one.
 
-    `inputs` are positions in `Config.inputs`; by default, those of the sensors.
+    Args:
+        node: The node whose configuration and remappings apply.
+        name_of: Returns a sensor's topic, which differs behind an attacker.
+        note_frame: As for `SensorTopic`.
+        inputs: Positions in `Config.inputs`; by default, those of the sensors.
     """
     config = node.config
     topics: dict[str, SensorTopic] = {}
@@ -82,7 +93,10 @@ def sensor_topics(
 
 
 class Outbox:
-    """Publishes readings on their own topics, with their stamps, variances and frames."""
+    """Publishes readings on their own topics, with their stamps, variances and frames.
+
+    `node` and `inputs` are as for `sensor_topics`.
+    """
 
     def __init__(self, node: RigNode, inputs: Iterable[int] | None = None) -> None:
         topics = sensor_topics(node, lambda sensor: sensor.topic, inputs=inputs)
@@ -90,7 +104,7 @@ class Outbox:
         self.publishers = {topic: topic.advertise(topic.name) for topic in topics}
 
     def publish(self, time: int, readings: Sequence[Reading]) -> None:
-        """Publish readings that arrive together. One without a stamp gets `time`."""
+        """Publish `readings` that arrive together. One without a stamp gets `time`, in ns."""
         gathered: dict[SensorTopic, list[Reading]] = {}
         for reading in readings:
             if topic := self._topic_of.get(reading.sensor):

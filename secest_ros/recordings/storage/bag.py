@@ -34,7 +34,7 @@ def _head(path: Path) -> bytes:
 
 
 def is_bag(path: Path) -> bool:
-    """Return whether the path is meant as a bag, going by its name and first bytes."""
+    """Return whether `path` is meant as a bag, going by its name and first bytes."""
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise SecestError(f'{path}: is a pipe or device; save the recording to a file first')
     if path.is_dir():
@@ -46,7 +46,11 @@ def is_bag(path: Path) -> bool:
 
 
 class Bag:
-    """A bag's folder or a single file of it. Close it to remove its temporary files."""
+    """A ROS 1 or ROS 2 bag. Close it to remove its temporary files.
+
+    `path` is the bag's folder, its metadata.yaml, or a single file of it. If none of it can be
+    read, opening raises `SecestError`.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path.parent if path.name == _METADATA else path
@@ -74,7 +78,10 @@ class Bag:
         ]
 
     def messages(self, topics: Collection[str]) -> Iterator[Message]:
-        """Yield these topics' messages in order of time."""
+        """Yield the messages of `topics`, which are named with a leading slash, in order of time.
+
+        Each is its time of recording in nanoseconds, its `Channel`, and its serialised bytes.
+        """
         if len(self._files) == 1:
             return self._files[0].messages(topics)
         return merge_in_time((file.start, file.messages(topics)) for file in self._files)

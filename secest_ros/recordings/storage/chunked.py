@@ -19,7 +19,7 @@ class DamageError(Exception):
     """Bytes that are not what the format prescribes."""
 
 
-UNREADABLE = (DamageError, struct.error, UnicodeDecodeError, KeyError, OverflowError)
+_DAMAGE_ERRORS = (DamageError, struct.error, UnicodeDecodeError, KeyError, OverflowError)
 
 
 class Chunk(NamedTuple):
@@ -32,10 +32,15 @@ class Chunk(NamedTuple):
 
 
 class ChunkedStorage(Storage):
-    """Reads by the index where there is one, and otherwise finds the chunks by walking the file."""
+    """Reads by the index where there is one, and otherwise finds the chunks by walking the file.
+
+    `path` and `source` are as for `Storage`.
+    """
 
     first_record: int
     """The offset just after the format's magic bytes."""
+    library_error: type[Exception]
+    """What the format's library raises on damaged bytes."""
 
     def __init__(self, path: Path, source: Path) -> None:
         super().__init__(path, source)
@@ -43,7 +48,7 @@ class ChunkedStorage(Storage):
         with source.open('rb') as file:
             try:
                 self._chunks = self._read_index(file)
-            except UNREADABLE:
+            except (*_DAMAGE_ERRORS, self.library_error):
                 self._chunks = self._walk(file)
         self.start = min((chunk.start for chunk in self._chunks), default=0)
         self.end = max((chunk.end for chunk in self._chunks), default=0)
@@ -60,7 +65,6 @@ class ChunkedStorage(Storage):
         """
 
     def messages(self, topics: Collection[str]) -> Iterator[Message]:
-        """Yield these topics' messages in order of time."""
         wanted = self.channels_of(topics)
         with self._source.open('rb') as file:
             yield from merge_in_time(
@@ -76,7 +80,7 @@ class ChunkedStorage(Storage):
         file.seek(chunk.offset)
         try:
             self._read_chunk(file, entries)
-        except UNREADABLE:
+        except (*_DAMAGE_ERRORS, self.library_error):
             self.damage = self.damage or f'is damaged in the chunk at byte {chunk.offset:,}'
         except SecestError as error:
             raise SecestError(f'{self.path}: {error}') from None
@@ -94,7 +98,7 @@ class ChunkedStorage(Storage):
             entries: list[Entry] = []
             try:
                 more = self._read_chunk(file, entries)
-            except UNREADABLE:
+            except (*_DAMAGE_ERRORS, self.library_error):
                 self.damage = 'is cut short or damaged'
                 more = False
             if entries:

@@ -36,19 +36,26 @@ Message = tuple[int, Channel, bytes]
 
 
 def absolute_topic(topic: str) -> str:
-    """Return the topic as it is named in the root namespace."""
+    """Return `topic` as it is named in the root namespace, with one leading slash."""
     return '/' + topic.strip('/')
 
 
 def make_channel(topic: str, type_name: str, encoding: str, definition: str) -> Channel:
-    """Return a channel with its names spelled as current ROS 2 spells them."""
+    """Return a `Channel` with `topic` and `type_name` spelled as current ROS 2 spells them.
+
+    `encoding` and `definition` are kept as they are.
+    """
     if type_name.count('/') == 1:
         type_name = type_name.replace('/', '/msg/')
     return Channel(absolute_topic(topic), type_name, encoding, definition)
 
 
 class Storage(ABC):
-    """One file of a bag. Constructing it reads the table of contents and leaves nothing open."""
+    """One file of a bag. Constructing it reads the table of contents and leaves nothing open.
+
+    `path` is the file as the user knows it. `source` is the file to read: the same, or a
+    decompressed copy. Times are in nanoseconds.
+    """
 
     def __init__(self, path: Path, source: Path) -> None:
         self.path = path
@@ -65,18 +72,18 @@ class Storage(ABC):
 
     @abstractmethod
     def messages(self, topics: Collection[str]) -> Iterator[Message]:
-        """Yield these topics' messages in order of time."""
+        """Yield the messages of `topics` in order of time. Any damage is noted in `damage`."""
 
     def channels_of(self, topics: Collection[str]) -> dict[int, Channel]:
-        """Return the channels that carry any of these topics."""
+        """Return the channels that carry any of `topics`, by their number in this file."""
         return {key: each for key, each in self.channels.items() if each.topic in topics}
 
 
 def merge_in_time(parts: Iterable[tuple[int, Iterator[Message]]]) -> Iterator[Message]:
-    """Merge sorted streams, each given with a time that none of its messages precedes.
+    """Merge `parts`: sorted streams, each given with a time that none of its messages precedes.
 
-    Unlike heapq.merge this starts a stream only when it is due, so that only those which overlap
-    in time are in memory together.
+    Unlike heapq.merge this starts a stream only when it is due, so that only those which overlap in
+    time are in memory together.
     """
     heap: list[tuple[int, int, Message | None, Iterator[Message]]]
     heap = [(start, order, None, stream) for order, (start, stream) in enumerate(parts)]
@@ -93,7 +100,10 @@ def merge_in_time(parts: Iterable[tuple[int, Iterator[Message]]]) -> Iterator[Me
 
 
 def inflate_stream(compression: str, source: io.BufferedIOBase) -> Iterator[bytes]:
-    """Yield decompressed pieces until the data end or stop making sense."""
+    """Yield decompressed pieces of `source` until the data end or stop making sense.
+
+    `compression` is 'zstd', 'lz4' or 'bz2'. Any other raises `SecestError`.
+    """
     reader: Any
     if compression == 'zstd':
         reader = zstandard.ZstdDecompressor().stream_reader(
@@ -113,7 +123,7 @@ def inflate_stream(compression: str, source: io.BufferedIOBase) -> Iterator[byte
 
 
 def inflate(compression: str, data: bytes) -> bytes:
-    """Decompress as much of a chunk or message as is intact."""
+    """Decompress as much of `data` as is intact. A `compression` of '' or 'none' keeps it as is."""
     if compression in ('', 'none'):
         return data
     result = io.BytesIO()

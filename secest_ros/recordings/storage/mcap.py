@@ -20,6 +20,7 @@ _RECORD = struct.Struct('<BQ')  # opcode, length
 _MESSAGE = struct.Struct('<H4xQ8x')  # channel, time of recording
 _CHUNK = struct.Struct('<16xQII')  # size and checksum when inflated, length of compression's name
 _FOOTER = struct.Struct('<B8xQ12x8s')  # opcode, offset of the summary, magic
+# Bytes of a file without chunks that are read and sorted at a time.
 _UNCHUNKED_RUN = 2**18
 
 
@@ -34,9 +35,10 @@ def _split_records(data: bytes) -> Iterator[tuple[int, bytes]]:
 
 
 class McapStorage(ChunkedStorage):
-    """An MCAP file, chunked or not."""
+    """An MCAP file, chunked or not. `path` and `source` are as for `Storage`."""
 
     first_record = len(MAGIC)
+    library_error = EndOfFile
 
     def __init__(self, path: Path, source: Path) -> None:
         self._schemas: dict[int, tuple[str, str]] = {}
@@ -58,26 +60,23 @@ class McapStorage(ChunkedStorage):
     def _note(self, opcode: int, body: bytes) -> list[Chunk]:
         """Take in a record that describes messages, and return the chunk it points to, if any."""
         stream = ReadDataStream(io.BytesIO(body))
-        try:
-            if opcode == Opcode.SCHEMA:
-                schema = records.Schema.read(stream)
-                self._schemas[schema.id] = (schema.name, schema.data.decode(errors='replace'))
-            elif opcode == Opcode.CHANNEL:
-                channel = records.Channel.read(stream)
-                name, definition = self._schemas.get(channel.schema_id, ('', ''))
-                self.channels[channel.id] = make_channel(
-                    channel.topic, name, channel.message_encoding, definition
-                )
-            elif opcode == Opcode.STATISTICS:
-                self.counts = records.Statistics.read(stream).channel_message_counts
-            elif opcode == Opcode.CHUNK_INDEX:
-                index = records.ChunkIndex.read(stream)
-                times = index.message_start_time, index.message_end_time
-                if index.chunk_start_offset >= self._size:
-                    raise DamageError
-                return [Chunk(index.chunk_start_offset, *times, tuple(index.message_index_offsets))]
-        except EndOfFile:
-            raise DamageError from None
+        if opcode == Opcode.SCHEMA:
+            schema = records.Schema.read(stream)
+            self._schemas[schema.id] = (schema.name, schema.data.decode(errors='replace'))
+        elif opcode == Opcode.CHANNEL:
+            channel = records.Channel.read(stream)
+            name, definition = self._schemas.get(channel.schema_id, ('', ''))
+            self.channels[channel.id] = make_channel(
+                channel.topic, name, channel.message_encoding, definition
+            )
+        elif opcode == Opcode.STATISTICS:
+            self.counts = records.Statistics.read(stream).channel_message_counts
+        elif opcode == Opcode.CHUNK_INDEX:
+            index = records.ChunkIndex.read(stream)
+            times = index.message_start_time, index.message_end_time
+            if index.chunk_start_offset >= self._size:
+                raise DamageError
+            return [Chunk(index.chunk_start_offset, *times, tuple(index.message_index_offsets))]
         return []
 
     def _read_chunk(self, file: BinaryIO, entries: list[Entry]) -> bool:

@@ -18,24 +18,20 @@ class Ros1Storage(ChunkedStorage):
     """A bag of format 2.0, indexed or not."""
 
     first_record = len(MAGIC)
+    library_error = ReaderError
 
     def _read_index(self, file: BinaryIO) -> list[Chunk]:
         file.seek(self.first_record)
-        try:
-            header = Header.read(file)
-            if header.get('encryptor'):
-                raise SecestError('is encrypted; run `rosbag decrypt` first')
-            if not 0 < header.get_uint64('index_pos') <= self._size:
-                raise DamageError
-            file.seek(header.get_uint64('index_pos'))
-            for _ in range(header.get_uint32('conn_count')):
-                self._take_record(file, [])
-            counts: Counter[int] = Counter()
-            chunks = [
-                self._chunk_info(file, counts) for _ in range(header.get_uint32('chunk_count'))
-            ]
-        except ReaderError:
-            raise DamageError from None
+        header = Header.read(file)
+        if header.get('encryptor'):
+            raise SecestError('is encrypted; run `rosbag decrypt` first')
+        if not 0 < header.get_uint64('index_pos') <= self._size:
+            raise DamageError
+        file.seek(header.get_uint64('index_pos'))
+        for _ in range(header.get_uint32('conn_count')):
+            self._take_record(file, [])
+        counts: Counter[int] = Counter()
+        chunks = [self._chunk_info(file, counts) for _ in range(header.get_uint32('chunk_count'))]
         self.counts = {key: counts[key] for key in self.channels}
         return chunks
 
@@ -50,22 +46,19 @@ class Ros1Storage(ChunkedStorage):
 
     def _read_chunk(self, file: BinaryIO, entries: list[Entry]) -> bool:
         # A file is walked only if it lacks its index, so there its end counts as damage too.
-        try:
-            header = Header.read(file)
-            length = read_uint32(file)
-            if header.get_uint8('op') != RecordType.CHUNK:
-                file.seek(length, io.SEEK_CUR)
-                return True
-            # The recorder fills in a chunk's length on closing it, so after a crash it is 0.
-            body = file.read(min(length or self._size, LARGEST_RECORD))
-            data = inflate(header.get_string('compression'), body)
-            records = io.BytesIO(data)
-            while records.tell() < len(data):
-                self._take_record(records, entries)
-            if len(data) != header.get_uint32('size'):
-                raise DamageError
-        except ReaderError:
-            raise DamageError from None
+        header = Header.read(file)
+        length = read_uint32(file)
+        if header.get_uint8('op') != RecordType.CHUNK:
+            file.seek(length, io.SEEK_CUR)
+            return True
+        # The recorder fills in a chunk's length on closing it, so after a crash it is 0.
+        body = file.read(min(length or self._size, LARGEST_RECORD))
+        data = inflate(header.get_string('compression'), body)
+        records = io.BytesIO(data)
+        while records.tell() < len(data):
+            self._take_record(records, entries)
+        if len(data) != header.get_uint32('size'):
+            raise DamageError
         return True
 
     def _take_record(self, source: BinaryIO, entries: list[Entry]) -> None:

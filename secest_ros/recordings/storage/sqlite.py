@@ -11,6 +11,8 @@ from secest_ros.recordings.storage.common import Message, Storage, make_channel
 from secest_ros.recordings.storage.sqlite_salvage import is_cut_short, surviving_rows
 
 MAGIC = b'SQLite format 3\0'
+# Messages are counted in slices, because SQLite sorts everything that it is asked to group.
+_ROWS_PER_QUERY = 10_000
 
 
 def _connect(path: Path) -> closing[sqlite3.Connection]:
@@ -27,7 +29,10 @@ def _connect(path: Path) -> closing[sqlite3.Connection]:
 
 
 class SqliteStorage(Storage):
-    """A .db3 file. One that needs repair is repaired in a copy under `scratch`."""
+    """A .db3 file. One that needs repair is repaired in a copy in the folder `scratch`.
+
+    `path` and `source` are as for `Storage`.
+    """
 
     def __init__(self, path: Path, source: Path, scratch: Path) -> None:
         super().__init__(path, source)
@@ -37,17 +42,14 @@ class SqliteStorage(Storage):
         except sqlite3.Error as error:
             cause = 'is cut short' if is_cut_short(source) else 'is damaged or not a ROS bag'
             raise SecestError(f'{cause}: its list of topics is unreadable ({error})') from None
-        try:
+        with suppress(sqlite3.Error):
             if not is_cut_short(self._source):
                 self._count_messages()
                 return
-        except sqlite3.Error:
-            pass
         self._salvage(scratch / 'salvaged.db3')
         self._count_messages()
 
     def messages(self, topics: Collection[str]) -> Iterator[Message]:
-        """Yield these topics' messages in order of time."""
         wanted = self.channels_of(topics)
         query = (
             'SELECT timestamp, topic_id, CAST(data AS BLOB) FROM messages '
@@ -96,11 +98,10 @@ class SqliteStorage(Storage):
         with _connect(self._source) as database:
             following = 'SELECT min(id) FROM messages WHERE id >= ?'
             stop = -(2**63)
-            # In slices, because SQLite sorts everything that it is asked to group.
             while (start := database.execute(following, (stop,)).fetchone()[0]) is not None:
                 if start < stop or start > 2**62:
                     raise sqlite3.DatabaseError('rows out of order')
-                stop = start + 10_000
+                stop = start + _ROWS_PER_QUERY
                 for key, count, first, last in database.execute(query, (start, stop)):
                     if key in self.channels:
                         self.counts[key] += count

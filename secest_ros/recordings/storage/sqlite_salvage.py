@@ -23,13 +23,13 @@ def _page_size_and_count(path: Path) -> tuple[int, int]:
 
 
 def is_cut_short(path: Path) -> bool:
-    """Return whether the file is shorter than its header says."""
+    """Return whether the sqlite3 file at `path` is shorter than its header says."""
     size, count = _page_size_and_count(path)
     return path.stat().st_size < size * count
 
 
 def surviving_rows(path: Path) -> Iterator[Row]:
-    """Yield every row shaped like a message that lies wholly within one page."""
+    """Yield every row of the file at `path` that is shaped like a message and fits in one page."""
     size, _ = _page_size_and_count(path)
     with path.open('rb') as file:
         while len(page := file.read(size)) == size:

@@ -11,11 +11,11 @@ T = TypeVar('T')
 SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
-class Stopped(Exception):
+class StopRequested(Exception):
     """The process was asked to end while it waited for something."""
 
 
-class Stop:
+class StopSignal:
     """Takes over SIGINT and SIGTERM. Any number of them only sets `requested`."""
 
     def __init__(self) -> None:
@@ -33,7 +33,7 @@ class Stop:
         self.requested = True
 
     def wait_for(self, work: Callable[[], T]) -> T:
-        """Return the result of slow work that cannot be interrupted, or abandon it on a signal."""
+        """Run `work` on a thread and return its result, or raise `StopRequested` on a signal."""
         outcome: Future[T] = Future()
 
         def run() -> None:
@@ -45,5 +45,5 @@ class Stop:
         threading.Thread(target=run, daemon=True).start()
         while not wait([outcome], timeout=0.05).done:
             if self.requested:
-                raise Stopped
+                raise StopRequested
         return outcome.result()
