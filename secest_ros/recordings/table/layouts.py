@@ -6,7 +6,6 @@ from pathlib import Path
 
 from secest_ros.errors import SecestError
 from secest_ros.recordings.table.csv_file import CsvFile, Warn
-from secest_ros.recordings.table.gathered import MergedRows
 from secest_ros.recordings.table.header import MissingColumnError
 from secest_ros.recordings.table.labels import (
     ColumnRoles,
@@ -14,6 +13,7 @@ from secest_ros.recordings.table.labels import (
     series_with_own_time,
     value_columns,
 )
+from secest_ros.recordings.table.merged_rows import MergedRows
 from secest_ros.recordings.table.readers import MergedReader, Reader, WideReader
 
 _SUFFIXES = ('.csv', '.tsv', '.txt', '.dat', '.log')

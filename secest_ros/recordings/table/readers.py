@@ -8,8 +8,8 @@ from statistics import median
 
 from secest_ros.errors import SecestError
 from secest_ros.recordings.table.csv_file import CsvFile
-from secest_ros.recordings.table.gathered import MergedRows
 from secest_ros.recordings.table.header import find_columns
+from secest_ros.recordings.table.merged_rows import MergedRows
 from secest_ros.recordings.table.numbers import NumberStyle
 
 
