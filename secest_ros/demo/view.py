@@ -16,10 +16,11 @@ from secest_ros.config import Config
 from secest_ros.demo.observed_tick import ObservedTick
 from secest_ros.text import listing, printable
 
-LINE_PERIOD = 0.5
+# Seconds, a little under 0.5 and 0.2, so that jitter does not delay a line or a bar by a tick.
+LINE_PERIOD, _HISTORY_PERIOD = 0.495, 0.198
 _BARS = '▁▂▃▄▅▆▇█'
 _HISTORY = 48
-_HISTORY_PERIOD = 0.2
+_LABEL_WIDTH = 36  # characters of the panel that are not bars
 _STATUS_STYLES = {'ok': 'green', 'degraded': 'yellow'}
 # By label, the field of `ObservedTick` and its colour.
 _CURVES = {
@@ -49,7 +50,7 @@ class PlainView:
             self.say(f'{self._rig}.')
         if tick.liars != (last.liars if last else ()):
             self.say(f'Now lying: {_names(tick.liars)}.')
-        elif last and tick.seconds - last.seconds < 0.99 * LINE_PERIOD:
+        elif last and tick.seconds - last.seconds < LINE_PERIOD:
             return
         self._last = tick
         self.say(
@@ -76,7 +77,7 @@ class LiveView(PlainView):
 
     def show(self, tick: ObservedTick) -> None:
         history = self._history
-        if not history or tick.seconds - history[-1].seconds >= 0.99 * _HISTORY_PERIOD:
+        if not history or tick.seconds - history[-1].seconds >= _HISTORY_PERIOD:
             history.append(tick)
         curves = {
             name: ([getattr(each, field) or 0.0 for each in history], value, style)
@@ -90,7 +91,7 @@ class LiveView(PlainView):
         table.add_row('truth', Text(_vector(tick.truth)))
         table.add_row('estimate', Text(_vector(tick.center)))
         table.add_row('risk', Text(f'{tick.risk:.3g}'))
-        room = max(1, self._live.console.width - 36)
+        room = max(1, self._live.console.width - _LABEL_WIDTH)
         for name, (past, value, style) in curves.items():
             bars = _bars(past[-room:], top) if self._live.console.encoding == 'utf-8' else ''
             table.add_row(name, Text.assemble(f'{value:<#10.3g}', (bars, style)))
@@ -99,7 +100,7 @@ class LiveView(PlainView):
         table.add_row('lying', Text(_names(tick.liars), 'red' if tick.liars else ''))
         table.add_row('suspects', Text(_names(tick.suspects), 'yellow' if tick.suspects else ''))
         title = Text(f'{self._rig}: {tick.seconds:.1f} s')
-        self._live.update(Panel(table, title=title, width=_HISTORY + 36), refresh=True)
+        self._live.update(Panel(table, title=title, width=_HISTORY + _LABEL_WIDTH), refresh=True)
 
 
 @contextmanager

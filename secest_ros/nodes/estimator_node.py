@@ -27,7 +27,9 @@ from secest_ros.reading import SECOND
 from secest_ros.text import printable
 
 DEPTH = 10
-MARKER_RATE = 10.0
+"""Messages in the queue of each output."""
+MARKER_PAUSE = 0.09
+"""Seconds between markers: a little under 0.1, so that jitter skips no tick of a 10 Hz rig."""
 WARNING_MEMORY = 5 * SECOND
 """How long diagnostics show a warning after its last sign."""
 
@@ -117,7 +119,7 @@ class EstimatorNode(RigNode):
         if tick.failure:
             self.throttled_log.warn('solver', f'a tick has no guarantee: {printable(tick.failure)}')
         if self._markers and solved >= self._markers_due and self._markers.get_subscription_count():
-            self._markers_due = solved + 0.9 / MARKER_RATE
+            self._markers_due = solved + MARKER_PAUSE
             self._painter.submit(tick)
 
     def _draw(self, tick: Tick) -> None:

@@ -28,6 +28,9 @@ LINGER = 0.5
 MAX_LAG = 0.02
 """Seconds behind its schedule at which the player slows down rather than send a burst."""
 MAX_BATCH = 10_000
+"""Readings that are published in one step, so that a stuck time cannot fill the memory."""
+STRAGGLERS = 2.0
+"""Seconds to wait for the other topics' subscribers once one has come."""
 
 Pauses = Iterator[float]
 
@@ -96,7 +99,7 @@ class PlayerNode(RigNode):
         if not wait:
             return
         self.get_logger().info(f'waiting up to {wait:g} s for a subscriber; -p wait:=0 skips this')
-        for stage, patience in enumerate((wait, min(wait, 2.0))):
+        for stage, patience in enumerate((wait, min(wait, STRAGGLERS))):
             for pause in _pauses(patience):
                 if heard()[stage]:
                     break

@@ -20,7 +20,10 @@ NODES: dict[str, Callable[[], 'type[RigNode]']] = {
     name: partial(pkgutil.resolve_name, f'secest_ros.nodes.{name}_node:{name.title()}Node')
     for name in ('estimator', 'attacker', 'simulator', 'player')
 }
-"""Each imports its node when called, so that a process loads only its own, and after ROS."""
+"""Each imports its node when called, so that a process loads only its own, and after ROS.
+
+The estimator is `EstimatorNode` in estimator_node.py, and the others are named likewise.
+"""
 
 
 def main(name: str, arguments: Sequence[str]) -> NoReturn:

@@ -25,12 +25,15 @@ from secest_ros.nodes.transport.topics import SensorTopic
 from secest_ros.reading import SECOND
 
 POLL_PERIOD = 0.005
+"""Seconds between polls, and so the longest that a message waits in an idle node."""
 SHARE = 4000
 """Messages per second that are taken from one topic."""
 SWEEP_BUDGET = 0.004
 """Seconds of processor time after which a sweep starts no further round."""
 CLOCK_DEPTH = 1000
-CLOCK_PATIENCE = 2.0
+"""Messages of /clock that are queued and remembered: a second's worth at 1 kHz."""
+CLOCK_PATIENCE, CLOCK_REMINDER = 2.0, 30.0
+"""Seconds until a missing /clock is first logged, and between the reminders."""
 CLOCK_STOP = 3.0
 """Seconds of real time after which a clock that has not moved counts as stopped."""
 WAITING_FOR_CLOCK = (
@@ -87,7 +90,7 @@ class Inbox:
         if self._relatch_due:
             self.relatch()
         if self.now is None and time.monotonic() > self._patient_until:
-            self._patient_until = time.monotonic() + 30.0
+            self._patient_until = time.monotonic() + CLOCK_REMINDER
             self._node.throttled_log.warn('clock', WAITING_FOR_CLOCK)
 
     def pause_until(self, due: int | None) -> float:

@@ -16,6 +16,8 @@ LARGE = 2048
 REST = 10
 OVERSIZE_PAUSE = 1.0
 """Seconds without a subscription after a message of more than MAX_BYTES."""
+# The middleware's copy is not in our thread's time, so it is estimated at 1 GB/s.
+_COPY_SECONDS_PER_BYTE = 1e-9
 
 OUTDATED = 'latched before the start'
 
@@ -101,7 +103,7 @@ class PolledSubscription:
             return ReceivedMessage(received, data, None, OVERSIZED)
         began = time.thread_time()
         decoded = self._decode(data)
-        copying = 1e-9 * len(data)
+        copying = _COPY_SECONDS_PER_BYTE * len(data)
         self._rests_until = time.monotonic() + REST * (time.thread_time() - began + copying)
         return ReceivedMessage(received, data, *decoded)
 

@@ -12,7 +12,10 @@ from pathlib import Path
 Row = tuple[int, int, int, bytes]
 """The columns id, topic_id, timestamp and data."""
 
+# These are fixed by SQLite's file format.
 _TABLE_LEAF = 13
+_PAGE_OVERHEAD = 35  # A row that leaves less of its page free goes on in overflow pages.
+_EMPTY_BLOB = 12  # A blob's serial type is this plus twice its length.
 _INTEGER_BYTES = {1: 1, 2: 2, 3: 3, 4: 4, 5: 6, 6: 8, 8: 0, 9: 0}  # by serial type
 
 
@@ -54,7 +57,7 @@ def _varint(page: bytes, position: int) -> tuple[int, int]:
 def _message_row(page: bytes, position: int) -> Row | None:
     length, position = _varint(page, position)
     row_id, position = _varint(page, position)
-    if length > len(page) - 35:  # The rest is on overflow pages.
+    if length > len(page) - _PAGE_OVERHEAD:
         return None
     end = position + length
     kinds = []
@@ -68,6 +71,6 @@ def _message_row(page: bytes, position: int) -> Row | None:
         raw = page[position : position + _INTEGER_BYTES[kind]]
         numbers.append(int.from_bytes(raw, 'big', signed=True) if raw else kind - 8)
         position += len(raw)
-    if kinds[1] != 0 or kinds[4] != 12 + 2 * (end - position):
+    if kinds[1] != 0 or kinds[4] != _EMPTY_BLOB + 2 * (end - position):
         return None
     return row_id, numbers[0], numbers[1], page[position:end]
