@@ -1,4 +1,4 @@
-"""The steps of a calibration: find the sensors, measure them, and try the result."""
+"""The stages of a calibration, in order. The docstring of the package says how to add one."""
 
 import math
 import warnings
@@ -6,36 +6,29 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from secest_ros.calibration.cautions import warn
-from secest_ros.calibration.discovery import as_headings, discover
+from secest_ros.calibration.drift import allow_for_drift
+from secest_ros.calibration.faults import screen_samples
+from secest_ros.calibration.inputs import Inputs, Request, find_sensors, read_recording
+from secest_ros.calibration.lags import align_in_time, place_in_time
+from secest_ros.calibration.motion_limits import measure_motion
+from secest_ros.calibration.prepared_samples import FEWEST_READINGS, TooShortError, prepare_samples
+from secest_ros.calibration.recording_statistics import RecordingStatistics
+from secest_ros.calibration.reference_track import fit_track
 from secest_ros.calibration.report import Findings, describe, summarise
-from secest_ros.calibration.settings import (
-    Draft,
-    Freedom,
-    choose_settings,
-    deviations,
-    least_window,
-    rounded_up,
-)
-from secest_ros.calibration.streams import Array, Recorded, read_streams
-from secest_ros.calibration.survey import Survey, TooShortError
-from secest_ros.calibration.true_state import known_state
-from secest_ros.calibration.validation import Outcome, replay
-from secest_ros.calibration.value_patterns import wrap_period
-from secest_ros.config import Config, dump_config, load_config, parse_config
-from secest_ros.config.tree import fold
+from secest_ros.calibration.sensor_errors import measure_errors
+from secest_ros.calibration.settings import choose_settings
+from secest_ros.calibration.true_state import add_true_state, known_state
+from secest_ros.calibration.validation import Outcome, replay, validate, widened_by
+from secest_ros.calibration.wrapping_angles import recognize_angles
+from secest_ros.config import Config, dump_config
 from secest_ros.errors import SecestError
-from secest_ros.recordings import open_recording
-from secest_ros.text import listing
 
 _TRAINING = 2 / 3
-_WIDENINGS = (1.5, 2.25, 3.4)
-_LEAST_WITH_BALL = 0.2
-_MOST_INCONSISTENT = 0.1
+"""The share of the recording from which trial settings are made. The rest tests them."""
 
 
 @dataclass(frozen=True)
@@ -59,158 +52,88 @@ def calibrate(
     start: float = 0.0,
     stop: float = math.inf,
 ) -> Calibration:
-    """Measure the sensors of a configuration, or those found among the topics or columns `only`.
+    """Measure a rig's errors, delays and motion in a recording, and return its configuration.
 
-    `truth` is the state, if it is known and steady; with a datum, it may be a latitude, longitude
-    and altitude. `start` and `stop` are seconds after the first reading.
+    Args:
+        path: A bag, a CSV file, or a folder of CSV files.
+        config_path: A configuration that describes the sensors. Without it they are discovered.
+        overrides: Keys to set, as with `--set`. The calibration does not choose these.
+        only: Patterns of the topics or columns among which sensors are discovered.
+        truth: The state, if it is known and steady, with one number for each component. With a
+            datum it may be a latitude and longitude in degrees and an altitude in metres.
+        start: Seconds after the first reading at which to begin.
+        stop: Seconds after the first reading at which to end.
+
+    Returns:
+        The configuration, the text of its file, and what the user should know about it.
+
+    Raises:
+        SecestError: The recording cannot be calibrated, or the result would fail on it.
     """
     if not 0 <= start < stop:
         raise SecestError(f'--start ({start:g}) must be 0 or more, and before --stop ({stop:g})')
-    path, fixed, notes = Path(path), frozenset(_keys(overrides)), list[str]()
-
-    def parse(settings: Mapping[str, Any]) -> Config:
-        return parse_config(
-            {'q': 0, **settings}, str(path), overrides=overrides, require_noise=False
-        )
-
-    if config_path is None:
-        found, notes = discover(path, only, lone=bool(only) or truth is not None)
-        config = parse(found)
-    else:
-        config = load_config(config_path, overrides, require_noise=False)
-    own_datum = config_path is None and 'datum' not in fixed
-    known_state(truth, config, own_datum)  # Refuses a slip before a long recording is read.
-    with open_recording(path, config, use_sim_time=True) as recording:
-        recorded = read_streams(recording, start, stop)
-        config, notes = recording.config, notes + recording.warnings
-    left_open = frozenset(() if config_path else {'q', 'window', 'rate'} - fixed)
-    freedom = Freedom(left_open, fixed, config_path is None, recording.use_sim_time)
-    if period := _wrapping(config, recorded):
-        if config_path or len(config.state) > 1:
-            raise SecestError(
-                f'{path}: the readings wrap around at {period:.4g}, as an angle does; give those '
-                'sensors model: heading in --config, and name the angle with the key heading'
-            )
-        config = parse(as_headings(found, period))
-    state = known_state(truth, config, own_datum)
+    inputs = prepare(Request(Path(path), config_path, overrides, only, truth, start, stop))
     # NaN marks what is absent, and NumPy warns of every row that holds nothing else.
     with warnings.catch_warnings(), np.errstate(all='ignore'):
         warnings.simplefilter('ignore', RuntimeWarning)
+        path = inputs.request.path
         try:
-            findings = _measure(config, recorded, state, freedom)
+            findings = decide(inputs, measure(inputs))
         except TooShortError:
             raise SecestError(
-                f'{path}: the {recorded.seconds:g} s that were read hold too few readings; '
-                'calibration needs at least 10 of a sensor, spread over time, and is better with '
-                '1000'
+                f'{path}: the {inputs.recorded.seconds:g} s that were read hold too few readings; '
+                f'calibration needs at least {FEWEST_READINGS} of a sensor, spread over time, and '
+                'is better with 1000'
             ) from None
         except SecestError as error:
             raise SecestError(f'{path}: {str(error).removeprefix(f"{path}: ")}') from None
-        findings = findings._replace(name=path.absolute().name, found=config_path is None)
-        doubts, summary = warn(findings, notes), summarise(findings)
+        cautions, summary = warn(findings), summarise(findings)
     config = findings.draft.config
-    text = dump_config(config, *describe(findings, summary, doubts))
-    return Calibration(config, text, doubts, tuple(summary))
+    text = dump_config(config, *describe(findings, summary, cautions))
+    return Calibration(config, text, cautions, tuple(summary))
 
 
-def _keys(overrides: Mapping[str, object], prefix: str = '') -> list[str]:
-    keys = []
-    for key, value in overrides.items():
-        name = prefix + fold(key).casefold()
-        keys += _keys(value, f'{name}.') if isinstance(value, Mapping) else [name]
-    return keys
+def prepare(request: Request) -> Inputs:
+    """Run the stages that find and read the sensors of `request`, and return what they read."""
+    setup = find_sensors(request)
+    known_state(setup)  # Refuses a slip in the truth before a long recording is read.
+    inputs = read_recording(setup)
+    inputs = recognize_angles(inputs)
+    inputs = add_true_state(inputs)
+    return inputs
 
 
-def _wrapping(config: Config, recorded: Recorded) -> float:
-    """Return the period at which the linear sensors of one component wrap around, or 0."""
-    rows: dict[tuple[float, ...], list[Array]] = {}
-    for sensor, stream in zip(config.sensors, recorded.streams, strict=True):
-        for row, values in zip(sensor.h, stream.values.T, strict=False):
-            rows.setdefault(row, []).append(values)
-    return max((wrap_period(each) for each in rows.values() if len(each) > 1), default=0.0)
+def measure(inputs: Inputs) -> RecordingStatistics:
+    """Run the stages that measure the samples of `inputs`, and return their records."""
+    samples = prepare_samples(inputs)
+    alignment = align_in_time(samples)
+    screening = screen_samples(samples, alignment)
+    track = fit_track(samples, alignment, screening)
+    errors = measure_errors(samples, screening, track)
+    motion = measure_motion(samples, screening, track, errors)
+    errors = allow_for_drift(samples, screening, track, errors, motion)
+    latencies = place_in_time(samples, alignment, screening.sound)
+    return RecordingStatistics(samples, screening, track, errors, motion, latencies)
 
 
-def _measure(config: Config, recorded: Recorded, truth: Array | None, freedom: Freedom) -> Findings:
-    q = None if 'q' in freedom.open else config.q
-    survey = Survey(config, recorded.streams, q, truth)
-    draft = choose_settings(survey, freedom)
-    draft, outcome, widened = _make_it_hold(draft, survey, recorded, freedom)
-    trial = None
+def decide(inputs: Inputs, stats: RecordingStatistics) -> Findings:
+    """Run the stages that choose settings from `stats` and try them on `inputs`."""
+    draft = choose_settings(stats, inputs.freedom)
+    draft, outcome, widened = validate(draft, stats, inputs)
+    return Findings(inputs, stats, draft, outcome, _holdout(inputs, stats, widened), widened)
+
+
+def _holdout(inputs: Inputs, stats: RecordingStatistics, widened: float) -> Outcome | None:
+    """Calibrate on the first part of the recording, and return how that does on the rest."""
+    busy = stats.track.grid.times[stats.track.known]
+    split, freedom = float(busy[int(_TRAINING * len(busy))]), inputs.freedom
+    first = [stream.where(stream.arrival < split) for stream in inputs.recorded.streams]
     # Too short a part proves nothing either way.
     with suppress(SecestError):
-        busy = survey.track.grid.times[survey.track.known]
-        split = float(busy[int(_TRAINING * len(busy))])
-        first = [stream.where(stream.arrival < split) for stream in recorded.streams]
-        early = choose_settings(Survey(config, first, survey.q, truth), freedom).config
-        early = _widened(early, widened, freedom)
-        trial = replay(early, survey, recorded, split)
-    return Findings(
-        survey, draft, recorded, outcome, trial if trial and trial.ticks else None, widened
-    )
-
-
-def _make_it_hold(
-    draft: Draft, survey: Survey, recorded: Recorded, freedom: Freedom
-) -> tuple[Draft, Outcome, float]:
-    """Return settings that hold on the recording, how they did, and by what they were widened."""
-    first = replay(draft.config, survey, recorded)
-    if not first.fails(draft.config) and first.with_ball >= _LEAST_WITH_BALL:
-        return draft, first, 1.0
-    for factor in _WIDENINGS if first.fails(draft.config) else ():
-        config = _widened(draft.config, factor, freedom)
-        outcome = replay(config, survey, recorded)
-        if not outcome.fails(config) and outcome.with_ball >= _LEAST_WITH_BALL:
-            return draft._replace(config=config), outcome, factor
-    # Where more than q sensors glitch at once, no ball is the right answer.
-    if not first.fails(draft.config, _MOST_INCONSISTENT) and first.with_ball >= _LEAST_WITH_BALL:
-        return draft, first, 1.0
-    raise SecestError(_why_not(draft, survey, first))
-
-
-def _widened(config: Config, factor: float, freedom: Freedom) -> Config:
-    if factor == 1:
-        return config
-    sensors = tuple(
-        replace(
-            sensor,
-            noise_stddev=deviations(np.multiply(sensor.noise_stddev, factor)),
-            bias_stddev=deviations(np.multiply(sensor.bias_stddev, factor)),
+        early = replace(
+            inputs, recorded=inputs.recorded._replace(streams=first), q=stats.screening.q
         )
-        for sensor in config.sensors
-    )
-    limits: dict[str, Any] = {
-        key: rounded_up(factor * limit)
-        for key in ('max_speed', 'max_acceleration', 'max_turn_rate')
-        if (limit := getattr(config, key)) and key not in freedom.fixed
-    }
-    return replace(config, sensors=sensors, **limits)
-
-
-def _why_not(draft: Draft, survey: Survey, outcome: Outcome) -> str:
-    config = draft.config
-    faulty = [name for name, bad in zip(config.sensor_names, survey.faulty, strict=True) if bad]
-    lead = (
-        f'no configuration is written, since it would fail on this very recording (a ball on '
-        f'{outcome.with_ball:.0%} of the ticks, away from the state on {outcome.missed:.0%}): '
-    )
-    for key, peak in zip(
-        ('max_speed', 'max_acceleration', 'max_turn_rate'), survey.motion, strict=True
-    ):
-        if (limit := getattr(config, key)) is not None and peak.firm > limit:
-            return (
-                f'{lead}{key} is {limit:g}, but the state reaches {peak.seen:.3g}; leave it unset'
-            )
-    if len(faulty) > config.q:
-        return (
-            f'{lead}{len(faulty)} sensors are faulty ({listing(faulty)}), but q is {config.q}; '
-            'raise q, leave them out with --only, or choose a part with --start and --stop'
-        )
-    if not outcome.fails(config):
-        needed = rounded_up(least_window(draft, survey))
-        advice = f'; it needs {needed:g} s' if needed > config.window else ''
-        return f'{lead}too few sensors have a sample in a window of {config.window:g} s{advice}'
-    return (
-        f'{lead}more than q = {config.q} sensors go wrong at once, first '
-        f'{outcome.first_failure:,.1f} s into the part that was read; choose another with --start '
-        'and --stop, or raise q'
-    )
+        config = widened_by(choose_settings(measure(early), freedom).config, widened, freedom)
+        outcome = replay(config, stats, inputs.recorded, split)
+        return outcome if outcome.ticks else None
+    return None

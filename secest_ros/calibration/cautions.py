@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from secest_ros.calibration.consensus import least_squares, project
-from secest_ros.calibration.faults import GROSS
+from secest_ros.calibration.faults import FAULTY_SHARE, GROSS
+from secest_ros.calibration.recording_statistics import RecordingStatistics
 from secest_ros.calibration.report import Findings, remarks
 from secest_ros.calibration.settings import least_window, moves
-from secest_ros.calibration.survey import Survey
 from secest_ros.calibration.trajectory import mean_gains
 from secest_ros.text import listing
 
@@ -21,12 +21,12 @@ _SURPRISE = 0.1
 """The share of the last third on which settings from the rest may give no ball unremarked."""
 
 
-def warn(findings: Findings, notes: list[str]) -> list[str]:
-    """Return the warnings, the gravest first. `notes` are those about the recording."""
+def warn(findings: Findings) -> list[str]:
+    """Return the warnings that `findings` call for, the gravest first."""
     return [
         *_of_redundancy(findings),
-        *notes,
-        *_of_sensors(findings.survey),
+        *findings.inputs.notes,
+        *_of_sensors(findings.stats),
         *_of_motion(findings),
         *_of_streams(findings),
         *_of_errors(findings),
@@ -36,8 +36,8 @@ def warn(findings: Findings, notes: list[str]) -> list[str]:
 
 
 def _of_redundancy(findings: Findings) -> Iterator[str]:
-    config, survey = findings.draft.config, findings.survey
-    if not survey.scatters:
+    config, stats = findings.draft.config, findings.stats
+    if not stats.errors.scatters:
         yield (
             'there is no redundancy: no sensor can check another, so a single liar voids the '
             'radius, and bias_stddev is not measured; use three sensors or more, or --truth'
@@ -50,7 +50,7 @@ def _of_redundancy(findings: Findings) -> Iterator[str]:
     elif config.q == 0:
         yield 'q is 0, so a single liar voids the radius'
     senders: dict[bytes, list[str]] = {}
-    for name, stream in zip(config.sensor_names, survey.streams, strict=True):
+    for name, stream in zip(config.sensor_names, stats.samples.streams, strict=True):
         if len(np.unique(stream.values[:_COMPARED])) > _COMPARED // 4:
             senders.setdefault(stream.values[:_COMPARED].tobytes(), []).append(name)
     for names in senders.values():
@@ -61,25 +61,29 @@ def _of_redundancy(findings: Findings) -> Iterator[str]:
             )
 
 
-def _of_sensors(survey: Survey) -> Iterator[str]:
-    said = remarks(survey)
+def _of_sensors(stats: RecordingStatistics) -> Iterator[str]:
+    said = remarks(stats)
     glitching = [name for name, remark in said.items() if remark.startswith('far off')]
     joined = glitching if len(glitching) > 2 else []
     yield from (f'{name}: {remark}' for name, remark in said.items() if name not in joined)
     if joined:
-        most = survey.fault_share[~survey.faulty].max()
+        most = max(share for share in stats.screening.fault_share if share <= FAULTY_SHARE)
         yield f'{listing(joined)}: far off now and then, in up to {most:.2%} of their samples'
 
 
 def _of_motion(findings: Findings) -> Iterator[str]:
-    given, config, motion = findings.survey.config, findings.draft.config, findings.survey.motion
+    given, config, motion = (
+        findings.stats.samples.config,
+        findings.draft.config,
+        findings.stats.motion,
+    )
     for key, verb, peak in (
         ('max_speed', 'moves', motion.speed),
         ('max_acceleration', 'accelerates', motion.acceleration),
         ('max_turn_rate', 'turns', motion.turn_rate),
     ):
         old, new = getattr(given, key), getattr(config, key)
-        if old is not None and peak.firm > old and (not findings.found or new == old):
+        if old is not None and peak.firm > old and (not findings.inputs.discovered or new == old):
             yield f'the state {verb} at up to {peak.seen:.3g} per second, but {key} is {old:g}' + (
                 f'; it is raised to {new:g}' if new != old else ': the radius will not always hold'
             )
@@ -90,7 +94,7 @@ def _of_motion(findings: Findings) -> Iterator[str]:
         )
     if config.heading and config.max_speed and not config.max_turn_rate:
         yield 'the robot moves but never turns; if it can, calibrate with --set max_turn_rate=...'
-    if swing := _swing(findings.survey):
+    if swing := _swing(findings.stats):
         yield (
             f'the readings move together by {swing:.3g}, but --truth needs a steady state, '
             'so the motion was taken for error; leave --truth out, or choose a steady part with '
@@ -98,26 +102,26 @@ def _of_motion(findings: Findings) -> Iterator[str]:
         )
 
 
-def _swing(survey: Survey) -> float:
+def _swing(stats: RecordingStatistics) -> float:
     """Return how far all readings move together about a given truth, if that stands out."""
-    if survey.truth is None or survey.sound.sum() < 2:
+    if stats.samples.truth is None or stats.screening.sound.sum() < 2:
         return 0.0
-    rig, residuals = survey.rig, survey.track.residuals
-    jacobian = rig.jacobian(survey.truth[None]).reshape(-1, rig.layout.size)
-    weights = np.isfinite(residuals) / rig.typical(survey.noise)
+    rig, residuals = stats.samples.rig, stats.track.residuals
+    jacobian = rig.jacobian(stats.samples.truth[None]).reshape(-1, rig.layout.size)
+    weights = np.isfinite(residuals) / rig.typical(stats.errors.noise)
     shared = project(jacobian, least_squares(jacobian, residuals, weights)[0]) + 0 * residuals
-    own = np.nanmean((residuals - shared) ** 2, axis=0) + survey.noise / 4
+    own = np.nanmean((residuals - shared) ** 2, axis=0) + stats.errors.noise / 4
     moving = rig.typical(np.nanvar(shared, axis=0) / own) > (GROSS / 2) ** 2
     spans = np.nanmax(shared, axis=0) - np.nanmin(shared, axis=0)
     return float(np.nanmax(spans[moving], initial=0.0))
 
 
 def _of_streams(findings: Findings) -> Iterator[str]:
-    config, survey = findings.draft.config, findings.survey
+    config, stats = findings.draft.config, findings.stats
     flawed: dict[str, list[str]] = {}
     ranges: dict[str, list[str]] = {}
     for sensor, given, timing in zip(
-        config.sensors, survey.given.sensors, survey.timings, strict=True
+        config.sensors, stats.samples.rig.config.sensors, stats.samples.timings, strict=True
     ):
         if timing.flaw and moves(config):
             flawed.setdefault(timing.flaw, []).append(sensor.name)
@@ -129,9 +133,13 @@ def _of_streams(findings: Findings) -> Iterator[str]:
             f'the stamps of {listing(names)} {flaw}, so they are not used, and a delay that all '
             'sensors share stays unseen; mend the clock, or give that delay as latency'
         )
-    stamped = any(timing.stamped or timing.flaw for timing in survey.timings)
-    if not (stamped or findings.recorded.by_row or any(s.latency for s in survey.given.sensors)):
-        lost = _USUAL_DELAY * survey.motion.speed.seen
+    stamped = any(timing.stamped or timing.flaw for timing in stats.samples.timings)
+    if not (
+        stamped
+        or findings.inputs.recorded.by_row
+        or any(s.latency for s in stats.samples.rig.config.sensors)
+    ):
+        lost = _USUAL_DELAY * stats.motion.speed.seen
         if lost > findings.outcome.radius / 2:
             yield (
                 f'the messages have no stamps, and each {_USUAL_DELAY:g} s by which all are late '
@@ -143,60 +151,62 @@ def _of_streams(findings: Findings) -> Iterator[str]:
             f'{listing(names)}: saturation or an error code at {ends_text}, so valid_range '
             'leaves out readings at or beyond that; there is no ball while the state is out there'
         )
-    if config.window and config.window < (needed := least_window(findings.draft, survey)) / 2:
+    if config.window and config.window < (needed := least_window(findings.draft, stats)) / 2:
         yield (
             f'a window of {config.window:g} s often holds no sample of the slowest or latest '
             f'sensor when a node ticks; it needs {needed:.2g} s'
         )
-    if findings.recorded.share < 1:
+    if (share := findings.inputs.recorded.share) < 1:
         yield (
-            f'the recording is so long that only {findings.recorded.share:.0%} of it was measured, '
+            f'the recording is so long that only {share:.0%} of it was measured, '
             'in even stretches; if its fastest motion is brief, choose that with --start and --stop'
         )
 
 
 def _of_errors(findings: Findings) -> Iterator[str]:
-    config, survey = findings.draft.config, findings.survey
-    faulty = [name for name, bad in zip(config.sensor_names, survey.faulty, strict=True) if bad]
+    config, stats = findings.draft.config, findings.stats
+    faulty = stats.screening.faulty_sensors
     if len(faulty) > config.q:
         yield (
             f'{len(faulty)} sensors are faulty ({listing(faulty)}), but q is {config.q}: raise q, '
             'mend them, or give those that are merely displaced their offset'
         )
-    if survey.drifts:
+    if stats.errors.drifts:
         yield (
             'the recording is too short: errors drift, and stay correlated for longer than its '
-            f'{findings.recorded.seconds:,.0f} s can show, so they may outgrow bias_stddev; '
+            f'{findings.inputs.recorded.seconds:,.0f} s can show, so they may outgrow bias_stddev; '
             'record ten times as long'
         )
-    models = zip(config.sensors, survey.rig.models, strict=True)
+    models = zip(config.sensors, stats.samples.rig.models, strict=True)
     if astray := [s.name for s, model in models if 0 < model.period < 8 * max(s.bias_stddev)]:
         yield f'{listing(astray)}: the readings do not follow the heading; check sense and unit'
-    if survey.rig.mirror and not survey.rig.mirror.settled:
+    if stats.samples.rig.mirror and not stats.samples.rig.mirror.settled:
         yield (
             'the anchors are nearly in one plane, so the ball must also hold the mirror image of '
             'the robot; say on which side it is with state_min or state_max'
         )
-    if findings.found and survey.truth is None and _go_their_own_ways(survey):
+    if findings.inputs.discovered and stats.samples.truth is None and _go_their_own_ways(stats):
         yield (
             'the sensors do not follow each other, so they may measure different things; for '
             'ranges to several anchors, give each model: range and its anchor in --config'
         )
-    if 0 < survey.spread.freedom < 1.5 and len(config.sensors) > 2:
+    if 0 < stats.errors.spread.freedom < 1.5 and len(config.sensors) > 2:
         yield (
             'only two sensors are sound, whose one difference says little of the error of their '
             'average; bias_stddev may be too small, unless you calibrate with --truth'
         )
 
 
-def _go_their_own_ways(survey: Survey) -> bool:
+def _go_their_own_ways(stats: RecordingStatistics) -> bool:
     """Return whether the sensors part by far more than their noise, and than the state moves."""
-    if len(survey.scatters) < 2 or len(survey.config.state) > 1:
+    if len(stats.errors.scatters) < 2 or len(stats.samples.config.state) > 1:
         return False
-    lasting = np.median([each.lasting for each in survey.scatters.values()])
-    labels = ' '.join(f'{s.type} {s.columns}' for s in survey.config.sensors).casefold()
+    lasting = np.median([each.lasting for each in stats.errors.scatters.values()])
+    labels = ' '.join(f'{s.type} {s.columns}' for s in stats.samples.config.sensors).casefold()
     times = 3 if re.search('range|dist|anchor|uwb', labels) else 12
-    return bool(lasting > max(times**2 * np.median(survey.noise), np.nanvar(survey.track.states)))
+    return bool(
+        lasting > max(times**2 * np.median(stats.errors.noise), np.nanvar(stats.track.states))
+    )
 
 
 def _of_replays(findings: Findings) -> Iterator[str]:
@@ -223,14 +233,14 @@ def _of_replays(findings: Findings) -> Iterator[str]:
 
 def _of_offsets(findings: Findings) -> Iterator[str]:
     """Split the offsets into a shift of the state and a rest, and say if either is absurd."""
-    survey = findings.survey
-    config, rig = survey.config, survey.rig
-    measured, states = rig.by_row(survey.sound), survey.track.states[survey.track.known]
-    offset, noise = np.where(measured, survey.offset, 0.0), np.sqrt(survey.noise)
-    jacobian, gains = mean_gains(rig, states, measured / survey.noise)
+    stats = findings.stats
+    config, rig = stats.samples.config, stats.samples.rig
+    measured, states = rig.by_row(stats.screening.sound), stats.track.states[stats.track.known]
+    offset, noise = np.where(measured, stats.errors.offset, 0.0), np.sqrt(stats.errors.noise)
+    jacobian, gains = mean_gains(rig, states, measured / stats.errors.noise)
     shift = gains @ offset
     rest = (offset - jacobian @ shift) * measured
-    if survey.truth is not None and len(config.sensors) > 1:
+    if stats.samples.truth is not None and len(config.sensors) > 1:
         spread = np.sqrt(len(config.sensors) * gains**2 @ (rest**2 + noise**2))
         far = np.flatnonzero(np.abs(shift) > GROSS * spread)
         if len(far):
@@ -238,7 +248,7 @@ def _of_offsets(findings: Findings) -> Iterator[str]:
             yield f'all sensors are off alike ({by}); check the numbers given as --truth'
     # Unweighted, or the quiet half of two unlike groups would seem to be right.
     apart = np.abs(offset - jacobian @ mean_gains(rig, states, 1.0 * measured)[1] @ offset) / noise
-    if findings.found and np.mean(apart[measured] > _UNLIKE) > 0.25:
+    if findings.inputs.discovered and np.mean(apart[measured] > _UNLIKE) > 0.25:
         yield (
             f'the sensors read up to {np.ptp(rest):.4g} apart, over {_UNLIKE:g} times their noise, '
             'so they may measure different things or use different units; choose those of one '

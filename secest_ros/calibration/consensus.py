@@ -62,6 +62,10 @@ class Rig:
             typical[kind] = np.nanmedian(values[kind])
         return typical
 
+    def or_typical(self, values: Array) -> Array:
+        """Return `values`, by row, with the median of its kind in place of each NaN."""
+        return np.where(np.isnan(values), self.typical(values), values)
+
     def read(self, states: Array) -> Array:
         """Return what each row reads, by state."""
         if self.h is not None:

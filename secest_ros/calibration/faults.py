@@ -1,6 +1,7 @@
 """Which samples to measure: not a liar's, and not those that their covariance excuses."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +9,12 @@ from scipy.ndimage import binary_dilation, median_filter
 from scipy.special import ndtri
 
 from secest_ros.calibration.consensus import Rig
+from secest_ros.calibration.lags import Alignment
+from secest_ros.calibration.prepared_samples import Samples, TooShortError
 from secest_ros.calibration.resampling import Series
 from secest_ros.calibration.streams import Array, Flags
-from secest_ros.calibration.trajectory import MAD, Track
+from secest_ros.calibration.timestamps import roughness
+from secest_ros.calibration.trajectory import MAD, Track, departures, not_too_small
 from secest_ros.errors import SecestError
 
 GROSS = 10.0
@@ -19,6 +23,10 @@ WILD = 100.0
 """A sample this many deviations off is a glitch, however many sensors share it."""
 FAULTY_SHARE = 0.1
 """A sensor with a fault in more than this share of its samples is not calibrated."""
+FEWEST_SAMPLES = 8
+"""A sensor with fewer sound samples shows too little of its errors to be measured."""
+_NOISE_DOUBT = 10
+"""The factor by which two rough variances of one noise may differ without a cause."""
 _ODD = 5.0
 """Deviations from a sensor's own offset at which a sample is a smaller fault."""
 _RARE = 0.02
@@ -29,16 +37,52 @@ PESSIMISTIC = 4.0
 """Claims this many times the true variance would cost too much of the radius."""
 
 
-class Sifted(NamedTuple):
-    """By sensor."""
+class Screening(NamedTuple):
+    """Which samples can be measured. Lists and arrays are by sensor unless noted."""
 
-    kept: list[Flags]
+    series: list[Series]
+    """The samples that were kept."""
+    sound: Flags
+    """Whether enough were. The other sensors are given the errors typical of their kind."""
+    faulty_sensors: list[str]
+    """The names of those that are far off too often to be calibrated."""
     fault_share: Array
+    """The share of its samples that are far off."""
+    median_error: Array
+    """By row, over all samples, the faulty ones included."""
     telling: Flags
-    """Whether its covariance rises when its errors do."""
+    """Whether its reported covariance rises when its errors do."""
     variances: Array
     """By row, of the kept samples about their offset."""
     q: int
+    """As given, or else a quarter of the sensors, or as many as are faulty."""
+
+
+def screen_samples(samples: Samples, alignment: Alignment) -> Screening:
+    """Return which of the `samples` agree with the rough track of `alignment`.
+
+    Raises:
+        SecestError: Every sensor is faulty, or none has enough sound samples (`TooShortError`).
+    """
+    rig, rough, series = samples.rig, alignment.track, alignment.series
+    errors = departures(rig, rough.grid, rough.expected(rig), series)
+    # Where the state bends between samples, the roughness is motion, which the others share.
+    pairs = zip(series, errors, strict=True)
+    jitter = np.concatenate([roughness(each.times, np.nan_to_num(own)) for each, own in pairs])
+    most = _NOISE_DOUBT * np.fmax(jitter, rig.typical(jitter)) + samples.steps**2
+    noise = samples.positive(np.fmin(samples.rough_noise, most if len(series) > 2 else np.inf))
+    claims = [s.claims[t.fresh] for s, t in zip(samples.streams, samples.timings, strict=True)]
+    kept, share, telling, variances, q = OutlierFilter(rig, rough, series, errors, noise).sift(
+        claims, samples.given_q, judged=samples.truth is not None or len(series) > 2
+    )
+    series = [each.where(chosen) for each, chosen in zip(series, kept, strict=True)]
+    sound = np.array([len(each.times) >= FEWEST_SAMPLES for each in series])
+    if not sound.any():
+        raise TooShortError
+    variances = not_too_small(rig, np.fmax(variances, noise / _NOISE_DOUBT), samples.trimmed)
+    faulty = list(compress(rig.config.sensor_names, share > FAULTY_SHARE))
+    variances = samples.positive(variances)
+    return Screening(series, sound, faulty, share, rough.offset, telling, variances, q)
 
 
 class OutlierFilter:
@@ -60,7 +104,9 @@ class OutlierFilter:
         self._variance = np.minimum(noise, GROSS**2 * floor) + rig.typical(wander) ** 2
         self._ordinary = self._variance + (MAD * rig.typical(offsets)) ** 2
 
-    def sift(self, claims: Sequence[Array], q: int | None, *, judged: bool) -> Sifted:
+    def sift(
+        self, claims: Sequence[Array], q: int | None, *, judged: bool
+    ) -> tuple[list[Flags], Array, Flags, Array, int]:
         """Without `judged`, there is no majority or truth to say who is wrong.
 
         Without `q`, it is a quarter of the sensors, or as many as are faulty.
@@ -111,7 +157,7 @@ class OutlierFilter:
             )
         squares = [own[chosen] ** 2 for own, chosen in zip(self._about, kept, strict=True)]
         variances = np.concatenate([np.nanmean(own, axis=0) for own in squares])
-        return Sifted(kept, share, telling, variances, q)
+        return kept, share, telling, variances, q
 
     def _unrest(self) -> Array:
         """Return by moment how many variances more than usual most sensors are off for a spell."""

@@ -7,10 +7,19 @@ import numpy as np
 
 from secest_ros.calibration.confidence import coarse_means, variance_of_mean
 from secest_ros.calibration.consensus import Rig
-from secest_ros.calibration.resampling import Grid, Series
+from secest_ros.calibration.prepared_samples import Samples
+from secest_ros.calibration.resampling import Grid, Series, lay_grid
 from secest_ros.calibration.streams import Array, Flags
-from secest_ros.calibration.trajectory import MAD, Track
+from secest_ros.calibration.trajectory import MAD, Track, rough_track, steady_track
 
+_ALIGNMENTS = 3
+"""Rounds of fitting lags to the track and the track to the lags. Few are needed to settle."""
+_SETTLED = 0.01
+"""A change of lag below this share of the shortest period is not worth another round."""
+_BUSY_QUANTILE = 0.9
+"""A high quantile of squared changes sees the noise of coarse readings, but no rare outlier."""
+_PROMPT_QUANTILE = 0.05
+"""The delay of a sensor's promptest messages, but for a few with stray stamps."""
 _SIGNIFICANT = 4.5
 _CLEAR = 25.0
 """A change with this many times the variance of its noise gives a usable rate."""
@@ -26,7 +35,50 @@ class Lags(NamedTuple):
     """The standard error of a lag that stands out; else 0."""
 
 
-def measure_lags(rig: Rig, track: Track, series: Sequence[Series]) -> Lags:
+class Alignment(NamedTuple):
+    """The sensors on one time axis, which may be late as a whole."""
+
+    series: list[Series]
+    """By sensor, with its lag taken off the times."""
+    lags: Lags
+    track: Track
+    """A rough fit that the worst sensors cannot move."""
+
+
+class Latencies(NamedTuple):
+    """Lags from the true time, as far as the recording shows it."""
+
+    lags: Lags
+    """By sensor, how long before its `Timing.moments` each sample was measured."""
+    track_lag: float
+    """Seconds: how long before its own times the state was where the track has it."""
+
+
+def align_in_time(samples: Samples) -> Alignment:
+    """Return the series of `samples` moved by their lags, and the track that they then agree on."""
+    rig, series = samples.rig, samples.series
+    track, lags = _rough_track(samples, series), Lags(*np.zeros((2, len(series))))
+    for _ in range(_ALIGNMENTS if samples.truth is None and len(series) > 1 else 0):
+        changes = np.nanquantile(np.diff(track.residuals, axis=0) ** 2, _BUSY_QUANTILE, axis=0)
+        noise = rig.typical(np.fmin(samples.rough_noise, changes + samples.steps**2 / 12))
+        found = _measure_lags(rig, track._replace(weights=1 / samples.positive(noise)), series)
+        if not (np.abs(found.lag) > _SETTLED * np.nanmin(samples.gaps)).any():
+            break
+        lags = Lags(lags.lag + found.lag, np.where(found.doubt > 0, found.doubt, lags.doubt))
+        series = [Series(s.times - lag, s.values) for s, lag in zip(series, found.lag, strict=True)]
+        track = _rough_track(samples, series)
+    return Alignment(series, lags, track)
+
+
+def _rough_track(samples: Samples, series: Sequence[Series]) -> Track:
+    rig, grid = samples.rig, lay_grid(series, samples.rig)
+    values, variances = grid.gather(series), rig.typical(samples.rough_noise)
+    if samples.truth is not None:
+        return steady_track(rig, grid, values, variances, samples.truth)
+    return rough_track(rig, grid, values, variances, samples.trimmed)
+
+
+def _measure_lags(rig: Rig, track: Track, series: Sequence[Series]) -> Lags:
     """Return by how much each sensor follows the track late."""
     expected = track.expected(rig)
     found = np.zeros((2, len(series)))
@@ -110,15 +162,22 @@ def _spread(errors: Array, slopes: Array) -> float:
     return float(np.sqrt(max(own, (smooth * spectra[1]).sum() / count**4)))
 
 
-def from_the_promptest(lags: Lags, delays: Array, anchored: Flags, sound: Flags) -> Lags:
-    """Return lags from the true time, where those given are from any common one.
+def place_in_time(samples: Samples, alignment: Alignment, sound: Flags) -> Latencies:
+    """Return the lags of `alignment`, which are from any common time, as lags from the true one.
 
-    The `anchored` sensors' times are right in the median. And no sensor reports the future,
-    though it may take its `delays` to arrive.
+    Two facts about the sensors of `samples` that are `sound` (by sensor) fix that time. Those with
+    stamps or a given latency are right in the median, and no sensor reports the future.
     """
-    latest = np.where(sound, lags.lag + delays, np.inf)
+    lags, known = alignment.lags, samples.known_lags
+    delays = [
+        np.quantile(stream.arrival - timing.moments, _PROMPT_QUANTILE) if len(stream) else 0.0
+        for stream, timing in zip(samples.streams, samples.timings, strict=True)
+    ]
+    anchored = np.array([timing.stamped for timing in samples.timings]) | (known > 0)
+    latest = np.where(sound, lags.lag + (known + delays), np.inf)
     zero, doubt = float(latest.min()), float(lags.doubt[latest.argmin()])
     if (anchored & sound).any() and (usual := float(np.median(lags.lag[anchored & sound]))) < zero:
         zero, doubt = usual, float(np.median(lags.doubt[anchored & sound]))
     lag = np.where(sound, lags.lag, np.median(lags.lag[sound])) - zero
-    return Lags(lag, np.where(lag == 0, 0.0, np.hypot(lags.doubt * sound, doubt)))
+    errors = np.where(lag == 0, 0.0, np.hypot(lags.doubt * sound, doubt))
+    return Latencies(Lags(lag + known, errors), float(np.median((lag - lags.lag)[sound])))

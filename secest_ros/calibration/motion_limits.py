@@ -11,6 +11,9 @@ import numpy as np
 from scipy.special import fdtri
 
 from secest_ros.calibration.consensus import Rig, least_squares, project, row_variances
+from secest_ros.calibration.faults import Screening
+from secest_ros.calibration.prepared_samples import Samples
+from secest_ros.calibration.sensor_errors import SensorErrors
 from secest_ros.calibration.streams import Array, Indices
 from secest_ros.calibration.trajectory import Track, not_too_small
 
@@ -38,19 +41,22 @@ class Motion(NamedTuple):
     acceleration: Peak = Peak()
     turn_rate: Peak = Peak()
 
-
-class RowErrors(NamedTuple):
-    """What can change a row's mean though the state stays, whether or not the others agree."""
-
-    density: Array
-    """The variance of the noise, times the seconds between samples."""
-    step: Array
-    bias: Array
+    def by_key(self) -> dict[str, Peak]:
+        """Return each peak under the key of the configuration that limits it."""
+        return {f'max_{name}': peak for name, peak in self._asdict().items()}
 
 
-def measure_motion(rig: Rig, track: Track, errors: RowErrors, q: int) -> Motion:
-    """Return the peaks of the track."""
-    sums = _Sums(track)
+def measure_motion(
+    samples: Samples, screening: Screening, track: Track, errors: SensorErrors
+) -> Motion:
+    """Return the peaks of `track` that `errors` cannot explain, nor the q sensors of `screening`.
+
+    There are none if the truth of `samples` is known, since that state is steady.
+    """
+    if samples.truth is not None:
+        return Motion()
+    rig, sums, bias = samples.rig, _Sums(track), np.sqrt(errors.spread.variance)
+    density = errors.noise * np.nan_to_num(rig.by_row(samples.gaps))
     layout, peaks = rig.layout, Motion()._asdict()
     turning = () if layout.heading is None else (layout.heading,)
     wanted = {
@@ -64,17 +70,17 @@ def measure_motion(rig: Rig, track: Track, errors: RowErrors, q: int) -> Motion:
             if not len(middles):
                 continue
             gains = np.array(_DIFFERENCES[order])
-            least = (gains @ gains) * errors.density / seconds
-            change = _Change(rig, track.states[middles], residuals, least, q)
+            least = (gains @ gains) * density / seconds
+            change = _Change(rig, track.states[middles], residuals, least, screening.q)
             blocks = max(1.0, len(middles) / (min(span, 3) * (order + 1)))
             for name, axes in parts.items():
                 if axes:
                     sizes = np.linalg.norm((moves + change.shifts)[:, axes], axis=1)
-                    rounding = change.effect(errors.step / 2, axes) * np.abs(gains).sum()
+                    rounding = change.effect(errors.coarse_step / 2, axes) * np.abs(gains).sum()
                     proven = sizes - change.doubt(axes, blocks) - rounding
                     top = int(np.argmax(np.nan_to_num(proven, nan=-np.inf)))
                     rates = float(proven[top]) / seconds**order, float(sizes[top]) / seconds**order
-                    beyond = proven - change.effect(errors.bias, axes) * np.abs(gains).sum() / 2
+                    beyond = proven - change.effect(bias, axes) * np.abs(gains).sum() / 2
                     firm = max(peaks[name].firm, np.nan_to_num(beyond).max() / seconds**order)
                     if rates[0] > peaks[name].proven:
                         peaks[name] = Peak(*rates, float(track.grid.times[middles[top]]))

@@ -27,7 +27,8 @@ from secest_ros.calibration.trajectory import (
     offset_weights,
 )
 
-FEWEST_SAMPLES = 8
+FEWEST_WINDOWS = 20
+"""The recording must hold so many windows, to show how their means vary."""
 _MOST_RAISED = 2.15
 """The offsets' spread is raised by no more than makes it typically this many times too large."""
 _LEAST_RAISED = 1.3
@@ -114,8 +115,6 @@ class Scatter:
         self.freedom = np.maximum(len(means) * (1 - correlation**2) / (1 + correlation**2), 2.0)
         """Of the variance of what lasts."""
         self.offset_variance = variance_of_mean(strays)
-        self.raised = upper_limit(self.freedom)
-        """The factor on what lasts, for having seen so little of it."""
         white = noise + others[-1] * self._lengths[-1]
         self.lasting = np.maximum((means**2).mean(axis=0) - white * len(means) / len(strays), 0.0)
         self.slowest = self._slowest(strays, white)
@@ -125,7 +124,9 @@ class Scatter:
         """Return the lengths of mean that so many samples can show."""
         return [2**power for power in range((count // 4).bit_length())]
 
-    def deviations(self, longest: float, usual: float, spread: Array) -> tuple[Array, Array]:
+    def deviations(
+        self, longest: float, usual: float, spread: Array, raised: Array
+    ) -> tuple[Array, Array]:
         """Return the variances of noise and bias that cover means of up to `longest` samples.
 
         Of those that do, they are about the least for a mean of `usual` samples, to which the
@@ -140,9 +141,7 @@ class Scatter:
             [self.noise, *(sure * lengths)[brief], *(1.3 * sure * lengths)[brief]], self.noise
         )
         excess = sure - noises[:, None] / lengths
-        lasting = np.maximum(excess, (excess - self._peaks[: len(lengths)]) * self.raised).max(
-            axis=1
-        )
+        lasting = np.maximum(excess, (excess - self._peaks[: len(lengths)]) * raised).max(axis=1)
         biases = np.maximum(lasting, self._upper[at] - noises / lengths[at]).clip(min=0.0)
         totals = noises / usual + biases + spread
         # Otherwise they last, and a larger noise would only hide that.
@@ -157,26 +156,6 @@ class Scatter:
         lengths = [max(1, len(strays) // parts) for parts in (4, 32)]
         variances = [block_means(strays, length).var(axis=0, ddof=1) for length in lengths]
         return np.array([*variances, *(white / length for length in lengths)])
-
-
-def wanders_slowly(scatters: Sequence[Scatter], in_use: Array) -> bool:
-    """Return whether the errors stay correlated for about a tenth of the recording, or longer.
-
-    `in_use` is each row's variance in the estimator, beside which a small wander is harmless.
-    """
-    quarters, finer, quarters_noise, finer_noise = np.hstack([each.slowest for each in scatters])
-    heard = quarters_noise > 0
-    if not heard.any():
-        return False
-    slow, lasting = (quarters - quarters_noise)[heard], (finer - finer_noise)[heard]
-    scale, freedom = np.maximum(finer, finer_noise)[heard], 2 * heard.sum()
-    # Each row counts only so far, or one faulty sensor could raise the alarm.
-    excess = np.minimum(quarters[heard] / quarters_noise[heard], 8.0).mean()
-    return bool(
-        excess > chdtri(freedom, 1e-3) / freedom
-        and np.median(slow / in_use[heard]) > 0.05
-        and (slow / scale).sum() > 0.55 * (lasting / scale).sum()
-    )
 
 
 class Spread(NamedTuple):

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from secest_ros.calibration.inputs import Inputs
+from secest_ros.calibration.recording_statistics import RecordingStatistics
 from secest_ros.calibration.settings import Draft, moves
-from secest_ros.calibration.streams import Recorded
-from secest_ros.calibration.survey import Survey
 from secest_ros.calibration.validation import Outcome
 from secest_ros.text import listing, printable
 
@@ -41,42 +41,43 @@ _SENSOR_NOTES = {
     'clock_error': 'seconds by which that may be wrong',
     'use_covariance': "a message's own covariance may widen its error",
 }
-_STEMS = {'max_speed': 'speed', 'max_acceleration': 'acceleration', 'max_turn_rate': 'turn rate'}
 
 
 class Findings(NamedTuple):
     """All that there is to tell."""
 
-    survey: Survey
+    inputs: Inputs
+    stats: RecordingStatistics
     draft: Draft
-    recorded: Recorded
     outcome: Outcome
     """Of the result, on the whole recording."""
     trial: Outcome | None
     """Of settings from the first two thirds, on the last third."""
     widened: float
-    name: str = ''
-    found: bool = False
-    """Whether the sensors were found in the recording."""
+    """The factor on the measured deviations and limits; usually 1."""
 
 
-def remarks(survey: Survey) -> dict[str, str]:
+def remarks(stats: RecordingStatistics) -> dict[str, str]:
     """Say what is unusual about each sensor of which something is."""
     said = {}
     for index, (name, rows) in enumerate(
-        zip(survey.config.sensor_names, survey.rig.slices, strict=True)
+        zip(stats.samples.config.sensor_names, stats.samples.rig.slices, strict=True)
     ):
-        share = survey.fault_share[index]
-        if survey.faulty[index]:
-            by = ', '.join(f'{value:.4g}' for value in survey.fault_offset[rows][:6])
+        share = stats.screening.fault_share[index]
+        if name in stats.screening.faulty_sensors:
+            by = ', '.join(f'{value:.4g}' for value in stats.screening.median_error[rows][:6])
             said[name] = (
                 f'faulty: far off in {share:.0%} of its samples (median {by}); '
                 'left uncorrected, with typical deviations'
             )
-        elif not survey.sound[index]:
-            sent = 'too few usable readings' if len(survey.streams[index]) else 'no usable reading'
+        elif not stats.screening.sound[index]:
+            sent = (
+                'too few usable readings'
+                if len(stats.samples.streams[index])
+                else 'no usable reading'
+            )
             said[name] = f'sent {sent}; given typical deviations'
-        elif survey.frozen[rows].all():
+        elif stats.errors.frozen[rows].all():
             said[name] = 'never changed, and may be stuck; given typical noise'
         elif share:
             said[name] = f'far off in {share:.2%} of its samples'
@@ -92,7 +93,7 @@ def summarise(findings: Findings) -> list[str]:
         )
     lines.append(f'With these settings, the whole recording has {_did(findings.outcome)}.')
     lines.append(_limit(findings))
-    chance = findings.survey.spread.chance
+    chance = findings.stats.errors.spread.chance
     if chance > 1.5 * (findings.draft.config.tick_risk or 1e-3) and _offsets_matter(findings):
         lines.append(
             f'So few offsets show their spread poorly: for up to {chance:.2g} of such rigs, which '
@@ -104,8 +105,8 @@ def summarise(findings: Findings) -> list[str]:
 def _offsets_matter(findings: Findings) -> bool:
     """Return whether the spread of the offsets is most of the lasting error."""
     bias = np.concatenate([sensor.bias_stddev for sensor in findings.draft.config.sensors])
-    share = findings.survey.spread.variance / np.maximum(bias**2, 1e-300)
-    return findings.survey.truth is None and bool(np.median(share) > 0.5)
+    share = findings.stats.errors.spread.variance / np.maximum(bias**2, 1e-300)
+    return findings.stats.samples.truth is None and bool(np.median(share) > 0.5)
 
 
 def _did(outcome: Outcome) -> str:
@@ -121,9 +122,10 @@ def _did(outcome: Outcome) -> str:
 def _motion(findings: Findings) -> str:
     config = findings.draft.config
     seen = [
-        f'{word} {peak.seen:.3g} at {peak.time:,.1f} s ({key} {limit:g}'
+        key.removeprefix('max_').replace('_', ' ')
+        + f' {peak.seen:.3g} at {peak.time:,.1f} s ({key} {limit:g}'
         + (', as lasting errors may explain the excess)' if peak.firm <= limit < peak.seen else ')')
-        for (key, word), peak in zip(_STEMS.items(), findings.survey.motion, strict=True)
+        for key, peak in findings.stats.motion.by_key().items()
         if peak.seen and (limit := getattr(config, key))
     ]
     if seen:
@@ -195,19 +197,19 @@ def describe(
     findings: Findings, summary: list[str], warnings: list[str]
 ) -> tuple[str, dict[str, str]]:
     """Return the file's opening comment, and the comments beside its keys."""
-    truth, config = findings.survey.truth, findings.draft.config
+    truth, config = findings.stats.samples.truth, findings.draft.config
     paragraphs = [
-        f'Measured by secest calibrate on {findings.recorded.seconds:,.1f} s of '
-        f'{printable(findings.name, 80)}.',
+        f'Measured by secest calibrate on {findings.inputs.recorded.seconds:,.1f} s of '
+        f'{printable(findings.inputs.request.path.absolute().name, 80)}.',
         ' '.join(summary),
         SHARED_ERROR if truth is None else _AGAINST_TRUTH.format(listing(map(str, truth.tolist()))),
     ]
-    if findings.found:
+    if findings.inputs.discovered:
         paragraphs.append(
             'The sensors were found in the recording, and each is taken to measure the whole '
             'state in the same units and frame. If they do not, give each its rows of h.'
         )
-    said = remarks(findings.survey)
+    said = remarks(findings.stats)
     beside = {f'{name}: {remark}' for name, remark in said.items()}
     paragraphs += [f'Warning: {text}' for text in warnings if text not in beside]
     notes = dict(_NOTES)

@@ -33,6 +33,11 @@ class Track(NamedTuple):
         """The moments that have a state."""
         return np.isfinite(self.states[:, 0])
 
+    @property
+    def seconds(self) -> float:
+        """For how long the state was followed."""
+        return float(self.known.sum() * self.grid.step)
+
     def expected(self, rig: Rig) -> Array:
         """Return what the rows read at the states, with angles unwrapped."""
         known = self.known

@@ -1,19 +1,32 @@
 """The numbers given as --truth, as a state."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from secest_ros.calibration.inputs import Inputs, Setup
 from secest_ros.calibration.streams import Array
-from secest_ros.config import Config, limits
+from secest_ros.config import limits
 from secest_ros.errors import SecestError
 from secest_ros.model.geodesy import local_frame
 
 _NEAR_DEGREES = 0.1
 
 
-def known_state(truth: Sequence[float] | None, config: Config, own_datum: bool) -> Array | None:
-    """Return the state. With `own_datum`, the calibration chose the datum."""
+def add_true_state(inputs: Inputs) -> Inputs:
+    """Return `inputs` with the state that the user gave as the truth, if any."""
+    return replace(inputs, truth=known_state(inputs))
+
+
+def known_state(setup: Setup) -> Array | None:
+    """Return the truth that `setup` was asked for, shape (components,), or None without one.
+
+    Raises:
+        SecestError: The numbers are neither a state nor a place near the datum.
+    """
+    truth, config = setup.request.truth, setup.config
+    own_datum = bool(setup.discovered) and 'datum' not in setup.request.fixed
     if truth is None:
         return None
     if config.datum and config.position and config.heading is None:

@@ -3,17 +3,21 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from math import inf, isfinite, nan
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from secest_ros.calibration.consensus import covariances
+from secest_ros.calibration.inputs import Freedom, Inputs
+from secest_ros.calibration.recording_statistics import RecordingStatistics
+from secest_ros.calibration.settings import Draft, deviations, least_window, rounded_up
 from secest_ros.calibration.streams import Array, Recorded, Stream
-from secest_ros.calibration.survey import Survey
 from secest_ros.config import Config
+from secest_ros.errors import SecestError
 from secest_ros.estimation.results import Status
 from secest_ros.fusion import Fusion, Tick
 from secest_ros.reading import SECOND, Reading
+from secest_ros.text import listing
 
 _MOST_TICKS, _FEWEST_TICKS = 160, 40
 _TICKS_AT_A_PEAK = 6
@@ -21,6 +25,9 @@ _EPOCH = 1_000_000 * SECOND
 """Added to all times, so that no stamp is zero or less."""
 _TRACK_DEVIATIONS = 3.5
 _SECONDS_PER_TICK = 1.0
+_WIDENINGS = (1.5, 2.25, 3.4)
+_LEAST_WITH_BALL = 0.2
+_MOST_INCONSISTENT = 0.1
 
 
 class Outcome(NamedTuple):
@@ -43,13 +50,93 @@ class Outcome(NamedTuple):
         return bool(self.missed > chance or self.inconsistent > max(allowed, chance))
 
 
-def replay(config: Config, survey: Survey, recorded: Recorded, since: float = 0.0) -> Outcome:
+class Validation(NamedTuple):
+    """Settings that hold on the recording."""
+
+    draft: Draft
+    outcome: Outcome
+    widened: float
+    """The factor on the measured deviations and limits that this took; usually 1."""
+
+
+def validate(draft: Draft, stats: RecordingStatistics, inputs: Inputs) -> Validation:
+    """Return `draft`, widened if need be, until a replay of `inputs` holds the track of `stats`.
+
+    Raises:
+        SecestError: No such settings hold. The message gives the likeliest cause.
+    """
+    recorded, freedom = inputs.recorded, inputs.freedom
+    first = replay(draft.config, stats, recorded)
+    if not first.fails(draft.config) and first.with_ball >= _LEAST_WITH_BALL:
+        return Validation(draft, first, 1.0)
+    for factor in _WIDENINGS if first.fails(draft.config) else ():
+        config = widened_by(draft.config, factor, freedom)
+        outcome = replay(config, stats, recorded)
+        if not outcome.fails(config) and outcome.with_ball >= _LEAST_WITH_BALL:
+            return Validation(draft._replace(config=config), outcome, factor)
+    # Where more than q sensors glitch at once, no ball is the right answer.
+    if not first.fails(draft.config, _MOST_INCONSISTENT) and first.with_ball >= _LEAST_WITH_BALL:
+        return Validation(draft, first, 1.0)
+    raise SecestError(_why_not(draft, stats, first))
+
+
+def widened_by(config: Config, factor: float, freedom: Freedom) -> Config:
+    """Return `config` with deviations, and limits that `freedom` leaves open, times `factor`."""
+    if factor == 1:
+        return config
+    sensors = tuple(
+        replace(
+            sensor,
+            noise_stddev=deviations(np.multiply(sensor.noise_stddev, factor)),
+            bias_stddev=deviations(np.multiply(sensor.bias_stddev, factor)),
+        )
+        for sensor in config.sensors
+    )
+    limits: dict[str, Any] = {
+        key: rounded_up(factor * limit)
+        for key in ('max_speed', 'max_acceleration', 'max_turn_rate')
+        if (limit := getattr(config, key)) and key not in freedom.fixed
+    }
+    return replace(config, sensors=sensors, **limits)
+
+
+def _why_not(draft: Draft, stats: RecordingStatistics, outcome: Outcome) -> str:
+    config = draft.config
+    faulty = stats.screening.faulty_sensors
+    lead = (
+        f'no configuration is written, since it would fail on this very recording (a ball on '
+        f'{outcome.with_ball:.0%} of the ticks, away from the state on {outcome.missed:.0%}): '
+    )
+    for key, peak in stats.motion.by_key().items():
+        if (limit := getattr(config, key)) is not None and peak.firm > limit:
+            return (
+                f'{lead}{key} is {limit:g}, but the state reaches {peak.seen:.3g}; leave it unset'
+            )
+    if len(faulty) > config.q:
+        return (
+            f'{lead}{len(faulty)} sensors are faulty ({listing(faulty)}), but q is {config.q}; '
+            'raise q, leave them out with --only, or choose a part with --start and --stop'
+        )
+    if not outcome.fails(config):
+        needed = rounded_up(least_window(draft, stats))
+        advice = f'; it needs {needed:g} s' if needed > config.window else ''
+        return f'{lead}too few sensors have a sample in a window of {config.window:g} s{advice}'
+    return (
+        f'{lead}more than q = {config.q} sensors go wrong at once, first '
+        f'{outcome.first_failure:,.1f} s into the part that was read; choose another with --start '
+        'and --stop, or raise q'
+    )
+
+
+def replay(
+    config: Config, stats: RecordingStatistics, recorded: Recorded, since: float = 0.0
+) -> Outcome:
     """Tick a bounded number of times after `since` seconds, also where the motion peaks."""
-    spread, peaks = _tick_times(config, survey, since)
+    spread, peaks = _tick_times(config, stats, since)
     if recorded.by_row:
         spread = _next_rows(recorded.streams, spread)
     times = np.union1d(spread, peaks)
-    truths, doubts = _reference(config, survey, times)
+    truths, doubts = _reference(config, stats, times)
     radii, (failures, missed) = np.empty(len(times)), np.zeros((2, len(times)), bool)
     risk = max(config.tick_risk or 0.0, 1e-3) * 1.001
     for index, tick in enumerate(_ticks(config, recorded.streams, times)):
@@ -80,47 +167,52 @@ def _next_rows(streams: list[Stream], times: Array) -> Array:
     return np.asarray(rows[np.isfinite(rows)])
 
 
-def _tick_times(config: Config, survey: Survey, since: float) -> tuple[Array, Array]:
+def _tick_times(config: Config, stats: RecordingStatistics, since: float) -> tuple[Array, Array]:
     """Return times that are spread over the busy moments, and times just after the peaks."""
-    grid = survey.track.grid
+    grid = stats.track.grid
     heard = np.zeros(len(grid.times), bool)
-    for stream in survey.streams:
+    for stream in stats.samples.streams:
         heard[grid.nearest(stream.arrival)] = True
-    first = max(min(stream.arrival[0] for stream in survey.streams if len(stream)), grid.times[0])
-    start = max(since, first + min(config.window, survey.seconds / 10))
+    first = max(
+        min(stream.arrival[0] for stream in stats.samples.streams if len(stream)), grid.times[0]
+    )
+    start = max(since, first + min(config.window, stats.track.seconds / 10))
     # A burst leaves moments without an arrival, at which the estimator still ticks.
-    busy = grid.times[(heard | survey.track.known) & (grid.times >= start)][:-1]
+    busy = grid.times[(heard | stats.track.known) & (grid.times >= start)][:-1]
     if not len(busy):
         return busy, busy
-    count = int(np.clip(10_000 // len(survey.noise), _FEWEST_TICKS, _MOST_TICKS))
+    count = int(np.clip(10_000 // len(stats.errors.noise), _FEWEST_TICKS, _MOST_TICKS))
     count = min(count if config.is_linear else count // 2, 2 * len(busy))
     rng = np.random.default_rng(0)
     places = (np.arange(count) + rng.random(count)) * len(busy) / count
     spread = busy[places.astype(int)] + places % 1 * grid.step
     reach = np.geomspace(grid.step, max(config.window, 2 * grid.step), _TICKS_AT_A_PEAK)
-    peaks = np.ravel([peak.time + reach for peak in survey.motion if peak.seen])
+    peaks = np.ravel([peak.time + reach for peak in stats.motion if peak.seen])
     return np.unique(spread), peaks[(peaks >= start) & (peaks <= busy[-1])]
 
 
-def _reference(config: Config, survey: Survey, times: Array) -> tuple[Array, Array]:
+def _reference(config: Config, stats: RecordingStatistics, times: Array) -> tuple[Array, Array]:
     """Return the state at these times, as a centred mean of the track, and its doubt."""
-    track, motion, axes = survey.track, survey.motion, list(config.ball_components)
-    if survey.truth is not None:
-        return np.tile(survey.truth, (len(times), 1)), np.zeros(len(times))
+    track, motion, axes = stats.track, stats.motion, list(config.ball_components)
+    if stats.samples.truth is not None:
+        return np.tile(stats.samples.truth, (len(times), 1)), np.zeros(len(times))
     step, states = track.grid.step, track.states
-    jacobian = survey.rig.jacobian(np.nan_to_num(states[track.grid.nearest(times)]))
+    jacobian = stats.samples.rig.jacobian(np.nan_to_num(states[track.grid.nearest(times)]))
     weights = np.isfinite(track.residuals[track.grid.nearest(times)]) * track.weights
     variances = np.diagonal(covariances(jacobian, weights), axis1=1, axis2=2)[:, axes].sum(axis=1)
-    white = float(np.clip(np.median(survey.noise * track.weights), 0.0, 1.0))
+    white = float(np.clip(np.median(stats.errors.noise * track.weights), 0.0, 1.0))
     speed = (motion.speed if config.layout.position else motion.turn_rate).seen
     bend = motion.acceleration.seen or inf
     sizes = 2 * np.unique(np.geomspace(1, max(1.0, config.window / step / 2), 8).astype(int)) - 1
     blurs = np.minimum(speed * sizes * step / 4, bend * (sizes * step) ** 2 / 8)
     doubts = _TRACK_DEVIATIONS * np.sqrt(np.outer(1 - white + white / sizes, variances))
-    doubts += blurs[:, None] + np.linalg.norm(survey.rig.typical(survey.coarse)[: len(axes)]) / 2
+    doubts += (
+        blurs[:, None]
+        + np.linalg.norm(stats.samples.rig.typical(stats.errors.coarse_step)[: len(axes)]) / 2
+    )
     best = int(np.argmin(np.median(doubts, axis=1)))
     around = (np.arange(sizes[best]) - sizes[best] // 2)[:: sizes[best] // 200 + 1] * step
-    moments = (times[:, None] + survey.track_lag + around).ravel()
+    moments = (times[:, None] + stats.latencies.track_lag + around).ravel()
     means = track.grid.at(states, moments).reshape(len(times), len(around), -1).mean(axis=1)
     return means, doubts[best]
 

@@ -7,8 +7,6 @@ import numpy as np
 
 from secest_ros.calibration.streams import Array
 
-COARSE = 0.55
-"""With less noise than this many steps, the error of rounding does not average out."""
 _DETACHED = 100.0
 _PILE = 5
 _MOST_CODES = 3

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
@@ -62,7 +62,7 @@ def sensor_names(labels: Sequence[str]) -> list[str]:
     return list(names)
 
 
-def as_headings(settings: Settings, period: float) -> Settings:
+def as_headings(settings: Mapping[str, Any], period: float) -> Settings:
     """Return the settings of scalar sensors as those of compasses with this full turn."""
     model = {'model': 'heading', 'unit': 'radians' if period == math.tau else 'degrees'}
     sensors = {name: sensor | model for name, sensor in settings['sensors'].items()}
