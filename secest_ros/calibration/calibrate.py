@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from secest_ros.calibration.cautions import warn
+from secest_ros.calibration.cautions import collect_warnings
 from secest_ros.calibration.drift import allow_for_drift
 from secest_ros.calibration.faults import screen_samples
 from secest_ros.calibration.inputs import Inputs, Request, find_sensors, read_recording
@@ -22,7 +22,7 @@ from secest_ros.calibration.report import Findings, describe, summarise
 from secest_ros.calibration.sensor_errors import measure_errors
 from secest_ros.calibration.settings import choose_settings
 from secest_ros.calibration.true_state import add_true_state, known_state
-from secest_ros.calibration.validation import Outcome, replay, validate, widened_by
+from secest_ros.calibration.validation import ReplayOutcome, replay, validate, widened_by
 from secest_ros.calibration.wrapping_angles import recognize_angles
 from secest_ros.config import Config, dump_config
 from secest_ros.errors import SecestError
@@ -38,6 +38,7 @@ class Calibration:
     config: Config
     text: str
     warnings: list[str]
+    """What the user must know before trusting it, the gravest first."""
     summary: tuple[str, ...] = ()
     """What was found, how the result did on the recording, and what limits its radius."""
 
@@ -87,7 +88,7 @@ def calibrate(
             ) from None
         except SecestError as error:
             raise SecestError(f'{path}: {str(error).removeprefix(f"{path}: ")}') from None
-        cautions, summary = warn(findings), summarise(findings)
+        cautions, summary = collect_warnings(findings), summarise(findings)
     config = findings.draft.config
     text = dump_config(config, *describe(findings, summary, cautions))
     return Calibration(config, text, cautions, tuple(summary))
@@ -110,7 +111,7 @@ def measure(inputs: Inputs) -> RecordingStatistics:
     screening = screen_samples(samples, alignment)
     track = fit_track(samples, alignment, screening)
     errors = measure_errors(samples, screening, track)
-    motion = measure_motion(samples, screening, track, errors)
+    motion = measure_motion(samples, track, errors)
     errors = allow_for_drift(samples, screening, track, errors, motion)
     latencies = place_in_time(samples, alignment, screening.sound)
     return RecordingStatistics(samples, screening, track, errors, motion, latencies)
@@ -118,22 +119,22 @@ def measure(inputs: Inputs) -> RecordingStatistics:
 
 def decide(inputs: Inputs, stats: RecordingStatistics) -> Findings:
     """Run the stages that choose settings from `stats` and try them on `inputs`."""
-    draft = choose_settings(stats, inputs.freedom)
+    draft = choose_settings(stats, inputs.choices)
     draft, outcome, widened = validate(draft, stats, inputs)
     return Findings(inputs, stats, draft, outcome, _holdout(inputs, stats, widened), widened)
 
 
-def _holdout(inputs: Inputs, stats: RecordingStatistics, widened: float) -> Outcome | None:
+def _holdout(inputs: Inputs, stats: RecordingStatistics, widened: float) -> ReplayOutcome | None:
     """Calibrate on the first part of the recording, and return how that does on the rest."""
     busy = stats.track.grid.times[stats.track.known]
-    split, freedom = float(busy[int(_TRAINING * len(busy))]), inputs.freedom
+    split, choices = float(busy[int(_TRAINING * len(busy))]), inputs.choices
     first = [stream.where(stream.arrival < split) for stream in inputs.recorded.streams]
     # Too short a part proves nothing either way.
     with suppress(SecestError):
         early = replace(
             inputs, recorded=inputs.recorded._replace(streams=first), q=stats.screening.q
         )
-        config = widened_by(choose_settings(measure(early), freedom).config, widened, freedom)
+        config = widened_by(choose_settings(measure(early), choices).config, widened, choices)
         outcome = replay(config, stats, inputs.recorded, split)
         return outcome if outcome.ticks else None
     return None

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
@@ -11,17 +12,36 @@ from secest_ros.calibration.recording_statistics import RecordingStatistics
 from secest_ros.calibration.report import Findings, remarks
 from secest_ros.calibration.settings import least_window, moves
 from secest_ros.calibration.trajectory import mean_gains
+from secest_ros.calibration.validation import FEW_INCONSISTENT
 from secest_ros.text import listing
 
-# Sensors of one quantity are seldom so many times their noise apart.
 _UNLIKE = 50.0
+"""Sensors of one quantity are seldom so many times their noise apart."""
 _USUAL_DELAY = 0.02
+"""Seconds by which a driver and the network commonly delay a message."""
 _COMPARED = 200
+"""Samples that are compared to find sensors with one source."""
 _SURPRISE = 0.1
 """The share of the last third on which settings from the rest may give no ball unremarked."""
+_FEWEST_DISTINCT = _COMPARED // 4
+"""Coarse sensors with fewer distinct values among those may be equal by chance."""
+_LEAST_OWN = 4
+"""A row's own variance is at least its noise over this, even if the fit absorbs all of it."""
+_BIASES_PER_TURN = 8
+"""A compass whose bias is above a turn over this, 45°, does not follow the heading at all."""
+_ONE_DIFFERENCE = 1.5
+"""Degrees of freedom that round to one, as the offsets of two sensors have."""
+_APART_IF_RANGES, _APART = 3, 12
+"""Lasting errors of so many times the noise are suspect; sooner if the names suggest ranges."""
+_USUALLY_WITH_BALL = 0.9
+"""A ball on a smaller share of the ticks is worth a warning."""
+_MUCH_MORE = 3
+"""It may also have so many times the whole recording's share, if the glitches are all there."""
+_UNLIKE_SHARE = 0.25
+"""More rows than this share that are far apart are a second group, and no single fault."""
 
 
-def warn(findings: Findings) -> list[str]:
+def collect_warnings(findings: Findings) -> list[str]:
     """Return the warnings that `findings` call for, the gravest first."""
     return [
         *_of_redundancy(findings),
@@ -37,12 +57,12 @@ def warn(findings: Findings) -> list[str]:
 
 def _of_redundancy(findings: Findings) -> Iterator[str]:
     config, stats = findings.draft.config, findings.stats
-    if not stats.errors.scatters:
+    if not stats.errors.block_variances:
         yield (
             'there is no redundancy: no sensor can check another, so a single liar voids the '
             'radius, and bias_stddev is not measured; use three sensors or more, or --truth'
         )
-    elif config.q == 0 and len(config.sensors) < 3:
+    elif config.q == 0 and len(config.sensors) <= 2:
         yield (
             f'there is no redundancy to outvote a liar: that takes three sensors, not '
             f'{len(config.sensors)}. So q is 0, and a single liar voids the radius'
@@ -51,7 +71,7 @@ def _of_redundancy(findings: Findings) -> Iterator[str]:
         yield 'q is 0, so a single liar voids the radius'
     senders: dict[bytes, list[str]] = {}
     for name, stream in zip(config.sensor_names, stats.samples.streams, strict=True):
-        if len(np.unique(stream.values[:_COMPARED])) > _COMPARED // 4:
+        if len(np.unique(stream.values[:_COMPARED])) > _FEWEST_DISTINCT:
             senders.setdefault(stream.values[:_COMPARED].tobytes(), []).append(name)
     for names in senders.values():
         if len(names) > 1:
@@ -83,7 +103,11 @@ def _of_motion(findings: Findings) -> Iterator[str]:
         ('max_turn_rate', 'turns', motion.turn_rate),
     ):
         old, new = getattr(given, key), getattr(config, key)
-        if old is not None and peak.firm > old and (not findings.inputs.discovered or new == old):
+        if (
+            old is not None
+            and peak.beyond_bias > old
+            and (not findings.inputs.discovered or new == old)
+        ):
             yield f'the state {verb} at up to {peak.seen:.3g} per second, but {key} is {old:g}' + (
                 f'; it is raised to {new:g}' if new != old else ': the radius will not always hold'
             )
@@ -110,7 +134,7 @@ def _swing(stats: RecordingStatistics) -> float:
     jacobian = rig.jacobian(stats.samples.truth[None]).reshape(-1, rig.layout.size)
     weights = np.isfinite(residuals) / rig.typical(stats.errors.noise)
     shared = project(jacobian, least_squares(jacobian, residuals, weights)[0]) + 0 * residuals
-    own = np.nanmean((residuals - shared) ** 2, axis=0) + stats.errors.noise / 4
+    own = np.nanmean((residuals - shared) ** 2, axis=0) + stats.errors.noise / _LEAST_OWN
     moving = rig.typical(np.nanvar(shared, axis=0) / own) > (GROSS / 2) ** 2
     spans = np.nanmax(shared, axis=0) - np.nanmin(shared, axis=0)
     return float(np.nanmax(spans[moving], initial=0.0))
@@ -123,17 +147,17 @@ def _of_streams(findings: Findings) -> Iterator[str]:
     for sensor, given, timing in zip(
         config.sensors, stats.samples.rig.config.sensors, stats.samples.timings, strict=True
     ):
-        if timing.flaw and moves(config):
-            flawed.setdefault(timing.flaw, []).append(sensor.name)
+        if timing.stamp_fault and moves(config):
+            flawed.setdefault(timing.stamp_fault, []).append(sensor.name)
         if sensor.valid_range and not given.valid_range:
             ends = sorted({end for pair in sensor.valid_range for end in pair if np.isfinite(end)})
             ranges.setdefault(' and '.join(f'{end:.6g}' for end in ends), []).append(sensor.name)
-    for flaw, names in flawed.items():
+    for fault, names in flawed.items():
         yield (
-            f'the stamps of {listing(names)} {flaw}, so they are not used, and a delay that all '
+            f'the stamps of {listing(names)} {fault}, so they are not used, and a delay that all '
             'sensors share stays unseen; mend the clock, or give that delay as latency'
         )
-    stamped = any(timing.stamped or timing.flaw for timing in stats.samples.timings)
+    stamped = any(timing.stamped or timing.stamp_fault for timing in stats.samples.timings)
     if not (
         stamped
         or findings.inputs.recorded.by_row
@@ -177,33 +201,38 @@ def _of_errors(findings: Findings) -> Iterator[str]:
             f'{findings.inputs.recorded.seconds:,.0f} s can show, so they may outgrow bias_stddev; '
             'record ten times as long'
         )
-    models = zip(config.sensors, stats.samples.rig.models, strict=True)
-    if astray := [s.name for s, model in models if 0 < model.period < 8 * max(s.bias_stddev)]:
+    rig, bias = stats.samples.rig, np.concatenate([s.bias_stddev for s in config.sensors])
+    wide = rig.by_sensor(1.0 * ((rig.periods > 0) & (rig.periods < _BIASES_PER_TURN * bias)))
+    if astray := list(compress(config.sensor_names, wide)):
         yield f'{listing(astray)}: the readings do not follow the heading; check sense and unit'
     if stats.samples.rig.mirror and not stats.samples.rig.mirror.settled:
         yield (
             'the anchors are nearly in one plane, so the ball must also hold the mirror image of '
             'the robot; say on which side it is with state_min or state_max'
         )
-    if findings.inputs.discovered and stats.samples.truth is None and _go_their_own_ways(stats):
+    if (
+        findings.inputs.discovered
+        and stats.samples.truth is None
+        and _measure_different_things(stats)
+    ):
         yield (
             'the sensors do not follow each other, so they may measure different things; for '
             'ranges to several anchors, give each model: range and its anchor in --config'
         )
-    if 0 < stats.errors.spread.freedom < 1.5 and len(config.sensors) > 2:
+    if 0 < stats.errors.spread.freedom < _ONE_DIFFERENCE and len(config.sensors) > 2:
         yield (
             'only two sensors are sound, whose one difference says little of the error of their '
             'average; bias_stddev may be too small, unless you calibrate with --truth'
         )
 
 
-def _go_their_own_ways(stats: RecordingStatistics) -> bool:
+def _measure_different_things(stats: RecordingStatistics) -> bool:
     """Return whether the sensors part by far more than their noise, and than the state moves."""
-    if len(stats.errors.scatters) < 2 or len(stats.samples.config.state) > 1:
+    if len(stats.errors.block_variances) < 2 or len(stats.samples.config.state) > 1:
         return False
-    lasting = np.median([each.lasting for each in stats.errors.scatters.values()])
+    lasting = np.median([each.lasting for each in stats.errors.block_variances.values()])
     labels = ' '.join(f'{s.type} {s.columns}' for s in stats.samples.config.sensors).casefold()
-    times = 3 if re.search('range|dist|anchor|uwb', labels) else 12
+    times = _APART_IF_RANGES if re.search('range|dist|anchor|uwb', labels) else _APART
     return bool(
         lasting > max(times**2 * np.median(stats.errors.noise), np.nanvar(stats.track.states))
     )
@@ -216,14 +245,14 @@ def _of_replays(findings: Findings) -> Iterator[str]:
             f'the measured settings failed on the recording, so deviations and limits are '
             f'{findings.widened:g} times as wide; more than q sensors may glitch at once'
         )
-    if outcome.with_ball < 0.9 or outcome.inconsistent > 0.02:
+    if outcome.with_ball < _USUALLY_WITH_BALL or outcome.inconsistent > FEW_INCONSISTENT:
         cause = (
             f'more than q sensors go wrong at once, first at {outcome.first_failure:,.1f} s'
             if 2 * outcome.inconsistent > 1 - outcome.with_ball
             else 'too few sensors have a sample'
         )
         yield f'there is no ball on {1 - outcome.with_ball:.0%} of the ticks: {cause}'
-    if trial and trial.fails(config, max(_SURPRISE, 3 * outcome.inconsistent)):
+    if trial and trial.fails(config, max(_SURPRISE, _MUCH_MORE * outcome.inconsistent)):
         yield (
             'the recording is too short to show all that the rig does: settings from its first two '
             f'thirds fail on the rest, from {trial.first_failure:,.1f} s. The file covers the '
@@ -248,7 +277,7 @@ def _of_offsets(findings: Findings) -> Iterator[str]:
             yield f'all sensors are off alike ({by}); check the numbers given as --truth'
     # Unweighted, or the quiet half of two unlike groups would seem to be right.
     apart = np.abs(offset - jacobian @ mean_gains(rig, states, 1.0 * measured)[1] @ offset) / noise
-    if findings.inputs.discovered and np.mean(apart[measured] > _UNLIKE) > 0.25:
+    if findings.inputs.discovered and np.mean(apart[measured] > _UNLIKE) > _UNLIKE_SHARE:
         yield (
             f'the sensors read up to {np.ptp(rest):.4g} apart, over {_UNLIKE:g} times their noise, '
             'so they may measure different things or use different units; choose those of one '

@@ -15,10 +15,29 @@ from secest_ros.config import Config, Sensor
 from secest_ros.model.sensors.layout import wrapped
 
 _STARTS = 40
+"""Subsets of sensors that a search starts from. All are tried if there are no more than this."""
 _KEY_MOMENTS = 40
+"""Moments at which every start is tried. That is too slow to do at all of them."""
 _LARGE_STATE = 20
+"""With more components, a matrix for each row or each start takes too much memory."""
 _NEWTON_STEPS = 5
+"""Gauss-Newton steps from a rough start. Later rounds start close, and take two."""
 _FLAT = 0.12
+"""Anchors this thin beside their width hardly tell a place from its mirror image."""
+_UNSEEN = 1e-50
+"""Stands for the information on a component that nothing sees; its square is still a number."""
+_RIDGE = 1e-13
+"""Keeps a balanced matrix invertible, at a few hundred times the rounding of its entries."""
+_LONGEST_STEP = 30
+"""In largest residuals. Where the rows hardly see a direction, a full step would overshoot."""
+_SEARCHES = 3
+"""Rounds of searching, each at the moments that the last one fitted badly."""
+_CLEARLY_BETTER = 0.9
+"""A new fit must cut the cost to this share, so that the track does not hop between equals."""
+_BAD_FIT = 30
+"""Times the median cost. Noise alone hardly ever costs so much."""
+_LARGEST_RESIDUAL = 1e100
+"""Its square stays finite."""
 
 
 class Mirror(NamedTuple):
@@ -31,7 +50,12 @@ class Mirror(NamedTuple):
 
 
 class Rig:
-    """All rows of all sensors, read at many states at once."""
+    """All rows of all sensors of `config`, read at many states at once.
+
+    `sizes`, `firsts` and `slices` give each sensor's rows. `periods` is by row: a full turn in the
+    row's unit, or 0 if it is no angle. `h` has shape (rows, components), or is None if the rig is
+    nonlinear.
+    """
 
     def __init__(self, config: Config) -> None:
         self.config, self.layout = config, config.layout
@@ -39,24 +63,29 @@ class Rig:
         self.sizes = [sensor.rows for sensor in config.sensors]
         self.firsts = np.cumsum([0, *self.sizes[:-1]])
         self.slices = [slice(a, a + b) for a, b in zip(self.firsts, self.sizes, strict=True)]
-        self.periods = self.by_row(np.array([model.period for model in self.models]))
+        self.periods = np.concatenate([model.periods for model in self.models])
         self.h = np.vstack([s.h for s in config.sensors]) if config.is_linear else None
         shared = Counter(row for sensor in config.sensors for row in sensor.h)
-        labels = np.array([_kind(s, row, shared) for s in config.sensors for row in range(s.rows)])
+        self.distances = self.by_row(np.array([model.reads_distance for model in self.models]))
+        """By row, whether it is a distance to an anchor."""
+        rows = zip(
+            [(s, row) for s in config.sensors for row in range(s.rows)], self.distances, strict=True
+        )
+        labels = np.array([_kind(*row, distance, shared) for row, distance in rows])
         self.kinds: list[Flags] = [labels == label for label in np.unique(labels)]
         """Sets of rows that are alike in unit, and so roughly in quality."""
-        self.mirror = _mirror(config)
+        self.mirror = _mirror(config) if (self.distances | (self.periods > 0)).all() else None
 
     def by_row(self, values: np.ndarray) -> np.ndarray:
-        """Repeat each sensor's entry on the last axis for each of its rows."""
+        """Return `values` (..., sensors) as (..., rows), repeated for each sensor's rows."""
         return np.repeat(values, self.sizes, axis=-1)
 
     def by_sensor(self, values: Array) -> Array:
-        """Sum each sensor's rows on the last axis."""
+        """Return `values` (..., rows) as (..., sensors), summed over each sensor's rows."""
         return np.add.reduceat(values, self.firsts, axis=-1)
 
     def typical(self, values: Array) -> Array:
-        """Return for each row the median over its kind."""
+        """Return for each row the median of `values` (by row) over its kind, ignoring NaN."""
         typical = np.empty(len(values))
         for kind in self.kinds:
             typical[kind] = np.nanmedian(values[kind])
@@ -67,18 +96,16 @@ class Rig:
         return np.where(np.isnan(values), self.typical(values), values)
 
     def read(self, states: Array) -> Array:
-        """Return what each row reads, by state."""
+        """Return the exact readings (moments, rows) at `states` (moments, components)."""
         if self.h is not None:
             return np.asarray(states @ self.h.T)
-        return np.hstack(
-            [
-                states @ np.transpose(sensor.h) if sensor.h else model.read(states)
-                for sensor, model in zip(self.config.sensors, self.models, strict=True)
-            ]
-        )
+        return np.hstack([model.read(states) for model in self.models])
 
     def jacobian(self, states: Array) -> Array:
-        """Return rows by components: for each state, or once if the rig is linear."""
+        """Return the derivatives of the readings at `states` (moments, components).
+
+        The shape is (moments, rows, components), or (rows, components) if the rig is linear.
+        """
         if self.h is not None:
             return self.h
         shapes = [(len(states), rows, self.layout.size) for rows in self.sizes]
@@ -86,7 +113,7 @@ class Rig:
         return np.concatenate(list(map(np.broadcast_to, parts, shapes)), axis=1)
 
     def wrap(self, differences: Array, rows: slice = slice(None)) -> Array:
-        """Take the shorter way round in the rows that are angles."""
+        """Return `differences` of these `rows` (last axis), the shorter way round for angles."""
         periods = self.periods[rows]
         if not periods.any():
             return differences
@@ -94,15 +121,15 @@ class Rig:
         return np.where(periods > 0, turned, differences)
 
     def residuals(self, values: Array, states: Array) -> Array:
-        """Return the values less what the states would read."""
+        """Return `values` (moments, rows) less the readings at `states` (moments, components)."""
         return self.wrap(values - self.read(states))
 
 
 def _mirror(config: Config) -> Mirror | None:
-    """Return the plane of the anchors, if they are nearly in one and nothing else tells sides."""
+    """Return the plane of the anchors, if they are nearly in one."""
     axes = list(config.layout.position)
     anchors = np.array([(*s.anchor, 0.0)[: len(axes)] for s in config.sensors if s.anchor])
-    if len(anchors) < len(axes) + 1 or any(s.h or s.model == 'position' for s in config.sensors):
+    if len(anchors) < len(axes) + 1:
         return None
     middle = anchors.mean(axis=0)
     _, extents, directions = np.linalg.svd(anchors - middle, full_matrices=False)
@@ -117,14 +144,22 @@ def _mirror(config: Config) -> Mirror | None:
     return Mirror(middle, normal * (-1 if outside[1] < outside[0] else 1), bool(np.ptp(outside)))
 
 
-def _kind(sensor: Sensor, row: int, shared: Counter[tuple[float, ...]]) -> str:
+def _kind(sensor: Sensor, row: int, distance: bool, shared: Counter[tuple[float, ...]]) -> str:
     if not sensor.h:
-        return f'{sensor.model} {sensor.unit} {row * (sensor.model == "position")}'
+        return f'{sensor.model} {sensor.unit} {row * (not distance)}'
     return str(sensor.h[row]) if shared[sensor.h[row]] > 2 else sensor.type + sensor.fields[row]
 
 
 def covariances(jacobian: Array, weights: Array) -> Array:
-    """Return the inverse of each moment's normal matrix; huge where the state is not seen."""
+    """Return the covariance of each moment's least-squares state; huge where it is not seen.
+
+    Args:
+        jacobian: As from `Rig.jacobian`.
+        weights: Inverse variances, shape (moments, rows).
+
+    Returns:
+        Shape (moments, components, components).
+    """
     if jacobian.ndim == 2 and jacobian.shape[1] <= _LARGE_STATE:
         products = jacobian[:, :, None] * jacobian[:, None, :]
         normal = np.tensordot(weights, products, 1)
@@ -132,20 +167,24 @@ def covariances(jacobian: Array, weights: Array) -> Array:
         normal = (np.swapaxes(jacobian, -1, -2) * weights[:, None, :]) @ jacobian
     # Balanced first, since components may be in units as far apart as pascals and radians.
     sizes = np.sqrt(np.diagonal(normal, axis1=1, axis2=2))
-    sizes = np.where(sizes > 0, sizes, 1e-50)
+    sizes = np.where(sizes > 0, sizes, _UNSEEN)
     balance = sizes[:, :, None] * sizes[:, None, :]
-    balanced = normal / balance + 1e-13 * np.eye(sizes.shape[1])
+    balanced = normal / balance + _RIDGE * np.eye(sizes.shape[1])
     inverse: Array = (1 / balanced if sizes.shape[1] == 1 else np.linalg.inv(balanced)) / balance
     return inverse
 
 
 def project(jacobian: Array, shifts: Array) -> Array:
-    """Return what each moment's shift of the state does to the rows."""
+    """Return the rows' changes (moments, rows) that `jacobian` gives `shifts` of the state."""
     return shifts @ jacobian.T if jacobian.ndim == 2 else np.einsum('trc,tc->tr', jacobian, shifts)
 
 
 def least_squares(jacobian: Array, values: Array, weights: Array) -> tuple[Array, Array]:
-    """Return each moment's weighted least-squares shift of the state, and its `covariances`."""
+    """Return each moment's weighted least-squares shift of the state, and its `covariances`.
+
+    `values` and `weights` have shape (moments, rows), and `jacobian` is as from `Rig.jacobian`. The
+    shifts have shape (moments, components).
+    """
     weighted = np.where(weights > 0, values, 0.0) * weights
     sums = (
         weighted @ jacobian if jacobian.ndim == 2 else np.einsum('tr,trc->tc', weighted, jacobian)
@@ -155,13 +194,19 @@ def least_squares(jacobian: Array, values: Array, weights: Array) -> tuple[Array
 
 
 def row_variances(jacobian: Array, covariance: Array) -> Array:
-    """Return the variance of each fitted row. Times its weight, that is its leverage."""
+    """Return the variances (moments, rows) that `jacobian` gives the state's `covariance`.
+
+    Times its weight, a fitted row's variance is its leverage.
+    """
     variances: Array = ((jacobian @ covariance) * jacobian).sum(axis=-1)
     return variances
 
 
 def refine(rig: Rig, values: Array, weights: Array, states: Array, steps: int = 2) -> Array:
-    """Return the least-squares states, by Gauss-Newton steps from these."""
+    """Return the least-squares states of `rig`, after `steps` Gauss-Newton steps from `states`.
+
+    `values` and `weights` have shape (moments, rows), and the states (moments, components).
+    """
     if rig.h is not None:
         # The second step recovers the digits that a far state costs the first.
         states = least_squares(rig.h, values, weights)[0]
@@ -171,9 +216,10 @@ def refine(rig: Rig, values: Array, weights: Array, states: Array, steps: int = 
     for _ in range(steps):
         residuals = rig.residuals(values, states)
         step = least_squares(rig.jacobian(states), residuals, weights)[0]
-        # Where the rows hardly see a direction, a full step would leave them far behind.
-        longest = 3 * np.where(weights > 0, np.abs(residuals), 0.0).max(axis=1, keepdims=True)
-        step = np.clip(step, -np.minimum(reach, longest * 10), np.minimum(reach, longest * 10))
+        longest = _LONGEST_STEP * np.where(weights > 0, np.abs(residuals), 0.0).max(
+            axis=1, keepdims=True
+        )
+        step = np.clip(step, -np.minimum(reach, longest), np.minimum(reach, longest))
         states = states + step
         if mirror := rig.mirror:
             axes = list(rig.layout.position)
@@ -184,7 +230,10 @@ def refine(rig: Rig, values: Array, weights: Array, states: Array, steps: int = 
 
 
 class TrimmedFit:
-    """Finds the states that fit best without each moment's q worst sensors."""
+    """Finds the states of `rig` that fit best without each moment's `q` worst sensors.
+
+    `values` and `weights` have shape (moments, rows), and the states (moments, components).
+    """
 
     def __init__(self, rig: Rig, values: Array, weights: Array, q: int) -> None:
         self._rig, self._values, self._weights, self._q = rig, values, weights, q
@@ -195,21 +244,21 @@ class TrimmedFit:
         everywhere = np.arange(count)
         states, costs = np.zeros((count, self._rig.layout.size)), np.full(count, np.inf)
         doubtful = everywhere
-        for _ in range(3):
+        for _ in range(_SEARCHES):
             keys = np.unique(doubtful[np.linspace(0, len(doubtful) - 1, _KEY_MOMENTS).astype(int)])
             found = self._search_at(keys)
             kept = self._trim(keys, found)[0]
             nearest = np.searchsorted((keys[1:] + keys[:-1]) / 2, doubtful)
             tried, cost = self._descend(doubtful, found[nearest], kept[nearest])
-            better = cost < 0.9 * costs[doubtful]
+            better = cost < _CLEARLY_BETTER * costs[doubtful]
             states[doubtful[better]], costs[doubtful[better]] = tried[better], cost[better]
-            doubtful = np.flatnonzero(costs > 30 * np.median(costs))
+            doubtful = np.flatnonzero(costs > _BAD_FIT * np.median(costs))
             if not doubtful.size:
                 break
         return states
 
     def near(self, states: Array) -> Array:
-        """Improve on states that are about right."""
+        """Return the best fits near `states`, which must be about right."""
         everywhere = np.arange(len(states))
         return self._descend(everywhere, states, self._trim(everywhere, states)[0])[0]
 
@@ -217,7 +266,7 @@ class TrimmedFit:
         """Return which sensors to keep, and their cost."""
         weights = self._weights[moments]
         residuals = np.where(weights > 0, self._rig.residuals(self._values[moments], states), 0.0)
-        costs = self._rig.by_sensor(weights * np.minimum(np.abs(residuals), 1e100) ** 2)
+        costs = self._rig.by_sensor(weights * np.minimum(np.abs(residuals), _LARGEST_RESIDUAL) ** 2)
         present = (self._rig.by_sensor(weights) > 0).sum(axis=1, keepdims=True)
         ranks = np.argsort(np.argsort(-costs, axis=1, kind='stable'), axis=1)
         kept = ranks >= np.minimum(self._q, (present - 1) // 2)

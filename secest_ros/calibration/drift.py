@@ -8,7 +8,7 @@ from scipy.special import chdtri
 
 from secest_ros.calibration.faults import Screening
 from secest_ros.calibration.motion_limits import Motion
-from secest_ros.calibration.noise_estimation import FEWEST_WINDOWS, Scatter, Spread
+from secest_ros.calibration.noise_estimation import FEWEST_WINDOWS, BlockVariances, OffsetSpread
 from secest_ros.calibration.prepared_samples import Samples
 from secest_ros.calibration.sensor_errors import SensorErrors
 from secest_ros.calibration.streams import Array
@@ -40,23 +40,25 @@ def allow_for_drift(
     rig = samples.rig
     averaged = 0 if motion.speed.seen else track.seconds / rig.by_row(samples.gaps) / FEWEST_WINDOWS
     in_use = errors.noise / np.fmax(averaged, _FEWEST_AVERAGED) + errors.spread.variance
-    rows = [(in_use + (errors.coarse_step / 2) ** 2)[rig.slices[i]] for i in errors.scatters]
-    if not rows or not _wanders_slowly(errors.scatters.values(), np.concatenate(rows)):
+    rows = [(in_use + (errors.coarse_step / 2) ** 2)[rig.slices[i]] for i in errors.block_variances]
+    if not rows or not _wanders_slowly(errors.block_variances.values(), np.concatenate(rows)):
         return errors
     if samples.truth is None:
         return errors._replace(drifts=True)
     # The offsets from the truth may be that drift.
     squares = rig.typical(np.where(rig.by_row(screening.sound), errors.offset**2, np.nan))
     unseen = np.fmin(_MOST_OF_OFFSETS * squares, _MOST_OF_LASTING * rig.typical(errors.lasting))
-    return errors._replace(drifts=True, spread=Spread(np.nan_to_num(unseen), inf))
+    return errors._replace(drifts=True, spread=OffsetSpread(np.nan_to_num(unseen), inf))
 
 
-def _wanders_slowly(scatters: Iterable[Scatter], in_use: Array) -> bool:
+def _wanders_slowly(block_variances: Iterable[BlockVariances], in_use: Array) -> bool:
     """Return whether the errors stay correlated for about a tenth of the recording, or longer.
 
     `in_use` is each row's variance in the estimator, beside which a small wander is harmless.
     """
-    quarters, finer, quarters_noise, finer_noise = np.hstack([each.slowest for each in scatters])
+    quarters, finer, quarters_noise, finer_noise = np.hstack(
+        [each.slowest for each in block_variances]
+    )
     heard = quarters_noise > 0
     if not heard.any():
         return False

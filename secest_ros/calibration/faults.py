@@ -13,8 +13,8 @@ from secest_ros.calibration.lags import Alignment
 from secest_ros.calibration.prepared_samples import Samples, TooShortError
 from secest_ros.calibration.resampling import Series
 from secest_ros.calibration.streams import Array, Flags
-from secest_ros.calibration.timestamps import roughness
-from secest_ros.calibration.trajectory import MAD, Track, departures, not_too_small
+from secest_ros.calibration.timestamps import robust_noise_variance
+from secest_ros.calibration.trajectory import MAD, Track, floor_variances, sample_residuals
 from secest_ros.errors import SecestError
 
 GROSS = 10.0
@@ -30,11 +30,19 @@ _NOISE_DOUBT = 10
 _ODD = 5.0
 """Deviations from a sensor's own offset at which a sample is a smaller fault."""
 _RARE = 0.02
+"""If more than q sensors fail at once in a smaller share of the moments, those get no ball."""
 _SPELL = 15
+"""Moments over which a common disturbance must last, so that a glitch does not excuse itself."""
 _RAISED = 4.0
 """A claimed variance this many times the sensor's usual one says that something is amiss."""
-PESSIMISTIC = 4.0
+OVERSTATED = 4.0
 """Claims this many times the true variance would cost too much of the radius."""
+_MOSTLY_TOGETHER = 0.75
+"""Covariances that rise together in this share of their rises have a common cause."""
+_CALM = 0.25
+"""The quantile of a sensor's reported variances that stands for its good conditions."""
+_SENSORS_PER_LIAR = 4
+"""Unless q is given, one in so many sensors may lie. A larger q costs much of the radius."""
 
 
 class Screening(NamedTuple):
@@ -50,7 +58,7 @@ class Screening(NamedTuple):
     """The share of its samples that are far off."""
     median_error: Array
     """By row, over all samples, the faulty ones included."""
-    telling: Flags
+    covariance_informative: Flags
     """Whether its reported covariance rises when its errors do."""
     variances: Array
     """By row, of the kept samples about their offset."""
@@ -65,28 +73,44 @@ def screen_samples(samples: Samples, alignment: Alignment) -> Screening:
         SecestError: Every sensor is faulty, or none has enough sound samples (`TooShortError`).
     """
     rig, rough, series = samples.rig, alignment.track, alignment.series
-    errors = departures(rig, rough.grid, rough.expected(rig), series)
+    errors = sample_residuals(rig, rough.grid, rough.expected(rig), series)
     # Where the state bends between samples, the roughness is motion, which the others share.
     pairs = zip(series, errors, strict=True)
-    jitter = np.concatenate([roughness(each.times, np.nan_to_num(own)) for each, own in pairs])
+    jitter = np.concatenate(
+        [robust_noise_variance(each.times, np.nan_to_num(own)) for each, own in pairs]
+    )
     most = _NOISE_DOUBT * np.fmax(jitter, rig.typical(jitter)) + samples.steps**2
     noise = samples.positive(np.fmin(samples.rough_noise, most if len(series) > 2 else np.inf))
-    claims = [s.claims[t.fresh] for s, t in zip(samples.streams, samples.timings, strict=True)]
-    kept, share, telling, variances, q = OutlierFilter(rig, rough, series, errors, noise).sift(
-        claims, samples.given_q, judged=samples.truth is not None or len(series) > 2
+    reported_variances = [
+        s.reported_variances[t.fresh] for s, t in zip(samples.streams, samples.timings, strict=True)
+    ]
+    kept, share, covariance_informative, variances, q = OutlierFilter(
+        rig, rough, series, errors, noise
+    ).select(
+        reported_variances, samples.given_q, judged=samples.truth is not None or len(series) > 2
     )
     series = [each.where(chosen) for each, chosen in zip(series, kept, strict=True)]
     sound = np.array([len(each.times) >= FEWEST_SAMPLES for each in series])
     if not sound.any():
         raise TooShortError
-    variances = not_too_small(rig, np.fmax(variances, noise / _NOISE_DOUBT), samples.trimmed)
+    variances = floor_variances(rig, np.fmax(variances, noise / _NOISE_DOUBT), samples.trimmed)
     faulty = list(compress(rig.config.sensor_names, share > FAULTY_SHARE))
     variances = samples.positive(variances)
-    return Screening(series, sound, faulty, share, rough.offset, telling, variances, q)
+    return Screening(
+        series, sound, faulty, share, rough.offset, covariance_informative, variances, q
+    )
 
 
 class OutlierFilter:
-    """Judges each sample by its departure from a rough track. `noise` is by row, as a variance."""
+    """Judges each sample by its departure from a rough track.
+
+    Args:
+        rig: The sensors.
+        track: A fit that the worst sensors did not move.
+        series: By sensor, its samples.
+        errors: By sensor, those samples less the track, shape (samples, its rows).
+        noise: By row, a first variance of the noise.
+    """
 
     def __init__(
         self, rig: Rig, track: Track, series: Sequence[Series], errors: list[Array], noise: Array
@@ -104,23 +128,35 @@ class OutlierFilter:
         self._variance = np.minimum(noise, GROSS**2 * floor) + rig.typical(wander) ** 2
         self._ordinary = self._variance + (MAD * rig.typical(offsets)) ** 2
 
-    def sift(
-        self, claims: Sequence[Array], q: int | None, *, judged: bool
+    def select(
+        self, reported_variances: Sequence[Array], q: int | None, *, judged: bool
     ) -> tuple[list[Flags], Array, Flags, Array, int]:
-        """Without `judged`, there is no majority or truth to say who is wrong.
+        """Decide which samples to keep.
 
-        Without `q`, it is a quarter of the sensors, or as many as are faulty.
+        Args:
+            reported_variances: By sensor, what its messages report, shape (samples, its rows).
+            q: How many sensors may lie. Without it, a quarter of them, or as many as are faulty.
+            judged: Whether there is a majority or a truth to say who is wrong.
+
+        Returns:
+            By sensor, a mark on each sample to keep. Then `fault_share`, `covariance_informative`,
+            `variances` and `q`, as in `Screening`.
         """
-        most, usual = (len(claims) - 1) // 2, max(1, len(claims) // 4)
-        telling, excused = self._heed_claims(claims, usual if q is None else q)
+        most, usual = (
+            (len(reported_variances) - 1) // 2,
+            max(1, len(reported_variances) // _SENSORS_PER_LIAR),
+        )
+        covariance_informative, excused = self._judge_reported_variances(
+            reported_variances, usual if q is None else q
+        )
         gross, wild, odd = [], [], []
-        unrest = self._unrest()
+        disturbance = self._common_disturbance()
         for index, (rows, aside) in enumerate(zip(self._rig.slices, excused, strict=True)):
             allowed = self._ordinary[rows] + np.outer(
-                unrest[self._moments[index]], self._variance[rows]
+                disturbance[self._moments[index]], self._variance[rows]
             )
             worst = np.nan_to_num(np.abs(self._errors[index]) / np.sqrt(allowed)).max(axis=1)
-            own = self._variance[rows] * (1 + unrest[self._moments[index], None])
+            own = self._variance[rows] * (1 + disturbance[self._moments[index], None])
             odd.append((self._about[index] ** 2 > _ODD**2 * own).any(axis=1) & ~aside)
             wild.append((worst > WILD) & ~aside)
             gross.append((worst > (GROSS if judged else WILD)) & ~aside)
@@ -157,9 +193,9 @@ class OutlierFilter:
             )
         squares = [own[chosen] ** 2 for own, chosen in zip(self._about, kept, strict=True)]
         variances = np.concatenate([np.nanmean(own, axis=0) for own in squares])
-        return kept, share, telling, variances, q
+        return kept, share, covariance_informative, variances, q
 
-    def _unrest(self) -> Array:
+    def _common_disturbance(self) -> Array:
         """Return by moment how many variances more than usual most sensors are off for a spell."""
         rig, squares = self._rig, self._track.residuals**2 / self._variance
         by_sensor = rig.by_sensor(squares) / rig.sizes
@@ -174,7 +210,7 @@ class OutlierFilter:
         liars, count = heard[:, faulty].sum(axis=1), heard.sum(axis=1)
         outvoted = (2 * liars >= count) & (liars > 0)
         # Where that is usual, there is nothing better to go by.
-        outvoted = binary_dilation(outvoted & (outvoted.mean() < 0.5), iterations=2)
+        outvoted = binary_dilation(outvoted & (outvoted.mean() < 1 / 2), iterations=2)
         return [
             (np.isfinite(errors).all(axis=1) | (len(faulty) == 1)) & ~outvoted[moments]
             for errors, moments in zip(self._errors, self._moments, strict=True)
@@ -187,34 +223,43 @@ class OutlierFilter:
             count[np.unique(moments[marked])] += 1
         return count
 
-    def _heed_claims(self, claims: Sequence[Array], q: int) -> tuple[Flags, list[Flags]]:
+    def _judge_reported_variances(
+        self, reported_variances: Sequence[Array], q: int
+    ) -> tuple[Flags, list[Flags]]:
         """Return whose raised covariances mean something, and the samples that those cover."""
-        usual = [np.quantile(own, 0.25, axis=0) if len(own) else own.sum(axis=0) for own in claims]
+        usual = [
+            np.quantile(own, _CALM, axis=0) if len(own) else own.sum(axis=0)
+            for own in reported_variances
+        ]
         raised: list[Flags] = [
             np.asarray(
                 (own > _RAISED * np.maximum(low, self._variance[rows] / _RAISED**2)).any(axis=1)
             )
-            for own, low, rows in zip(claims, usual, self._rig.slices, strict=True)
+            for own, low, rows in zip(reported_variances, usual, self._rig.slices, strict=True)
         ]
         crowd = self._at_once(raised)
-        telling, excused = np.zeros(len(claims), bool), []
+        covariance_informative, excused = np.zeros(len(reported_variances), bool), []
         for index, (marked, rows) in enumerate(zip(raised, self._rig.slices, strict=True)):
             squares = self._about[index] ** 2
             if marked.any() and not marked.all():
                 worse = np.nanmean(squares[marked]) > 2 * np.nanmean(squares[~marked])
-                fair = (usual[index] <= PESSIMISTIC * self._ordinary[rows]).all()
+                fair = (usual[index] <= OVERSTATED * self._ordinary[rows]).all()
                 # Sensors that lose their corrections together may drift together, unseen.
-                together = np.mean(crowd[self._moments[index][marked]] > max(q, 1)) > 0.75
-                telling[index] = together or (worse and fair)
-            allowed = np.maximum(claims[index][marked], self._variance[rows])
-            covered = telling[index] and not np.nanmean(squares[marked] / allowed) > 2
+                together = (
+                    np.mean(crowd[self._moments[index][marked]] > max(q, 1)) > _MOSTLY_TOGETHER
+                )
+                covariance_informative[index] = together or (worse and fair)
+            allowed = np.maximum(reported_variances[index][marked], self._variance[rows])
+            covered = (
+                covariance_informative[index] and not np.nanmean(squares[marked] / allowed) > 2
+            )
             excused.append(marked & covered)
-        return telling, excused
+        return covariance_informative, excused
 
 
 def _deviation(errors: Array) -> Array:
     """Return each row's, from a high quantile, since a robot may be parked most of the time."""
     if not len(errors):
         return np.full(errors.shape[1], np.nan)
-    middle, high = np.nanquantile(np.abs(errors), [0.5, 1 - FAULTY_SHARE], axis=0)
+    middle, high = np.nanquantile(np.abs(errors), [1 / 2, 1 - FAULTY_SHARE], axis=0)
     return np.asarray(np.maximum(MAD * middle, high / ndtri(1 - FAULTY_SHARE / 2)))

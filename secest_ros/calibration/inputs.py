@@ -35,7 +35,7 @@ class Request(NamedTuple):
         )
 
 
-class Freedom(NamedTuple):
+class UserChoices(NamedTuple):
     """Which keys the user gave, and which the calibration may choose."""
 
     open: frozenset[str]
@@ -70,7 +70,7 @@ class Inputs(Setup):
     """A set-up with its samples: all that the measuring stages start from."""
 
     recorded: Recorded
-    freedom: Freedom
+    choices: UserChoices
     q: int | None
     """How many sensors may lie; None if that is for the calibration to choose."""
     truth: Array | None = None
@@ -94,9 +94,9 @@ def read_recording(setup: Setup) -> Inputs:
         recorded = read_streams(recording, request.start, request.stop)
         notes = (*setup.notes, *recording.warnings)
     left_open = frozenset({'q', 'window', 'rate'} - request.fixed if found else ())
-    freedom = Freedom(left_open, request.fixed, found, recording.use_sim_time)
+    choices = UserChoices(left_open, request.fixed, found, recording.use_sim_time)
     q = None if 'q' in left_open else recording.config.q
-    return Inputs(request, recording.config, setup.discovered, notes, recorded, freedom, q)
+    return Inputs(request, recording.config, setup.discovered, notes, recorded, choices, q)
 
 
 def _keys(overrides: Mapping[str, object], prefix: str = '') -> list[str]:

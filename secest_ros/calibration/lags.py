@@ -8,8 +8,8 @@ import numpy as np
 from secest_ros.calibration.confidence import coarse_means, variance_of_mean
 from secest_ros.calibration.consensus import Rig
 from secest_ros.calibration.prepared_samples import Samples
-from secest_ros.calibration.resampling import Grid, Series, lay_grid
-from secest_ros.calibration.streams import Array, Flags
+from secest_ros.calibration.resampling import Grid, Series, common_grid
+from secest_ros.calibration.streams import TINY, Array, Flags
 from secest_ros.calibration.trajectory import MAD, Track, rough_track, steady_track
 
 _ALIGNMENTS = 3
@@ -21,17 +21,35 @@ _BUSY_QUANTILE = 0.9
 _PROMPT_QUANTILE = 0.05
 """The delay of a sensor's promptest messages, but for a few with stray stamps."""
 _SIGNIFICANT = 4.5
+"""Standard errors by which a lag must stand out. It is high, since every sensor is tested."""
 _CLEAR = 25.0
 """A change with this many times the variance of its noise gives a usable rate."""
 _MOST_SAMPLES = 5000
+"""Samples of a sensor that are fitted. More take time, and the slow errors stay the same."""
+_LONGEST_LAG = 10
+"""The recording must last so many lags, or a lag cannot be told from a slow error."""
+_FEWEST_SPANS = 16
+"""A rate is taken over a small part of the recording, so that it still varies within it."""
+_BRIEF_MOTION = 0.97
+"""A high quantile of the changes, since the state may move only for a short while."""
+_MOST_STEPS = 8
+"""Gauss-Newton steps for one lag. A true lag settles in fewer."""
+_FEWEST_COMPARED = 10
+"""Fewer samples that overlap the track show no lag."""
+_CLIPPED = 4
+"""Deviations at which errors are cut, so that outliers do not pull the lag."""
+_LEAST_SCALE = 4
+"""The scale is at least the mean error over this, since coarse readings' median error may be 0."""
+_AT_ITS_PEAK = 0.99
+"""The quantile of a lag's effect that stands for its peak."""
 
 
 class Lags(NamedTuple):
     """Seconds, by sensor."""
 
     lag: Array
-    """0 where none stands out."""
-    doubt: Array
+    """How late its samples are; 0 where no lag stands out."""
+    uncertainty: Array
     """The standard error of a lag that stands out; else 0."""
 
 
@@ -64,14 +82,17 @@ def align_in_time(samples: Samples) -> Alignment:
         found = _measure_lags(rig, track._replace(weights=1 / samples.positive(noise)), series)
         if not (np.abs(found.lag) > _SETTLED * np.nanmin(samples.gaps)).any():
             break
-        lags = Lags(lags.lag + found.lag, np.where(found.doubt > 0, found.doubt, lags.doubt))
+        lags = Lags(
+            lags.lag + found.lag,
+            np.where(found.uncertainty > 0, found.uncertainty, lags.uncertainty),
+        )
         series = [Series(s.times - lag, s.values) for s, lag in zip(series, found.lag, strict=True)]
         track = _rough_track(samples, series)
     return Alignment(series, lags, track)
 
 
 def _rough_track(samples: Samples, series: Sequence[Series]) -> Track:
-    rig, grid = samples.rig, lay_grid(series, samples.rig)
+    rig, grid = samples.rig, common_grid(series, samples.rig)
     values, variances = grid.gather(series), rig.typical(samples.rough_noise)
     if samples.truth is not None:
         return steady_track(rig, grid, values, variances, samples.truth)
@@ -86,19 +107,23 @@ def _measure_lags(rig: Rig, track: Track, series: Sequence[Series]) -> Lags:
         for index, (each, rows) in enumerate(zip(series, rig.slices, strict=True)):
             stride = len(each.times) // _MOST_SAMPLES + 1
             own = Series(each.times[::stride], each.values[::stride] - track.offset[rows])
-            lag, doubt = _fit(rig, rows, track.grid, np.stack([expected, rates])[..., rows], own)
-            if _SIGNIFICANT * doubt < abs(lag) < np.ptp(track.grid.times) / 10:
-                found[:, index] = lag, doubt
+            lag, uncertainty = _fit(
+                rig, rows, track.grid, np.stack([expected, rates])[..., rows], own
+            )
+            if _SIGNIFICANT * uncertainty < abs(lag) < np.ptp(track.grid.times) / _LONGEST_LAG:
+                found[:, index] = lag, uncertainty
     return Lags(*found)
 
 
 def _rates(track: Track, expected: Array) -> Array | None:
     """Return the rows' rates of change, over the shortest span at which they stand out."""
     times, reach = track.grid.times, 1
-    while reach < len(times) // 16 + 2:
+    while reach < len(times) // _FEWEST_SPANS + 2:
         changes = expected[2 * reach :] - expected[: -2 * reach]
         # A lag on a steady course is an offset, so only what varies in the rate counts.
-        swing = np.nanquantile(np.abs(changes - np.nanmedian(changes, axis=0)), 0.97, axis=0)
+        swing = np.nanquantile(
+            np.abs(changes - np.nanmedian(changes, axis=0)), _BRIEF_MOTION, axis=0
+        )
         if np.nanmean(swing**2 * track.weights) > _CLEAR:
             rates = np.full_like(expected, np.nan)
             rates[reach:-reach] = changes / (times[2 * reach :] - times[: -2 * reach])[:, None]
@@ -110,27 +135,29 @@ def _rates(track: Track, expected: Array) -> Array | None:
 def _fit(rig: Rig, rows: slice, grid: Grid, curves: Array, series: Series) -> tuple[float, float]:
     """Return the lag at which the errors owe nothing to the rate, and its standard error."""
     expected, rates = curves
-    lag, doubt = 0.0, np.inf
-    for _ in range(8):
+    lag, uncertainty = 0.0, np.inf
+    for _ in range(_MOST_STEPS):
         levels = grid.at(expected, series.times - lag)
         errors = rig.wrap(series.values - levels, rows)
         slopes = grid.at(rates, series.times - lag)
         known = np.isfinite(errors + slopes).all(axis=1)
-        if known.sum() < 10:
+        if known.sum() < _FEWEST_COMPARED:
             return 0.0, np.inf
         errors, slopes = errors[known] - np.median(errors[known], axis=0), slopes[known]
-        scale = np.maximum(MAD * np.median(np.abs(errors), axis=0), np.abs(errors).mean(axis=0) / 4)
+        scale = np.maximum(
+            MAD * np.median(np.abs(errors), axis=0), np.abs(errors).mean(axis=0) / _LEAST_SCALE
+        )
         scale = np.where(scale > 0, scale, np.inf)
-        errors = _apart_from(levels[known], np.clip(errors / scale, -4, 4))
+        errors = _apart_from(levels[known], np.clip(errors / scale, -_CLIPPED, _CLIPPED))
         slopes = _apart_from(levels[known], slopes) / scale
         information = float((slopes**2).sum(axis=1).mean())
         if not information > 0:
             return 0.0, np.inf
         step = -float((errors * slopes).sum(axis=1).mean()) / information
-        lag, doubt = lag + step, _spread(errors + step * slopes, slopes) / information
-        if abs(step) < doubt / 2:
+        lag, uncertainty = lag + step, _spread(errors + step * slopes, slopes) / information
+        if abs(step) < uncertainty / 2:
             break
-    return (lag, doubt) if _outweighs(lag * slopes, errors + step * slopes) else (0.0, np.inf)
+    return (lag, uncertainty) if _outweighs(lag * slopes, errors + step * slopes) else (0.0, np.inf)
 
 
 def _outweighs(effects: Array, errors: Array) -> bool:
@@ -140,13 +167,15 @@ def _outweighs(effects: Array, errors: Array) -> bool:
     true lag that is so small is measured with those errors.
     """
     explained, left = (effects**2).sum(axis=1), (coarse_means(errors) ** 2).sum(axis=1)
-    return bool(explained.mean() > left.mean() or np.quantile(explained, 0.99) > 2 * left.max())
+    return bool(
+        explained.mean() > left.mean() or np.quantile(explained, _AT_ITS_PEAK) > 2 * left.max()
+    )
 
 
 def _apart_from(levels: Array, values: Array) -> Array:
     """Take out what an offset or an error of scale explains, which is no lag."""
     levels, values = levels - levels.mean(axis=0), values - values.mean(axis=0)
-    gains = (levels * values).sum(axis=0) / np.maximum((levels**2).sum(axis=0), 1e-300)
+    gains = (levels * values).sum(axis=0) / np.maximum((levels**2).sum(axis=0), TINY)
     return np.asarray(values - gains * levels)
 
 
@@ -175,9 +204,9 @@ def place_in_time(samples: Samples, alignment: Alignment, sound: Flags) -> Laten
     ]
     anchored = np.array([timing.stamped for timing in samples.timings]) | (known > 0)
     latest = np.where(sound, lags.lag + (known + delays), np.inf)
-    zero, doubt = float(latest.min()), float(lags.doubt[latest.argmin()])
+    zero, uncertainty = float(latest.min()), float(lags.uncertainty[latest.argmin()])
     if (anchored & sound).any() and (usual := float(np.median(lags.lag[anchored & sound]))) < zero:
-        zero, doubt = usual, float(np.median(lags.doubt[anchored & sound]))
+        zero, uncertainty = usual, float(np.median(lags.uncertainty[anchored & sound]))
     lag = np.where(sound, lags.lag, np.median(lags.lag[sound])) - zero
-    errors = np.where(lag == 0, 0.0, np.hypot(lags.doubt * sound, doubt))
+    errors = np.where(lag == 0, 0.0, np.hypot(lags.uncertainty * sound, uncertainty))
     return Latencies(Lags(lag + known, errors), float(np.median((lag - lags.lag)[sound])))

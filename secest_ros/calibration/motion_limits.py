@@ -11,26 +11,45 @@ import numpy as np
 from scipy.special import fdtri
 
 from secest_ros.calibration.consensus import Rig, least_squares, project, row_variances
-from secest_ros.calibration.faults import Screening
 from secest_ros.calibration.prepared_samples import Samples
 from secest_ros.calibration.sensor_errors import SensorErrors
 from secest_ros.calibration.streams import Array, Indices
-from secest_ros.calibration.trajectory import Track, not_too_small
+from secest_ros.calibration.trajectory import Track, floor_variances
 
 _FALSE_ALARM = 1e-4
 """The chance, for each span, that errors alone pass for motion."""
 _BRIDGED = 5
+"""Grid steps of a pause across which the track is joined by a line.
+
+A longer one may hide a jump.
+"""
 _DIFFERENCES = {1: (-1.0, 1.0), 2: (1.0, -2.0, 1.0)}
+"""By order, the gains on the means of successive spans that give a velocity or an acceleration."""
+_STARTS_PER_SPAN = 3
+"""Runs start at so many places in each span, so that a peak never falls far between two."""
+_SPAN_GROWTH = 1.5
+"""Each span is so many times the last, so that one nearly fits a motion of any duration."""
+_LEAST_FREEDOM = 1e-3
+"""Keeps the variance finite for a row that no other sensor checks."""
+_SOME_REDUNDANCY = 0.5
+"""Degrees of freedom below which the sensors cannot check each other: less than one, rounded."""
+_ASSUMED_FREEDOM = 100.0
+"""Without redundancy the variance is the measured noise's, which rests on many samples."""
 
 
 class Peak(NamedTuple):
-    """The greatest rate of one kind. All is 0 if none stands out."""
+    """The greatest rate of one kind, in the state's unit per second or per second squared.
 
-    proven: float = 0.0
+    All fields are 0 if no rate stands out from the errors.
+    """
+
+    significant: float = 0.0
     """What is left when errors have explained all that they can."""
     seen: float = 0.0
+    """The rate as it was measured."""
     time: float = 0.0
-    firm: float = 0.0
+    """Seconds into the recording."""
+    beyond_bias: float = 0.0
     """What is left when the sensors' lasting errors are taken off too. It disproves a limit."""
 
 
@@ -46,10 +65,8 @@ class Motion(NamedTuple):
         return {f'max_{name}': peak for name, peak in self._asdict().items()}
 
 
-def measure_motion(
-    samples: Samples, screening: Screening, track: Track, errors: SensorErrors
-) -> Motion:
-    """Return the peaks of `track` that `errors` cannot explain, nor the q sensors of `screening`.
+def measure_motion(samples: Samples, track: Track, errors: SensorErrors) -> Motion:
+    """Return the peaks of `track` that `errors` cannot explain, nor a minority of the sensors.
 
     There are none if the truth of `samples` is known, since that state is steady.
     """
@@ -71,28 +88,33 @@ def measure_motion(
                 continue
             gains = np.array(_DIFFERENCES[order])
             least = (gains @ gains) * density / seconds
-            change = _Change(rig, track.states[middles], residuals, least, screening.q)
-            blocks = max(1.0, len(middles) / (min(span, 3) * (order + 1)))
+            change = _Change(rig, track.states[middles], residuals, least, samples.trimmed)
+            blocks = max(1.0, len(middles) / (min(span, _STARTS_PER_SPAN) * (order + 1)))
             for name, axes in parts.items():
                 if axes:
                     sizes = np.linalg.norm((moves + change.shifts)[:, axes], axis=1)
                     rounding = change.effect(errors.coarse_step / 2, axes) * np.abs(gains).sum()
-                    proven = sizes - change.doubt(axes, blocks) - rounding
-                    top = int(np.argmax(np.nan_to_num(proven, nan=-np.inf)))
-                    rates = float(proven[top]) / seconds**order, float(sizes[top]) / seconds**order
-                    beyond = proven - change.effect(bias, axes) * np.abs(gains).sum() / 2
-                    firm = max(peaks[name].firm, np.nan_to_num(beyond).max() / seconds**order)
-                    if rates[0] > peaks[name].proven:
+                    significant = sizes - change.uncertainty(axes, blocks) - rounding
+                    top = int(np.argmax(np.nan_to_num(significant, nan=-np.inf)))
+                    rates = (
+                        float(significant[top]) / seconds**order,
+                        float(sizes[top]) / seconds**order,
+                    )
+                    beyond = significant - change.effect(bias, axes) * np.abs(gains).sum() / 2
+                    beyond_bias = max(
+                        peaks[name].beyond_bias, np.nan_to_num(beyond).max() / seconds**order
+                    )
+                    if rates[0] > peaks[name].significant:
                         peaks[name] = Peak(*rates, float(track.grid.times[middles[top]]))
-                    peaks[name] = peaks[name]._replace(firm=float(firm))
+                    peaks[name] = peaks[name]._replace(beyond_bias=float(beyond_bias))
     return Motion(**peaks)
 
 
 def _spans(moments: int) -> Iterator[int]:
     span = 1
-    while span <= moments // 3:
+    while span <= moments // len(_DIFFERENCES[2]):
         yield span
-        span = max(span + 1, round(span * 1.5))
+        span = max(span + 1, round(span * _SPAN_GROWTH))
 
 
 class _Sums:
@@ -116,7 +138,7 @@ class _Sums:
         """Return the middles of runs of spans, and those differences of states and residuals."""
         length = span * (order + 1)
         last = len(self._known) - length
-        starts = np.unique([*range(0, last + 1, max(1, span // 3)), max(last, 0)])[
+        starts = np.unique([*range(0, last + 1, max(1, span // _STARTS_PER_SPAN)), max(last, 0)])[
             : max(0, last + 1)
         ]
         starts = starts[self._whole[starts + length] - self._whole[starts] == length]
@@ -146,23 +168,25 @@ class _Change:
         heard = np.isfinite(residuals)
         variances = np.fmax(np.nanmean(residuals**2, axis=0), least)
         for _ in range(2):
-            self._weights = np.where(heard, 1 / not_too_small(rig, variances, q), 0.0)
+            self._weights = np.where(heard, 1 / floor_variances(rig, variances, q), 0.0)
             self.shifts, self._covariance = least_squares(jacobian, residuals, self._weights)
             squares = np.where(heard, residuals - project(jacobian, self.shifts), 0.0) ** 2
             free = heard - row_variances(jacobian, self._covariance) * self._weights
-            variances = np.fmax(squares.sum(axis=0) / np.maximum(free.sum(axis=0), 1e-3), least)
+            variances = np.fmax(
+                squares.sum(axis=0) / np.maximum(free.sum(axis=0), _LEAST_FREEDOM), least
+            )
         spare = free.sum(axis=1)
         self._spare = float(spare.mean())
-        misfit = (squares * self._weights).sum(axis=1) / np.maximum(spare, 0.5)
+        misfit = (squares * self._weights).sum(axis=1) / np.maximum(spare, _SOME_REDUNDANCY)
         # A change that one sensor makes alone shows in the misfit, and so proves nothing.
         self._scale = np.maximum(misfit, max(1.0, float(misfit.mean())))
-        if self._spare > 0.5:
-            self._scale[spare < 0.5] = np.nan
+        if self._spare > _SOME_REDUNDANCY:
+            self._scale[spare < _SOME_REDUNDANCY] = np.nan
 
-    def doubt(self, axes: tuple[int, ...], blocks: float) -> Array:
+    def uncertainty(self, axes: tuple[int, ...], blocks: float) -> Array:
         """Return the most that errors can add to each change, among so many independent ones."""
         variances = np.diagonal(self._covariance, axis1=1, axis2=2)[:, axes]
-        freedom = blocks * self._spare if self._spare > 0.5 else 100.0
+        freedom = blocks * self._spare if self._spare > _SOME_REDUNDANCY else _ASSUMED_FREEDOM
         quantile = len(axes) * fdtri(len(axes), max(freedom, 2.0), 1 - _FALSE_ALARM / blocks)
         return np.asarray(np.sqrt(quantile * variances.max(axis=1) * self._scale))
 

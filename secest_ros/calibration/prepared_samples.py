@@ -15,10 +15,10 @@ from secest_ros.calibration.timestamps import (
     Timing,
     choose_clock,
     measure_timing,
-    roughness,
+    robust_noise_variance,
     without_copies,
 )
-from secest_ros.calibration.value_patterns import error_codes, lattice_step, saturation
+from secest_ros.calibration.value_patterns import error_codes, quantization_step, saturation
 from secest_ros.config import Config
 from secest_ros.errors import SecestError
 
@@ -86,8 +86,8 @@ def prepare_samples(inputs: Inputs) -> Samples:
     timings, series, known = [], [], []
     for stream, sensor, model in zip(streams, config.sensors, rig.models, strict=True):
         values = stream.values - sensor.offset
-        if model.period:
-            values = np.unwrap(values % model.period, period=model.period, axis=0)
+        for row in np.flatnonzero(periods := model.periods):
+            values[:, row] = np.unwrap(values[:, row] % periods[row], period=periods[row])
         timings.append(timing := measure_timing(stream, values))
         # A latency that was given is a known lag, but for what bursts and repeats explain.
         explained = choose_clock(stream, timing, 0.0, sensor.time_source).latency
@@ -96,7 +96,7 @@ def prepare_samples(inputs: Inputs) -> Samples:
     if max(len(np.unique(each.times)) for each in series) < FEWEST_READINGS:
         raise TooShortError
     steps = _rounding_steps(rig, streams)
-    noise = np.concatenate([roughness(*each) for each in series]) + steps**2 / 12
+    noise = np.concatenate([robust_noise_variance(*each) for each in series]) + steps**2 / 12
     if not (noise > 0).any():
         raise SecestError('no reading ever changes, so there is no noise to measure')
     # Where every sensor sees the whole state, a majority can find more faults than q allows.
@@ -117,7 +117,7 @@ def _positive(rig: Rig, variances: Array) -> Array:
 
 def _rounding_steps(rig: Rig, streams: Sequence[Stream]) -> Array:
     """Return each row's step of rounding. One that never changes is taken to be as its kind."""
-    steps = np.array([lattice_step(row) for s in streams for row in s.values.T])
+    steps = np.array([quantization_step(row) for s in streams for row in s.values.T])
     levels = np.array([len(np.unique(row[:_INSPECTED])) for s in streams for row in s.values.T])
     usual = np.nan_to_num(rig.typical(np.where(steps + (levels > 1) > 0, steps, np.nan)))
     stuck = (levels < _FEWEST_LEVELS) & ((steps == 0) | (steps > _STUCK_JUMP * usual))

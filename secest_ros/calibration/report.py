@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from secest_ros.calibration.inputs import Inputs
+from secest_ros.calibration.noise_estimation import USUAL_RISK
 from secest_ros.calibration.recording_statistics import RecordingStatistics
 from secest_ros.calibration.settings import Draft, moves
-from secest_ros.calibration.validation import Outcome
+from secest_ros.calibration.streams import TINY
+from secest_ros.calibration.validation import ReplayOutcome
 from secest_ros.text import listing, printable
 
 SHARED_ERROR = (
@@ -41,6 +43,16 @@ _SENSOR_NOTES = {
     'clock_error': 'seconds by which that may be wrong',
     'use_covariance': "a message's own covariance may widen its error",
 }
+_MOST_ROWS_SHOWN = 6
+"""A remark gives the errors of so many rows, to stay readable."""
+_CLEARLY_ABOVE = 1.5
+"""A chance of so many times the risk is worth a sentence."""
+_NEARLY_NONE = 1e-3
+"""The factor that stands for no noise, which a configuration cannot have."""
+_LONGEST_NAME = 80
+"""Characters of the recording's name that the file repeats."""
+_LONGEST_PARAGRAPH, _COMMENT_WIDTH = 2000, 96
+"""Characters of a paragraph, and of a line that has room for its comment sign in 100 columns."""
 
 
 class Findings(NamedTuple):
@@ -49,23 +61,25 @@ class Findings(NamedTuple):
     inputs: Inputs
     stats: RecordingStatistics
     draft: Draft
-    outcome: Outcome
+    outcome: ReplayOutcome
     """Of the result, on the whole recording."""
-    trial: Outcome | None
+    trial: ReplayOutcome | None
     """Of settings from the first two thirds, on the last third."""
     widened: float
     """The factor on the measured deviations and limits; usually 1."""
 
 
 def remarks(stats: RecordingStatistics) -> dict[str, str]:
-    """Say what is unusual about each sensor of which something is."""
+    """Return by sensor's name what `stats` shows to be unusual about it, if anything is."""
     said = {}
     for index, (name, rows) in enumerate(
         zip(stats.samples.config.sensor_names, stats.samples.rig.slices, strict=True)
     ):
         share = stats.screening.fault_share[index]
         if name in stats.screening.faulty_sensors:
-            by = ', '.join(f'{value:.4g}' for value in stats.screening.median_error[rows][:6])
+            by = ', '.join(
+                f'{value:.4g}' for value in stats.screening.median_error[rows][:_MOST_ROWS_SHOWN]
+            )
             said[name] = (
                 f'faulty: far off in {share:.0%} of its samples (median {by}); '
                 'left uncorrected, with typical deviations'
@@ -85,7 +99,7 @@ def remarks(stats: RecordingStatistics) -> dict[str, str]:
 
 
 def summarise(findings: Findings) -> list[str]:
-    """Return a sentence or two each on the motion, the times, the replays and the radius."""
+    """Return a sentence or two each on the motion, times, replays and radius in `findings`."""
     lines = [_motion(findings), *_times(findings)]
     if findings.trial:
         lines.append(
@@ -94,7 +108,9 @@ def summarise(findings: Findings) -> list[str]:
     lines.append(f'With these settings, the whole recording has {_did(findings.outcome)}.')
     lines.append(_limit(findings))
     chance = findings.stats.errors.spread.chance
-    if chance > 1.5 * (findings.draft.config.tick_risk or 1e-3) and _offsets_matter(findings):
+    if chance > _CLEARLY_ABOVE * (
+        findings.draft.config.tick_risk or USUAL_RISK
+    ) and _offsets_matter(findings):
         lines.append(
             f'So few offsets show their spread poorly: for up to {chance:.2g} of such rigs, which '
             'is more than the risk, the radius is too small unless --truth is given.'
@@ -105,11 +121,11 @@ def summarise(findings: Findings) -> list[str]:
 def _offsets_matter(findings: Findings) -> bool:
     """Return whether the spread of the offsets is most of the lasting error."""
     bias = np.concatenate([sensor.bias_stddev for sensor in findings.draft.config.sensors])
-    share = findings.stats.errors.spread.variance / np.maximum(bias**2, 1e-300)
-    return findings.stats.samples.truth is None and bool(np.median(share) > 0.5)
+    share = findings.stats.errors.spread.variance / np.maximum(bias**2, TINY)
+    return findings.stats.samples.truth is None and bool(np.median(share) > 1 / 2)
 
 
-def _did(outcome: Outcome) -> str:
+def _did(outcome: ReplayOutcome) -> str:
     if not outcome.with_ball:
         return f'no ball on any of {outcome.ticks} ticks'
     missed = f', and misses the state on {outcome.missed:.0%}' if outcome.missed else ''
@@ -124,7 +140,11 @@ def _motion(findings: Findings) -> str:
     seen = [
         key.removeprefix('max_').replace('_', ' ')
         + f' {peak.seen:.3g} at {peak.time:,.1f} s ({key} {limit:g}'
-        + (', as lasting errors may explain the excess)' if peak.firm <= limit < peak.seen else ')')
+        + (
+            ', as lasting errors may explain the excess)'
+            if peak.beyond_bias <= limit < peak.seen
+            else ')'
+        )
         for key, peak in findings.stats.motion.by_key().items()
         if peak.seen and (limit := getattr(config, key))
     ]
@@ -184,23 +204,28 @@ def _limit(findings: Findings) -> str:
     )
     causes = {
         lasting: scaled('bias_stddev', 0.0),
-        "the sensors' noise; faster or quieter sensors narrow it": scaled('noise_stddev', 1e-3),
+        "the sensors' noise; faster or quieter sensors narrow it": scaled(
+            'noise_stddev', _NEARLY_NONE
+        ),
         "the steps of the sensors' readings; finer ones narrow it": scaled('resolution', 0.0),
         "the samples' delays and timing errors; prompt, stamped messages narrow it": prompt,
     }
-    breadths = {cause: each.breadth() for cause, each in causes.items()}
-    breadths['the motion between samples; faster sensors narrow it'] = draft.breadth(phase=0.0)
-    return f'What limits the radius most is {min(breadths, key=breadths.__getitem__)}.'
+    radii = {cause: each.relative_radius() for cause, each in causes.items()}
+    radii['the motion between samples; faster sensors narrow it'] = draft.relative_radius(phase=0.0)
+    return f'What limits the radius most is {min(radii, key=radii.__getitem__)}.'
 
 
 def describe(
     findings: Findings, summary: list[str], warnings: list[str]
 ) -> tuple[str, dict[str, str]]:
-    """Return the file's opening comment, and the comments beside its keys."""
+    """Return the file's opening comment, and by dotted key the comments beside its keys.
+
+    The opening comment holds the source of `findings`, the `summary` and the `warnings`.
+    """
     truth, config = findings.stats.samples.truth, findings.draft.config
     paragraphs = [
         f'Measured by secest calibrate on {findings.inputs.recorded.seconds:,.1f} s of '
-        f'{printable(findings.inputs.request.path.absolute().name, 80)}.',
+        f'{printable(findings.inputs.request.path.absolute().name, _LONGEST_NAME)}.',
         ' '.join(summary),
         SHARED_ERROR if truth is None else _AGAINST_TRUTH.format(listing(map(str, truth.tolist()))),
     ]
@@ -216,5 +241,7 @@ def describe(
     first = config.sensors[0].name
     notes |= {f'sensors.{first}.{key}': note for key, note in _SENSOR_NOTES.items()}
     notes |= {f'sensors.{name}': remark for name, remark in said.items()}
-    filled = (textwrap.fill(printable(text, 2000), 96) for text in paragraphs)
+    filled = (
+        textwrap.fill(printable(text, _LONGEST_PARAGRAPH), _COMMENT_WIDTH) for text in paragraphs
+    )
     return '\n\n'.join(filled), notes

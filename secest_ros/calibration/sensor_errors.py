@@ -9,17 +9,17 @@ from secest_ros.calibration.confidence import upper_limit
 from secest_ros.calibration.consensus import Rig
 from secest_ros.calibration.faults import FEWEST_SAMPLES, Screening
 from secest_ros.calibration.noise_estimation import (
-    Borrowed,
-    Scatter,
-    Spread,
-    borrowed_noise,
+    BlockVariances,
+    OffsetSpread,
+    ReferenceNoise,
     offset_spread,
+    reference_noise,
     white_noise,
 )
 from secest_ros.calibration.prepared_samples import Samples
 from secest_ros.calibration.resampling import Series
 from secest_ros.calibration.streams import Array, Flags
-from secest_ros.calibration.trajectory import Track, departures, leverages
+from secest_ros.calibration.trajectory import Track, leverages, sample_residuals
 
 _COARSE = 0.55
 """With a noise of less than this many steps, the error of rounding does not average out."""
@@ -44,13 +44,13 @@ class SensorErrors(NamedTuple):
     """The step of rounding where the noise is too small to hide it; else 0."""
     within_two_steps: Flags
     """Whether the state stays within two of those steps, which hides the offset."""
-    scatters: dict[int, Scatter]
+    block_variances: dict[int, BlockVariances]
     """By sensor's index, for those that the others or the truth could check."""
     lasting: Array
     """The variance that averaging does not remove; NaN where it was not measured."""
     lasting_factor: Array
     """What raises such a variance to its upper confidence limit."""
-    spread: Spread
+    spread: OffsetSpread
     drifts: bool = False
     """Whether the errors stay correlated for longer than the recording can show."""
 
@@ -58,40 +58,50 @@ class SensorErrors(NamedTuple):
 def measure_errors(samples: Samples, screening: Screening, track: Track) -> SensorErrors:
     """Return the errors about `track` of those of the `samples` that `screening` kept."""
     rig, series, known = samples.rig, screening.series, samples.truth is not None
-    strays, measured = _strays(rig, track, series, known), rig.by_row(screening.sound)
-    noise = np.concatenate([white_noise(*pair) for pair in zip(series, strays, strict=True)])
+    residuals, measured = _residuals(rig, track, series, known), rig.by_row(screening.sound)
+    noise = np.concatenate([white_noise(*pair) for pair in zip(series, residuals, strict=True)])
     frozen = measured & np.concatenate([(s.values == s.values[:1]).all(axis=0) for s in series])
     noise = samples.positive(np.where(measured & ~frozen, noise, np.nan))
     # A sensor that seems quieter than its kind may only have been lucky.
     counts = rig.by_row(np.array([len(each.times) for each in series]))
     noise = np.clip(rig.typical(noise), noise, noise * upper_limit(counts / _SAMPLES_PER_FREEDOM))
     coarse = np.where(noise < (_COARSE * samples.steps) ** 2, samples.steps, 0.0)
-    borrowed, spread = Borrowed(*np.zeros((2, len(noise)))), Spread(np.zeros(len(noise)), inf)
+    reference, spread = (
+        ReferenceNoise(*np.zeros((2, len(noise)))),
+        OffsetSpread(np.zeros(len(noise)), inf),
+    )
     if not known:
-        borrowed = borrowed_noise(rig, track, noise, rig.by_row(samples.gaps))
+        reference = reference_noise(rig, track, noise, rig.by_row(samples.gaps))
         spread = offset_spread(rig, track, measured, screening.q)
     noise = np.maximum(noise, (_LEAST_NOISE_IN_STEPS * coarse) ** 2)
-    offset, scatters = track.offset.copy(), {}
+    offset, block_variances = track.offset.copy(), {}
     lasting, freedom = np.full((2, len(noise)), np.nan)
     for index in map(int, np.flatnonzero(screening.sound)):
         rows = rig.slices[index]
-        checked = np.isfinite(strays[index]).sum(axis=0) >= FEWEST_SAMPLES
-        own = np.where(checked, strays[index], 0.0)
+        checked = np.isfinite(residuals[index]).sum(axis=0) >= FEWEST_SAMPLES
+        own = np.where(checked, residuals[index], 0.0)
         own = own[np.isfinite(own).all(axis=1)]
         if checked.any() and len(own) >= FEWEST_SAMPLES:
-            spans = np.array(Scatter.lengths(len(own))) * samples.gaps[index]
-            scatters[index] = Scatter(own, noise[rows], [borrowed.over(s, rows) for s in spans])
-            lasting[rows], freedom[rows] = scatters[index].lasting, scatters[index].freedom
+            spans = np.array(BlockVariances.lengths(len(own))) * samples.gaps[index]
+            block_variances[index] = BlockVariances(
+                own, noise[rows], [reference.over(s, rows) for s in spans]
+            )
+            lasting[rows], freedom[rows] = (
+                block_variances[index].lasting,
+                block_variances[index].freedom,
+            )
             offset[rows] += own.mean(axis=0) * known
     # Sensors of a kind vouch for each other, since each shows little of its own wander.
     shortfall = np.fmax(rig.typical(lasting) / lasting, 1.0)
-    pooled = shortfall * upper_limit(freedom * max(1, len(scatters) - 1))
+    pooled = shortfall * upper_limit(freedom * max(1, len(block_variances) - 1))
     factor = np.fmin(upper_limit(freedom), pooled)
     narrow = np.ptp(track.expected(rig)[track.known], axis=0) < 2 * coarse
-    return SensorErrors(noise, offset, frozen, coarse, narrow, scatters, lasting, factor, spread)
+    return SensorErrors(
+        noise, offset, frozen, coarse, narrow, block_variances, lasting, factor, spread
+    )
 
 
-def _strays(rig: Rig, track: Track, series: list[Series], known: bool) -> list[Array]:
+def _residuals(rig: Rig, track: Track, series: list[Series], known: bool) -> list[Array]:
     """Return how far each sample is from the known state, or from the other sensors' fit."""
     expected = track.expected(rig) + track.offset
     if known:
@@ -101,4 +111,6 @@ def _strays(rig: Rig, track: Track, series: list[Series], known: bool) -> list[A
     pull = np.where(
         own < _MOST_LEVERAGE, np.fmin(1 / (1 - own), np.sqrt(2 / (1 - own))) - 1, np.nan
     )
-    return departures(rig, track.grid, expected - np.nan_to_num(track.residuals) * pull, series)
+    return sample_residuals(
+        rig, track.grid, expected - np.nan_to_num(track.residuals) * pull, series
+    )

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from secest_ros.calibration.faults import PESSIMISTIC
-from secest_ros.calibration.inputs import Freedom
+from secest_ros.calibration.faults import OVERSTATED
+from secest_ros.calibration.inputs import UserChoices
 from secest_ros.calibration.noise_estimation import FEWEST_WINDOWS
 from secest_ros.calibration.recording_statistics import RecordingStatistics
 from secest_ros.calibration.streams import Array
@@ -18,13 +18,56 @@ from secest_ros.fusion import Snapshot
 from secest_ros.fusion.expected_snapshot import expected_snapshot
 
 SPEED_MARGIN = 1.5
+"""A limit is so many times the top speed seen, since the next run may be faster."""
 ACCELERATION_MARGIN = 2.0
+"""Its margin is larger, since averaging flattens a brief acceleration more."""
 _STEADY_SAMPLES = 5
 """A steady rig's window holds so many samples, and lasts a second or more."""
 _WORTHWHILE = 1.1
 """A longer window, or a further assumption, must narrow the radius by this factor."""
 _GAP_DOUBTS = 2.0
 """Standard errors of a lag that go into clock_error."""
+_DEVIATIONS = 3
+"""A radius allows for about so many deviations of a random error."""
+_LARGEST = limits.MAGNITUDE / 10
+"""Rounded up, this is still a number that a configuration may hold."""
+_ROUNDING = 1e-6
+"""Keeps a number that is already round from going up through floating-point error."""
+_LARGEST_POWER = 10
+"""Windows and rates end below ten to this power, which is beyond any recording."""
+_ROUND_STEPS, _JITTER = (1, 2, 5), 0.95
+"""Windows and rates are round numbers, and may fall so far short through a clock's jitter."""
+_WORTHWHILE_IN_MOTION = 1.03
+"""In motion a longer window costs little, since each tick takes only the samples that help."""
+_USUAL_RATE = 10.0
+"""Estimates per second that are enough for most users, unless the sensors are slower."""
+_STOPS = 4
+"""However evenly the state moved, it may stop within the recording's duration over this."""
+_NEGLIGIBLE_TIME = 1e-3
+"""In grid steps. Less is the rounding of times, or is lost beside the age of any sample."""
+_NEARLY_ALL = 0.99
+"""The quantile of delays and pauses that a window must cover, so that an outage does not count."""
+_FEWEST_PAUSES = 100
+"""With fewer messages, that quantile is the longest pause itself."""
+_PAUSE_MARGIN, _LONGEST_BURST = 1.2, 50
+"""A window is so many times the pause between bursts, up to so many periods."""
+_SLOWEST = 10
+"""A sensor that needs so many times the median sensor's window does not set the pace for all."""
+_SLOW_QUANTILE = 0.75
+"""A steady rig's window fits the period of this share of the sensors."""
+_FEWEST_MEANS, _LONGEST_IN_MOTION = 4, 10
+"""The recording must hold so many of the longest mean.
+
+In motion, windows of up to so many times the least are tried.
+"""
+_DEFAULT_TIMEOUT = 5.0
+"""The seconds that `timeout` has in a configuration without a window."""
+_MOST_WINDOWS = 10
+"""Windows that are tried, which span a factor of a thousand."""
+_STEP_IN_DEVIATIONS = 6
+"""An offset that rounding hides is within half a step, which is taken for three deviations."""
+_USUAL_REPORT = 0.75
+"""Covariances cost little if this share of them is hardly above the measured variance."""
 
 
 class Draft(NamedTuple):
@@ -32,49 +75,53 @@ class Draft(NamedTuple):
 
     config: Config
     rates: Array
+    """By sensor, the samples per second."""
     delays: Array
+    """By sensor, the seconds from a measurement to its arrival, where stamps show them."""
 
-    def outlook(self, phase: float = 0.5) -> Snapshot:
+    def expected_snapshot(self, phase: float = 1 / 2) -> Snapshot:
         """Return what the estimator is given `phase` of a period after a sample has arrived."""
         return expected_snapshot(self.config, self.rates, self.delays, phase=phase)
 
-    def breadth(self, phase: float = 0.5) -> float:
-        """Return a number that the radius is about proportional to."""
-        measurements = self.outlook(phase).measurements
+    def relative_radius(self, phase: float = 1 / 2) -> float:
+        """Return a number about proportional to the radius, `phase` of a period after a sample."""
+        measurements = self.expected_snapshot(phase).measurements
         assert measurements
-        widths = 3 * np.sqrt(measurements.variances) + measurements.bounded
+        widths = _DEVIATIONS * np.sqrt(measurements.variances) + measurements.bounded
         present = np.isfinite(measurements.values)
         return float(np.exp(np.log(widths[present]).mean())) if present.any() else math.inf
 
     def changed(self, **changes: object) -> 'Draft':
-        """Return the draft with other settings."""
+        """Return the draft with these `changes` to the keys of its configuration."""
         return self._replace(config=replace(self.config, **changes))  # type: ignore[arg-type]
 
 
 def rounded_up(value: float, digits: int = 2) -> float:
-    """Return the next number of so many significant digits."""
+    """Return `value` rounded up to `digits` significant digits, or 0 if it is not positive."""
     if not value > 0:
         return 0.0
-    value = min(value, limits.MAGNITUDE / 10)
+    value = min(value, _LARGEST)
     unit = 10.0 ** (math.floor(math.log10(value)) - digits + 1)
-    return float(f'{math.ceil(value / unit - 1e-6) * unit:.{digits}g}')
+    return float(f'{math.ceil(value / unit - _ROUNDING) * unit:.{digits}g}')
 
 
 def _ladder(least: float) -> Iterator[float]:
     """Yield 1, 2, 5, 10, 20 and so on from `least`, allowing for a clock's jitter."""
-    for power in range(math.floor(math.log10(least)), 10):
-        yield from (x for step in (1, 2, 5) if (x := float(f'{step}e{power}')) >= least * 0.95)
+    for power in range(math.floor(math.log10(least)), _LARGEST_POWER):
+        yield from (
+            x for step in _ROUND_STEPS if (x := float(f'{step}e{power}')) >= least * _JITTER
+        )
 
 
 def moves(config: Config) -> bool:
-    """Return whether the configuration lets the state change."""
+    """Return whether `config` lets the state change."""
     return bool(config.max_speed or config.max_turn_rate)
 
 
-def choose_settings(stats: RecordingStatistics, freedom: Freedom) -> Draft:
-    """Return the stats's configuration with all that was measured."""
-    config = _with_limits(_with_tolerance(stats, freedom), stats, freedom)
-    config = replace(config, sensors=tuple(_timed(config, stats, freedom)))
+def choose_settings(stats: RecordingStatistics, choices: UserChoices) -> Draft:
+    """Return the configuration with all that `stats` measured, except for the user's `choices`."""
+    config = _with_limits(_with_tolerance(stats, choices), stats, choices)
+    config = replace(config, sensors=tuple(_timed(config, stats, choices)))
     delays = [
         sensor.latency + float(np.nanmedian(stream.arrival - stream.stamp))
         if sensor.time_source == 'stamp' and np.isfinite(stream.stamp).any()
@@ -83,66 +130,70 @@ def choose_settings(stats: RecordingStatistics, freedom: Freedom) -> Draft:
     ]
     gaps = np.where(stats.samples.gaps > 0, stats.samples.gaps, stats.track.grid.step)
     draft = Draft(config, stats.samples.copies / gaps, np.array(delays))
-    drafts = [_with_errors(each, stats, freedom) for each in _windows(draft, stats, freedom)]
-    breadths = [each.breadth() for each in drafts]
-    slack = 1.03 if moves(config) else _WORTHWHILE
-    draft = next(d for d, b in zip(drafts, breadths, strict=True) if b <= slack * min(breadths))
+    drafts = [_with_errors(each, stats, choices) for each in _windows(draft, stats, choices)]
+    radii = [each.relative_radius() for each in drafts]
+    slack = _WORTHWHILE_IN_MOTION if moves(config) else _WORTHWHILE
+    draft = next(d for d, b in zip(drafts, radii, strict=True) if b <= slack * min(radii))
     if stats.samples.config.max_acceleration is None and draft.config.max_acceleration is not None:
         plain = draft.changed(max_acceleration=None)
         # Without stamps, this key is what tells a replay to follow a simulator's clock.
-        if not freedom.simulated and plain.breadth() < _WORTHWHILE * draft.breadth():
+        if (
+            not choices.simulated
+            and plain.relative_radius() < _WORTHWHILE * draft.relative_radius()
+        ):
             draft = plain
-    return _with_covariances(draft, stats, freedom)
+    return _with_covariances(draft, stats, choices)
 
 
-def _with_tolerance(stats: RecordingStatistics, freedom: Freedom) -> Config:
+def _with_tolerance(stats: RecordingStatistics, choices: UserChoices) -> Config:
     config = replace(stats.samples.config, q=stats.screening.q)
-    if 'rate' in freedom.open:
-        config = replace(config, rate=min(10.0, next(_ladder(1 / stats.track.grid.step))))
+    if 'rate' in choices.open:
+        config = replace(config, rate=min(_USUAL_RATE, next(_ladder(1 / stats.track.grid.step))))
     return config
 
 
-def _with_limits(config: Config, stats: RecordingStatistics, freedom: Freedom) -> Config:
+def _with_limits(config: Config, stats: RecordingStatistics, choices: UserChoices) -> Config:
     """Keep each given limit, unless the recording disproves it and no override fixes it."""
     motion = stats.motion
     for key, peak in (('max_speed', motion.speed), ('max_turn_rate', motion.turn_rate)):
         limit = getattr(config, key)
         if (
-            peak.firm if limit or not freedom.found else peak.proven
-        ) > limit and key not in freedom.fixed:
+            peak.beyond_bias if limit or not choices.found else peak.significant
+        ) > limit and key not in choices.fixed:
             config = replace(config, **{key: rounded_up(SPEED_MARGIN * peak.seen)})  # type: ignore[arg-type]
-    if 'max_acceleration' in freedom.fixed or not config.max_speed:
+    if 'max_acceleration' in choices.fixed or not config.max_speed:
         return config
     if config.max_acceleration is None and not (motion.speed.seen or motion.acceleration.seen):
         return config
-    if config.max_acceleration is not None and motion.acceleration.firm <= config.max_acceleration:
+    if (
+        config.max_acceleration is not None
+        and motion.acceleration.beyond_bias <= config.max_acceleration
+    ):
         return config
     # A robot that is said to go faster than it did will also speed up and turn harder.
     hurry = max(1.0, config.max_speed / (SPEED_MARGIN * motion.speed.seen or math.inf))
-    # However evenly it moved, it may stop within a quarter of the recording.
-    stopping = 4 * config.max_speed / stats.track.seconds
+    stopping = _STOPS * config.max_speed / stats.track.seconds
     most = max(ACCELERATION_MARGIN * motion.acceleration.seen * hurry**2, stopping)
     return replace(config, max_acceleration=rounded_up(most))
 
 
-def _timed(config: Config, stats: RecordingStatistics, freedom: Freedom) -> Iterator[Sensor]:
+def _timed(config: Config, stats: RecordingStatistics, choices: UserChoices) -> Iterator[Sensor]:
     """Yield the sensors with their time's source, latency and error, which matter in motion."""
     for index, sensor in enumerate(config.sensors):
         if not moves(config) or not len(stats.samples.streams[index]):
             yield sensor
             continue
-        timing, (lag, doubt) = (
+        timing, (lag, uncertainty) = (
             stats.samples.timings[index],
             (part[index] for part in stats.latencies.lags),
         )
-        chosen = not freedom.allows('time_source', sensor) or sensor.time_source != 'arrival'
+        chosen = not choices.allows('time_source', sensor) or sensor.time_source != 'arrival'
         source = sensor.time_source if chosen else None
         clock = choose_clock(stats.samples.streams[index], timing, lag, source)
-        error = clock.clock_error + _GAP_DOUBTS * doubt
-        # Less than this is the rounding of times, or is lost beside the age of any sample.
-        least = 1e-3 * stats.track.grid.step
+        error = clock.clock_error + _GAP_DOUBTS * uncertainty
+        least = _NEGLIGIBLE_TIME * stats.track.grid.step
         latency = float(f'{clock.latency:.3g}') if clock.latency > least else 0.0
-        if not freedom.allows('latency', sensor):
+        if not choices.allows('latency', sensor):
             latency = sensor.latency
         error += abs(latency - clock.latency)
         yield replace(
@@ -154,65 +205,73 @@ def _timed(config: Config, stats: RecordingStatistics, freedom: Freedom) -> Iter
 
 
 def least_window(draft: Draft, stats: RecordingStatistics) -> float:
-    """Return the seconds that it takes to hold two samples of each sound sensor, however late."""
+    """Return the seconds that hold two samples of each sound sensor of `stats`, however late.
+
+    The samples are timed as `draft` says.
+    """
     needs = []
     for index in np.flatnonzero(stats.screening.sound):
         stream, sensor = stats.samples.streams[index], draft.config.sensors[index]
         times = stream.stamp if sensor.time_source == 'stamp' else stream.arrival
-        late = np.nan_to_num(np.nanquantile(stream.arrival - times, 0.99)) + sensor.latency
-        pause = np.quantile(np.diff(stream.arrival), 0.99) if len(stream) > 100 else 0.0
+        late = np.nan_to_num(np.nanquantile(stream.arrival - times, _NEARLY_ALL)) + sensor.latency
+        pause = (
+            np.quantile(np.diff(stream.arrival), _NEARLY_ALL)
+            if len(stream) > _FEWEST_PAUSES
+            else 0.0
+        )
         gap = stats.samples.gaps[index]
-        needs.append(late + max(2 * gap, min(1.2 * pause, 50 * gap)))
+        needs.append(late + max(2 * gap, min(_PAUSE_MARGIN * pause, _LONGEST_BURST * gap)))
     needs.sort()
-    # One sensor that is very slow should not set the pace for all.
     return float(
-        min(needs[-1], max(10 * needs[len(needs) // 2], stats.track.seconds / FEWEST_WINDOWS))
+        min(needs[-1], max(_SLOWEST * needs[len(needs) // 2], stats.track.seconds / FEWEST_WINDOWS))
     )
 
 
-def _windows(draft: Draft, stats: RecordingStatistics, freedom: Freedom) -> list[Draft]:
+def _windows(draft: Draft, stats: RecordingStatistics, choices: UserChoices) -> list[Draft]:
     """Return the draft with each window that is worth trying, the shortest first."""
     config = draft.config
-    if 'window' not in freedom.open and (
-        config.window or 'window' in freedom.fixed or not moves(config)
+    if 'window' not in choices.open and (
+        config.window or 'window' in choices.fixed or not moves(config)
     ):
         return [draft]
     least = least_window(draft, stats)
     if not moves(config):
-        slow = float(np.quantile(stats.samples.gaps[stats.screening.sound], 0.75))
+        slow = float(np.quantile(stats.samples.gaps[stats.screening.sound], _SLOW_QUANTILE))
         least = max(least, 1.0, _STEADY_SAMPLES * slow)
     windows = list(_ladder(least))
     longest = max(
         stats.track.seconds / FEWEST_WINDOWS,
-        min(stats.track.seconds / 4, 10 * least) * moves(config),
+        min(stats.track.seconds / _FEWEST_MEANS, _LONGEST_IN_MOTION * least) * moves(config),
     )
-    follows = config.timeout == (config.window or 5.0) and 'timeout' not in freedom.fixed
+    follows = (
+        config.timeout == (config.window or _DEFAULT_TIMEOUT) and 'timeout' not in choices.fixed
+    )
     return [
         draft.changed(window=window, timeout=window if follows else config.timeout)
-        for window in windows[:1] + [each for each in windows[1:10] if each <= longest]
+        for window in windows[:1] + [each for each in windows[1:_MOST_WINDOWS] if each <= longest]
     ]
 
 
-def _with_errors(draft: Draft, stats: RecordingStatistics, freedom: Freedom) -> Draft:
+def _with_errors(draft: Draft, stats: RecordingStatistics, choices: UserChoices) -> Draft:
     """Measure the errors for the means that this window holds, and then for those it will use."""
     longest = (draft.config.window or math.inf) / stats.samples.gaps
-    usual = np.minimum(longest, stats.track.seconds / stats.samples.gaps / 4)
-    result = draft.changed(sensors=tuple(_measured(draft.config, stats, freedom, (longest, usual))))
+    usual = np.minimum(longest, stats.track.seconds / stats.samples.gaps / _FEWEST_MEANS)
+    result = draft.changed(sensors=tuple(_measured(draft.config, stats, choices, (longest, usual))))
     if not moves(draft.config):
         return result
     # A fitted line averages as a mean of a quarter as many samples does.
-    usual = np.maximum(result.outlook().counts / stats.samples.copies / 2, 1.0)
-    return draft.changed(sensors=tuple(_measured(draft.config, stats, freedom, (longest, usual))))
+    usual = np.maximum(result.expected_snapshot().counts / stats.samples.copies / 2, 1.0)
+    return draft.changed(sensors=tuple(_measured(draft.config, stats, choices, (longest, usual))))
 
 
 def _measured(
-    config: Config, stats: RecordingStatistics, freedom: Freedom, counts: tuple[Array, Array]
+    config: Config, stats: RecordingStatistics, choices: UserChoices, counts: tuple[Array, Array]
 ) -> Iterator[Sensor]:
     rig = stats.samples.rig
     noise, bias = stats.errors.noise.copy(), np.full(len(stats.errors.noise), np.nan)
-    for index, scatter in stats.errors.scatters.items():
+    for index, blocks in stats.errors.block_variances.items():
         rows = rig.slices[index]
-        noise[rows], bias[rows] = scatter.deviations(
+        noise[rows], bias[rows] = blocks.deviations(
             counts[0][index],
             counts[1][index],
             stats.errors.spread.variance[rows],
@@ -223,7 +282,7 @@ def _measured(
     # Readings that stay on a step or two hide how far off each sensor is.
     bias += (
         stats.errors.spread.variance
-        + (stats.errors.coarse_step * stats.errors.within_two_steps / 6) ** 2
+        + (stats.errors.coarse_step * stats.errors.within_two_steps / _STEP_IN_DEVIATIONS) ** 2
     )
     noise, bias = np.sqrt(noise * rig.by_row(stats.samples.copies)), np.sqrt(bias)
     if config.method == 'trimmed_mean':
@@ -232,7 +291,7 @@ def _measured(
     recalibrating = stats.samples.truth is None and any(any(s.offset) for s in config.sensors)
     for index, (sensor, rows) in enumerate(zip(config.sensors, rig.slices, strict=True)):
         own = np.maximum(noise[rows], 1 / limits.MAGNITUDE)
-        kept = recalibrating or not stats.errors.scatters
+        kept = recalibrating or not stats.errors.block_variances
         lasting = np.maximum(bias[rows], np.multiply(sensor.bias_stddev, kept))
         offset, steps = sensor.offset, sensor.resolution
         if stats.screening.sound[index]:
@@ -242,7 +301,7 @@ def _measured(
         if (
             stats.errors.coarse_step[rows].any()
             and not steps
-            and freedom.allows('resolution', sensor)
+            and choices.allows('resolution', sensor)
         ):
             steps = tuple(float(f'{step:.4g}') for step in stats.errors.coarse_step[rows])
         yield replace(
@@ -255,21 +314,27 @@ def _measured(
 
 
 def deviations(values: Array) -> tuple[float, ...]:
-    """Return deviations as they are written."""
+    """Return standard deviations, `values` of shape (rows,), with the digits that are written."""
     return tuple(float(f'{min(value, limits.MAGNITUDE):.3g}') for value in values)
 
 
-def _with_covariances(draft: Draft, stats: RecordingStatistics, freedom: Freedom) -> Draft:
+def _with_covariances(draft: Draft, stats: RecordingStatistics, choices: UserChoices) -> Draft:
     """Heed the covariances that tell of errors, and those that cost little until they do."""
     sensors = []
-    for sensor, stream, telling in zip(
-        draft.config.sensors, stats.samples.streams, stats.screening.telling, strict=True
+    for sensor, stream, covariance_informative in zip(
+        draft.config.sensors,
+        stats.samples.streams,
+        stats.screening.covariance_informative,
+        strict=True,
     ):
-        if stream.claims.any() and freedom.allows('use_covariance', sensor):
+        if stream.reported_variances.any() and choices.allows('use_covariance', sensor):
             measured = np.square(sensor.noise_stddev) + np.square(sensor.bias_stddev)
             # A claim above the measured variance all counts as lasting error.
-            limit = np.maximum(measured, PESSIMISTIC * np.square(sensor.bias_stddev) / 2)
-            cheap = (np.quantile(stream.claims, 0.75, axis=0) <= limit).all()
-            sensor = replace(sensor, use_covariance=bool(sensor.use_covariance or telling or cheap))
+            limit = np.maximum(measured, OVERSTATED * np.square(sensor.bias_stddev) / 2)
+            cheap = (np.quantile(stream.reported_variances, _USUAL_REPORT, axis=0) <= limit).all()
+            sensor = replace(
+                sensor,
+                use_covariance=bool(sensor.use_covariance or covariance_informative or cheap),
+            )
         sensors.append(sensor)
     return draft.changed(sensors=tuple(sensors))

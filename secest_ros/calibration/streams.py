@@ -18,12 +18,28 @@ Array = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
+TINY = 1e-300
+"""A floor for a divisor that may be 0, which is far below any real variance."""
+SAME_TIME = 1e-7
+"""Seconds within which stamps are equal. Moving them to another clock has rounded them."""
 MOST_NUMBERS = 12_000_000
 """Of a recording with more, evenly spread stretches are kept."""
 _STRETCHES = 64
-# A liar's numbers are cut to this, so that their fourth powers stay finite.
+"""Enough to cover all parts of a recording, and few enough for each to show lasting errors."""
 _FAR = 1e60
+"""A liar's numbers are cut to this, so that their fourth powers stay finite."""
 _MOST_RESTARTS = 1000
+"""Steps back in time that are remembered, so that a shuffled file takes bounded memory."""
+_LONGEST_GROUP, _FEWEST_GROUPS = 50, 5
+"""A period is measured over groups of samples longer than a burst, and enough for a median."""
+_OUTAGE, _LONG_GAP_QUANTILE = 3, 0.985
+"""An outage is so many times the period, and times the gap between bursts of up to 60 or so."""
+_VALUES_START = 3
+"""In a stored sample, the stretch's number and two times come first."""
+_RESTART_PERIODS = 5
+"""A smaller step back in time is messages out of order, and no restart."""
+_PAUSE_PERIODS = 1000
+"""The pause put at a restart, which is longer than any window or interpolation."""
 
 
 @dataclass(frozen=True)
@@ -34,16 +50,18 @@ class Stream:
     stamp: Array
     """NaN for a message without one."""
     values: Array
-    """Samples by rows, as they were sent."""
-    claims: Array
-    """The variances that the messages claim; 0 for none."""
+    """As they were sent, shape (samples, rows)."""
+    reported_variances: Array
+    """The variances that the messages report, shape (samples, rows); 0 for none."""
 
     def __len__(self) -> int:
         return len(self.arrival)
 
     def where(self, kept: Flags | Indices | slice) -> 'Stream':
-        """Return only these samples."""
-        return Stream(self.arrival[kept], self.stamp[kept], self.values[kept], self.claims[kept])
+        """Return only the samples that `kept` selects."""
+        return Stream(
+            self.arrival[kept], self.stamp[kept], self.values[kept], self.reported_variances[kept]
+        )
 
 
 class Recorded(NamedTuple):
@@ -58,14 +76,14 @@ class Recorded(NamedTuple):
 
 
 def usual_gap(times: Array) -> float:
-    """Return the mean seconds between sorted times, without the outages; NaN if there is none."""
+    """Return the mean seconds between sorted `times`, without outages; NaN if there is no gap."""
     gaps = np.diff(times)
     if not gaps.size or not gaps.any():
         return nan
     # The long gaps between bursts are no outages, so the limit comes from groups of samples.
-    size = max(1, min(50, len(gaps) // 5))
+    size = max(1, min(_LONGEST_GROUP, len(gaps) // _FEWEST_GROUPS))
     typical = float(np.median(times[size:] - times[:-size])) / size or float(gaps.mean())
-    longest = 3 * max(typical, float(np.quantile(gaps, 0.985)))
+    longest = _OUTAGE * max(typical, float(np.quantile(gaps, _LONG_GAP_QUANTILE)))
     return float(gaps[gaps <= longest].mean()) or typical
 
 
@@ -73,26 +91,29 @@ class _Store:
     """One sensor's numbers while they are read: a stretch's number, two times, values, claims."""
 
     def __init__(self, rows: int) -> None:
-        self.numbers, self.rows, self.no_claims = array('d'), rows, (0.0,) * rows
+        self.numbers, self.rows, self.none_reported = array('d'), rows, (0.0,) * rows
 
     def table(self) -> Array:
-        return np.frombuffer(self.numbers).reshape(-1, 3 + 2 * self.rows)
+        return np.frombuffer(self.numbers).reshape(-1, _VALUES_START + 2 * self.rows)
 
     def thin(self, stride: int) -> None:
         table = self.table()
         self.numbers = array('d', table[table[:, 0] % stride == 0].tobytes())
 
     def stream(self) -> Stream:
-        table, end = self.table(), 3 + self.rows
-        claims = np.clip(np.nan_to_num(table[:, end:]), 0.0, _FAR)
-        values = np.clip(table[:, 3:end], -_FAR, _FAR)
-        return Stream(table[:, 1].copy(), table[:, 2].copy(), values, claims)
+        table, end = self.table(), _VALUES_START + self.rows
+        reported_variances = np.clip(np.nan_to_num(table[:, end:]), 0.0, _FAR)
+        values = np.clip(table[:, _VALUES_START:end], -_FAR, _FAR)
+        return Stream(table[:, 1].copy(), table[:, 2].copy(), values, reported_variances)
 
 
 def read_streams(recording: Recording, start: float, stop: float) -> Recorded:
-    """Read the seconds from `start` to `stop`, on a clock that starts there and never falls."""
+    """Return the samples of `recording` from `start` to `stop` seconds after its first reading.
+
+    Their times are on a clock that begins at `start` and never falls.
+    """
     stores = [_Store(sensor.rows) for sensor in recording.config.sensors]
-    width = max(3 + 2 * store.rows for store in stores)
+    width = max(_VALUES_START + 2 * store.rows for store in stores)
     stretch = max(1, MOST_NUMBERS // width // _STRETCHES)
     first, last = round(min(start, limits.SECONDS) * SECOND), stop * SECOND
     restarts: list[tuple[float, float]] = []
@@ -114,8 +135,8 @@ def read_streams(recording: Recording, start: float, stop: float) -> Recorded:
         if index % stride == 0:
             store = stores[item.sensor]
             stamp = now + (item.stamp - item.time) / SECOND if item.stamp else nan
-            claims = item.variances or store.no_claims
-            store.numbers.extend((index, now, stamp, *item.values, *claims))
+            reported_variances = item.variances or store.none_reported
+            store.numbers.extend((index, now, stamp, *item.values, *reported_variances))
     streams = [stores.pop(0).stream() for _ in range(len(stores))]
     share = sum(map(len, streams)) / max(1, seen)
     return Recorded(_parted(streams, restarts), now, share, not is_bag(recording.path))
@@ -124,12 +145,12 @@ def read_streams(recording: Recording, start: float, stop: float) -> Recorded:
 def _parted(streams: list[Stream], restarts: list[tuple[float, float]]) -> list[Stream]:
     """Put a pause where the time stepped back, since the state may have jumped there."""
     gap = usual_gap(max(streams, key=len).arrival)
-    times = [time for time, step in restarts if step > 5 * gap]
+    times = [time for time, step in restarts if step > _RESTART_PERIODS * gap]
     if not times:
         return streams
     parted = []
     for stream in streams:
-        shift = np.searchsorted(times, stream.arrival, side='right') * 1000 * gap
+        shift = np.searchsorted(times, stream.arrival, side='right') * _PAUSE_PERIODS * gap
         # Those of the restart's own moment may be from either side of it.
         moved = replace(stream, arrival=stream.arrival + shift, stamp=stream.stamp + shift)
         parted.append(moved.where(~np.isin(stream.arrival, times)))
@@ -137,10 +158,9 @@ def _parted(streams: list[Stream], restarts: list[tuple[float, float]]) -> list[
 
 
 def samples_of(stream: Stream, sensor: Sensor) -> Stream:
-    """Leave out what the estimator takes for no sample: repeats, and readings out of range."""
+    """Return `stream` without its repeats, and without readings outside the range of `sensor`."""
     kept = np.ones(len(stream), bool)
-    # Stamps were moved to another clock, which rounds them.
-    same_stamp = np.abs(np.diff(stream.stamp)) < 1e-7
+    same_stamp = np.abs(np.diff(stream.stamp)) < SAME_TIME
     kept[1:] = ~(same_stamp & (stream.values[1:] == stream.values[:-1]).all(axis=1))
     if sensor.valid_range:
         low, high = np.transpose(sensor.valid_range)

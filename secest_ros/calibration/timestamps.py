@@ -6,18 +6,56 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d, uniform_filter1d
 from scipy.special import chdtri
 
-from secest_ros.calibration.streams import Array, Flags, Indices, Stream, usual_gap
-from secest_ros.calibration.value_patterns import lattice_step
+from secest_ros.calibration.streams import SAME_TIME, TINY, Array, Flags, Indices, Stream, usual_gap
+from secest_ros.calibration.value_patterns import quantization_step
 from secest_ros.fusion.quantization import HeldValues
 
 _LONGEST_DELAY = 2.0
 """Stamps that are always older than this, and two periods, are taken to be on another clock."""
 _LONGEST_LEAD = 0.25
+"""Stamps that lead their arrival by more seconds than this are on another clock."""
 _AHEAD = 0.05
 """Seconds by which the estimator lets a stamp lead its arrival."""
 _NEIGHBOURS = 15
+"""Samples on each side whose times are averaged: enough for jitter, and few for a clock's drift."""
 _RARE = 0.001
+"""The share of arrivals, at each end, whose timing error clock_error need not cover."""
 _TRIED = 5000
+"""Samples on which the estimator's test for copies is tried. It is too slow for all."""
+_OUTLIERS = 0.25
+"""The share of the largest bends that a first noise ignores, since each outlier spoils three."""
+_FEWEST_STAMPS = 5
+"""Fewer messages say nothing about a clock."""
+_STRAY_STAMPS = 0.01
+"""The share of stamps, at each end, that may be missing or stray. Each costs only its sample."""
+_ADVANCING = 0.9
+"""If a smaller share of the stamps are new, they are too coarse or not of the measurement."""
+_PARTS = 8
+"""If the least delay rises or falls through so many parts in a row, that is no chance."""
+_CLOCK_DRIFT = 0.1
+"""Seconds, beyond a period, by which two clocks must part for that to matter."""
+_QUEUED = 50
+"""Periods by which a queue can delay a message whose stamp is right."""
+_RECOGNIZED = 0.8
+"""If the estimator drops this share of the copies, the rest hardly count."""
+_FEWEST_RUNS = 10
+"""Fewer runs of equal values do not show that a driver repeats itself."""
+_SEVERAL_STEPS = 1.5
+"""A change by more steps than this is at least two, which slow coarse readings seldom make."""
+_USUAL_RUN = 0.75
+"""A run longer than this quantile holds a second measurement that happened to be equal."""
+_EVEN = 0.01
+"""Gaps that differ by less than this share of a period need no smoothing."""
+_BURST_GAP, _BURST_SHARE = 0.25, 0.4
+"""Messages come in bursts if this share of the gaps is so short; in pairs it would be half."""
+_OUTAGE = 5
+"""A gap of more periods than this is an outage, and no jitter."""
+_NEARLY_ALL = 0.99
+"""The quantile that stands for the largest, so that a few stray times do not count."""
+_SMOOTHER = 0.6
+"""Even times are believed if they cut the bends' variance to this share, which chance does not."""
+_NEGLIGIBLE = 1e-3
+"""Seconds of timing error that are no reason to give up the stamps."""
 
 
 class Timing(NamedTuple):
@@ -29,42 +67,59 @@ class Timing(NamedTuple):
     """The messages that hold a new measurement, in the order of their moments."""
     stamped: bool
     """Whether the stamps are sound."""
-    flaw: str
+    stamp_fault: str
     """What is wrong with the stamps, if there are any."""
 
 
 class Clock(NamedTuple):
-    """A sensor's keys about time."""
+    """A sensor's keys about time. The latency and its error are seconds."""
 
     time_source: str
     latency: float
     clock_error: float
 
 
-def roughness(times: Array, values: Array) -> Array:
-    """Return each row's variance about the lines through its neighbours, deaf to outliers."""
-    if len(times) < 3:
-        return np.full(values.shape[1], np.nan)
+def bend_variances(times: Array, values: Array) -> Array:
+    """Return each sample's squared distance from the line through its two neighbours.
+
+    `times` are seconds, and `values` has shape (samples, rows). The result has two samples fewer,
+    and is scaled so that its mean is the variance of white noise. It is one row of NaN if no sample
+    has two neighbours.
+    """
+    if len(times) <= 2:
+        return np.full((1, values.shape[1]), np.nan)
     before, after = np.diff(times)[:-1, None], np.diff(times)[1:, None]
-    share = np.where(before + after > 0, after / np.maximum(before + after, 1e-300), 0.5)
+    share = np.where(before + after > 0, after / np.maximum(before + after, TINY), 1 / 2)
     bends = values[1:-1] - values[2:] - share * (values[:-2] - values[2:])
-    squares = bends**2 / (1 + share**2 + (1 - share) ** 2)
-    usual: Array = np.quantile(squares, 0.75, axis=0) / chdtri(1, 0.25)
-    return usual
+    return np.asarray(bends**2 / (1 + share**2 + (1 - share) ** 2))
+
+
+def robust_noise_variance(times: Array, values: Array) -> Array:
+    """Return by row a variance of the noise of `values` (samples, rows) that outliers do not move.
+
+    It comes from the bends between neighbours in `times`, so an even motion adds nothing.
+    """
+    usual = np.quantile(bend_variances(times, values), 1 - _OUTLIERS, axis=0)
+    return np.asarray(usual / chdtri(1, _OUTLIERS))
 
 
 def measure_timing(stream: Stream, values: Array) -> Timing:
-    """Judge the stamps, and undo repeats, bursts and jitter. `values` must not wrap."""
-    if len(stream) < 5:
+    """Return when the messages of `stream` were measured, with repeats, bursts and jitter undone.
+
+    `values` are its readings, shape (samples, rows), with angles unwrapped.
+    """
+    if len(stream) < _FEWEST_STAMPS:
         return Timing(stream.arrival, np.arange(len(stream)), False, '')
-    flaw, times = _judge_stamps(stream)
+    stamp_fault, times = _judge_stamps(stream)
     order = np.argsort(times, kind='stable')
     is_fresh = _fresh(values[order])
     fresh = order[is_fresh]
     moments = np.empty(len(times))
     moments[order] = _regular(times[fresh], values[fresh])[np.cumsum(is_fresh) - 1]
     fresh = fresh[np.argsort(moments[fresh], kind='stable')]
-    return Timing(moments, fresh, not flaw and bool(np.isfinite(stream.stamp).any()), flaw)
+    return Timing(
+        moments, fresh, not stamp_fault and bool(np.isfinite(stream.stamp).any()), stamp_fault
+    )
 
 
 def _judge_stamps(stream: Stream) -> tuple[str, Array]:
@@ -72,36 +127,42 @@ def _judge_stamps(stream: Stream) -> tuple[str, Array]:
     given = np.isfinite(stream.stamp)
     if not given.any():
         return '', stream.arrival
-    if given.mean() < 0.99:
+    if given.mean() < 1 - _STRAY_STAMPS:
         return 'are often zero', stream.arrival
-    if np.mean(np.diff(np.sort(stream.stamp[given])) > 1e-7) < 0.9:
+    if np.mean(np.diff(np.sort(stream.stamp[given])) > SAME_TIME) < _ADVANCING:
         return 'often stand still', stream.arrival
     delays = stream.arrival - stream.stamp
     delays[~given] = usual = np.median(delays[given])
     gap = np.nan_to_num(usual_gap(stream.arrival))
-    least = np.array([part.min() for part in np.array_split(delays, min(8, len(delays) // 5))])
+    least = np.array(
+        [part.min() for part in np.array_split(delays, min(_PARTS, len(delays) // _FEWEST_STAMPS))]
+    )
     trend = np.diff(least)
-    if len(trend) > 2 and abs(np.sign(trend).sum()) == len(trend) and np.ptp(least) > 0.1 + gap:
+    if (
+        len(trend) > 2
+        and abs(np.sign(trend).sum()) == len(trend)
+        and np.ptp(least) > _CLOCK_DRIFT + gap
+    ):
         return 'run at another pace than the clock', stream.arrival
-    low, high = np.quantile(delays, [0.01, 0.99])
-    if high - low > _LONGEST_DELAY + 50 * gap:
+    low, high = np.quantile(delays, [_STRAY_STAMPS, 1 - _STRAY_STAMPS])
+    if high - low > _LONGEST_DELAY + _QUEUED * gap:
         return 'jump about', stream.arrival
     if low < -_LONGEST_LEAD or low > _LONGEST_DELAY + 2 * gap:
-        flaw = f'are {abs(usual):.3g} s {"behind" if usual > 0 else "ahead of"} the clock'
-        return flaw, stream.arrival - np.clip(delays - low, 0.0, high - low)
+        stamp_fault = f'are {abs(usual):.3g} s {"behind" if usual > 0 else "ahead of"} the clock'
+        return stamp_fault, stream.arrival - np.clip(delays - low, 0.0, high - low)
     # A stray stamp costs the estimator that one sample, and must cost no more here.
     stray = (delays < low - _AHEAD) | (delays > high + _LONGEST_DELAY)
     return '', stream.arrival - np.where(stray, usual, delays)
 
 
 def without_copies(stream: Stream) -> Stream:
-    """Leave out the copies of a held value, if the estimator sees that they are copies."""
+    """Return `stream` without the copies of a held value, if the estimator sees them as copies."""
     fresh = _fresh(stream.values)
     if fresh.all():
         return stream
     held, first = HeldValues(), stream.values[:_TRIED].tolist()
     seen = sum(held.is_copy(tuple(values)) for values in first)
-    return stream.where(fresh) if seen > 0.8 * np.sum(~fresh[:_TRIED]) else stream
+    return stream.where(fresh) if seen > _RECOGNIZED * np.sum(~fresh[:_TRIED]) else stream
 
 
 def _fresh(values: Array) -> Flags:
@@ -110,14 +171,14 @@ def _fresh(values: Array) -> Flags:
     firsts = np.flatnonzero(changed)
     runs = np.diff(firsts)
     every = np.ones(len(values), bool)
-    if len(runs) < 10 or np.median(runs) < 2:
+    if len(runs) < _FEWEST_RUNS or np.median(runs) < 2:
         return every
     # Coarse readings repeat too, but irregularly, and then move by a single step.
-    steps = np.array([lattice_step(row) for row in values.T])
+    steps = np.array([quantization_step(row) for row in values.T])
     jumps = np.median(np.abs(np.diff(values[firsts], axis=0)), axis=0)
     common = int(np.gcd.reduce(runs[1:]))
-    if (jumps > 1.5 * steps).any():
-        longest = int(np.quantile(runs, 0.75)) + 1
+    if (jumps > _SEVERAL_STEPS * steps).any():
+        longest = int(np.quantile(runs, _USUAL_RUN)) + 1
     elif common > 1:
         longest = common
     else:
@@ -132,38 +193,47 @@ def _regular(times: Array, values: Array) -> Array:
     if len(times) < 2 * _NEIGHBOURS or not gap > 0:
         return times
     gaps = np.diff(times)
-    if np.ptp(gaps) < 0.01 * gap:
+    if np.ptp(gaps) < _EVEN * gap:
         return times
-    bursty = np.mean(gaps < 0.25 * gap) > 0.4
+    bursty = np.mean(gaps < _BURST_GAP * gap) > _BURST_SHARE
     candidates = [_before_bursts(times, gap)] if bursty else [times]
     usual = float(np.median(gaps))
     # Counted with and without lost messages, which look like jitter of a whole period.
-    for counts in (np.maximum(1, np.round(gaps / (usual or gap))), np.where(gaps > 5 * gap, 0, 1)):
+    for counts in (
+        np.maximum(1, np.round(gaps / (usual or gap))),
+        np.where(gaps > _OUTAGE * gap, 0, 1),
+    ):
         steps = np.where(counts > 0, counts, gaps / gap)
         even = np.append(0.0, np.cumsum(steps)) * (times[-1] - times[0]) / steps.sum()
         smooth = even + uniform_filter1d(times - even, 2 * _NEIGHBOURS + 1, mode='nearest')
-        candidates.append(np.sort(smooth - np.quantile(smooth - times, 0.99)))
-    scale = np.maximum(roughness(candidates[0], values), 1e-300)
+        candidates.append(np.sort(smooth - np.quantile(smooth - times, _NEARLY_ALL)))
+    scale = np.maximum(robust_noise_variance(candidates[0], values), TINY)
     gains = [
-        float(np.min(roughness(each, values) / scale + (scale <= 1e-300))) for each in candidates
+        float(np.min(robust_noise_variance(each, values) / scale + (scale <= TINY)))
+        for each in candidates
     ]
     best = int(np.argmin(gains))
-    return candidates[best if gains[best] < 0.6 else 0]
+    return candidates[best if gains[best] < _SMOOTHER else 0]
 
 
 def _before_bursts(times: Array, gap: float) -> Array:
     """Return the latest times, a period apart, at which the samples can have been taken."""
     even = np.arange(len(times)) * gap
-    starts = np.flatnonzero(np.diff(times) > 0.5 * gap)
-    reach = 2 * int(np.quantile(np.diff(starts), 0.99)) + 1 if len(starts) > 1 else len(times) | 1
+    starts = np.flatnonzero(np.diff(times) > gap / 2)
+    reach = (
+        2 * int(np.quantile(np.diff(starts), _NEARLY_ALL)) + 1
+        if len(starts) > 1
+        else len(times) | 1
+    )
     ahead = minimum_filter1d(times - even, reach, mode='nearest', origin=-(reach // 2))
     return np.sort(even + ahead)
 
 
 def choose_clock(stream: Stream, timing: Timing, lag: float, source: str | None) -> Clock:
-    """Return the keys that best place the samples at their moments less `lag`.
+    """Return the keys that best place the messages of `stream` in time.
 
-    `source` is the time source, if it has been chosen already.
+    They were measured `lag` seconds before the moments of `timing`. `source` is the time source if
+    that has been chosen already.
     """
     clocks = []
     # The estimator widens a sample's error by the delay that its stamp shows, unless told not to.
@@ -171,16 +241,18 @@ def choose_clock(stream: Stream, timing: Timing, lag: float, source: str | None)
     for name, times in (('stamp', stream.stamp), (arrival, stream.arrival)):
         late = (times - timing.moments + lag)[np.isfinite(times)]
         unwanted = (
-            (name == 'stamp') != (source == 'stamp') if source else name == 'stamp' and timing.flaw
+            (name == 'stamp') != (source == 'stamp')
+            if source
+            else name == 'stamp' and timing.stamp_fault
         )
         if unwanted or not late.size:
             continue
-        rare = 0.01 if name == 'stamp' else _RARE
+        rare = _STRAY_STAMPS if name == 'stamp' else _RARE
         low, high = map(float, np.quantile(late, [rare, 1 - rare]))
         latency = max(0.0, (low + high) / 2)
         error = max(high - latency, latency - low)
         if name == 'stamp':
-            error = max(error, float(np.nanquantile(times - stream.arrival, 0.99)) - _AHEAD)
+            error = max(error, float(np.nanquantile(times - stream.arrival, 1 - rare)) - _AHEAD)
         clocks.append(Clock(name, latency, error))
     if not clocks:
         return (
@@ -189,4 +261,8 @@ def choose_clock(stream: Stream, timing: Timing, lag: float, source: str | None)
             else choose_clock(stream, timing, lag, None)
         )
     # Stamps stay right when the network's delay changes, so they get the benefit of the doubt.
-    return clocks[-1] if clocks[-1].clock_error + 1e-3 < clocks[0].clock_error / 2 else clocks[0]
+    return (
+        clocks[-1]
+        if clocks[-1].clock_error + _NEGLIGIBLE < clocks[0].clock_error / 2
+        else clocks[0]
+    )

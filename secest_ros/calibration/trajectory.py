@@ -13,20 +13,31 @@ from secest_ros.errors import SecestError
 MAD = 1.4826
 """A Gaussian's deviation over its median distance from the centre."""
 _FAR_OFFSET = 5.0
+"""Deviations of the offsets beyond which one is no chance, and would drag the average."""
 _CROWD = 8
+"""With fewer rows of a kind, their median says too little of how far offsets usually are."""
+_LINEAR_ROUNDS, _NONLINEAR_ROUNDS = 2, 6
+"""Rounds of centring the offsets. They settle more slowly if the Jacobian moves with the state."""
+_MOST_JACOBIANS = 200
+"""So many states along the track are enough for a mean."""
+_USUALLY_HEARD = 0.75
+"""The quantile of the number of sensors heard that counts as all, despite dropouts."""
+_UNOBSERVED = 1e6
+"""A variance so many times that with all sensors means that a component is not seen."""
 
 
 class Track(NamedTuple):
-    """A fit by moment."""
+    """The state over time, as fitted on a grid."""
 
     grid: Grid
     states: Array
-    """NaN where too few sensors were heard. A heading is unwrapped."""
+    """Shape (moments, components); NaN where too few sensors were heard. A heading is unwrapped."""
     residuals: Array
-    """By row, without the offsets; NaN for what took no part."""
+    """Shape (moments, rows), without the offsets; NaN for what took no part."""
     weights: Array
-    """One per row."""
+    """By row, the inverse of its variance."""
     offset: Array
+    """By row, its usual reading less that of the states."""
 
     @property
     def known(self) -> Flags:
@@ -39,7 +50,7 @@ class Track(NamedTuple):
         return float(self.known.sum() * self.grid.step)
 
     def expected(self, rig: Rig) -> Array:
-        """Return what the rows read at the states, with angles unwrapped."""
+        """Return the exact readings of `rig`, shape (moments, rows), with angles unwrapped."""
         known = self.known
         rows = np.full(self.residuals.shape, np.nan)
         rows[known] = rig.read(self.states[known])
@@ -48,16 +59,24 @@ class Track(NamedTuple):
         return rows
 
 
-def departures(rig: Rig, grid: Grid, expected: Array, series: Sequence[Series]) -> list[Array]:
-    """Return how far each sample is from what was expected of its row; NaN if nothing was."""
+def sample_residuals(
+    rig: Rig, grid: Grid, expected: Array, series: Sequence[Series]
+) -> list[Array]:
+    """Return by sensor of `rig` its `series` less `expected`, shape (samples, its rows).
+
+    `expected` has shape (moments, rows) on `grid`. The result is NaN where nothing was expected.
+    """
     return [
         rig.wrap(values - grid.at(expected[:, rows], times), rows)
         for (times, values), rows in zip(series, rig.slices, strict=True)
     ]
 
 
-def not_too_small(rig: Rig, variances: Array, q: int) -> Array:
-    """Raise each kind's q least variances to the next, so that no liar gains by being quiet."""
+def floor_variances(rig: Rig, variances: Array, q: int) -> Array:
+    """Return `variances`, by row of `rig`, with each kind's `q` least raised to the next.
+
+    So no liar gains weight by being quiet.
+    """
     raised = variances.copy()
     for kind in rig.kinds:
         known = np.sort(variances[kind & np.isfinite(variances)])
@@ -67,7 +86,10 @@ def not_too_small(rig: Rig, variances: Array, q: int) -> Array:
 
 
 def steady_track(rig: Rig, grid: Grid, values: Array, variances: Array, truth: Array) -> Track:
-    """Return the track of a state that is known."""
+    """Return the track of a state that is `truth`, shape (components,), throughout `grid`.
+
+    `values` has shape (moments, rows), and `variances` is by row of `rig`.
+    """
     states = np.tile(truth, (len(values), 1))
     residuals = rig.residuals(values, states[:1])
     offset = np.nan_to_num(_middle(rig, residuals))
@@ -75,7 +97,13 @@ def steady_track(rig: Rig, grid: Grid, values: Array, variances: Array, truth: A
 
 
 def rough_track(rig: Rig, grid: Grid, values: Array, variances: Array, q: int) -> Track:
-    """Fit each moment without its q worst sensors."""
+    """Return the track that fits each moment of `grid` without its `q` worst sensors.
+
+    `values` has shape (moments, rows), and `variances` is by row of `rig`.
+
+    Raises:
+        SecestError: At no moment are enough sensors heard.
+    """
     known = _enough(rig, values)
     if not known.any():
         raise SecestError('the sensors never send at the same time, so none can check another')
@@ -90,18 +118,25 @@ def rough_track(rig: Rig, grid: Grid, values: Array, variances: Array, q: int) -
 
 
 def fine_track(rig: Rig, rough: Track, values: Array, variances: Array, q: int) -> Track:
-    """Fit all of these values, with offsets from the average of their sensors."""
+    """Return the track that fits all `values` (moments, rows), starting from the `rough` one.
+
+    `variances` is by row of `rig`. The offsets are from the sensors' average, of which up to `q`
+    sensors with far offsets are no part.
+
+    Raises:
+        SecestError: At no moment are enough sensors heard.
+    """
     known = rough.known & _enough(rig, values)
     if not known.any():
         raise SecestError('the sound sensors never send at the same time')
     values, states, offset = values[known], rough.states[known], rough.offset
     weights = np.where(np.isfinite(values), 1 / variances, 0.0)
     heard = np.asarray(weights.any(axis=0))
-    rounds = 2 if rig.h is not None else 6
+    rounds = _LINEAR_ROUNDS if rig.h is not None else _NONLINEAR_ROUNDS
     for step in range(rounds + 2):
         if 0 < step <= rounds:
             shift, effect = _centring(
-                rig, states, offset, variances, central(rig, offset, heard, q)
+                rig, states, offset, variances, rows_in_average(rig, offset, heard, q)
             )
             states, offset = states + shift, offset - effect
         states = refine(rig, values - offset, weights, states, 1)
@@ -110,8 +145,12 @@ def fine_track(rig: Rig, rough: Track, values: Array, variances: Array, q: int) 
     return _spread_out(rig, fit, known)
 
 
-def central(rig: Rig, offset: Array, heard: Flags, q: int) -> Flags:
-    """Leave a far offset out of the average, where enough others show that it is far."""
+def rows_in_average(rig: Rig, offset: Array, heard: Flags, q: int) -> Flags:
+    """Return by row of `rig` whether it counts in the sensors' average.
+
+    Those that were `heard` do, but for up to `q` sensors whose `offset` enough others show to be
+    far. Both arrays are by row.
+    """
     sizes = np.where(heard, offset, np.nan)
     sizes = np.abs(sizes - rig.typical(sizes) * (rig.h is None))
     far = sizes > _FAR_OFFSET * MAD * rig.typical(sizes)
@@ -121,26 +160,34 @@ def central(rig: Rig, offset: Array, heard: Flags, q: int) -> Flags:
     return heard if at_odds.sum() > q else heard & ~rig.by_row(at_odds)
 
 
-def chance_offsets(rig: Rig, offset: Array, chosen: Flags) -> tuple[Array, Flags]:
-    """Return the chosen offsets less what all ranges share, and the rows that share it.
+def independent_offsets(rig: Rig, offset: Array, chosen: Flags) -> tuple[Array, Flags]:
+    """Return the `chosen` rows' `offset` less what all ranges share, and the rows that share it.
 
-    The delay that every radio adds is no chance error, and enough anchors reveal it.
+    All are by row of `rig`. The delay that every radio adds is no chance error, and enough anchors
+    reveal it.
     """
     offset = np.where(chosen, offset, 0.0)
-    ranges = chosen & rig.by_row(np.array([s.model == 'range' for s in rig.config.sensors]))
+    ranges = chosen & rig.distances
     ranges &= ranges.sum() > rig.layout.size + 2
     return offset - ranges * offset[ranges].sum() / max(1, ranges.sum()), ranges
 
 
 def offset_weights(rig: Rig, offset: Array, variances: Array, chosen: Flags) -> Array:
-    """Return each row's weight in the average that the offsets are from."""
+    """Return by row of `rig` its weight in the average that each `offset` is from.
+
+    It is 0 unless the row is `chosen`, and falls with its noise in `variances`.
+    """
     usual = (MAD * rig.typical(np.where(chosen, np.abs(offset), np.nan))) ** 2
     return np.where(chosen, 1 / (usual + variances), 0.0)
 
 
 def mean_gains(rig: Rig, states: Array, weights: Array) -> tuple[Array, Array]:
-    """Return the mean Jacobian, and the matrix that takes offsets to a shift of the state."""
-    jacobians = rig.jacobian(states[:: len(states) // 200 + 1])
+    """Return the mean Jacobian of `rig`, and the matrix that takes offsets to a shift of the state.
+
+    `states` has shape (moments, components), and `weights` is by row. The results have shapes
+    (rows, components) and (components, rows).
+    """
+    jacobians = rig.jacobian(states[:: len(states) // _MOST_JACOBIANS + 1])
     jacobians = jacobians.reshape(-1, *jacobians.shape[-2:])
     stacked = jacobians.reshape(-1, rig.layout.size)
     inverse = covariances(stacked, np.tile(weights, len(jacobians))[None] / len(jacobians))[0]
@@ -149,7 +196,10 @@ def mean_gains(rig: Rig, states: Array, weights: Array) -> tuple[Array, Array]:
 
 
 def leverages(rig: Rig, track: Track) -> Array:
-    """Return each value's share in its own fit: 1 where no other sensor can check it."""
+    """Return each value's share in its own fit in `track`, shape (moments, rows of `rig`).
+
+    It is 1 where no other sensor can check the value.
+    """
     weights = np.where(np.isfinite(track.residuals), track.weights, 0.0)
     jacobian = rig.jacobian(np.nan_to_num(track.states))
     return row_variances(jacobian, covariances(jacobian, weights)) * weights
@@ -159,7 +209,7 @@ def _centring(
     rig: Rig, states: Array, offset: Array, variances: Array, chosen: Flags
 ) -> tuple[Array, Array]:
     jacobian, gains = mean_gains(rig, states, offset_weights(rig, offset, variances, chosen))
-    shift = gains @ chance_offsets(rig, offset, chosen)[0]
+    shift = gains @ independent_offsets(rig, offset, chosen)[0]
     return shift, jacobian @ shift
 
 
@@ -177,7 +227,7 @@ def _enough(rig: Rig, values: Array) -> Flags:
     heard = np.isfinite(values)
     sensors = heard[:, rig.firsts].sum(axis=1)
     rows, size = heard.sum(axis=1), rig.layout.size
-    usual = np.quantile(sensors[sensors > 0], 0.75) if sensors.any() else 1
+    usual = np.quantile(sensors[sensors > 0], _USUALLY_HEARD) if sensors.any() else 1
     enough: Flags = (sensors >= min(2, usual)) & (rows >= size)
     if rig.h is None or any(len(sensor.h) != size for sensor in rig.config.sensors):
         enough &= (rows > size + 1) | (sensors >= usual)
@@ -185,7 +235,7 @@ def _enough(rig: Rig, values: Array) -> Flags:
             full = np.diagonal(covariances(rig.h, np.ones((1, len(rig.h))))[0])
             patterns, index = np.unique(heard, axis=0, return_inverse=True)
             own = np.diagonal(covariances(rig.h, patterns.astype(float)), axis1=1, axis2=2)
-            enough &= (own < 1e6 * full).all(axis=1)[index.ravel()]
+            enough &= (own < _UNOBSERVED * full).all(axis=1)[index.ravel()]
     return enough
 
 

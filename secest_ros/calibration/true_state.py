@@ -1,5 +1,6 @@
 """The numbers given as --truth, as a state."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from secest_ros.errors import SecestError
 from secest_ros.model.geodesy import local_frame
 
 _NEAR_DEGREES = 0.1
+"""Numbers within this of the datum, about 10 km, are a latitude and longitude."""
 
 
 def add_true_state(inputs: Inputs) -> Inputs:
@@ -40,8 +42,8 @@ def _in_metres(
     truth: Sequence[float], datum: tuple[float, float, float], size: int, own_datum: bool
 ) -> Sequence[float]:
     """Convert a place near the datum. Metres from a datum that the user never saw mean nothing."""
-    if size <= len(truth) <= 3 and all(abs(x) < limits.MAGNITUDE for x in truth):
-        apart = max(abs(truth[0] - datum[0]), abs((truth[1] - datum[1] + 180) % 360 - 180))
+    if size <= len(truth) <= len(datum) and all(abs(x) < limits.MAGNITUDE for x in truth):
+        apart = max(abs(truth[0] - datum[0]), abs(math.remainder(truth[1] - datum[1], 360)))
         # Around 0° N 0° E, as in simulators, a few centimetres look like a place.
         if apart < _NEAR_DEGREES and (own_datum or max(map(abs, datum[:2])) > 1):
             return local_frame(datum, size).to_local(*(*truth, datum[2])[:3])[:size]

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from secest_ros.calibration.consensus import covariances
-from secest_ros.calibration.inputs import Freedom, Inputs
+from secest_ros.calibration.inputs import Inputs, UserChoices
+from secest_ros.calibration.noise_estimation import USUAL_RISK
 from secest_ros.calibration.recording_statistics import RecordingStatistics
 from secest_ros.calibration.settings import Draft, deviations, least_window, rounded_up
 from secest_ros.calibration.streams import Array, Recorded, Stream
@@ -20,18 +21,43 @@ from secest_ros.reading import SECOND, Reading
 from secest_ros.text import listing
 
 _MOST_TICKS, _FEWEST_TICKS = 160, 40
+"""Ticks of one replay: enough to show a failure of a few percent, in about a second."""
 _TICKS_AT_A_PEAK = 6
+"""Further ticks within a window after each peak of the motion, where a miss is likeliest."""
 _EPOCH = 1_000_000 * SECOND
 """Added to all times, so that no stamp is zero or less."""
 _TRACK_DEVIATIONS = 3.5
+"""The track errs too, so only a ball that is so many of its deviations away has missed."""
 _SECONDS_PER_TICK = 1.0
+"""The time that a solve may take. It is ample, so that a busy machine gives the same result."""
 _WIDENINGS = (1.5, 2.25, 3.4)
+"""The factors tried on settings that fail, each half as large again. More would hide a fault."""
 _LEAST_WITH_BALL = 0.2
+"""Settings that give a ball on a smaller share of the ticks are of no use."""
 _MOST_INCONSISTENT = 0.1
+"""The share of ticks that may have no ball through glitches, if widening does not help."""
+FEW_INCONSISTENT = 0.02
+"""The share of inconsistent ticks that real sensors' glitches cause under right settings."""
+_CHANCE_DEVIATIONS = 3
+"""Standard errors by which the share of misses may exceed the risk by chance."""
+_ROUNDING = 1.001
+"""A tick's risk may exceed the configured one by this factor through rounding."""
+_WARM_UP = 10
+"""Ticks start when a window has filled, but within the recording's duration over this."""
+_ROWS_IN_ALL_TICKS = 10_000
+"""A large rig gets fewer ticks, since each takes longer."""
+_MEAN_LENGTHS = 8
+"""Lengths of mean that are tried for the reference, between one moment and a window."""
+_MOST_AVERAGED = 200
+"""Moments that are enough for one such mean."""
+_EARLIER_SHARE = 0.1
+"""Samples from this share of a window before the window let the estimator see repeats and steps."""
+_EARLIER_SAMPLES = 64
+"""So many samples before those do the same where a window holds few."""
 
 
-class Outcome(NamedTuple):
-    """Shares are of all the ticks."""
+class ReplayOutcome(NamedTuple):
+    """How a configuration did in a replay. Shares are of all the ticks."""
 
     ticks: int
     with_ball: float
@@ -43,10 +69,13 @@ class Outcome(NamedTuple):
     first_failure: float
     """Seconds; NaN if there is none."""
 
-    def fails(self, config: Config, allowed: float = 0.02) -> bool:
-        """Return whether the ticks contradict the configuration more than chance explains."""
-        risk = max(config.tick_risk or 0.0, 1e-3)
-        chance = risk + 3 * np.sqrt(risk / max(self.ticks, 1))
+    def fails(self, config: Config, allowed: float = FEW_INCONSISTENT) -> bool:
+        """Return whether the ticks contradict the risk of `config` more than chance explains.
+
+        A share of `allowed` may be inconsistent in any case.
+        """
+        risk = max(config.tick_risk or 0.0, USUAL_RISK)
+        chance = risk + _CHANCE_DEVIATIONS * np.sqrt(risk / max(self.ticks, 1))
         return bool(self.missed > chance or self.inconsistent > max(allowed, chance))
 
 
@@ -54,7 +83,7 @@ class Validation(NamedTuple):
     """Settings that hold on the recording."""
 
     draft: Draft
-    outcome: Outcome
+    outcome: ReplayOutcome
     widened: float
     """The factor on the measured deviations and limits that this took; usually 1."""
 
@@ -65,12 +94,12 @@ def validate(draft: Draft, stats: RecordingStatistics, inputs: Inputs) -> Valida
     Raises:
         SecestError: No such settings hold. The message gives the likeliest cause.
     """
-    recorded, freedom = inputs.recorded, inputs.freedom
+    recorded, choices = inputs.recorded, inputs.choices
     first = replay(draft.config, stats, recorded)
     if not first.fails(draft.config) and first.with_ball >= _LEAST_WITH_BALL:
         return Validation(draft, first, 1.0)
     for factor in _WIDENINGS if first.fails(draft.config) else ():
-        config = widened_by(draft.config, factor, freedom)
+        config = widened_by(draft.config, factor, choices)
         outcome = replay(config, stats, recorded)
         if not outcome.fails(config) and outcome.with_ball >= _LEAST_WITH_BALL:
             return Validation(draft._replace(config=config), outcome, factor)
@@ -80,8 +109,8 @@ def validate(draft: Draft, stats: RecordingStatistics, inputs: Inputs) -> Valida
     raise SecestError(_why_not(draft, stats, first))
 
 
-def widened_by(config: Config, factor: float, freedom: Freedom) -> Config:
-    """Return `config` with deviations, and limits that `freedom` leaves open, times `factor`."""
+def widened_by(config: Config, factor: float, choices: UserChoices) -> Config:
+    """Return `config` with deviations and limits times `factor`, but for limits in `choices`."""
     if factor == 1:
         return config
     sensors = tuple(
@@ -95,12 +124,12 @@ def widened_by(config: Config, factor: float, freedom: Freedom) -> Config:
     limits: dict[str, Any] = {
         key: rounded_up(factor * limit)
         for key in ('max_speed', 'max_acceleration', 'max_turn_rate')
-        if (limit := getattr(config, key)) and key not in freedom.fixed
+        if (limit := getattr(config, key)) and key not in choices.fixed
     }
     return replace(config, sensors=sensors, **limits)
 
 
-def _why_not(draft: Draft, stats: RecordingStatistics, outcome: Outcome) -> str:
+def _why_not(draft: Draft, stats: RecordingStatistics, outcome: ReplayOutcome) -> str:
     config = draft.config
     faulty = stats.screening.faulty_sensors
     lead = (
@@ -108,7 +137,7 @@ def _why_not(draft: Draft, stats: RecordingStatistics, outcome: Outcome) -> str:
         f'{outcome.with_ball:.0%} of the ticks, away from the state on {outcome.missed:.0%}): '
     )
     for key, peak in stats.motion.by_key().items():
-        if (limit := getattr(config, key)) is not None and peak.firm > limit:
+        if (limit := getattr(config, key)) is not None and peak.beyond_bias > limit:
             return (
                 f'{lead}{key} is {limit:g}, but the state reaches {peak.seen:.3g}; leave it unset'
             )
@@ -130,27 +159,30 @@ def _why_not(draft: Draft, stats: RecordingStatistics, outcome: Outcome) -> str:
 
 def replay(
     config: Config, stats: RecordingStatistics, recorded: Recorded, since: float = 0.0
-) -> Outcome:
-    """Tick a bounded number of times after `since` seconds, also where the motion peaks."""
+) -> ReplayOutcome:
+    """Return how `config` does on the samples of `recorded`, against the track of `stats`.
+
+    It ticks a bounded number of times after `since` seconds, also where the motion peaks.
+    """
     spread, peaks = _tick_times(config, stats, since)
     if recorded.by_row:
         spread = _next_rows(recorded.streams, spread)
     times = np.union1d(spread, peaks)
-    truths, doubts = _reference(config, stats, times)
+    truths, uncertainties = _reference(config, stats, times)
     radii, (failures, missed) = np.empty(len(times)), np.zeros((2, len(times)), bool)
-    risk = max(config.tick_risk or 0.0, 1e-3) * 1.001
+    risk = max(config.tick_risk or 0.0, USUAL_RISK) * _ROUNDING
     for index, tick in enumerate(_ticks(config, recorded.streams, times)):
         estimate = tick.estimate
         radii[index] = estimate.radius
         failures[index] = estimate.status == Status.INCONSISTENT
         if isfinite(estimate.radius) and estimate.risk <= risk:
             apart = config.layout.distance(estimate.center, truths[index])
-            missed[index] = apart > estimate.radius + doubts[index]
+            missed[index] = apart > estimate.radius + uncertainties[index]
     if not len(spread):
-        return Outcome(0, 0.0, 0.0, 0.0, inf, nan)
+        return ReplayOutcome(0, 0.0, 0.0, 0.0, inf, nan)
     usual = np.isin(times, spread)
     balls = radii[usual & np.isfinite(radii)]
-    return Outcome(
+    return ReplayOutcome(
         ticks=len(times),
         with_ball=len(balls) / len(spread),
         inconsistent=float(failures[usual].mean()),
@@ -176,12 +208,12 @@ def _tick_times(config: Config, stats: RecordingStatistics, since: float) -> tup
     first = max(
         min(stream.arrival[0] for stream in stats.samples.streams if len(stream)), grid.times[0]
     )
-    start = max(since, first + min(config.window, stats.track.seconds / 10))
+    start = max(since, first + min(config.window, stats.track.seconds / _WARM_UP))
     # A burst leaves moments without an arrival, at which the estimator still ticks.
     busy = grid.times[(heard | stats.track.known) & (grid.times >= start)][:-1]
     if not len(busy):
         return busy, busy
-    count = int(np.clip(10_000 // len(stats.errors.noise), _FEWEST_TICKS, _MOST_TICKS))
+    count = int(np.clip(_ROWS_IN_ALL_TICKS // len(stats.errors.noise), _FEWEST_TICKS, _MOST_TICKS))
     count = min(count if config.is_linear else count // 2, 2 * len(busy))
     rng = np.random.default_rng(0)
     places = (np.arange(count) + rng.random(count)) * len(busy) / count
@@ -203,18 +235,25 @@ def _reference(config: Config, stats: RecordingStatistics, times: Array) -> tupl
     white = float(np.clip(np.median(stats.errors.noise * track.weights), 0.0, 1.0))
     speed = (motion.speed if config.layout.position else motion.turn_rate).seen
     bend = motion.acceleration.seen or inf
-    sizes = 2 * np.unique(np.geomspace(1, max(1.0, config.window / step / 2), 8).astype(int)) - 1
+    sizes = (
+        2
+        * np.unique(np.geomspace(1, max(1.0, config.window / step / 2), _MEAN_LENGTHS).astype(int))
+        - 1
+    )
+    # The most that a centred mean is off at this speed, or at this acceleration.
     blurs = np.minimum(speed * sizes * step / 4, bend * (sizes * step) ** 2 / 8)
-    doubts = _TRACK_DEVIATIONS * np.sqrt(np.outer(1 - white + white / sizes, variances))
-    doubts += (
+    uncertainties = _TRACK_DEVIATIONS * np.sqrt(np.outer(1 - white + white / sizes, variances))
+    uncertainties += (
         blurs[:, None]
         + np.linalg.norm(stats.samples.rig.typical(stats.errors.coarse_step)[: len(axes)]) / 2
     )
-    best = int(np.argmin(np.median(doubts, axis=1)))
-    around = (np.arange(sizes[best]) - sizes[best] // 2)[:: sizes[best] // 200 + 1] * step
+    best = int(np.argmin(np.median(uncertainties, axis=1)))
+    around = (np.arange(sizes[best]) - sizes[best] // 2)[
+        :: sizes[best] // _MOST_AVERAGED + 1
+    ] * step
     moments = (times[:, None] + stats.latencies.track_lag + around).ravel()
     means = track.grid.at(states, moments).reshape(len(times), len(around), -1).mean(axis=1)
-    return means, doubts[best]
+    return means, uncertainties[best]
 
 
 def _ticks(config: Config, streams: list[Stream], times: Array) -> Iterator[Tick]:
@@ -222,13 +261,16 @@ def _ticks(config: Config, streams: list[Stream], times: Array) -> Iterator[Tick
     if config.method == 'sdp':
         config = replace(config, method='chebyshev')
     fusion = Fusion(replace(config, watch=None), _SECONDS_PER_TICK)
-    # It takes some samples to see that a sensor repeats itself, or rounds.
-    memory = config.window + 0.1 * min(config.window, times[-1] - times[0]) if len(times) else 0.0
+    memory = (
+        config.window + _EARLIER_SHARE * min(config.window, times[-1] - times[0])
+        if len(times)
+        else 0.0
+    )
     previous = -inf
     for time in times.tolist():
         for index, stream in enumerate(streams):
             ends = np.searchsorted(stream.arrival, [previous, time - memory, time], side='right')
-            first = max(ends[0], ends[1] - 64) if config.window else ends[0]
+            first = max(ends[0], ends[1] - _EARLIER_SAMPLES) if config.window else ends[0]
             for reading in _readings(index, stream.where(slice(first, ends[2]))):
                 fusion.add(reading)
         previous = time
@@ -236,15 +278,17 @@ def _ticks(config: Config, streams: list[Stream], times: Array) -> Iterator[Tick
 
 
 def _readings(sensor: int, stream: Stream) -> Iterator[Reading]:
-    claimed = stream.claims.any()
-    for arrival, stamp, values, claims in zip(
+    reported = stream.reported_variances.any()
+    for arrival, stamp, values, reported_variances in zip(
         stream.arrival.tolist(),
         stream.stamp.tolist(),
         stream.values.tolist(),
-        stream.claims.tolist(),
+        stream.reported_variances.tolist(),
         strict=True,
     ):
         # Whole microseconds, so that the rounding of seconds does not part equal stamps.
         own = None if stamp != stamp else _EPOCH + round(stamp * 1e6) * 1000
         time = _EPOCH + round(arrival * SECOND)
-        yield Reading(time, sensor, tuple(values), own, tuple(claims) if claimed else None)
+        yield Reading(
+            time, sensor, tuple(values), own, tuple(reported_variances) if reported else None
+        )

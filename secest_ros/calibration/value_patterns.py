@@ -8,43 +8,77 @@ import numpy as np
 from secest_ros.calibration.streams import Array
 
 _DETACHED = 100.0
+"""A value so many usual changes beyond all others is an error code, and no reading."""
+_ENDS = 0.001, 0.999
+"""The quantiles that stand for the least and greatest angle, so that a glitch does not count."""
 _PILE = 5
+"""A limit is read so many times as often as each of as many neighbouring values."""
 _MOST_CODES = 3
+"""Drivers use few error codes. More detached values are a second level of the state."""
+_ODD_GAPS = 10
+"""One in so many gaps between levels may be smaller than the step, through a stray value."""
+_ONE_STEP = 1.5
+"""A difference of fewer steps than this rounds to one step at most."""
+_FEW_STEPS = 4.5
+"""Longer gaps are not judged, since the error of the step adds up over them."""
+_OFF_LATTICE = 0.2
+"""The share of a step by which printing with few decimals can move a value."""
+_ON_LATTICE = 0.9
+"""The share of gaps that must be whole steps. Unrounded values reach less than half."""
+_OVERSHOOT = 0.01
+"""The share of a turn by which noise or rounding may take an angle beyond its range."""
+_ACROSS = 0.8
+"""A change of more than this share of a turn is a jump from one end of the range to the other."""
+_MIDDLING = 0.2
+"""A change that is within this of half a turn is of middling size, which an angle seldom makes."""
+_MOSTLY_ACROSS = 3
+"""Jumps across must outnumber the middling ones so clearly that noise cannot be the cause."""
+_USUAL_CHANGE = 0.9
+"""A high quantile of the changes, since a state may rest for most of the time."""
+_FEWEST_LEVELS = 4 * _PILE
+"""With fewer distinct values, any of them may be a pile."""
 
 
-def lattice_step(values: Array) -> float:
-    """Return the step to which the values are rounded, or 0 if they show none."""
+def quantization_step(values: Array) -> float:
+    """Return the step to which `values`, shape (samples,), are rounded; 0 if they show none."""
     gaps = np.diff(np.unique(values))
     if not gaps.size:
         return 0.0
     # Steps of 0.0625 that are printed with two decimals are 0.06 or 0.07.
-    least = np.sort(gaps)[len(gaps) // 10]
-    step = float(gaps[(0.5 * least < gaps) & (gaps < 1.5 * least)].mean())
-    near = gaps[gaps < 4.5 * step] / step
-    whole = (np.abs(near - near.round()) < 0.2) & (near > 0.5)
-    return step if whole.mean() > 0.9 else 0.0
+    least = np.sort(gaps)[len(gaps) // _ODD_GAPS]
+    step = float(gaps[(least / 2 < gaps) & (gaps < _ONE_STEP * least)].mean())
+    near = gaps[gaps < _FEW_STEPS * step] / step
+    whole = (np.abs(near - near.round()) < _OFF_LATTICE) & (near.round() > 0)
+    return step if whole.mean() > _ON_LATTICE else 0.0
 
 
 def wrap_period(series: Sequence[Array]) -> float:
-    """Return 2π or 360 if most of these sensors jump from one end of a turn to the other."""
+    """Return 2π or 360 if most of `series` jump from one end of a turn to the other, or else 0.
+
+    Each of them is one sensor's values, shape (samples,).
+    """
     for period in (math.tau, 360.0):
         jumping = 0
         for values in series:
-            low, high = np.quantile(values, [0.001, 0.999]) / period if len(values) else (-1, 1)
-            centred = low >= -0.51 and high <= 0.51
+            low, high = np.quantile(values, _ENDS) / period if len(values) else (-1, 1)
+            centred = max(-low, high) <= 1 / 2 + _OVERSHOOT
             steps = np.abs(np.diff(values)) / period
             # Anything else that crosses its whole range also takes steps of middling size.
-            across, middling = np.sum(steps > 0.8), np.sum((steps > 0.3) & (steps < 0.7))
-            jumping += bool((centred or (low >= -0.01 and high <= 1.01)) and across > 3 * middling)
+            across, middling = np.sum(steps > _ACROSS), np.sum(np.abs(steps - 1 / 2) < _MIDDLING)
+            jumping += bool(
+                (centred or max(-low, high - 1) <= _OVERSHOOT)
+                and across > _MOSTLY_ACROSS * middling
+            )
         if 2 * jumping > len(series):
             return period
     return 0.0
 
 
 def error_codes(series: Sequence[Array], q: int) -> tuple[float, float]:
-    """Return the nearest values below and above all others that more than q sensors jump to.
+    """Return the nearest values below and above all others that more than `q` sensors jump to.
 
-    Such a code is the very same number each time, which no passing state would give.
+    Each of `series` is one sensor's values, shape (samples,). An end without a code is infinite. A
+    code is the very same number each time, which no passing state would give.
     """
     sign_ends = []
     for sign in (-1.0, 1.0):
@@ -62,20 +96,20 @@ def _detached(values: Array) -> list[float]:
     levels = np.unique(values)
     for count in range(min(_MOST_CODES, len(levels) - 2), 0, -1):
         steps = np.abs(np.diff(values[values < levels[-count]]))
-        usual = max(np.quantile(steps, 0.9), steps[steps > 0].min())
+        usual = max(np.quantile(steps, _USUAL_CHANGE), steps[steps > 0].min())
         if levels[-count] - levels[-count - 1] > _DETACHED * usual:
             return list(map(float, levels[-count:]))
     return []
 
 
 def saturation(values: Array) -> tuple[float, float]:
-    """Return the lowest and highest value where readings pile up on them, or else infinities."""
+    """Return the ends of `values` (samples,) where readings pile up on them, and else ±inf."""
     levels, counts = np.unique(values, return_counts=True)
-    if len(levels) < 4 * _PILE:
+    if len(levels) < _FEWEST_LEVELS:
         return -math.inf, math.inf
     inner = values[(levels[0] < values) & (values < levels[-1])]
     # Readings without noise to hide their steps also pile up wherever the state rests.
-    if np.median(np.abs(np.diff(inner, 2))) < 1.5 * lattice_step(values):
+    if np.median(np.abs(np.diff(inner, 2))) < _ONE_STEP * quantization_step(values):
         return -math.inf, math.inf
     ends = []
     for sign, order in ((-1.0, slice(None)), (1.0, slice(None, None, -1))):

@@ -18,7 +18,7 @@ from secest_ros.text import listing, printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments."""
+    """Declare the command's arguments on `parser`."""
     add = parser.add_argument
     add('recording', type=Path, metavar='RECORDING', help='a bag, a CSV file or a folder of them')
     sensors = parser.add_mutually_exclusive_group()
@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Calibrate, and write the configuration."""
+    """Calibrate as `args` say, write the configuration, and return the exit status."""
     from secest_ros.calibration import calibrate
     from secest_ros.output import (
         atomic_output,

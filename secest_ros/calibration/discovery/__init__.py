@@ -15,9 +15,10 @@ __all__ = ['as_headings', 'discover']
 
 
 def discover(path: Path, patterns: Sequence[str], *, lone: bool) -> tuple[Settings, list[str]]:
-    """Return `state` and `sensors`, and warnings. `patterns` narrow the topics or columns.
+    """Return `state` and `sensors` for the recording at `path`, and warnings.
 
-    Unless `lone`, a sensor that no other can check is refused.
+    `patterns` narrow the topics or columns. Unless `lone`, a sensor that no other can check is
+    refused with a `SecestError`.
     """
     search = Search(path, patterns)
     try:

@@ -3,14 +3,20 @@
 import re
 from collections import Counter
 from itertools import islice, pairwise
-from statistics import median
+from statistics import median, median_high
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from secest_ros.calibration.discovery import names
 from secest_ros.calibration.discovery.choice import Signal, choose, full_turn
-from secest_ros.calibration.discovery.found import Search, Settings, as_headings, sensor_names
+from secest_ros.calibration.discovery.found import (
+    Search,
+    Settings,
+    as_headings,
+    datum_near,
+    sensor_names,
+)
 from secest_ros.config import catalog
 from secest_ros.errors import SecestError
 from secest_ros.messages.rules import validity_rule
@@ -21,8 +27,13 @@ from secest_ros.text import listing
 
 _OWN_TOPICS = re.compile(r'/(attacked|estimator|simulator)/')
 _PEEKED_MESSAGES = 300
+"""Messages of each topic that show its frames and values. Decoding all would take long."""
 _ODOMETRY = 'nav_msgs/msg/Odometry'
 _FIX, _POSITION, _SPEED = 'a satellite fix', 'a position', 'a speed'
+_LARGEST_FIX = 450
+"""Degrees of latitude plus longitude: 90 and 360. More is no place."""
+_HIGHEST_FIX = 1e5
+"""Metres. An altitude beyond this is a code for none."""
 
 
 class _Source(NamedTuple):
@@ -39,7 +50,10 @@ class _Source(NamedTuple):
 
 
 def from_topics(bag: Bag, search: Search) -> Settings:
-    """Return the settings of the largest group of topics that measure one quantity."""
+    """Return the settings of the largest group of topics in `bag` that measure one quantity.
+
+    `search` narrows the topics, and is told which were left out.
+    """
     sources = [
         each for channel in _channels(bag, search) for each in _sources(bag, channel, search)
     ]
@@ -93,7 +107,7 @@ def _channels(bag: Bag, search: Search) -> list[Channel]:
             search.leave_out([topic], "this package's output")
         elif reason := re.search(r'cmd_vel|goal|initialpose|clicked_point|setpoint', topic):
             search.leave_out([topic], f'a command, as {reason[0]} suggests')
-        elif names.clerical(topic) == 'the truth':
+        elif names.non_measurement(topic) == 'the truth':
             search.leave_out([topic], 'the truth')
         else:
             usable.append(channel)
@@ -114,7 +128,8 @@ def _sources(bag: Bag, channel: Channel, search: Search) -> list[_Source]:
         decoded = (
             (time, fix)
             for time, fix in decoded
-            if not (rule and rule(fix)) and 0 < abs(fix.latitude) + abs(fix.longitude) <= 450
+            if not (rule and rule(fix))
+            and 0 < abs(fix.latitude) + abs(fix.longitude) <= _LARGEST_FIX
         )
     messages = list(islice(decoded, _PEEKED_MESSAGES))
     frames = [getattr(getattr(m, 'header', None), 'frame_id', '') for _, m in messages]
@@ -124,8 +139,8 @@ def _sources(bag: Bag, channel: Channel, search: Search) -> list[_Source]:
     regular = sorted(frame for frame, count in counts.items() if frame.strip('/') and count > 2)
     if placed or len(regular) < 2 or turns < 2 * len(counts):
         return [_Source(channel, None, messages)]
-    strays = (f"{channel.topic} in '{frame}'" for frame in counts if frame not in regular)
-    search.leave_out(strays, 'a rare or empty frame_id')
+    residuals = (f"{channel.topic} in '{frame}'" for frame in counts if frame not in regular)
+    search.leave_out(residuals, 'a rare or empty frame_id')
     return [
         _Source(
             channel, frame, [m for m, own in zip(messages, frames, strict=True) if own == frame]
@@ -216,11 +231,7 @@ def _describe_state(bag: Bag, sources: list[_Source], quantity: str) -> Settings
 
 def _describe_place(fixes: list[Any]) -> Settings:
     """Put the datum at the receivers' median, where no single liar can move it far."""
-    heights = [fix.altitude for fix in fixes if abs(fix.altitude) < 1e5]
-    longitude = sorted(fix.longitude for fix in fixes)[len(fixes) // 2]
-    datum = [
-        round(median(fix.latitude for fix in fixes), 4),
-        round((longitude + 180) % 360 - 180, 4),
-        round(median(heights or [0.0])),
-    ]
-    return {'state': list(catalog.ENU[: 3 if heights else 2]), 'datum': datum}
+    heights = [fix.altitude for fix in fixes if abs(fix.altitude) < _HIGHEST_FIX]
+    longitude = median_high(fix.longitude for fix in fixes)
+    datum = datum_near(median(fix.latitude for fix in fixes), longitude, median(heights or [0.0]))
+    return {'state': list(catalog.ENU if heights else catalog.ENU[:2]), 'datum': datum}

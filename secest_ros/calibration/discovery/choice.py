@@ -15,6 +15,34 @@ from secest_ros.text import listing
 
 _NEAR = 5.0
 """Times their usual disagreement within which a further series reads as a group does."""
+_FEW_VALUES = 4
+"""So few values may be equal by chance."""
+_FEWEST_STEPS = 10
+"""Fewer values do not show a counter or a clock."""
+_HUGE = 1e100
+"""Values are cut to this, so that their squares stay finite."""
+_COUNTING = 0.8
+"""A counter goes up by one in this share of the rows, despite lost rows and overflows."""
+_TIME_UNITS = (1.0, 1e3, 1e6, 1e9)
+"""A clock counts seconds, milliseconds, microseconds or nanoseconds."""
+_SINCE_1970 = 1e8
+"""Seconds. A value above this, three years, may be a date."""
+_CLOCK_DRIFT = 1e-3
+"""The share by which two clocks may run apart."""
+_SAME_CLOCK = 1e-6
+"""Seconds within which a column is a copy of the table's own time."""
+_REDUNDANT = 3
+"""So many sensors can outvote a liar, and are a group of their own."""
+_MOST_AXES = 3
+"""More columns of one letter than this are a row of sensors, and no x, y and z."""
+_MOST_PEERS = 9
+"""Sensors that a further one is compared with, since all their pairs are measured."""
+_CLOSE_PAIRS = 0.25
+"""A low quantile of the pairs' distances, which a faulty sensor among them does not raise."""
+_NEARLY_ALL = 0.99
+"""The quantile that stands for the largest angle, so that a glitch does not count."""
+_MOST_RADIANS = 6.4
+"""A full turn and some noise. Larger angles are degrees."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +60,7 @@ class Signal:
     @property
     def constant(self) -> bool:
         """Whether it has several values, all the same."""
-        return len(self.values) > 4 and bool((self.values == self.values[0]).all())
+        return len(self.values) > _FEW_VALUES and bool((self.values == self.values[0]).all())
 
 
 @dataclass
@@ -50,8 +78,8 @@ class Group:
 
 
 def choose(signals: Sequence[Signal], search: Search) -> Group | None:
-    """Return the largest group, and tell `search` of the rest."""
-    reasons = {s: '' if search.insists_on(s.label) else _clerical(s) for s in signals}
+    """Return the largest group of one quantity among `signals`, and tell `search` of the rest."""
+    reasons = {s: '' if search.insists_on(s.label) else _non_measurement(s) for s in signals}
     if search.patterns and all(reasons.values()):
         reasons = dict.fromkeys(signals, '')
     for signal, reason in reasons.items():
@@ -80,25 +108,25 @@ def choose(signals: Sequence[Signal], search: Search) -> Group | None:
     return best
 
 
-def _clerical(signal: Signal) -> str:
-    if what := names.clerical(signal.name):
+def _non_measurement(signal: Signal) -> str:
+    if what := names.non_measurement(signal.name):
         return what
     values, times = signal.values, signal.times
-    if len(values) < 10 or signal.constant or np.abs(values).max() > 1e100:
+    if len(values) < _FEWEST_STEPS or signal.constant or np.abs(values).max() > _HUGE:
         return ''
     steps = np.diff(values)
     usual = np.median(steps)
-    if usual == 1 and np.mean(steps == usual) > 0.8:
+    if usual == 1 and np.mean(steps == usual) > _COUNTING:
         return 'a counter'
     elapsed = times[-1] - times[0]
-    for unit in (1.0, 1e3, 1e6, 1e9):
+    for unit in _TIME_UNITS:
         apart = np.ptp(values / unit - times)
-        whole_seconds = unit == 1 and values[0] > 1e8 and apart < 2
+        whole_seconds = unit == 1 and values[0] > _SINCE_1970 and apart < 2
         # A position that grows by exactly one unit a second has noise, which a clock has not.
         exact = (
             (steps >= 0).all()
-            and apart < 1e-3 * elapsed
-            and (unit > 1 or values[0] > 1e8 or apart < 1e-6)
+            and apart < _CLOCK_DRIFT * elapsed
+            and (unit > 1 or values[0] > _SINCE_1970 or apart < _SAME_CLOCK)
         )
         if whole_seconds or exact:
             return 'a time'
@@ -109,7 +137,7 @@ def _merit(group: Group) -> tuple[object, ...]:
     alive = sum(not all(s.constant for s in own) for own in group.sensors.values())
     usual = group.quantity in (*names.LENGTHS, 'a rate of turn', 'a temperature')
     # Each node of a network may report its battery, which is seldom what it is there for.
-    return min(alive, 3), group.quantity not in names.HOUSEKEEPING, alive, usual
+    return min(alive, _REDUNDANT), group.quantity not in names.HOUSEKEEPING, alive, usual
 
 
 def _scalars(quantity: str, signals: Sequence[Signal]) -> Group:
@@ -124,7 +152,7 @@ def _scalars(quantity: str, signals: Sequence[Signal]) -> Group:
 def _split(quantity: str, signals: list[Signal]) -> Iterator[Group]:
     """Yield the sensors with several axes, and then the others by what their names share."""
     compass = any({'south', 'west'} & set(names.words(signal.name)) for signal in signals)
-    lettered = sum(len(signal.name) == 1 for signal in signals) > 3
+    lettered = sum(len(signal.name) == 1 for signal in signals) > _MOST_AXES
     stems: dict[str, dict[str, Signal]] = {}
     for signal in signals:
         stem, axis = names.split_axis(signal.name)
@@ -169,7 +197,7 @@ def _by_word(quantity: str, signals: list[Signal]) -> list[Group]:
     for end in (-1, 0) if not quantity else ():
         keys = [([w for w in names.words(s.name) if not w.isdigit()] or [''])[end] for s in signals]
         counts = Counter(key for key, s in zip(keys, signals, strict=True) if not s.constant)
-        if len(counts) > 1 and counts.most_common(1)[0][1] >= 3:
+        if len(counts) > 1 and counts.most_common(1)[0][1] >= _REDUNDANT:
             return [
                 _scalars(quantity, [s for s, own in zip(signals, keys, strict=True) if own == key])
                 for key in dict.fromkeys(keys)
@@ -182,20 +210,20 @@ def _distance(first: Signal, second: Signal) -> float:
         return np.nan
     if len(first.values) > len(second.values):
         first, second = second, first
-    other = np.interp(first.times, second.times, np.clip(second.values, -1e100, 1e100))
-    return float(np.median(np.abs(np.clip(first.values, -1e100, 1e100) - other)))
+    other = np.interp(first.times, second.times, np.clip(second.values, -_HUGE, _HUGE))
+    return float(np.median(np.abs(np.clip(first.values, -_HUGE, _HUGE) - other)))
 
 
 def _reads_as(signal: Signal, peers: Sequence[Signal]) -> bool:
     """Return whether a signal is about as near to these as they are to each other."""
-    peers = [peer for peer in peers if len(peer.values) > 1][:9]
+    peers = [peer for peer in peers if len(peer.values) > 1][:_MOST_PEERS]
     if not peers or not len(signal.values):
         return False
     among = [_distance(a, b) for place, a in enumerate(peers) for b in peers[:place]]
-    bounded = [np.clip(each.values, -1e100, 1e100) for each in peers]
+    bounded = [np.clip(each.values, -_HUGE, _HUGE) for each in peers]
     noise = np.median([np.median(np.abs(np.diff(values))) for values in bounded])
     swing = np.median([values.std() for values in bounded])
-    allowed = _NEAR * (noise + (np.quantile(among, 0.25) if among else 0.0)) + swing / 2
+    allowed = _NEAR * (noise + (np.quantile(among, _CLOSE_PAIRS) if among else 0.0)) + swing / 2
     return bool(np.median([_distance(signal, peer) for peer in peers]) <= allowed)
 
 
@@ -247,10 +275,10 @@ def _refuse_mixed_units(group: Group, search: Search) -> None:
 
 
 def full_turn(group: Group) -> float:
-    """Return 2π or 360 for a group that is named as angles, and else 0."""
+    """Return 2π or 360 if the sensors of `group` are named as angles, and else 0."""
     if not group.quantity.startswith(names.ANGLE) or len(group.state) > 1:
         return 0.0
     text = ' '.join(f'{signal.label} {signal.unit}' for signal in group.signals).casefold()
-    sizes = [np.quantile(np.abs(s.values), 0.99) for s in group.signals if len(s.values)]
-    degrees = re.search('deg|°', text) or (sizes and np.median(sizes) > 6.4)
+    sizes = [np.quantile(np.abs(s.values), _NEARLY_ALL) for s in group.signals if len(s.values)]
+    degrees = re.search('deg|°', text) or (sizes and np.median(sizes) > _MOST_RADIANS)
     return 360.0 if degrees else 2 * np.pi

@@ -8,7 +8,13 @@ import numpy as np
 
 from secest_ros.calibration.discovery import names
 from secest_ros.calibration.discovery.choice import Signal, choose, full_turn
-from secest_ros.calibration.discovery.found import Search, Settings, as_headings, sensor_names
+from secest_ros.calibration.discovery.found import (
+    Search,
+    Settings,
+    as_headings,
+    datum_near,
+    sensor_names,
+)
 from secest_ros.config import catalog
 from secest_ros.errors import SecestError
 from secest_ros.reading import SECOND
@@ -18,11 +24,22 @@ from secest_ros.text import listing, printable
 
 _PLACE = ['|'.join(words) for words in PLACE_WORDS]
 _PEEKED_CELLS = 200_000
+"""Cells that are read to judge the columns. Reading all would double the time."""
 _PEEKED_ROWS = 500, 5000
+"""The fewest and most rows that are read, however many columns there are."""
+_ROWS_FOR_UNITS = 5
+"""Rows in which a unit beside a number is looked for, to explain a refusal."""
+_POLE = 90
+"""Degrees. A column with larger values is no latitude, whatever its name."""
+_MOST_LISTED = 50
+"""Columns that a refusal lists: all of an ordinary table."""
 
 
 def from_columns(search: Search) -> Settings:
-    """Return the settings of the largest group of columns that measure one quantity."""
+    """Return the settings of the largest group of columns that measure one quantity.
+
+    `search` names the table and narrows the columns, and is told which were left out.
+    """
     table = Table(search.path, (), lambda *_: None)
     columns = [column for column in table.numeric_columns() if search.matches(table.names[column])]
     signals = _signals(table, columns)
@@ -33,7 +50,9 @@ def from_columns(search: Search) -> Settings:
         wanted = f'matches {listing(search.patterns)}' if search.patterns else 'holds readings'
         raise SecestError(
             f'{search.path}: no column of numbers {wanted}; the columns are '
-            + '; '.join([listing(table.names, 50), *search.warnings(), *_units_in_cells(table)])
+            + '; '.join(
+                [listing(table.names, _MOST_LISTED), *search.warnings(), *_units_in_cells(table)]
+            )
         )
     search.taken = listing(signal.label for signal in group.signals)
     sensors = {
@@ -47,7 +66,7 @@ def from_columns(search: Search) -> Settings:
 def _units_in_cells(table: Table) -> list[str]:
     """Name the cause if numbers stand beside a unit, which may change from row to row."""
     with table.located():
-        cells = [cell for _, row in islice(table.rows(), 5) for cell in row]
+        cells = [cell for _, row in islice(table.rows(), _ROWS_FOR_UNITS) for cell in row]
     found = [cell for cell in cells if re.fullmatch(r'[-+]?[\d.,]+ ?[^\d\s.,]{1,6}', cell.strip())]
     return [f"'{printable(cell)}' is no number; put the unit in the header" for cell in found[:1]]
 
@@ -60,13 +79,13 @@ def _receivers(signals: list[Signal], search: Search) -> Settings | None:
             parts = re.split(
                 f'(?<![a-z])(?:{pattern})(?![a-z])', signal.name, maxsplit=1, flags=re.I
             )
-            if len(parts) == 2 and len(signal.values) and not names.clerical(signal.name):
+            if len(parts) == 2 and len(signal.values) and not names.non_measurement(signal.name):
                 stem = re.sub(r'[\W_]deg(rees)?$|[\W_]m$', '', ''.join(parts)).strip('_./ ')
                 found.setdefault(stem, {}).setdefault(axis, signal)
     found = {
         stem: own
         for stem, own in found.items()
-        if {0, 1} <= set(own) and np.median(np.abs(own[0].values)) <= 90
+        if {0, 1} <= set(own) and np.median(np.abs(own[0].values)) <= _POLE
     }
     if len(found) < 2:
         return None
@@ -79,7 +98,7 @@ def _receivers(signals: list[Signal], search: Search) -> Settings | None:
     search.leave_out((s.label for s in signals if s not in used), 'no part of a fix')
     return {
         'state': list(catalog.ENU[:size]),
-        'datum': [round(north, 4), round((east + 180) % 360 - 180, 4), round(sum(up))],
+        'datum': datum_near(north, east, sum(up)),
         'sensors': {
             name: {'columns': [signal.label for signal in own]}
             for name, own in zip(sensor_names(list(found)), rows, strict=True)

@@ -10,10 +10,16 @@ from typing import Any
 from secest_ros.text import listing
 
 Settings = dict[str, Any]
+_MOST_LISTED = 12
+"""Labels that a warning lists for one reason, to stay readable."""
+_LONGEST_NAME = 100
+"""Characters of a sensor's name, since a header may hold a whole sentence."""
+_DATUM_DECIMALS = 4
+"""About 10 m, which is near enough for an origin and easy to read."""
 
 
 class Search:
-    """The user's patterns, and what has been left out so far."""
+    """The user's `patterns` for the recording at `path`, and what has been left out so far."""
 
     def __init__(self, path: Path, patterns: Sequence[str]) -> None:
         self.path, self.patterns = path, patterns
@@ -23,22 +29,24 @@ class Search:
         self._left_out: dict[str, list[str]] = {}
 
     def matches(self, label: str) -> bool:
-        """Return whether the patterns, if there are any, allow this column or topic."""
+        """Return whether the patterns, if there are any, allow the column or topic `label`."""
         named = any(fnmatchcase(_plain(label), _plain(pattern)) for pattern in self.patterns)
         return not self.patterns or named or self.insists_on(label)
 
     def insists_on(self, label: str) -> bool:
-        """Return whether it is named in full, and so is a sensor whatever it looks like."""
+        """Return whether `label` is named in full, and so is a sensor whatever it looks like."""
         return _plain(label) in map(_plain, self.patterns)
 
     def leave_out(self, labels: Iterable[str], reason: str) -> None:
-        """Note why these are no sensors of the rig."""
+        """Note the `reason` why the columns or topics `labels` are no sensors of the rig."""
         for label in labels:
             self._left_out.setdefault(reason, []).append(label)
 
     def warnings(self) -> list[str]:
         """Return what was left out and why, and any other doubts."""
-        parts = [f'{listing(labels, 12)} ({why})' for why, labels in self._left_out.items()]
+        parts = [
+            f'{listing(labels, _MOST_LISTED)} ({why})' for why, labels in self._left_out.items()
+        ]
         return [f'not taken for sensors: {"; ".join(parts)}'] * bool(parts) + self.notes
 
 
@@ -47,7 +55,7 @@ def _plain(label: str) -> str:
 
 
 def sensor_names(labels: Sequence[str]) -> list[str]:
-    """Shorten /robot/left/range and /robot/right/range to left and right, and make them keys."""
+    """Return a unique key for each of `labels`: left and right for /a/left/x and /a/right/x."""
     parts = [label.strip('/').split('/') for label in labels]
     for end in (0, -1):
         while min(map(len, parts)) > 1 and len({each[end] for each in parts}) == 1:
@@ -55,15 +63,21 @@ def sensor_names(labels: Sequence[str]) -> list[str]:
                 del each[end]
     names: dict[str, None] = {}
     for each in parts:
-        name = re.sub(r'[^\w-]+', '_', '_'.join(each)).strip('_')[:100] or 'sensor'
+        name = re.sub(r'[^\w-]+', '_', '_'.join(each)).strip('_')[:_LONGEST_NAME] or 'sensor'
         while name in names:
             name += '_'
         names[name] = None
     return list(names)
 
 
+def datum_near(latitude: float, longitude: float, altitude: float) -> list[float]:
+    """Return a round datum near `latitude` and `longitude` (degrees) and `altitude` (metres)."""
+    east = (longitude + 180) % 360 - 180
+    return [round(latitude, _DATUM_DECIMALS), round(east, _DATUM_DECIMALS), round(altitude)]
+
+
 def as_headings(settings: Mapping[str, Any], period: float) -> Settings:
-    """Return the settings of scalar sensors as those of compasses with this full turn."""
+    """Return the `settings` of scalar sensors as those of compasses; `period` is 2π or 360."""
     model = {'model': 'heading', 'unit': 'radians' if period == math.tau else 'degrees'}
     sensors = {name: sensor | model for name, sensor in settings['sensors'].items()}
     return {**settings, 'state': ['heading'], 'heading': 'heading', 'sensors': sensors}

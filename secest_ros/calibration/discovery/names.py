@@ -65,7 +65,7 @@ _BRACKETS = re.compile(r'\s*[(\[]([^()\[\]]*)[)\]]$')
 
 
 def split_unit(name: str, unit: str) -> tuple[str, str]:
-    """Return a name without its unit, and the unit: its own, or else the one given, or ''."""
+    """Return `name` without its unit, and the unit: its own, or else `unit`, or ''."""
     found = _BRACKETS.search(name)
     if found and _UNIT.fullmatch(found[1].strip()):
         return name[: found.start()], found[1].strip()
@@ -74,13 +74,13 @@ def split_unit(name: str, unit: str) -> tuple[str, str]:
 
 
 def words(name: str) -> list[str]:
-    """Split BattV_2 into batt, v and 2."""
+    """Return the words and numbers of `name` in lower case: batt, v and 2 for BattV_2."""
     spaced = re.sub(r'(?<=[a-z])(?=[A-Z])', ' ', name)
     return re.findall(r'[^\W\d_]+|\d+', spaced.casefold())
 
 
-def clerical(name: str) -> str:
-    """Return what a name stands for if that is no measurement, and else ''."""
+def non_measurement(name: str) -> str:
+    """Return what `name` stands for if that is no measurement, such as 'a counter'; else ''."""
     for what, pattern in _ALWAYS.items():
         if re.fullmatch(pattern, name, re.IGNORECASE):
             return what
@@ -97,7 +97,7 @@ def clerical(name: str) -> str:
 
 
 def quantity(name: str, unit: str) -> str:
-    """Return what a name or its unit says is measured, or ''."""
+    """Return what `name` or its `unit` says is measured, such as 'a speed'; else ''."""
     # In /battery/temperature, the field says more than the topic.
     for part in [*reversed(name.split('/')[1:]), name]:
         if names_an_angle(f'{part} {unit}') and not re.search('/(?!s)', part):
@@ -109,7 +109,7 @@ def quantity(name: str, unit: str) -> str:
 
 
 def split_axis(name: str) -> tuple[str, str]:
-    """Return a name without the axis in it, and that axis; '' if it has none."""
+    """Return `name` without the axis in it, and that axis; '' if it has none."""
     pattern = r'(?:(?<![A-Za-z])[agmvwpft]?([xyz]|east|north|up)|([XYZ]|East|North|Up))(?![a-z])'
     found = list(re.finditer(pattern, name))
     if not found:
