@@ -20,15 +20,19 @@ __all__ = [
     'Range',
     'SecestError',
     'SecureEstimator',
+    'SensorModel',
     'StateLayout',
     'Status',
+    'register_sensor_model',
 ]
 
 if TYPE_CHECKING:
     from secest_ros.estimation.linear.secure_estimator import SecureEstimator
     from secest_ros.estimation.nonlinear.nonlinear_estimator import NonlinearEstimator
     from secest_ros.estimation.results import Ball, Ellipsoid, Estimate, Status
+    from secest_ros.model.sensors.base import SensorModel
     from secest_ros.model.sensors.heading import Heading
+    from secest_ros.model.sensors.known_models import register_sensor_model
     from secest_ros.model.sensors.layout import StateLayout
     from secest_ros.model.sensors.linear import Linear
     from secest_ros.model.sensors.position import Position
@@ -37,6 +41,8 @@ else:
     _MODULES = {
         'SecureEstimator': 'estimation.linear.secure_estimator',
         'NonlinearEstimator': 'estimation.nonlinear.nonlinear_estimator',
+        'SensorModel': 'model.sensors.base',
+        'register_sensor_model': 'model.sensors.known_models',
         'StateLayout': 'model.sensors.layout',
         **dict.fromkeys(('Ball', 'Ellipsoid', 'Estimate', 'Status'), 'estimation.results'),
         **{n: f'model.sensors.{n.lower()}' for n in ('Heading', 'Linear', 'Position', 'Range')},

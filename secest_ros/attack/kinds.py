@@ -30,7 +30,7 @@ class Bias(Strategy):
     def _shifted(self, sensor: int, seconds: Array, values: Array, shares: Array) -> Array:
         """Add to each sample its share of the shift."""
         scene = self.scene
-        if self._step is None or scene.config.sensors[sensor].model == 'linear':
+        if self._step is None or scene.config.sensors[sensor].h:
             return values + shares[:, None] * self.shifts[sensor]
         steps = np.outer(shares * scene.magnitude, self._step)
         effects = [scene.effect(sensor, *each) for each in zip(steps, seconds, strict=True)]

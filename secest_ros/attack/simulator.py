@@ -8,7 +8,6 @@ from secest_ros.attack.strategy import Array, Path
 from secest_ros.attack.trajectories import configured_path, limits_broken
 from secest_ros.config import Config, Sensor
 from secest_ros.model.sensors.base import SensorModel
-from secest_ros.model.sensors.layout import wrapped
 from secest_ros.reading import SECOND, Reading
 from secest_ros.text import listing
 
@@ -101,10 +100,7 @@ def _unknown_delays(config: Config) -> list[str]:
 
 def _as_sent(sensor: Sensor, model: SensorModel, values: Array) -> Array:
     """Wrap, round and saturate, as far as the sensor does."""
-    if model.period:
-        # A compass in degrees counts from 0 to 360.
-        middle = 180.0 if sensor.unit == 'degrees' else 0.0
-        values = middle + wrapped(values - middle, model.period)
+    values = model.as_sent(values)
     for row, step in enumerate(sensor.resolution or ()):
         if step:
             values[:, row] = step * np.round(values[:, row] / step)

@@ -2,9 +2,11 @@
 
 import difflib
 import re
+from itertools import zip_longest
 
 from secest_ros.config.field_paths import parse_path
 from secest_ros.errors import SecestError
+from secest_ros.model.sensors.base import SensorModel
 from secest_ros.text import printable
 
 FLOAT64 = 'std_msgs/msg/Float64'
@@ -92,7 +94,7 @@ _QUATERNION_PART = re.compile(r'(^|\.)(orientation|rotation|quaternion)\.[xyzw]$
 
 
 def type_name(text: str) -> str:
-    """Spell a message type as `package/msg/Name`."""
+    """Spell the message type `text` as `package/msg/Name`."""
     if text.lower() in _SHORT:
         return _SHORT[text.lower()]
     found = _TYPE.fullmatch(text)
@@ -102,19 +104,19 @@ def type_name(text: str) -> str:
     return _KNOWN.get(name.lower(), name)
 
 
-def default_type(rows: int, fields: tuple[str, ...] | None) -> str:
-    """Return the type of a sensor for which none is configured."""
+def default_type(model: SensorModel, fields: tuple[str, ...] | None) -> str:
+    """Return the message type of a sensor that names none, from its `model` and `fields`."""
     indexed = fields and fields[0].startswith('data[')
-    return FLOAT64_ARRAY if rows > 1 or indexed else FLOAT64
+    return model.default_type or (FLOAT64_ARRAY if model.rows > 1 or indexed else FLOAT64)
 
 
 def is_position(field: str) -> bool:
-    """Whether a path names a coordinate, which means nothing without its message's frame."""
+    """Whether the path `field` names a coordinate, which means nothing without its message's frame."""
     return bool(_POSITION.search(field))
 
 
 def names_an_angle(label: str) -> bool:
-    """Whether a column or topic is named as an angle that wraps, as `imu2Yaw [deg]` is."""
+    """Whether `label`, a column or topic, names an angle that wraps, as `imu2Yaw [deg]` does."""
     words = re.findall(r'[^\W\d_]+', re.sub(r'(?<=[a-z])(?=[A-Z])', ' ', label).casefold())
     if _PER_SECOND.search(label) or any(map(_RATE_WORD.fullmatch, words)):
         return False
@@ -124,34 +126,40 @@ def names_an_angle(label: str) -> bool:
 
 
 def names_degrees(label: str) -> bool:
-    """Whether a field, column or topic is named as holding degrees, as `headingDeg` is."""
+    """Whether `label`, a field, column or topic, names degrees, as `headingDeg` does."""
     return bool(_DEGREES.search(re.sub(r'(?<=[a-z])(?=[A-Z])', ' ', label)))
 
 
 def resolve_fields(
-    message_type: str,
-    given: tuple[str, ...] | None,
-    rows: int,
-    has_datum: bool,
-    *,
-    model: str = 'linear',
+    message_type: str, given: tuple[str, ...] | None, model: SensorModel, has_datum: bool
 ) -> tuple[str, ...]:
-    """Return one path for each of a sensor's rows: those `given`, or the type's usual ones."""
-    if model == 'heading':
+    """Return one path in `message_type` for each row of `model`.
+
+    They are those `given`, or else the model's own for this type, or else the type's usual ones.
+    A fix is refused unless the rig `has_datum`.
+    """
+    rows, periods = model.rows, model.periods
+    given = model.default_fields.get(message_type) if given is None else given
+    if rows == 1 and periods[0]:
         return (_heading_field(message_type, given),)
     if 'Quaternion' in message_type:
         raise SecestError(f'{printable(message_type)} {WRAPS_AROUND}')
     if message_type in ARRAYS and given in (None, ('data',)):
         return tuple(f'data[{index}]' for index in range(rows))
-    fields = _usual_fields(message_type, rows) if given is None else given
-    for field in fields:
+    fields = list(_usual_fields(message_type, periods.count(0)) if given is None else given)
+    for row, period in enumerate(periods):
+        if period and given is None:
+            fields.insert(row, _heading_field(message_type, None))
+    for field, period in zip_longest(fields, periods[: len(fields)]):
         names = [name for name, _ in parse_path(field)]
-        if any(map(_ANGLE.fullmatch, names)) and not any(map(_RATE.search, names)):
+        if period:
+            _heading_field(message_type, (field,))
+        elif any(map(_ANGLE.fullmatch, names)) and not any(map(_RATE.search, names)):
             raise SecestError(f'{field} {WRAPS_AROUND}')
     if len(fields) != rows:
         origin = f'{message_type} has' if given is None else 'there are'
-        if model != 'linear':
-            each = 'mount' if model == 'range' else 'component of the position'
+        if not model.is_linear:
+            each = model.row_meaning or 'row'
             raise SecestError(f'{origin} {len(fields)} field(s), but give one per {each}: {rows}')
         raise SecestError(
             f'{origin} {len(fields)} field(s) for {rows} row(s) of h, which by default is one '
@@ -159,7 +167,7 @@ def resolve_fields(
         )
     if message_type == NAV_SAT_FIX:
         _check_geodetic(fields, has_datum)
-    return fields
+    return tuple(fields)
 
 
 def _heading_field(message_type: str, given: tuple[str, ...] | None) -> str:
@@ -191,7 +199,7 @@ def _usual_fields(message_type: str, rows: int) -> tuple[str, ...]:
     return DEFAULT_FIELDS[message_type][: 2 if planar else None]
 
 
-def _check_geodetic(fields: tuple[str, ...], has_datum: bool) -> None:
+def _check_geodetic(fields: list[str], has_datum: bool) -> None:
     if {'latitude', 'longitude'} & set(fields):
         raise SecestError(
             'degrees are not distances, and longitude wraps around; '

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from secest_ros.config import limits, values
 from secest_ros.config.tree import Entry, build_tree, describe, fold
 from secest_ros.errors import SecestError
+from secest_ros.model import limits, values
 from secest_ros.text import printable, suggestion
 
 _WRAPPER = 'ros__parameters'

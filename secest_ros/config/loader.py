@@ -3,10 +3,10 @@
 import math
 import os
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
-from secest_ros.config import limits, sensors, values
+from secest_ros.config import sensors
 from secest_ros.config.catalog import ENU
 from secest_ros.config.layers import settings_tree
 from secest_ros.config.scenario import parse_attacks, parse_simulation
@@ -15,22 +15,54 @@ from secest_ros.config.shipped import shipped_config
 from secest_ros.config.tree import Entry, describe
 from secest_ros.config.yaml_reader import read_yaml
 from secest_ros.errors import SecestError
-from secest_ros.model.sensors.layout import StateLayout
+from secest_ros.model import limits, values
+from secest_ros.model.sensors.layout import Space, StateLayout
 from secest_ros.text import printable, read_text, suggestion
 
-KEYS = (
-    *('state', 'q', 'risk', 'delta', 'method', 'epsilon', 'time_limit', 'rate', 'window'),
-    *('timeout', 'max_speed', 'max_acceleration', 'intervals', 'risk_period', 'alert_limit'),
-    *('heading', 'max_turn_rate', 'state_min', 'state_max'),
-    *('frame_id', 'base_frame_id', 'input_prefix', 'position', 'datum'),
-    *('sensor_defaults', 'sensors', 'watch', 'simulation', 'attack', 'attacks'),
-)
-_METHODS = ('chebyshev', 'sdp', 'trimmed_mean')
+
+class SimpleKey(NamedTuple):
+    """A key that sets the field of `Config` of its name, whatever the other keys say."""
+
+    convert: Callable[[object], Any]
+    default: Any = None
+    always_written: bool = False
+    """If not, a file leaves it out while it has its default."""
+
+
+def _prefix(value: object) -> str:
+    prefix = values.text(value).rstrip('/')
+    return prefix and values.topic(prefix)
+
+
+KEYS: dict[str, SimpleKey | None] = {
+    **dict.fromkeys(('state', 'q', 'risk')),
+    'delta': SimpleKey(values.positive),
+    'method': SimpleKey(values.one_of(('chebyshev', 'sdp', 'trimmed_mean')), 'chebyshev', True),
+    'epsilon': SimpleKey(values.positive, 1e-3),
+    'time_limit': SimpleKey(values.between(1e-9, math.inf)),
+    'rate': SimpleKey(values.rate, 10.0, True),
+    'window': SimpleKey(values.seconds, 0.0, True),
+    'timeout': None,
+    'max_speed': SimpleKey(values.non_negative, 0.0, True),
+    'max_acceleration': SimpleKey(values.non_negative),
+    'intervals': None,
+    'risk_period': SimpleKey(values.between(1e-9, limits.SECONDS)),
+    'alert_limit': SimpleKey(values.positive),
+    'heading': None,
+    'max_turn_rate': SimpleKey(values.non_negative, 0.0),
+    **dict.fromkeys(('state_min', 'state_max')),
+    'frame_id': SimpleKey(values.text, 'map', True),
+    'base_frame_id': SimpleKey(values.name, Config.base_frame_id),
+    'input_prefix': SimpleKey(_prefix, ''),
+    **dict.fromkeys(('position', 'datum', 'sensor_defaults', 'sensors', 'watch')),
+    **dict.fromkeys(('simulation', 'attack', 'attacks')),
+}
+"""The rig's keys, in the order in which they are written. None marks those that `_config` reads."""
 _AXES = {
     **{name: axis for names in ('xyz', ENU) for axis, name in enumerate(names)},
     **dict.fromkeys(('west', 'south', 'down', *sensors.ANGLE_NAMES)),
 }
-_MISPLACED = dict.fromkeys(sensors.KEYS, "it belongs in sensor_defaults or below a sensor's name")
+_MISPLACED = "it belongs in sensor_defaults or below a sensor's name"
 
 
 def load_config(
@@ -39,7 +71,7 @@ def load_config(
     *,
     require_noise: bool = True,
 ) -> Config:
-    """Read a configuration file, or the shipped configuration of that name.
+    """Return the configuration in the file at `path`, or the shipped configuration of that name.
 
     `overrides` go by dotted key, such as `sensors.front.offset`; None restores a default.
     Without `require_noise`, a sensor that has no `noise_stddev` yet gets 1.
@@ -59,30 +91,32 @@ def parse_config(
     overrides: Mapping[str, object] = {},
     require_noise: bool = True,
 ) -> Config:
-    """Check settings with nested or dotted keys. `source` names them in messages."""
+    """Return the configuration in `mapping`, which has nested or dotted keys.
+
+    `source` names it in messages. `overrides` and `require_noise` are as for `load_config`.
+    """
     return _config(settings_tree(mapping, overrides, source), source, require_noise)
 
 
 def _config(root: Entry, source: str, require_noise: bool) -> Config:
-    root.allow_only(KEYS, _MISPLACED)
+    root.allow_only(KEYS, dict.fromkeys(sensors.sensor_keys(), _MISPLACED))
     state = root['state'].require(_state, 'the names of its components, such as ["x", "y"]')
     q = root['q'].require(values.whole, 'the number of sensors that may lie')
     if root['risk'].given and root['delta'].given:
         raise root['delta'].error('give either risk or delta, not both')
-    delta = root['delta'].get(values.positive, None)
-    window = root['window'].get(values.seconds, 0.0)
+    simple = {key: root[key].get(how.convert, how.default) for key, how in KEYS.items() if how}
+    delta = simple['delta']
     datum = root['datum'].get(_datum, None)
     heading = _heading(root, state)
-    space = sensors.Space(state, StateLayout(len(state), heading), datum)
-    rig = sensors.parse_sensors(root, space, require_noise=require_noise)
+    space = Space(state, StateLayout(len(state), heading), datum, require_noise)
+    rig = sensors.parse_sensors(root, space)
     state_min, state_max = _region(root, space, rig)
     if q >= len(rig):
         raise root['q'].error(
             f'{q} needs at least {2 * q + 1} sensors, not {len(rig)}; the largest workable q '
             f'is at most {(len(rig) - 1) // 2}'
         )
-    max_speed = root['max_speed'].get(values.non_negative, 0.0)
-    if root['max_acceleration'].given and not max_speed:
+    if root['max_acceleration'].given and not simple['max_speed']:
         raise root['max_acceleration'].error('needs max_speed too, a bound on the speed')
     if root['risk_period'].given and delta is not None:
         raise root['risk_period'].error('shares out a fixed risk, so it cannot go with delta')
@@ -90,32 +124,19 @@ def _config(root: Entry, source: str, require_noise: bool) -> Config:
         state=state,
         q=q,
         risk=root['risk'].get(values.risk, 1e-3 if delta is None else None),
-        delta=delta,
-        method=root['method'].get(values.one_of(_METHODS), _METHODS[0]),
-        epsilon=root['epsilon'].get(values.positive, 1e-3),
-        time_limit=root['time_limit'].get(values.between(1e-9, math.inf), None),
-        rate=root['rate'].get(values.rate, 10.0),
-        window=window,
-        timeout=root['timeout'].get(values.between(1e-9, math.inf), window or 5.0),
-        max_speed=max_speed,
-        frame_id=root['frame_id'].get(values.text, 'map'),
-        input_prefix=root['input_prefix'].get(_prefix, ''),
+        timeout=root['timeout'].get(values.between(1e-9, math.inf), simple['window'] or 5.0),
         position=_position(root, space, rig),
         datum=datum,
         sensors=rig,
         simulation=parse_simulation(root['simulation'], len(state)),
         attacks=parse_attacks(root, root['sensors'].children, len(state), q),
         source=source,
-        max_acceleration=root['max_acceleration'].get(values.non_negative, None),
         intervals=root['intervals'].get(values.boolean, heading is not None),
-        risk_period=root['risk_period'].get(values.between(1e-9, limits.SECONDS), None),
-        alert_limit=root['alert_limit'].get(values.positive, None),
         watch=sensors.parse_watch(root, space, rig),
-        base_frame_id=root['base_frame_id'].get(values.name, Config.base_frame_id),
         heading=None if heading is None else state[heading],
-        max_turn_rate=root['max_turn_rate'].get(values.non_negative, 0.0),
         state_min=state_min,
         state_max=state_max,
+        **simple,
     )
 
 
@@ -149,7 +170,7 @@ def _heading(root: Entry, state: tuple[str, ...]) -> int | None:
 
 
 def _region(
-    root: Entry, space: sensors.Space, rig: tuple[Sensor, ...]
+    root: Entry, space: Space, rig: tuple[Sensor, ...]
 ) -> tuple[tuple[float, ...] | None, tuple[float, ...] | None]:
     """Return `state_min` and `state_max`, in which the heading may be left out."""
     layout = space.layout
@@ -157,7 +178,7 @@ def _region(
     def ends(entry: Entry, none: float) -> tuple[float, ...] | None:
         if not entry.given:
             return None
-        if layout.heading is None and all(sensor.model == 'linear' for sensor in rig):
+        if layout.heading is None and all(sensor.h for sensor in rig):
             raise entry.error('needs a sensor whose model is range, position or heading')
         numbers = list(entry.require(values.list_of(values.number), ''))
         if layout.heading is not None and len(numbers) == layout.size - 1:
@@ -175,11 +196,6 @@ def _region(
     return low, high
 
 
-def _prefix(value: object) -> str:
-    prefix = values.text(value).rstrip('/')
-    return prefix and values.topic(prefix)
-
-
 def _datum(value: object) -> tuple[float, float, float]:
     numbers = () if isinstance(value, Mapping) else values.list_of(values.real)(value)
     if len(numbers) != 3:
@@ -188,13 +204,13 @@ def _datum(value: object) -> tuple[float, float, float]:
     return latitude, longitude, altitude
 
 
-def _position(root: Entry, space: sensors.Space, rig: tuple[Sensor, ...]) -> bool:
+def _position(root: Entry, space: Space, rig: tuple[Sensor, ...]) -> bool:
     names = [space.state[index] for index in space.layout.position]
     n = len(names)
     misplaced = [
         axis for axis, name in enumerate(names) if _AXES.get(name.casefold(), axis) != axis
     ]
-    located = not misplaced and any(sensor.model in ('range', 'position') for sensor in rig)
+    located = not misplaced and any(sensor.model_class.locates for sensor in rig)
     usual = (root['datum'].given or located) and n in (2, 3)
     position = root['position'].get(values.boolean, usual)
     if position and n > 3:

@@ -6,9 +6,9 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from secest_ros.config import limits, values
 from secest_ros.config.tree import Entry, describe, fold
 from secest_ros.errors import SecestError
+from secest_ros.model import limits, values
 from secest_ros.text import suggestion
 
 _SIMULATION_KEYS = (

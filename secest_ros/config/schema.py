@@ -1,5 +1,6 @@
 """A checked configuration, with every default resolved."""
 
+import builtins
 import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -7,12 +8,10 @@ from typing import TYPE_CHECKING, Any
 from secest_ros.config.scenario import Attack, Simulation
 from secest_ros.errors import SecestError
 from secest_ros.model.motion import MotionLimits
-from secest_ros.model.sensors.base import SensorModel
-from secest_ros.model.sensors.heading import Heading
+from secest_ros.model.sensors.base import Keys, SensorModel
+from secest_ros.model.sensors.known_models import MODELS
 from secest_ros.model.sensors.layout import StateLayout
-from secest_ros.model.sensors.linear import Linear
-from secest_ros.model.sensors.position import Position
-from secest_ros.model.sensors.range import Range
+from secest_ros.model.values import Rows
 
 if TYPE_CHECKING:
     from secest_ros.estimation.linear.secure_estimator import SecureEstimator
@@ -23,8 +22,6 @@ if TYPE_CHECKING:
 __all__ = ['ATTACKED_PREFIX', 'Attack', 'Config', 'Sensor', 'Simulation']
 
 ATTACKED_PREFIX = 'attacked'
-
-Rows = tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True)
@@ -70,22 +67,27 @@ class Sensor:
     unit: str = 'radians'
     """Of a heading's readings, and so of its offset, deviations, resolution and valid range."""
     sense: str = 'counterclockwise'
+    options: Keys = field(default_factory=dict, hash=False)
+    """The values of those keys of its model that have no field here."""
 
     @property
     def rows(self) -> int:
         """How many numbers one reading holds."""
         return len(self.h or self.offset)
 
+    @property
+    def model_class(self) -> builtins.type[SensorModel]:
+        """The class that `model` names."""
+        return MODELS.find(self.model)
+
+    @property
+    def model_keys(self) -> Keys:
+        """The values of its model's own keys."""
+        return {key: getattr(self, key) for key in self.model_class.sensor_fields} | self.options
+
     def sensor_model(self, layout: StateLayout) -> SensorModel:
-        """Return what this sensor reads of a state with that layout."""
-        if self.model == 'range':
-            return Range(self.anchor or (), self.mount or None, layout)
-        if self.model == 'position':
-            return Position(self.mount or None, layout)
-        if self.model == 'heading':
-            degrees, clockwise = self.unit == 'degrees', self.sense == 'clockwise'
-            return Heading(layout, degrees=degrees, clockwise=clockwise)
-        return Linear(self.h)
+        """Return what this sensor reads of a state with `layout`."""
+        return self.model_class.from_keys(self.model_keys, layout)
 
 
 @dataclass(frozen=True)
@@ -141,7 +143,7 @@ class Config:
     @property
     def is_linear(self) -> bool:
         """Whether every sensor reads H x, of a state without a heading."""
-        return self.heading is None and all(sensor.model == 'linear' for sensor in self.sensors)
+        return self.heading is None and all(sensor.h for sensor in self.sensors)
 
     @property
     def inputs(self) -> tuple[Sensor, ...]:

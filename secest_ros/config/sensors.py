@@ -1,145 +1,21 @@
 """The `sensors` and `sensor_defaults` sections."""
 
+import math
 import re
 import unicodedata
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
 
-from secest_ros.config import geometry, limits, values
 from secest_ros.config.catalog import default_type, names_degrees, resolve_fields, type_name
 from secest_ros.config.field_paths import canonical_path
 from secest_ros.config.schema import Sensor
-from secest_ros.config.tree import Entry, describe
+from secest_ros.config.tree import Entry, describe, fold
 from secest_ros.errors import SecestError
-from secest_ros.model.geodesy import Triple
-from secest_ros.model.sensors.layout import StateLayout
-
-STREAM_KEYS = ('time_source', 'latency', 'clock_error', 'use_covariance', 'frame_id', 'qos')
-"""Those whose value is one number or word, and the field of `Sensor` of the same name."""
-KEYS = (
-    *('topic', 'type', 'fields', 'columns', 'offset', 'noise_stddev', 'bias_stddev'),
-    *('valid_range', 'resolution', *STREAM_KEYS, *geometry.KEYS),
-)
-WATCH_KEYS = (
-    *('topic', 'type', 'fields', 'columns', 'offset'),
-    *('time_source', 'latency', 'clock_error', 'frame_id', 'qos', 'unit', 'sense'),
-)
-ANGLE_NAMES = ('yaw', 'heading', 'theta')
-_ROWS_FROM = {
-    'linear': ' in h, which by default is one per component of the state',
-    'range': ', one per mount',
-    'position': ', one per component of the position',
-    'heading': '',
-}
-
-
-class Space(NamedTuple):
-    """What the sensors observe."""
-
-    state: tuple[str, ...]
-    layout: StateLayout
-    datum: Triple | None
-
-
-@dataclass(frozen=True)
-class _Rig:
-    """What all sensors share."""
-
-    space: Space
-    converters: dict[str, Callable[[object], Any]]
-    defaults: Entry
-    default_values: dict[str, Any]
-
-
-def parse_sensors(root: Entry, space: Space, *, require_noise: bool) -> tuple[Sensor, ...]:
-    """Return the sensors in the order given. Without `require_noise`, missing noise is 1."""
-    section = root['sensors']
-    if not section.children:
-        raise section.error("missing; give each sensor's name, with its keys below it")
-    if len(section.children) > limits.SENSORS:
-        raise section.error(f'more than the limit of {limits.SENSORS:,} sensors')
-    rig = _rig(space, root['sensor_defaults'], require_noise)
-    given = {name: _settings(name, entry, rig) for name, entry in section.children.items()}
-    geometry.refuse_unused(rig.defaults, {each['model'] for each in given.values()})
-    ranges = [each for each in given.values() if 'anchor' in each]
-    if geometry.are_places([each['anchor'] for each in ranges], space.datum):
-        for each in ranges:
-            each['anchor'] = each['anchor']._replace(geodetic=True)
-    sensors = []
-    rows = 0
-    for name, entry in section.children.items():
-        sensors.append(_sensor(name, entry, given[name], rig))
-        rows += sensors[-1].rows
-        if rows > limits.ROWS or rows * len(space.state) > limits.VALUES:
-            raise section.error(
-                f'H passes the limit of {limits.ROWS:,} rows or {limits.VALUES:,} numbers'
-            )
-    _refuse_shared_inputs(sensors, [section[sensor.name] for sensor in sensors])
-    return tuple(sensors)
-
-
-def parse_watch(root: Entry, space: Space, sensors: tuple[Sensor, ...]) -> Sensor | None:
-    """Return the watched estimator, which reports the ball's components and takes no defaults."""
-    entry = root['watch']
-    if not entry.children:
-        return None
-    entry.allow_only(WATCH_KEYS)
-    rig = _rig(space, Entry(root.place, (), None), False)
-    if not space.layout.position:
-        rig.default_values['model'] = 'heading'
-    watch = _sensor('watch', entry, _settings('watch', entry, rig), rig)
-    if not watch.topic_given:
-        watch = replace(watch, topic='watch')
-    entries = [root['sensors'][sensor.name] for sensor in sensors]
-    _refuse_shared_inputs([*sensors, watch], [*entries, entry])
-    return watch
-
-
-def _rig(space: Space, defaults: Entry, require_noise: bool) -> _Rig:
-    converters: dict[str, Callable[[object], Any]] = {
-        'topic': values.recorded_topic,
-        'type': lambda value: type_name(values.name(value)),
-        'fields': values.list_of(lambda value: canonical_path(values.name(value))),
-        'columns': values.list_of(values.name),
-        'offset': values.list_of(values.real),
-        'noise_stddev': values.list_of(values.positive),
-        'bias_stddev': values.list_of(values.non_negative),
-        'valid_range': _ranges,
-        'resolution': values.list_of(values.non_negative),
-        'time_source': values.one_of(('arrival', 'stamp', 'arrival_only')),
-        'latency': values.seconds,
-        'clock_error': values.seconds,
-        'use_covariance': values.boolean,
-        'frame_id': values.name,
-        'qos': values.one_of(('sensor_data', 'reliable', 'latched')),
-        **geometry.converters(len(space.state)),
-    }
-    built_in: dict[str, Any] = {'model': 'linear', 'offset': (0.0,), 'bias_stddev': (0.0,)}
-    if not require_noise:
-        built_in['noise_stddev'] = (1.0,)
-    return _Rig(space, converters, defaults, built_in | _converted(defaults, converters))
-
-
-def _settings(name: str, entry: Entry, rig: _Rig) -> dict[str, Any]:
-    _check_name(name, entry)
-    settings = rig.default_values | _converted(entry, rig.converters)
-    geometry.refuse_unused(entry, {settings['model']})
-    return settings
-
-
-def _converted(entry: Entry, converters: dict[str, Callable[[object], Any]]) -> dict[str, Any]:
-    for key, child in entry.children.items():
-        if key not in KEYS and isinstance(child.value, dict | None):
-            raise child.error(
-                "unknown key; check the indentation, and use no dot in a sensor's name"
-            )
-    entry.allow_only(KEYS)
-    return {
-        key: child.get(converters[key], None)
-        for key, child in entry.children.items()
-        if child.given
-    }
+from secest_ros.model import limits, values
+from secest_ros.model.sensors.base import BadKeyError, Converters, Keys, SensorModel
+from secest_ros.model.sensors.known_models import MODELS
+from secest_ros.model.sensors.layout import Space
 
 
 def _ranges(value: object) -> tuple[tuple[float, float], ...]:
@@ -155,67 +31,204 @@ def _ranges(value: object) -> tuple[tuple[float, float], ...]:
     return pairs
 
 
-def _sensor(name: str, entry: Entry, settings: dict[str, Any], rig: _Rig) -> Sensor:
-    def origin(key: str) -> Entry:
-        return rig.defaults[key] if rig.defaults[key].given and not entry[key].given else entry[key]
+SIMPLE_KEYS: Converters = {
+    'time_source': values.one_of(('arrival', 'stamp', 'arrival_only')),
+    'latency': values.seconds,
+    'clock_error': values.seconds,
+    'use_covariance': values.boolean,
+    'frame_id': values.name,
+    'qos': values.one_of(('sensor_data', 'reliable', 'latched')),
+}
+"""Each sets the field of `Sensor` of its name, and is written unless that has its default."""
+ROW_KEYS: Converters = {
+    'offset': values.list_of(values.real),
+    'noise_stddev': values.list_of(values.positive),
+    'bias_stddev': values.list_of(values.non_negative),
+    'resolution': values.list_of(values.non_negative),
+    'valid_range': _ranges,
+}
+"""The same for keys with one item per row, where a single item stands for all rows."""
+INPUT_KEYS: Converters = {
+    'topic': values.recorded_topic,
+    'type': lambda value: type_name(values.name(value)),
+    'fields': values.list_of(lambda value: canonical_path(values.name(value))),
+    'columns': values.list_of(values.name),
+}
+"""Where the readings come from. A recording may fill in those that were not given."""
+_COMMON = {**INPUT_KEYS, **ROW_KEYS, **SIMPLE_KEYS}
+WATCH_KEYS = (
+    *(*INPUT_KEYS, 'offset'),
+    *('time_source', 'latency', 'clock_error', 'frame_id', 'qos', 'unit', 'sense'),
+)
+ANGLE_NAMES = ('yaw', 'heading', 'theta')
 
-    if 'noise_stddev' not in settings:
+
+def sensor_keys() -> dict[str, None]:
+    """Return every key of a sensor, in order, with those of all models loaded so far."""
+    own = [key for model in MODELS.loaded.values() for key in model.keys]
+    return dict.fromkeys([*_COMMON, 'model', *own])
+
+
+def parse_sensors(root: Entry, space: Space) -> tuple[Sensor, ...]:
+    """Return the sensors of `space` that the settings `root` give, in their order."""
+    section, defaults = root['sensors'], root['sensor_defaults']
+    if not section.children:
+        raise section.error("missing; give each sensor's name, with its keys below it")
+    if len(section.children) > limits.SENSORS:
+        raise section.error(f'more than the limit of {limits.SENSORS:,} sensors')
+    usual = defaults['model'].get(_model_name, Sensor.model)
+    groups: dict[str, list[str]] = {}
+    for name, entry in section.children.items():
+        _check_name(name, entry)
+        groups.setdefault(entry['model'].get(_model_name, usual), []).append(name)
+    _refuse_other_keys(defaults, groups)
+    given: dict[str, Keys] = {}
+    for model, names in groups.items():
+        shared = None if model == usual else MODELS.find(model).shared_defaults
+        inherited = _converted(defaults, model, shared)
+        for name in names:
+            _refuse_other_keys(section[name], [model])
+            given[name] = inherited | _converted(section[name], model) | {'model': model}
+        MODELS.find(model).compare_keys([given[name] for name in names], space)
+    sensors, rows = [], 0
+    for name, entry in section.children.items():
+        sensors.append(_sensor(name, entry, defaults, given[name], space))
+        rows += sensors[-1].rows
+        if rows > limits.ROWS or rows * len(space.state) > limits.VALUES:
+            raise section.error(
+                f'H passes the limit of {limits.ROWS:,} rows or {limits.VALUES:,} numbers'
+            )
+    _refuse_shared_inputs(sensors, list(section.children.values()))
+    return tuple(sensors)
+
+
+def parse_watch(root: Entry, space: Space, sensors: tuple[Sensor, ...]) -> Sensor | None:
+    """Return the watched estimator of the settings `root`, which shares no input with `sensors`.
+
+    It reports the components of `space` that the ball is over, and takes no defaults.
+    """
+    entry = root['watch']
+    if not entry.children:
+        return None
+    entry.allow_only(WATCH_KEYS)
+    model = 'linear' if space.layout.position else 'heading'
+    _refuse_other_keys(entry, [model])
+    settings = _converted(entry, model) | {'model': model, 'noise_stddev': (1.0,)}
+    watch = _sensor('watch', entry, entry, settings, space)
+    if not watch.topic_given:
+        watch = replace(watch, topic='watch')
+    _refuse_shared_inputs([*sensors, watch], [*root['sensors'].children.values(), entry])
+    return watch
+
+
+def _model_name(value: object) -> str:
+    name = fold(values.name(value))
+    model = MODELS.find(name)
+    # The linear estimator reads only h, and would not follow a model that reads otherwise.
+    reserved = {*_COMMON, 'model'} if name == Sensor.model else {*_COMMON, 'model', 'h'}
+    if taken := reserved.intersection([*model.keys, *model.sensor_fields]):
+        raise SecestError(f'{name} has a key {min(taken)}, which is reserved; rename that key')
+    return name
+
+
+def _refuse_other_keys(entry: Entry, models: Collection[str]) -> None:
+    """Refuse a key below `entry` that none of these models has."""
+    known = sensor_keys()
+    for key, child in entry.children.items():
+        if key not in known and isinstance(child.value, dict | None):
+            raise child.error(
+                "unknown key; check the indentation, and use no dot in a sensor's name"
+            )
+    entry.allow_only(known)
+    for key, child in entry.children.items():
+        owners = [name for name, model in MODELS.loaded.items() if key in model.keys]
+        if child.given and owners and key not in _COMMON and set(owners).isdisjoint(models):
+            raise child.error(
+                f'belongs to model: {" or ".join(owners)}, '
+                f'but the model is {" or ".join(sorted(models))}'
+            )
+
+
+def _converted(entry: Entry, model: str, only: Collection[str] | None = None) -> Keys:
+    converters = {**_COMMON, **MODELS.find(model).keys}
+    return {
+        key: child.get(converters[key], None)
+        for key, child in entry.children.items()
+        if child.given and key in converters and (only is None or key in only)
+    }
+
+
+def _sensor(name: str, entry: Entry, defaults: Entry, settings: Keys, space: Space) -> Sensor:
+    def origin(key: str) -> Entry:
+        return defaults[key] if defaults[key].given and not entry[key].given else entry[key]
+
+    kind = MODELS.find(settings['model'])
+    if 'noise_stddev' not in settings and kind.needs_noise and space.errors_known:
         raise entry['noise_stddev'].error(
             'missing; give it here or in sensor_defaults, or measure it with secest calibrate'
         )
-    space, model = rig.space, settings['model']
-    _refuse_angle_as_axis(model, origin('model'), space)
-    rows, described = geometry.resolve(settings, origin, space.layout, space.datum)
-    for key in ('offset', 'noise_stddev', 'bias_stddev', 'valid_range', 'resolution', 'columns'):
-        if key != 'columns' and len(settings.get(key, ())) == 1:
-            settings[key] *= rows
-        if key in settings and len(settings[key]) != rows:
-            raise origin(key).error(
-                f'{len(settings[key])} given, but {describe(name)} has {rows} row(s)'
-                + _ROWS_FROM[model]
-            )
-    message_type = settings.get('type') or default_type(rows, settings.get('fields'))
+    settings = {
+        'offset': (0.0,),
+        'noise_stddev': (float(kind.needs_noise),),
+        'bias_stddev': (0.0,),
+    } | settings
+    axes = [space.state[index] for index in space.layout.position]
     try:
-        fields = resolve_fields(
-            message_type, settings.get('fields'), rows, space.datum is not None, model=model
-        )
+        if kind.locates and (angles := [each for each in axes if each.casefold() in ANGLE_NAMES]):
+            raise SecestError(
+                f'{settings["model"]} would take {describe(angles[0])} for an axis of the '
+                f'position; set heading: {angles[0]}, or rename it'
+            )
+        own = kind.check_keys({key: settings[key] for key in kind.keys if key in settings}, space)
+        model = kind.from_keys(own, space.layout)
+        _spread_over_rows(name, settings, model)
+    except SecestError as error:
+        raise origin(error.key if isinstance(error, BadKeyError) else 'model').error(
+            str(error)
+        ) from None
+    message_type = settings.get('type') or default_type(model, settings.get('fields'))
+    try:
+        fields = resolve_fields(message_type, settings.get('fields'), model, bool(space.datum))
     except SecestError as error:
         raise origin('fields').error(str(error)) from None
     labels = [name, settings.get('topic', ''), *fields, *settings.get('columns', ())]
-    if model == 'heading' and 'unit' not in settings and any(map(names_degrees, labels)):
+    if math.tau in model.periods and 'unit' not in settings and any(map(names_degrees, labels)):
         raise entry['unit'].error('missing; this is named as degrees, and the default is radians')
+    if not any(settings.get('resolution', ())):
+        settings['resolution'] = None
+    columns = [f'{name}_{end}' for end in model.column_suffixes(axes)] if model.rows > 1 else [name]
+    kept: dict[str, Any] = {'h': ()} | {key: own[key] for key in kind.sensor_fields if key in own}
     return Sensor(
         name=name,
         topic=settings.get('topic') or _default_topic(name),
         type=message_type,
         fields=fields,
-        columns=settings.get('columns') or _default_columns(name, rows, model, space),
-        offset=settings['offset'],
-        noise_stddev=settings['noise_stddev'],
-        bias_stddev=settings['bias_stddev'],
+        columns=settings.get('columns') or tuple(columns),
         topic_given='topic' in settings,
         type_given='type' in settings,
         fields_given=settings.get('fields') == fields,
         columns_given='columns' in settings,
-        valid_range=settings.get('valid_range'),
-        resolution=settings['resolution'] if any(settings.get('resolution', ())) else None,
-        **{key: settings[key] for key in STREAM_KEYS if key in settings},
-        **described,
+        options={key: value for key, value in own.items() if key not in kind.sensor_fields},
+        **{key: settings[key] for key in (*ROW_KEYS, *SIMPLE_KEYS, 'model') if key in settings},
+        **kept,
     )
 
 
-def _refuse_angle_as_axis(model: str, entry: Entry, space: Space) -> None:
-    for index in space.layout.position if model in ('range', 'position') else ():
-        if (name := space.state[index]).casefold() in ANGLE_NAMES:
-            raise entry.error(
-                f'{model} would take {describe(name)} for an axis of the position; '
-                f'set heading: {name}, or rename it'
-            )
+def _spread_over_rows(name: str, settings: Keys, model: SensorModel) -> None:
+    for key in (*ROW_KEYS, 'columns'):
+        if key in ROW_KEYS and len(settings.get(key, ())) == 1:
+            settings[key] *= model.rows
+        if key in settings and len(settings[key]) != model.rows:
+            why = model.row_meaning and f', one per {model.row_meaning}'
+            if model.is_linear:
+                why = ' in h, which by default is one per component of the state'
+            count = f'{len(settings[key])} given, but {describe(name)} has {model.rows} row(s)'
+            raise BadKeyError(key, count + why)
 
 
 def _check_name(name: str, entry: Entry) -> None:
     entry.key.require(values.name, '')
-    if name in KEYS and entry.given and not isinstance(entry.value, dict):
+    if entry.given and not isinstance(entry.value, dict) and name in sensor_keys():
         raise entry.error("indent it below a sensor's name, or move it to sensor_defaults")
     if ' ' in name or '.' in name:
         # Spaces separate the names of suspects, and dots the parts of a key.
@@ -228,14 +241,6 @@ def _default_topic(name: str) -> str:
     spelt = ''.join(c if c.isascii() else f'u{ord(c):x}' for c in bare)
     token = re.sub(r'[\W_]+', '_', spelt)
     return f'sensors/{token}' if token[:1].isalpha() else f'sensors/sensor_{token.lstrip("_")}'
-
-
-def _default_columns(name: str, rows: int, model: str, space: Space) -> tuple[str, ...]:
-    if rows == 1:
-        return (name,)
-    axes = [space.state[index] for index in space.layout.position]
-    by_axis = rows == len(axes) and model != 'range'
-    return tuple(f'{name}_{suffix}' for suffix in (axes if by_axis else range(rows)))
 
 
 def _refuse_shared_inputs(sensors: list[Sensor], entries: list[Entry]) -> None:

@@ -1,13 +1,15 @@
 """Settings as a tree whose every entry knows its key and its place, for messages."""
 
-import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import TypeVar
 
-from secest_ros.config import limits
 from secest_ros.errors import SecestError
+from secest_ros.model import limits
+from secest_ros.model.values import describe, fold
 from secest_ros.text import printable, suggestion
+
+__all__ = ['Entry', 'build_tree', 'describe', 'fold']
 
 T = TypeVar('T')
 D = TypeVar('D')
@@ -71,24 +73,6 @@ class Entry:
             return convert(self.value)
         except SecestError as error:
             raise self.error(str(error)) from None
-
-
-def describe(value: object) -> str:
-    """Show a value briefly in a message."""
-    if isinstance(value, str):
-        return f"'{printable(value, 60)}'"
-    if isinstance(value, Mapping):
-        return 'a mapping'
-    if isinstance(value, Collection):
-        return 'a list'
-    if isinstance(value, int) and value.bit_length() > 200:
-        return 'so large a number'
-    return printable(str(value), 60)
-
-
-def fold(key: object) -> str:
-    """Spell a key as the schema does, so that `Noise Stddev` is `noise_stddev`."""
-    return re.sub(r'[\s-]+', '_', str(key).strip().casefold())
 
 
 def build_tree(mapping: Mapping[object, object], source: str) -> Entry:

@@ -6,12 +6,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 import yaml
 
-from secest_ros.config.geometry import PLACE_KEYS, position_rows
 from secest_ros.config.loader import KEYS
 from secest_ros.config.schema import Attack, Config, Sensor, Simulation
-from secest_ros.config.sensors import STREAM_KEYS, WATCH_KEYS
+from secest_ros.config.sensors import INPUT_KEYS, ROW_KEYS, SIMPLE_KEYS, WATCH_KEYS
+from secest_ros.model.sensors.layout import StateLayout
 from secest_ros.text import printable
 
 _PLAIN_KEY = re.compile(r'(?!(?i:y|n|yes|no|on|off|true|false|null)$)[A-Za-z_]\w*', re.ASCII)
@@ -37,15 +38,13 @@ def config_mapping(config: Config) -> dict[str, Any]:
         settings['timeout'] = None
     if not config.position and config.datum is None and config.is_linear:
         settings['position'] = None
-    unsaid = {'epsilon': 1e-3, 'input_prefix': '', 'base_frame_id': 'base_link'}
-    unsaid |= {'intervals': config.heading is not None, 'max_turn_rate': 0.0}
-    for key, default in unsaid.items():
+    unsaid = {key: how.default for key, how in KEYS.items() if how and not how.always_written}
+    for key, default in (unsaid | {'intervals': config.heading is not None}).items():
         if settings[key] == default:
             settings[key] = None
-    default_h = position_rows(config.layout)
-    settings['sensors'] = {sensor.name: _sensor(sensor, default_h) for sensor in config.sensors}
+    settings['sensors'] = {sensor.name: _sensor(sensor, config.layout) for sensor in config.sensors}
     if config.watch:
-        watch = _sensor(config.watch, default_h)
+        watch = _sensor(config.watch, config.layout)
         settings['watch'] = {key: value for key, value in watch.items() if key in WATCH_KEYS}
     at_rest = config.simulation == Simulation((0.0,) * n, (0.0,) * n)
     settings['simulation'] = None if at_rest else asdict(config.simulation)
@@ -59,32 +58,19 @@ def _present(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in settings.items() if value is not None}
 
 
-def _sensor(sensor: Sensor, default_h: object) -> dict[str, Any]:
-    settings = {
-        key: getattr(sensor, key)
-        for key in ('topic', 'type', 'fields', 'columns')
-        if getattr(sensor, f'{key}_given')
-    }
-    for key in ('model', 'sense'):
-        if getattr(sensor, key) != getattr(Sensor, key):
-            settings[key] = getattr(sensor, key)
-    if sensor.model == 'heading':
-        settings['unit'] = sensor.unit
-    if place := sensor.anchor_place:
-        settings['anchor'] = dict(zip(PLACE_KEYS, place, strict=False))
-    elif sensor.anchor:
-        settings['anchor'] = [float(number) for number in sensor.anchor]
-    if sensor.mount:
-        settings['mount'] = [float(number) for point in sensor.mount for number in point]
-    if sensor.h and sensor.h != default_h:
-        settings['h'] = [number for row in sensor.h for number in row]
-    for key in ('offset', 'noise_stddev', 'bias_stddev', 'resolution'):
-        if numbers := [float(number) for number in getattr(sensor, key) or ()]:
-            settings[key] = numbers[0] if len(set(numbers)) == 1 else numbers
-    if pairs := sensor.valid_range:
-        pairs = pairs[:1] if len(set(pairs)) == 1 else pairs
-        settings['valid_range'] = [float(end) for pair in pairs for end in pair]
-    for key in STREAM_KEYS:
+def _sensor(sensor: Sensor, layout: StateLayout) -> dict[str, Any]:
+    settings = {key: getattr(sensor, key) for key in INPUT_KEYS if getattr(sensor, f'{key}_given')}
+    if sensor.model != Sensor.model:
+        settings['model'] = sensor.model
+    settings |= sensor.model_class.written_keys(sensor.model_keys, layout)
+    for key in ROW_KEYS:
+        if items := getattr(sensor, key):
+            settings[key] = np.array(
+                items[0] if len(set(items)) == 1 else np.ravel(items), float
+            ).tolist()
+    if not any(sensor.noise_stddev):
+        del settings['noise_stddev']
+    for key in SIMPLE_KEYS:
         if getattr(sensor, key) != getattr(Sensor, key):
             settings[key] = getattr(sensor, key)
     return settings

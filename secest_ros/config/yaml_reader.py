@@ -10,8 +10,9 @@ from typing import Any
 
 import yaml
 
-from secest_ros.config import limits
 from secest_ros.errors import SecestError
+from secest_ros.model import limits
+from secest_ros.model.values import Plain
 from secest_ros.text import printable
 
 _LOADER = getattr(yaml, 'CSafeLoader', yaml.SafeLoader)
@@ -30,12 +31,6 @@ _HINTS = {
     'mapping values': 'check the indentation, and the colon of the line above',
     'flow sequence': 'close the list, and put a path such as "data[0]" in quotes',
 }
-
-
-class Plain(str):
-    """A scalar without quotes, which may stand for a number or a boolean."""
-
-    __slots__ = ()
 
 
 class Key(str):

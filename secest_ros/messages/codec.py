@@ -10,7 +10,7 @@ from secest_ros.messages import outputs, rules
 from secest_ros.messages.access import Accessor
 from secest_ros.messages.covariances import Covariances
 from secest_ros.messages.fixes import FixFields
-from secest_ros.messages.headings import HeadingField
+from secest_ros.messages.headings import NO_HEADING, AngleField, NoHeadingError
 from secest_ros.messages.types import Field, MessageTypes
 from secest_ros.reading import SECOND, Reading
 
@@ -31,21 +31,26 @@ class Codec:
         given = sensor.fields if sensor.fields_given else None
         try:
             header = types.fields(self.type).get('header')
-            self.fields = catalog.resolve_fields(
-                self.type, given, sensor.rows, config.datum is not None, model=sensor.model
-            )
-            self._converter: FixFields | HeadingField | None = None
-            gain = 1.0
-            self._accessors: list[Accessor] = []
-            if sensor.model == 'heading':
-                self._converter = HeadingField(types, self.type, self.fields[0], sensor)
-                gain = self._converter.gain
-            elif (
-                config.datum and self.type == catalog.NAV_SAT_FIX and self.fields[0] in catalog.ENU
+            model = sensor.sensor_model(config.layout)
+            self.fields = catalog.resolve_fields(self.type, given, model, bool(config.datum))
+            self._fix: FixFields | None = None
+            self._accessors: list[Accessor | AngleField] = []
+            if (
+                config.datum
+                and self.type == catalog.NAV_SAT_FIX
+                and self.fields[0] in catalog.ENU
+                and not any(model.periods)
             ):
-                self._converter = FixFields(config, sensor, self.fields)
+                self._fix = FixFields(config, sensor, self.fields)
             else:
-                self._accessors = [Accessor(types, self.type, path) for path in self.fields]
+                self._accessors = [
+                    AngleField(types, self.type, path, period)
+                    if period
+                    else Accessor(types, self.type, path)
+                    for path, period in zip(self.fields, model.periods, strict=True)
+                ]
+            # One factor serves all rows, so the largest is the safe one.
+            gain = max((getattr(each, 'gain', 1.0) for each in self._accessors), default=1.0)
             self._has_header = header == Field(outputs.HEADER)
             _check_header_keys(sensor, self.type, self._has_header)
             self._covariances = Covariances(types, self.type, self.fields, gain)
@@ -65,12 +70,14 @@ class Codec:
         if self._rule and (reason := self._rule(message)):
             return reason
         try:
-            if self._converter:
-                values = self._converter.read(message)
+            if self._fix:
+                values = self._fix.read(message)
             else:
                 values = tuple([float(get(message)) for get in self._getters])
         except IndexError:
             return rules.WRONG_LENGTH
+        except NoHeadingError:
+            return NO_HEADING
         if isinstance(values, str):
             return values
         return values if all(map(math.isfinite, values)) else rules.NOT_FINITE
@@ -104,8 +111,8 @@ class Codec:
 
     def write(self, message: Any, values: Sequence[float]) -> None:
         """Make the message read as `values`, or as near to them as its fields allow."""
-        if self._converter:
-            self._converter.write(message, values)
+        if self._fix:
+            self._fix.write(message, values)
             return
         for accessor, value in zip(self._accessors, values, strict=True):
             accessor.set(message, value)
@@ -121,7 +128,7 @@ class Codec:
             message.header = outputs.header(self._types, time, self._frame_id)
         if self.type == catalog.NAV_SAT_FIX:
             message.status = outputs.fix_status(self._types)
-        if isinstance(self._converter, FixFields) and self._datum:
+        if self._fix and self._datum:
             message.latitude, message.longitude, message.altitude = self._datum
         if self.type == catalog.RANGE:
             message.max_range = math.inf

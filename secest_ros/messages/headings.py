@@ -1,10 +1,8 @@
 """A heading in a message: a number, or the yaw of a quaternion."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
-from secest_ros.config import Sensor
 from secest_ros.messages.access import Accessor
 from secest_ros.messages.types import QUATERNION, MessageTypes
 
@@ -13,8 +11,12 @@ NO_HEADING = 'no heading in the quaternion'
 _LEAST_LEVEL = 1e-6
 
 
+class NoHeadingError(Exception):
+    """A quaternion is all zeros, or points straight up or down."""
+
+
 def yaw_of(quaternion: Any) -> float | None:
-    """Return where the rotated x axis points in the plane; NaN if the parts are not finite."""
+    """Return the yaw of `quaternion` in radians; None if it has none, NaN if it is not finite."""
     parts = quaternion.x, quaternion.y, quaternion.z, quaternion.w
     if not all(map(math.isfinite, parts)):
         return math.nan
@@ -25,7 +27,7 @@ def yaw_of(quaternion: Any) -> float | None:
 
 
 def turn_to(quaternion: Any, yaw: float) -> None:
-    """Turn a quaternion about the vertical, so that it keeps its roll and pitch."""
+    """Turn `quaternion` about the vertical to `yaw`, in radians. It keeps its roll and pitch."""
     before = yaw_of(quaternion)
     x, y, z, w = quaternion.x, quaternion.y, quaternion.z, quaternion.w
     if before is None or not 0.5 < math.hypot(x, y, z, w) < 2:
@@ -36,27 +38,30 @@ def turn_to(quaternion: Any, yaw: float) -> None:
     quaternion.z, quaternion.w = cos * z + sin * w, cos * w - sin * z
 
 
-class HeadingField:
-    """Reads and writes a heading sensor's one field, in the sensor's own unit."""
+class AngleField:
+    """Reads and writes an angle, as `Accessor` does a number.
 
-    def __init__(self, types: MessageTypes, message_type: str, path: str, sensor: Sensor) -> None:
+    It is at `path` in a `message_type` of `types`. `period` is a whole turn in the sensor's unit.
+    """
+
+    def __init__(self, types: MessageTypes, message_type: str, path: str, period: float) -> None:
         self._accessor = Accessor(types, message_type, path, quaternions=True)
-        self._period = 360.0 if sensor.unit == 'degrees' else math.tau
+        self._period = period
         self._is_quaternion = self._accessor.type == QUATERNION
         self.gain = self._period / math.tau if self._is_quaternion else 1.0
         """The sensor's units in one of the message's: a quaternion's variance is in radians."""
 
-    def read(self, message: Any) -> tuple[float, ...] | str:
-        """Return the heading, or why there is none. Raises IndexError as `Accessor` does."""
+    def get(self, message: Any) -> float:
+        """Return the angle in `message`. Raises `NoHeadingError` or `IndexError`."""
         held = self._accessor.get(message)
         if not self._is_quaternion:
-            return (float(held),)
-        yaw = yaw_of(held)
-        return NO_HEADING if yaw is None else (self.gain * yaw,)
+            return float(held)
+        if (yaw := yaw_of(held)) is None:
+            raise NoHeadingError
+        return self.gain * yaw
 
-    def write(self, message: Any, values: Sequence[float]) -> None:
-        """Make the message read as this heading, up to whole turns."""
-        (value,) = values
+    def set(self, message: Any, value: float) -> None:
+        """Make `message` read as the angle `value`, up to whole turns."""
         if self._is_quaternion:
             turn_to(self._accessor.reach(message), value / self.gain)
             return

@@ -10,7 +10,6 @@ PLACE_WORDS = (
     {'lon', 'long', 'lng', 'longitude'},
     {'alt', 'altitude', 'height', 'ele', 'elevation'},
 )
-_RANGE_WORDS = {'range', 'distance', 'dist'}
 # Any other unit would need a conversion, so its column is not taken unasked.
 _PLAIN_UNITS = {'deg', 'degrees', 'm', 'meters', 'metres'}
 
@@ -31,8 +30,8 @@ def quantity_columns(config: Config, sensor: Sensor, names: Sequence[str]) -> tu
     quantities: Sequence[Collection[str]] = ()
     if reads_place(config, sensor):
         quantities = PLACE_WORDS[: sensor.rows]
-    elif sensor.rows == 1 and sensor.model == 'range':
-        quantities = [_RANGE_WORDS]
+    elif sensor.rows == 1 and sensor.model_class.column_words:
+        quantities = [sensor.model_class.column_words]
     elif sensor.rows == 1 and len(config.state) == 1:
         quantities = [{' '.join(words_of(config.state[0]))}]
     if sensor.columns_given or not quantities:
@@ -49,7 +48,7 @@ def quantity_columns(config: Config, sensor: Sensor, names: Sequence[str]) -> tu
 def reads_place(config: Config, sensor: Sensor) -> bool:
     """Return whether the sensor's rows can be east, north and up of a datum."""
     placed = bool(config.datum) and len(config.ball_components) in (2, 3)
-    return placed and sensor.rows in (2, 3) and sensor.model in ('linear', 'position')
+    return placed and sensor.rows in (2, 3) and sensor.model_class.reads_axes
 
 
 def place_order(names: Sequence[str]) -> list[int]:

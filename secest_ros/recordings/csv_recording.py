@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
-from math import isfinite
+from math import isfinite, tau
 from pathlib import Path
 
 from secest_ros.config import Config, Sensor
@@ -144,8 +144,10 @@ class CsvRecording(Recording):
 
     def _refuse_angles(self) -> None:
         for sensor, columns in zip(self.config.sensors, self._columns, strict=True):
-            if sensor.model == 'heading':
-                self._refuse_other_unit(sensor, columns[0])
+            periods = sensor.sensor_model(self.config.layout).periods
+            for column, period in zip(columns, periods, strict=True):
+                if period:
+                    self._refuse_other_unit(sensor, column, period)
             for column, row in zip(columns, sensor.h, strict=False):  # A model has no h.
                 # A default name ends in a component's, even where the row is a range.
                 if not sensor.columns_given and sensor.rows > 1 and sum(map(bool, row)) > 1:
@@ -158,14 +160,15 @@ class CsvRecording(Recording):
                         'or rename it if it never wraps'
                     )
 
-    def _refuse_other_unit(self, sensor: Sensor, column: int) -> None:
+    def _refuse_other_unit(self, sensor: Sensor, column: int, period: float) -> None:
+        own = 'radians' if period == tau else 'degrees'
         label = self._table.label(column)
         radians = re.search(r'(?<![a-z])rad(ians?)?(?![a-z])', label, re.IGNORECASE)
-        unit = 'degrees' if names_degrees(label) else 'radians' if radians else sensor.unit
-        if unit != sensor.unit:
+        unit = 'degrees' if names_degrees(label) else 'radians' if radians else own
+        if unit != own:
             raise SecestError(
                 f"{self.path}: the column '{printable(label)}' is in {unit}, and the sensor "
-                f'{printable(sensor.name)} reads {sensor.unit}; give it unit: {unit}'
+                f'{printable(sensor.name)} reads {own}; give it unit: {unit}'
             )
 
     def _read(self, time: int, sensor: int, cells: list[str]) -> Reading | Rejection | None:

@@ -37,7 +37,7 @@ def draw_track(axes: Axes, series: Series) -> None:
 
 
 def _draw_readings(axes: Axes, series: Series, plane: list[int]) -> None:
-    placed = [s.name for s in series.config.sensors if s.model == 'position']
+    placed = [s.name for s in series.config.sensors if s.model_class.reads_axes and not s.h]
     for sensor in series.config.sensors:
         own = series.owners == sensor.name
         direct = [np.flatnonzero(own & (series.components == component)) for component in plane]

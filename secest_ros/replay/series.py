@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from secest_ros.arrays import Matrix
-from secest_ros.config import Sensor
-from secest_ros.model.sensors.heading import Heading
+from secest_ros.model.sensors.base import SearchRow, SensorModel
 from secest_ros.model.sensors.layout import StateLayout, wrapped
 from secest_ros.plotting import literal
 from secest_ros.replay.trace import SIZES, Trace
@@ -31,7 +30,9 @@ class Series:
         self.sizes = dict(zip(SIZES, np.array([s.sizes for s in self.spans]).T, strict=True))
         sensors, layout = self.config.sensors, self.config.layout
         self.owners = np.array([sensor.name for sensor in sensors for _ in range(sensor.rows)])
-        self.components = np.array([c for sensor in sensors for c in _components(sensor, layout)])
+        self.components = np.array(
+            [c for m in self.config.sensor_models() for c in _components(m, layout)]
+        )
         """Per row, the component that it reads directly, or -1."""
         self.readings = self._in_units_of_state(np.array([s.readings for s in self.spans]))
         marked = Counter(name for s in self.spans for name in sorted(s.suspects | s.attacked))
@@ -47,10 +48,11 @@ class Series:
 
     def _in_units_of_state(self, readings: Matrix) -> Matrix:
         for sensor, model in zip(self.config.sensors, self.config.sensor_models(), strict=True):
-            if isinstance(model, Heading):
+            if model.period:
+                gain = model.search_rows(self.config.layout)[0].gain
                 rows = self.owners == sensor.name
-                readings[:, rows] = wrapped(readings[:, rows] / model.gain)
-                self.residuals[:, rows] /= model.gain
+                readings[:, rows] = wrapped(readings[:, rows] / gain)
+                self.residuals[:, rows] /= gain
         return readings
 
 
@@ -59,11 +61,16 @@ def short(name: str) -> str:
     return literal(name if len(name) <= 24 else f'{name[:11]}…{name[-12:]}')
 
 
-def _components(sensor: Sensor, layout: StateLayout) -> list[int]:
-    if sensor.model == 'heading' and layout.heading is not None:
-        return [layout.heading]
-    if sensor.model == 'position' and not np.any(sensor.mount):
-        return list(layout.position)
-    if sensor.model != 'linear':
-        return [-1] * sensor.rows
-    return [row.index(1) if 1 in row and np.count_nonzero(row) == 1 else -1 for row in sensor.h]
+def _components(model: SensorModel, layout: StateLayout) -> Iterator[int]:
+    for kind, vector, mount, _ in model.search_rows(layout) or [SearchRow('distance')] * model.rows:
+        axes = np.flatnonzero(np.asarray(vector)[: len(layout.position)])
+        if kind == 'angle' and layout.heading is not None:
+            yield layout.heading
+        elif (
+            kind == 'projection'
+            and len(axes) == 1 == np.asarray(vector).sum()
+            and not np.count_nonzero(mount)
+        ):
+            yield layout.position[axes[0]]
+        else:
+            yield -1

@@ -9,7 +9,7 @@ import pytest
 from secest_ros import SecestError
 from secest_ros.config import dump_config, load_config, shipped_config
 from secest_ros.config.loader import KEYS
-from secest_ros.config.sensors import KEYS as SENSOR_KEYS
+from secest_ros.config.sensors import sensor_keys
 from support.configs import FUZZ_ROUNDS, RIG
 
 PIECES = [
@@ -20,7 +20,7 @@ PIECES = [
 ]
 PATHS = [
     *KEYS,
-    *(f'{owner}.{key}' for owner in ('sensors.a', 'sensor_defaults') for key in SENSOR_KEYS),
+    *(f'{owner}.{key}' for owner in ('sensors.a', 'sensor_defaults') for key in sensor_keys()),
     *(f'simulation.{key}' for key in ('state', 'velocity', 'period', 'rate', 'seed')),
     *(
         f'{attack}.{key}'

@@ -14,12 +14,15 @@ from secest_ros.model.motion import MotionLimits
 from secest_ros.model.rig import Model, as_reals
 from secest_ros.model.sensors.base import SensorModel
 from secest_ros.model.sensors.layout import StateLayout
-from secest_ros.model.sensors.linear import Linear
 from secest_ros.model.sensors.mounted import FARTHEST
 
 
 class NonlinearModel:
-    """y = g(x) + noise, where each of `sensors` owns its rows in turn and up to q of them lie."""
+    """y = g(x) + noise, where each of `sensors` owns its rows in turn and up to q of them lie.
+
+    The arguments are those of `NonlinearEstimator`; `region` is its `state_min` and `state_max`.
+    A state has shape (n,), in metres and radians, and each row is in its sensor's unit.
+    """
 
     def __init__(
         self,
@@ -45,7 +48,7 @@ class NonlinearModel:
         self.variances, self.describe = errors.variances, errors.describe
 
     def read(self, state: ArrayLike) -> Vector:
-        """Return g(state), one number per row."""
+        """Return g(`state`), one number per row."""
         point = self._state(state)
         return np.concatenate([sensor.read(point) for sensor in self.sensors])
 
@@ -55,7 +58,7 @@ class NonlinearModel:
         return np.concatenate([sensor.jacobian(point) for sensor in self.sensors])
 
     def residuals(self, y: ArrayLike, state: ArrayLike) -> Vector:
-        """Return y - g(state), with headings by the shorter way round."""
+        """Return `y` - g(`state`), with headings by the shorter way round."""
         point, parts = self._state(state), np.split(as_reals('y', y), self.row_starts[1:-1])
         pairs = zip(self.sensors, parts, strict=True)
         return np.concatenate([sensor.residual(part, point) for sensor, part in pairs])
@@ -65,7 +68,7 @@ class NonlinearModel:
         return self._with_rows(self.jacobian(state))
 
     def row_speeds(self, limits: MotionLimits) -> Vector:
-        """Bound how fast each row changes."""
+        """Bound each row's change per second, of shape (rows,), under `limits`."""
         motions = [sensor.motion(limits) for sensor in self.sensors]
         return np.concatenate([np.linalg.norm(each.gains, axis=1) * each.speed for each in motions])
 
@@ -148,22 +151,17 @@ def _layout(sensors: Sequence[SensorModel]) -> StateLayout:
         isinstance(sensor, SensorModel) for sensor in sensors
     ):
         raise SecestError('sensors must be a list of Range, Position, Heading or Linear')
-    layout = next((each for each in sensors if not isinstance(each, Linear)), sensors[0]).layout
+    layout = next((each for each in sensors if not each.is_linear), sensors[0]).layout
     if len(layout.position) > 3:
         raise SecestError('the state may have a position of at most 3 components, and a heading')
     for index, sensor in enumerate(sensors):
-        linear = isinstance(sensor, Linear)
-        if sensor.layout != (StateLayout(layout.size) if linear else layout):
+        if sensor.layout != (StateLayout(layout.size) if sensor.is_linear else layout):
             raise SecestError(
                 f'sensor {index} is for {sensor.layout} and another for {layout}; '
                 'give them all the same layout'
             )
-        if isinstance(sensor, Linear):
-            Model(sensor.h, 1.0, 0)
-            if layout.heading is not None and sensor.h[:, layout.heading].any():
-                raise SecestError(
-                    f'sensor {index} is linear in the heading, which wraps around; use Heading'
-                )
+        if sensor.is_linear:  # Refuses numbers that are not finite, or too large.
+            Model(sensor.jacobian(np.zeros(layout.size)), 1.0, 0)
     return layout
 
 

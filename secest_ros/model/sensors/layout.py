@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +11,8 @@ from secest_ros.arrays import Vector
 from secest_ros.errors import SecestError
 
 
-def wrapped(angle: ArrayLike, period: float = math.tau) -> Vector:
-    """Return the equivalent angles that are nearest to zero."""
+def wrapped(angle: ArrayLike, period: float | Vector = math.tau) -> Vector:
+    """Return the equivalents of `angle` that are nearest to zero; `period` is a whole turn."""
     # The remainder is exact, so neither a small angle nor a huge one loses digits.
     rest = np.fmod(np.asarray(angle, dtype=np.float64), period)
     return np.asarray(rest - period * np.round(rest / period))
@@ -49,7 +50,7 @@ class StateLayout:
         return self.position or (0,)
 
     def difference(self, state: ArrayLike, other: ArrayLike) -> Vector:
-        """Return state - other along the last axis, the heading by the shorter way round."""
+        """Return `state` - `other` along the last axis, the heading by the shorter way round."""
         result = np.asarray(np.subtract(state, other, dtype=np.float64))
         if self.heading is not None:
             with np.errstate(invalid='ignore'):
@@ -57,5 +58,17 @@ class StateLayout:
         return result
 
     def distance(self, state: ArrayLike, other: ArrayLike) -> float:
-        """Return the distance that a radius bounds."""
+        """Return the distance from `state` to `other` that a radius bounds."""
         return math.hypot(*self.difference(state, other)[list(self.ball)])
+
+
+class Space(NamedTuple):
+    """What a configuration says of the state that its sensors observe."""
+
+    state: tuple[str, ...]
+    """The names of the components."""
+    layout: StateLayout
+    datum: tuple[float, float, float] | None
+    """The origin's latitude and longitude in degrees, and its altitude in metres."""
+    errors_known: bool = True
+    """False while a rig is read for calibration, which has yet to measure the sensors' errors."""

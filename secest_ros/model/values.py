@@ -1,4 +1,8 @@
-"""Conversions from what a file, a ROS parameter or a caller gave to what a key needs."""
+"""Conversions from what a file, a ROS parameter or a caller gave to what a key needs.
+
+A converter takes the `value` as it was given, and returns what its docstring names. It raises a
+`SecestError` that says what was expected; the caller adds the file, the line and the key.
+"""
 
 import math
 import numbers
@@ -7,13 +11,12 @@ from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from typing import TypeVar
 
-from secest_ros.config import limits
-from secest_ros.config.tree import describe, fold
-from secest_ros.config.yaml_reader import Plain
 from secest_ros.errors import SecestError
-from secest_ros.text import suggestion
+from secest_ros.model import limits
+from secest_ros.text import printable, suggestion
 
 T = TypeVar('T')
+Rows = tuple[tuple[float, ...], ...]
 
 _BOOLEANS = dict.fromkeys(('true', 'yes', 'on'), True) | dict.fromkeys(
     ('false', 'no', 'off'), False
@@ -21,6 +24,30 @@ _BOOLEANS = dict.fromkeys(('true', 'yes', 'on'), True) | dict.fromkeys(
 _DECIMAL_COMMA = re.compile(r'-?\d+,\d+')
 # ROS 1 bags also hold names such as /uwb/0/range. A node refuses those itself.
 _TOPIC = re.compile(r'(/\w|[A-Za-z_])\w*(/\w+)*', re.ASCII)
+
+
+class Plain(str):
+    """A scalar without quotes, which may stand for a number or a boolean."""
+
+    __slots__ = ()
+
+
+def describe(value: object) -> str:
+    """Show `value` briefly in a message."""
+    if isinstance(value, str):
+        return f"'{printable(value, 60)}'"
+    if isinstance(value, Mapping):
+        return 'a mapping'
+    if isinstance(value, Collection):
+        return 'a list'
+    if isinstance(value, int) and value.bit_length() > 200:
+        return 'so large a number'
+    return printable(str(value), 60)
+
+
+def fold(key: object) -> str:
+    """Spell `key` as the schema does, so that `Noise Stddev` is `noise_stddev`."""
+    return re.sub(r'[\s-]+', '_', str(key).strip().casefold())
 
 
 def number(value: object) -> float:
@@ -169,6 +196,11 @@ def list_of(convert: Callable[[object], T]) -> Callable[[object], tuple[T, ...]]
         return tuple(result)
 
     return convert_all
+
+
+def split(flat: tuple[float, ...], width: int) -> Rows:
+    """Return the numbers of `flat` in rows of `width`."""
+    return tuple(flat[start : start + width] for start in range(0, len(flat), width))
 
 
 def distinct_names(value: object) -> tuple[str, ...]:
