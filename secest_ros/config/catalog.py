@@ -111,7 +111,7 @@ def default_type(model: SensorModel, fields: tuple[str, ...] | None) -> str:
 
 
 def is_position(field: str) -> bool:
-    """Whether the path `field` names a coordinate, which means nothing without its message's frame."""
+    """Whether `field` names a coordinate, which means nothing without its message's frame."""
     return bool(_POSITION.search(field))
 
 

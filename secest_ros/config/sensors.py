@@ -122,8 +122,8 @@ def parse_watch(root: Entry, space: Space, sensors: tuple[Sensor, ...]) -> Senso
 
 
 def _model_name(value: object) -> str:
-    name = fold(values.name(value))
-    model = MODELS.find(name)
+    typed = values.name(value)
+    name, model = fold(typed), MODELS.find(typed)
     # The linear estimator reads only h, and would not follow a model that reads otherwise.
     reserved = {*_COMMON, 'model'} if name == Sensor.model else {*_COMMON, 'model', 'h'}
     if taken := reserved.intersection([*model.keys, *model.sensor_fields]):

@@ -54,8 +54,9 @@ class Registry(Generic[T]):
         self._run_files()
         return list(dict.fromkeys([*self.loaded, *sorted(self._offered())]))
 
-    def find(self, name: str) -> type[T]:
-        """Return the class called `name`, or raise a `SecestError` that suggests another name."""
+    def find(self, typed: str) -> type[T]:
+        """Return the class called `typed`, in any letter case, or raise a `SecestError`."""
+        name = typed if typed in self.loaded else fold(typed)
         if name not in self._built_in:
             self._run_files()
         if name not in self.loaded and (entry := self._offered().get(name)):
@@ -64,7 +65,7 @@ class Registry(Generic[T]):
             except (ImportError, AttributeError) as error:
                 raise SecestError(f'cannot load {entry.value}: {error}') from error
         if name not in self.loaded:
-            raise SecestError(f'{describe(name)} is unknown; {suggestion(name, self.names())}')
+            raise SecestError(f'{describe(typed)} is unknown; {suggestion(name, self.names())}')
         return self.loaded[name]
 
     def _offered(self) -> dict[str, 'EntryPoint']:

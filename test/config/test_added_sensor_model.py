@@ -12,6 +12,7 @@ from typing import ClassVar
 import numpy as np
 import pytest
 import yaml
+from rosbags.typesys import Stores, get_typestore
 
 from secest_ros import (
     Linear,
@@ -28,7 +29,7 @@ from secest_ros.calibration import calibrate
 from secest_ros.cli.main import main
 from secest_ros.config import dump_config, load_config, parse_config, values
 from secest_ros.messages.codec import Codec
-from secest_ros.messages.types import MessageTypes
+from secest_ros.messages.types import BagTypes
 from secest_ros.model.sensors.base import SearchRow
 from secest_ros.model.sensors.known_models import MODELS
 from secest_ros.nodes.runtime.parameters import config_parameters
@@ -107,7 +108,7 @@ def test_the_simulator_draws_its_readings():
 
 def test_a_replay_takes_the_depth_from_the_gauges_and_names_the_one_that_lies(tmp_path):
     recording, rig = record(tmp_path, submarine(), 20, lie=30.0)
-    assert not main(['replay', recording, '--config', rig, '--out', str(tmp_path / 'out.csv')])
+    assert not main(['replay', rig, recording, '--out', str(tmp_path / 'out.csv')])
     ticks = list(csv.DictReader((tmp_path / 'out.csv').read_text().splitlines()))
     assert len(ticks) == 20
     for tick in ticks:
@@ -223,7 +224,7 @@ def test_a_model_may_ignore_defaults_and_have_an_angle_among_its_rows(wheels):
         'pose.pose.orientation',
     )
     assert parse_config(yaml.safe_load(dump_config(wheels))) == wheels
-    types = MessageTypes()
+    types = BagTypes(get_typestore(Stores.ROS2_JAZZY))
     codec, message = Codec(wheels, sensor, types), types.new(sensor.type)
     codec.write(message, (7.0, 8.0, 4.0))
     assert abs(message.pose.pose.orientation.z) == pytest.approx(math.sin(2.0))

@@ -79,6 +79,7 @@ class SensorModel(ABC):
     @classmethod
     def compare_keys(cls, sensors: Sequence[Keys], space: Space) -> None:
         """Amend the keys of this model's `sensors` in `space`, where only all show the intent."""
+        return
 
     @classmethod
     def check_keys(cls, keys: Keys, space: Space) -> Keys:
