@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from secest_ros.fusion import Fusion
+from support.sensitivity import notices_faults
 from support.streams import START, reading, rig, score
 
 
@@ -12,6 +13,7 @@ def still(_):
 
 
 @pytest.mark.parametrize('used', [True, False])
+@notices_faults()
 def test_receivers_that_lose_their_corrections_and_say_so(rng, used):
     def stream(index):
         lost = index >= 50
@@ -48,6 +50,7 @@ def test_without_the_key_a_constant_claim_or_a_liar_s_rise_only_warns(since, cla
 
 
 @pytest.mark.parametrize('limits', [{}, {'max_speed': 1, 'max_acceleration': 1}])
+@notices_faults()
 def test_a_jump_that_comes_with_the_risen_claims_is_held_from_its_first_tick(rng, limits):
     def stream(index):
         for sensor in range(3):

@@ -7,6 +7,7 @@ import pytest
 
 from secest_ros.fusion import Fusion
 from secest_ros.reading import SECOND, Reading
+from support.sensitivity import notices_faults
 from support.streams import START, at, reading, rig, score
 
 ALL = tuple('abcde')
@@ -48,6 +49,7 @@ def car(settings=(), **sensors):
 
 
 @pytest.mark.parametrize('keys', [{'time_source': 'stamp'}, {'latency': 0.2}])
+@notices_faults()
 def test_late_fixes_give_a_tight_radius_once_the_delay_is_known(rng, keys):
     result = score(car(**keys), late(rng, 0.2), driving, 200)
     assert (result.balls, result.misses, result.doubts) == (1, 0, {})
@@ -56,6 +58,7 @@ def test_late_fixes_give_a_tight_radius_once_the_delay_is_known(rng, keys):
 
 
 @pytest.mark.parametrize('keys', [{}, {'latency': 0.05}])
+@notices_faults()
 def test_a_delay_that_the_rig_ignores_widens_the_ball(rng, keys):
     result = score(car(**keys), late(rng, 0.2), driving, 200)
     assert (result.balls, result.misses) == (1, 0)
@@ -74,6 +77,7 @@ def test_stamps_of_another_clock_change_nothing(rng, offset, source, doubts):
 
 
 @pytest.mark.parametrize(('offset', 'keys'), [(0.04, {}), (-0.04, {'clock_error': 0.04})])
+@notices_faults(0.1)
 def test_the_ball_holds_with_clocks_that_are_a_little_off(rng, offset, keys):
     result = score(car(time_source='stamp', **keys), late(rng, 0.0, offset), driving, 100)
     assert (result.balls, result.misses) == (1, 0)
@@ -97,6 +101,7 @@ def test_an_impossible_stamp_is_rejected_counted_and_explained(stamp, reason, ki
     assert not fusion.doubts(START + 1)
 
 
+@notices_faults()
 def test_bursts_in_any_order_give_a_tight_radius(rng):
     def stream(index):
         for sensor in range(3):
@@ -111,13 +116,16 @@ def test_bursts_in_any_order_give_a_tight_radius(rng):
 
 
 @pytest.mark.parametrize('limits', [{'max_speed': 6}, {'max_acceleration': 0.3}])
+@notices_faults(0.001)
 def test_motion_beyond_the_limits_widens_the_ball(rng, limits):
     result = score(car(limits, time_source='stamp'), late(rng, 0.2), driving, 200)
+    assert np.isfinite(result.radii[10:]).all()
     assert max(result.missed, default=0) < 10  # The first second cannot show it yet.
     assert 'max_speed' in result.doubts['unsteady'].text
 
 
 @pytest.mark.parametrize(('stamps', 'kind'), [('old', 'repeats'), ('new', 'held'), (None, 'held')])
+@notices_faults()
 def test_a_reading_that_is_sent_ten_times_counts_once(rng, stamps, kind):
     values = rng.normal(20, 1, (60, 5))
 
@@ -129,9 +137,10 @@ def test_a_reading_that_is_sent_ten_times_counts_once(rng, stamps, kind):
     result = score(rig(5, 1, {'noise_stddev': 1}, window=5), stream, still, 600)
     assert result.last.snapshot.counts.tolist() == [4] * 5
     assert result.doubts[kind].sensors == ALL
-    assert result.misses <= (0 if stamps == 'old' else 10)
+    assert result.balls == 1 and result.misses <= (0 if stamps == 'old' else 10)
 
 
+@notices_faults()
 def test_values_that_are_held_for_uneven_times_count_once(rng):
     values = np.array(
         [np.repeat(rng.normal(20, 1, 60), rng.integers(12, 37, 60))[:600] for _ in ALL]
@@ -147,6 +156,7 @@ def test_values_that_are_held_for_uneven_times_count_once(rng):
 
 
 @pytest.mark.parametrize(('speed', 'frozen_for'), [(0.3, 2), (3.0, 8), (0.0, 8)])
+@notices_faults()
 def test_frozen_values_age_unless_the_robot_is_parked(rng, speed, frozen_for):
     values = rng.normal(speed * np.arange(1, 151)[:, None] / 10, 0.02, (150, 5))
     values[40 : 40 + 10 * frozen_for] = values[40]
@@ -158,6 +168,7 @@ def test_frozen_values_age_unless_the_robot_is_parked(rng, speed, frozen_for):
     result = score(config, stream, lambda seconds: speed * seconds, 150)
     assert set(result.missed) <= {41, 42, 43}  # It takes a few equal readings to show.
     assert result.doubts['frozen'].sensors == ALL
+    assert np.isfinite(result.radii[:40]).all() and np.isfinite(result.radii[125:]).all()
     assert speed or (result.radii[75:] < 0.1).all()
 
 
@@ -168,6 +179,7 @@ def test_a_tick_inside_a_burst_knows_that_its_first_sample_is_old():
     assert fusion.snapshot(at(0.75)).drift[0] == pytest.approx(0.9 * (0.25 - 9e-5))
 
 
+@notices_faults()
 def test_bursts_without_stamps_are_not_taken_for_fresh(rng):
     def stream(index):
         for turn, taken in enumerate((index + 1) / 4 - np.arange(25)[::-1] / 100):
@@ -182,6 +194,7 @@ def test_bursts_without_stamps_are_not_taken_for_fresh(rng):
 
 @pytest.mark.parametrize('unit', [1, 3.6])
 @pytest.mark.parametrize('given', [True, False])
+@notices_faults()
 def test_rounded_speeds_that_settle_are_neither_saturated_nor_frozen(rng, unit, given):
     def truth(seconds):
         return np.interp(seconds, [2, 10.3, 20, 30], [0, 50, 50, 0]) / unit
@@ -190,7 +203,7 @@ def test_rounded_speeds_that_settle_are_neither_saturated_nor_frozen(rng, unit, 
     stream = plain(rng, 0.02 / unit, lambda _, __, value: round(value * unit, 1) / unit, truth)
     result = score(rig(5, 1, sensors, window=1, max_speed=7), stream, truth, 330)
     assert result.balls == 1 and set(result.doubts) <= (set() if given else {'steps'})
-    assert not given or (result.misses == 0 and result.radius < 0.5)
+    assert result.misses == 0 and result.radius < 0.5
 
 
 def test_an_end_of_the_range_is_known_in_a_float32():
@@ -218,6 +231,7 @@ def test_a_stamp_that_never_changes_is_named():
 
 @pytest.mark.parametrize('settings', [{}, {'max_speed': 0.5}, {'max_speed': 0.5, 'window': 0.03}])
 @pytest.mark.parametrize('others', [1, 3])
+@notices_faults()
 def test_two_robots_on_every_topic(rng, settings, others):
     def stream(index):
         for turn in range(others + 1):
@@ -227,10 +241,11 @@ def test_two_robots_on_every_topic(rng, settings, others):
 
     config = rig(5, 1, {'noise_stddev': 0.02, 'bias_stddev': 0.02}, **{'window': 1} | settings)
     result = score(config, stream, still, 100)
-    assert result.misses <= (5 if 'window' in settings else 0)
+    assert result.balls > 0.9 and result.misses <= (5 if 'window' in settings else 0)
     assert result.doubts['unsteady'].sensors == result.doubts['frames'].sensors == ALL
 
 
+@notices_faults()
 def test_a_value_at_power_up_widens_the_ball_or_is_left_out():
     def run(glitch, **keys):
         def change(index, sensor, value):
@@ -240,11 +255,13 @@ def test_a_value_at_power_up_widens_the_ball_or_is_left_out():
         return score(rig(5, 1, {'noise_stddev': 0.08, **keys}), stream, still, 300)
 
     unguarded, guarded, clean = run(85), run(85, valid_range=[-55, 85]), run(np.nan)
-    assert unguarded.misses == 0 and 'valid_range' in unguarded.doubts['unsteady'].text
+    assert (unguarded.balls, unguarded.misses) == (1, 0)
+    assert 'valid_range' in unguarded.doubts['unsteady'].text
     assert guarded.radii.tolist() == clean.radii.tolist()
     assert guarded.health[0].rejected == {'outside valid_range': 1}
 
 
+@notices_faults()
 def test_a_step_of_the_state_is_held_from_its_first_sample(rng):
     def truth(seconds):
         return 20.0 + 2 * (seconds > 10.05)
@@ -256,6 +273,7 @@ def test_a_step_of_the_state_is_held_from_its_first_sample(rng):
 
 
 @pytest.mark.parametrize('keys', [{'valid_range': [-4, 4]}, {}])
+@notices_faults()
 def test_there_is_no_ball_while_the_sensors_saturate(rng, keys):
     def truth(seconds):
         return 6 * np.sin(seconds / 10)
@@ -268,12 +286,15 @@ def test_there_is_no_ball_while_the_sensors_saturate(rng, keys):
     assert 'valid_range' in result.doubts['range' if keys else 'saturated'].text
 
 
+@notices_faults(0.1)
 def test_readings_that_an_end_of_the_range_cuts_in_half_are_not_trusted_to_average(rng):
     config = rig(5, 1, {'noise_stddev': 0.1, 'valid_range': [0, 20.05]})
-    assert score(config, plain(rng, 0.1), still, 400).misses == 0
+    result = score(config, plain(rng, 0.1), still, 400)
+    assert result.balls > 0.5 and result.misses == 0
 
 
 @pytest.mark.parametrize('keys', [{'resolution': 0.5}, {}])
+@notices_faults()
 def test_coarse_steps_are_not_averaged_away(rng, keys):
     def truth(seconds):
         return 20.25 + 0.002 * min(seconds, 75)

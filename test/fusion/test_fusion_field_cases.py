@@ -10,6 +10,7 @@ from secest_ros.attack import Attacker, Simulator
 from secest_ros.fusion import Fusion
 from secest_ros.reading import SECOND, Reading, Rejection
 from support.bags import NAMES, five_config
+from support.sensitivity import notices_faults
 
 STEP = SECOND // 50
 
@@ -40,6 +41,7 @@ def holds_despite(liar, ticks):
     return np.mean(excused) < 0.1  # Windows overlap, so one such draw lasts for several ticks.
 
 
+@notices_faults()
 def test_a_sensor_that_never_publishes_or_stops_is_absent():
     def sends(index, sensor, honest):
         return [] if sensor == 0 or (sensor == 1 and index > 10) else [honest]
@@ -49,6 +51,7 @@ def test_a_sensor_that_never_publishes_or_stops_is_absent():
     assert all(map(holds, ticks))
 
 
+@notices_faults()
 def test_when_all_stop_the_guarantee_ends_at_the_timeout_and_returns_with_them():
     fusion = Fusion(five_config({'window': 0, 'timeout': 2.0}))
     *_, last = feed(fusion, 0, 10)
@@ -78,6 +81,7 @@ def test_health_gives_rate_age_and_count():
 
 
 @pytest.mark.parametrize('lie', [1e13, -1.7e308, 1.7e308])
+@notices_faults()
 def test_huge_values_decide_nothing_and_the_sensor_recovers(lie):
     def sends(index, sensor, honest):
         return [lie if sensor == 2 and index < 20 else honest]
@@ -91,6 +95,7 @@ def test_huge_values_decide_nothing_and_the_sensor_recovers(lie):
 
 @pytest.mark.parametrize('window', [0, 1.0])
 @pytest.mark.parametrize('slope', [1e-4, 1e-3, 1e-2, 1.0])
+@notices_faults()
 def test_a_ramp_never_pulls_the_truth_out_of_the_ball(slope, window):
     def sends(index, sensor, honest):
         return [honest + (sensor == 0) * 0.1 * slope * index]
@@ -99,6 +104,7 @@ def test_a_ramp_never_pulls_the_truth_out_of_the_ball(slope, window):
 
 
 @pytest.mark.parametrize('lie', [0.02, 0.05, 5.0])
+@notices_faults()
 def test_a_sensor_a_hundred_times_faster_gains_no_influence(lie):
     def sends(index, sensor, honest):
         return [10.0 + lie] * 100 if sensor == 0 else [honest]
@@ -108,6 +114,7 @@ def test_a_sensor_a_hundred_times_faster_gains_no_influence(lie):
     assert ticks[-1].estimate.radius < 0.1
 
 
+@notices_faults(0.02)
 def test_the_estimate_follows_a_step_of_all_five():
     ticks = list(feed(Fusion(five_config()), 0, 120, lambda i, _, y: [y + 2 * (i >= 60)]))
     assert holds(ticks[59], 10.0)
@@ -116,6 +123,7 @@ def test_the_estimate_follows_a_step_of_all_five():
 
 
 @pytest.mark.parametrize('window', [0.02, 0.1, 1.0])
+@notices_faults(0.02)
 def test_noise_three_times_the_configured_one_widens_the_ball_or_withholds_it(window):
     fusion = Fusion(five_config({'window': window}))
     ticks = list(feed(fusion, 0, 500, noise=0.3))[32:]
@@ -183,6 +191,7 @@ def moving_misses(max_speed, period):
 
 
 @pytest.mark.parametrize('period', [0.0, 8.0])
+@notices_faults()
 def test_the_ball_holds_a_moving_state_with_max_speed_and_is_widened_without(period):
     misses, doubts = moving_misses(1.0, period)
     assert misses <= 0.01 and not doubts

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from support.sensitivity import notices_faults
 from support.streams import rig, score
 
 
@@ -29,18 +30,21 @@ def filtered(white):
 
 
 @pytest.mark.parametrize('window', [0, 0.2, 3])
+@notices_faults()
 def test_white_noise_draws_no_doubt(white, window):
     result = run(white, lambda _: 20.0, window=window)
-    assert result.doubts == {} and result.misses <= 1
+    assert result.doubts == {} and result.balls == 1 and result.misses <= 1
 
 
 @pytest.mark.parametrize(('window', 'speed', 'shown'), [(0, 0.15, 70), (3, 1.0, 20), (0.3, 10, 4)])
+@notices_faults(0.1)
 def test_a_state_that_creeps_is_held_once_its_trend_shows(white, window, speed, shown):
     result = run(white, lambda seconds: speed * seconds, window=window)
-    assert sum(tick > shown for tick in result.missed) <= 3
+    assert result.balls == 1 and sum(tick > shown for tick in result.missed) <= 3
     assert 'max_speed' in result.doubts['unsteady'].text
 
 
+@notices_faults()
 def test_filtered_noise_is_not_averaged_away(white):
     result = run(filtered(white), lambda _: 20.0, window=3)
     # A window that happens to be calm shows nothing. Plain means would often miss.

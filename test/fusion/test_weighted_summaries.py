@@ -9,6 +9,7 @@ from secest_ros.fusion.expected_snapshot import expected_snapshot
 from secest_ros.model.history import MOST_SLOTS
 from secest_ros.reading import SECOND, Reading
 from support.configs import one_sensor
+from support.sensitivity import notices_faults
 from support.streams import rig, score
 
 NOW = 1_700_000_000 * SECOND
@@ -105,6 +106,7 @@ def circle(seconds):
     ('delay', 'noise', 'bias', 'radius'),
     [(0.0, 0.02, 0.01, 0.12), (0.15, 0.02, 0.01, 0.43), (0.15, 0.5, 0.3, 2.8)],
 )
+@notices_faults()
 def test_three_receivers_on_a_car_give_a_tight_radius(delay, noise, bias, radius):
     sensors = {'noise_stddev': noise, 'bias_stddev': bias, 'time_source': 'stamp'}
     config = rig(3, 3, sensors, window=2, max_speed=18, max_acceleration=3)

@@ -27,6 +27,7 @@ from support.bags import (
     write_bag,
     write_csv,
 )
+from support.sensitivity import notices_faults
 
 ATTACK = ('--attack', '--set', 'attack={sensors: [b], magnitude: 5, start: 2}')
 
@@ -60,6 +61,7 @@ def files(folder):
     return {path: path.read_bytes() for path in folder.rglob('*') if path.is_file()}
 
 
+@notices_faults()
 def test_an_attacked_bag_ticks_at_the_rate_holds_the_truth_and_names_the_liar(bag, capsys):
     assert replay(bag, '--out', 'out.csv', *ATTACK) == 0
     rows = table('out.csv')

@@ -1,6 +1,7 @@
 """Doubtful streams from real bags: the claims reach the estimator, and the warnings the user."""
 
 import csv
+import itertools
 
 import numpy as np
 import pymap3d
@@ -9,6 +10,7 @@ import pytest
 from secest_ros.cli.main import main
 from secest_ros.messages.outputs import header
 from support.bags import TYPES, write_bag
+from support.sensitivity import notices_faults
 from support.streams import START, at
 
 DATUM = (47.0, 9.0, 450.0)
@@ -42,12 +44,13 @@ def driving(seconds):
 @pytest.fixture
 def replay(tmp_path, capsys):
     """Replays ten seconds of three receivers. Returns the radii, the errors and what was said."""
+    runs = itertools.count()
 
     def run(send, truth, *settings):
         rng = np.random.default_rng(0)
         times = np.arange(100) / 10 + 0.01
         messages = [(at(t), f'/sensors/{name}', send(rng, t)) for t in times for name in 'abc']
-        bag = write_bag(tmp_path / 'bag', messages)
+        bag = write_bag(tmp_path / f'bag{next(runs)}', messages)
         (rig := tmp_path / 'rig.yaml').write_text(RIG)
         out = tmp_path / 'out.csv'
         options = [f'--set={each}' for each in settings]
@@ -64,18 +67,20 @@ def replay(tmp_path, capsys):
 
 
 @pytest.mark.parametrize('source', ['stamp', 'arrival'])
+@notices_faults()
 def test_late_fixes(replay, source):
     def send(rng, time):
         return fix(time - 0.2, noisy(rng, driving(time - 0.2)))
 
     keys = ('max_speed=13', 'max_acceleration=3', f'sensor_defaults.time_source={source}')
     radii, errors, said = replay(send, driving, *keys)
-    assert (errors < radii).all()
+    assert (errors < radii).all() and np.isfinite(radii).all()
     assert (np.median(radii) < 0.8) == (source == 'stamp')
     assert ('a, b, c: the stamps show a delay of 0.2 s' in said) == (source == 'arrival')
 
 
 @pytest.mark.parametrize('used', [True, False])
+@notices_faults(0.1)
 def test_lost_corrections(replay, used):
     def send(rng, time):
         return fix(time, noisy(rng, [0.2 * max(time - 5, 0), 0, 0]), 1.0 if time > 5 else 4e-4)
@@ -83,10 +88,11 @@ def test_lost_corrections(replay, used):
     radii, errors, said = replay(
         send, lambda _: np.zeros(3), f'sensor_defaults.use_covariance={used}'
     )
-    assert (errors < radii).all()
+    assert (errors < radii).all() and np.isfinite(radii).all()
     assert ('Set use_covariance: true' in said) != used
 
 
+@notices_faults(0.1)
 def test_blank_fixes_before_the_first_real_one(replay):
     def send(rng, time):
         return fix(time, noisy(rng, [0, 0, 0]) if time > 4 else (0.0, 0.0, 0.0))
