@@ -80,7 +80,7 @@ class RigChecks:
 
     def _note_delays(self, summaries: Summaries, now: int) -> None:
         row = 0
-        for buffer, count in zip(self._buffers, summaries.counts, strict=True):
+        for buffer, count in zip(self._buffers, summaries.counts.tolist(), strict=True):
             gains, speed, _ = buffer.errors.motion
             if count and speed and (gain := hypot(*gains[0])):
                 deviation = sqrt(summaries.measurements.variances[row])

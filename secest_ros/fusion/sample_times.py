@@ -128,8 +128,8 @@ class SampleClock:
 
     def warn_of_delay(self, now: int, tolerable: float) -> None:
         """Warn at `now` ns of a delay over `tolerable` seconds that the configuration ignores."""
-        sensor, delay = self._sensor, self.delay
-        if self._uses_stamps and delay - sensor.latency - sensor.clock_error > tolerable:
+        sensor, delay = self._sensor, self.delay if self._uses_stamps else nan
+        if delay - sensor.latency - sensor.clock_error > tolerable:
             kind = 'delay' if self._believed or delay * SECOND <= _LONGEST_DELAY else 'other clock'
             self._log.note(kind, sensor.name, now, delay)
 
