@@ -27,7 +27,7 @@ _MOST_SENT = 10_000
 
 
 @dataclass
-class _Campaign:
+class _ScheduledAttack:
     """One configured attack and its strategy's memory. Times are seconds since the origin."""
 
     attack: Attack
@@ -36,6 +36,7 @@ class _Campaign:
     stop: float
 
     def corrupt(self, reading: Reading, now: float) -> list[Reading]:
+        """Return what is sent in place of `reading`, `now` seconds after the first reading."""
         lying = now >= self.start and reading.sensor in self.strategy.scene.liars
         if now >= self.stop:
             return [reading]
@@ -55,6 +56,12 @@ class Attacker:
     """Corrupts the readings of the configured liars and passes the others on untouched.
 
     Schedules count from the first reading. Attacks that share a sensor apply one after the other.
+
+    Args:
+        config: The rig, with its attacks.
+
+    Raises:
+        SecestError: An attack has an unknown kind or a wrong option.
     """
 
     def __init__(self, config: Config) -> None:
@@ -69,30 +76,33 @@ class Attacker:
         """Begin again from the next reading, with the same seeds, as when a bag loops."""
         self._origin: int | None = None
         self._now = 0.0
-        self._campaigns: list[_Campaign] = []
+        self._scheduled: list[_ScheduledAttack] = []
         self._tracker = None if self._config.is_linear else Tracker(self._config)
         self._filter = GatedKalman(self._config) if self._config.simulation.filter else None
         self.reconfigure(self._config)
 
     def reconfigure(self, config: Config) -> None:
-        """Take new attacks, keeping the time origin and the memory of those that did not change.
+        """Take the attacks of `config`, and keep the time origin.
 
-        One whose start has passed begins now. If any is invalid, nothing changes.
+        An attack that did not change keeps its memory. A new one whose start has passed begins now.
+
+        Raises:
+            SecestError: An attack is invalid. Nothing has changed then.
         """
-        running = {campaign.attack.name: campaign for campaign in self._campaigns}
-        campaigns = []
+        running = {each.attack.name: each for each in self._scheduled}
+        scheduled = []
         for attack in config.attacks:
             kept = running.get(attack.name)
             if kept is None or kept.attack != attack:
                 stop = math.inf if attack.stop is None else attack.stop
                 strategy = _build(config, attack, self._tracker)
-                kept = _Campaign(attack, strategy, max(attack.start, self._now), stop)
-            campaigns.append(kept)
-        self._config, self._campaigns = config, campaigns
-        self.warnings = _excess_liars(config, campaigns)
+                kept = _ScheduledAttack(attack, strategy, max(attack.start, self._now), stop)
+            scheduled.append(kept)
+        self._config, self._scheduled = config, scheduled
+        self.warnings = _excess_liars(config, scheduled)
 
     def corrupt(self, reading: Reading) -> list[Reading]:
-        """Return what is sent in place of a reading: itself, a lie, nothing, or many lies."""
+        """Return what is sent in place of `reading`: itself, a lie, nothing, or many lies."""
         if reading.sensor >= len(self._config.sensors):
             return [] if self._filter else [reading]
         if self._origin is None:
@@ -102,30 +112,30 @@ class Attacker:
         if len(reading.values) == self._config.sensors[reading.sensor].rows:
             if self._tracker:
                 self._tracker.add(reading)
-            for campaign in self._campaigns:
-                sent = (lie for one in readings for lie in campaign.corrupt(one, self._now))
+            for each in self._scheduled:
+                sent = (lie for one in readings for lie in each.corrupt(one, self._now))
                 readings = list(islice(sent, _MOST_SENT))
         if self._filter:
-            for each in readings:
-                self._filter.add(each)
+            for heard in readings:
+                self._filter.add(heard)
         return readings
 
     def watched(self, time_ns: int) -> Reading | None:
-        """Return the output of `simulation.filter` at a time, if there is one.
+        """Return the output of `simulation.filter` at `time_ns` nanoseconds, or None.
 
         The filter hears what `corrupt` sends, and takes the place of any recorded `watch`.
         """
         return self._filter.output(time_ns) if self._filter else None
 
     def liars(self, time_ns: int) -> tuple[str, ...]:
-        """Return the names of the sensors under attack at a time, in configuration order."""
+        """Return the names of the sensors under attack at `time_ns` nanoseconds, in their order."""
         if self._origin is None:
             return ()
-        return _liars_at(self._config, self._campaigns, (time_ns - self._origin) / SECOND, 0.0)
+        return _liars_at(self._config, self._scheduled, (time_ns - self._origin) / SECOND, 0.0)
 
 
 def choose_liars(config: Config, attack: Attack) -> tuple[int, ...]:
-    """Return the positions of an attack's named sensors, or of `count` drawn by its seed."""
+    """Return the indices in `config.sensors` of those that `attack` names, or its seed draws."""
     if attack.sensors:
         return tuple(sorted(config.sensor_names.index(name) for name in attack.sensors))
     order = np.random.default_rng(attack.seed).permutation(len(config.sensors))
@@ -133,7 +143,7 @@ def choose_liars(config: Config, attack: Attack) -> tuple[int, ...]:
 
 
 def scene_of(config: Config, attack: Attack) -> Scene:
-    """Return what a configured attack knows."""
+    """Return what `attack`, one of the attacks of `config`, knows before it sees a sample."""
     direction = unit_vector(np.array(attack.direction)) if attack.direction else None
     # A stream of its own: the simulator often has the same seed, and would draw the same noise.
     rng = np.random.default_rng([attack.seed, 1])
@@ -156,19 +166,19 @@ def _build(config: Config, attack: Attack, tracker: Tracker | None) -> Strategy:
 
 
 def _liars_at(
-    config: Config, campaigns: list[_Campaign], now: float, memory: float
+    config: Config, scheduled: list[_ScheduledAttack], now: float, memory: float
 ) -> tuple[str, ...]:
     """Name the sensors that lie at `now`, or did within the last `memory` seconds."""
-    active = [c for c in campaigns if c.start <= now < c.stop + memory and c.start < c.stop]
-    liars = {liar for campaign in active for liar in campaign.strategy.scene.liars}
+    active = [a for a in scheduled if a.start <= now < a.stop + memory and a.start < a.stop]
+    liars = {liar for each in active for liar in each.strategy.scene.liars}
     return tuple(config.sensors[liar].name for liar in sorted(liars))
 
 
-def _excess_liars(config: Config, campaigns: list[_Campaign]) -> list[str]:
+def _excess_liars(config: Config, scheduled: list[_ScheduledAttack]) -> list[str]:
     # A lie stays in its sensor's mean until the window has passed over it.
     memory = config.window or math.inf
-    for start in sorted(campaign.start for campaign in campaigns):
-        names = _liars_at(config, campaigns, start, memory)
+    for start in sorted(each.start for each in scheduled):
+        names = _liars_at(config, scheduled, start, memory)
         if len(names) > config.q:
             return [
                 f'{len(names)} sensors ({listing(names)}) have lies in their means from '

@@ -11,6 +11,10 @@ from secest_ros.reading import SECOND, Reading
 
 # What the 32-bit seconds of a ROS stamp can hold.
 _EARLIEST, _LATEST = -(2**31) * SECOND, (2**31 - 1) * SECOND
+# Seconds, more than that whole range. A longer shift could overflow.
+_LONGEST_SHIFT = 1e10
+# A stamp this little ahead of its arrival passes for a clock's error.
+_JUST_AHEAD = SECOND // 25
 
 
 def _restamped(reading: Reading, stamp: float) -> Reading:
@@ -30,7 +34,7 @@ class FalseStamp(Strategy):
         return values
 
     def forge_claims(self, reading: Reading) -> Reading:
-        shift = round(max(-1e10, min(self.scene.magnitude, 1e10)) * SECOND)
+        shift = round(max(-_LONGEST_SHIFT, min(self.scene.magnitude, _LONGEST_SHIFT)) * SECOND)
         return _restamped(reading, _stamp(reading) - shift)
 
 
@@ -45,8 +49,7 @@ class WildStamp(Bias):
         rng, stamp = self.scene.rng, _stamp(reading)
         self._frozen = self._frozen or stamp
         shuffled = stamp - round(rng.random() * (self.scene.config.window or 1.0) * SECOND)
-        # A little ahead of its arrival passes for a clock's error.
-        ahead = reading.time + SECOND // 25
+        ahead = reading.time + _JUST_AHEAD
         stamps = (0, 1, _EARLIEST, _LATEST, self._frozen, ahead, shuffled, shuffled)
         return _restamped(reading, stamps[rng.integers(len(stamps))])
 

@@ -5,27 +5,48 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
 
+from secest_ros.arrays import Indices
 from secest_ros.attack.strategy import Array, unit_vector
-
-Indices = NDArray[np.intp]
+from secest_ros.config import Config
 
 # Multiples of the honest error's scale. The best lie against a sound estimator is among the first
 # few; the last ones find estimators that a large lie can capture.
 _STEPS = (0.7, 1.5, 3.0, 8.0, math.inf)
+# The share of the evaluations that look for the region, before the climb to its edge.
+_SURVEY_SHARE = 0.4
+# A climb's first steps: the logarithm of a factor on the lie, and a share of its length sideways.
+_FIRST_STRETCH, _FIRST_TURN = 0.3, 0.4
+# The sensors that are dropped settle within a few rounds; this only ends a cycle.
+_MOST_ROUNDS = 20
 
 
-def weak_point(h: Array, owner: Indices, drop: int, start: Array) -> tuple[Array, float]:
-    """Find a direction that is barely seen without the `drop` sensors that see it best.
+def jacobian(config: Config, state: Array) -> Array:
+    """Return how the rows of `config` change with the state at `state`, with shape (rows, n)."""
+    return np.vstack([model.jacobian(state) for model in config.sensor_models()])
 
-    `h` holds rows divided by their deviations, and `owner` the sensor of each. Return the unit
-    direction and the length of its image in the other rows: a local minimum, reached from `start`.
+
+def row_owners(config: Config) -> Indices:
+    """Return the index of the sensor of each row of `config`, with shape (rows,)."""
+    return np.repeat(np.arange(len(config.sensors)), [sensor.rows for sensor in config.sensors])
+
+
+def weakest_direction(h: Array, owner: Indices, drop: int, start: Array) -> tuple[Array, float]:
+    """Find a direction of the state that is barely seen without the sensors that see it best.
+
+    Args:
+        h: The rows of H, each divided by its deviation, with shape (rows, n).
+        owner: The sensor of each row, with shape (rows,).
+        drop: How many sensors to leave out.
+        start: The direction to begin from, with shape (n,). The result is a local minimum.
+
+    Returns:
+        The unit direction, and how far a unit step along it moves the other rows, in deviations.
     """
     direction, least = start, math.inf
-    for _ in range(20):
-        sight = np.bincount(owner, (h @ direction) ** 2)
-        rest = h[~np.isin(owner, np.argsort(-sight, kind='stable')[:drop])]
+    for _ in range(_MOST_ROUNDS):
+        information = np.bincount(owner, (h @ direction) ** 2)
+        rest = h[~np.isin(owner, np.argsort(-information, kind='stable')[:drop])]
         values, vectors = np.linalg.eigh(rest.T @ rest)
         if values[0] >= least * (1 - 1e-9) or least <= 0:
             break
@@ -34,29 +55,38 @@ def weak_point(h: Array, owner: Indices, drop: int, start: Array) -> tuple[Array
 
 
 class LieSearch:
-    """Maximises `harm` over lies, given in deviations for each row of the liars.
+    """Maximises the harm of a lie. A lie has one number per row of the liars, in deviations.
 
     Harm jumps where the estimator stops believing a liar, and the best lie sits just short of such
     an edge, so there is no slope to follow. False states along promising directions find the
     region. Random steps, which grow after a success and shrink after a failure, then find the edge.
+
+    Args:
+        harm: Gives the harm of a lie.
+        h: The liars' rows of H, each divided by its deviation, with shape (liars' rows, n).
+        reach: The largest number in a lie, in deviations.
+        rng: Draws the directions and steps.
     """
 
     def __init__(
         self, harm: Callable[[Array], float], h: Array, reach: float, rng: np.random.Generator
     ) -> None:
-        """`h` holds the liars' rows divided by their deviations. No lie exceeds `reach`."""
         self._harm, self._h, self._reach, self._rng = harm, h, reach, rng
         self.image: Callable[[Array], Array] = lambda step: h @ step
         """The lie that reports a state this far from the true one."""
         self._tried: list[tuple[float, Array]] = []
 
     def run(self, first: Array, directions: list[Array], scale: float, evaluations: int) -> Array:
-        """Return the best of `evaluations` lies, of which `first` is the first.
+        """Return the most harmful lie that is found, with shape (liars' rows,).
 
-        `scale` is a distance in state space at which a lie begins to matter.
+        Args:
+            first: The lie to try first.
+            directions: Unit vectors of the state to try before random ones.
+            scale: A distance, in the state's units, at which a lie begins to matter.
+            evaluations: How many lies to try in all.
         """
         self._try(first)
-        for lie in islice(self._false_states(directions, scale), evaluations * 2 // 5):
+        for lie in islice(self._false_states(directions, scale), int(evaluations * _SURVEY_SHARE)):
             self._try(lie)
         # The runner-up pulls another way, and its edge may turn out to be the higher one.
         harm, lie = self._best()
@@ -88,7 +118,7 @@ class LieSearch:
                 yield self.image(-move * min(step * jitter, farthest))
 
     def _climb(self, harm: float, lie: Array, evaluations: int) -> None:
-        stretch, turn = 0.3, 0.4
+        stretch, turn = _FIRST_STRETCH, _FIRST_TURN
         for count in range(evaluations):
             turning = len(lie) > 1 and count % 2 == 1
             if turning or not lie.any():
@@ -99,9 +129,9 @@ class LieSearch:
             gained = new_harm > harm
             if gained:
                 harm, lie = new_harm, moved
-            if turning:
+            if turning:  # Grow after a success and shrink after a failure.
                 turn = min(turn * (1.5 if gained else 0.9), 1.0)
-            elif not gained:
+            elif not gained:  # Close in on the edge from alternate sides, then start over.
                 stretch *= -0.7 if abs(stretch) > 1e-3 else -100.0
 
     def _sidestep(self) -> Array:

@@ -35,7 +35,15 @@ _registered = dict(BUILT_IN)
 
 
 def register_strategy(kind: str, strategy: type[Strategy]) -> None:
-    """Make a `Strategy` subclass usable as `kind` in this process."""
+    """Make a `Strategy` subclass usable as a kind of attack in this process.
+
+    Args:
+        kind: Its name in a configuration: lower-case letters, digits and underscores.
+        strategy: The class itself, not an instance.
+
+    Raises:
+        SecestError: The name is invalid or built in, or the class is no `Strategy`.
+    """
     if not re.fullmatch('[a-z][a-z0-9_]*', kind):
         raise SecestError(f'attack kind {kind!r}: use lower-case letters, digits and underscores')
     if kind in BUILT_IN:
@@ -52,9 +60,12 @@ def attack_kinds() -> list[str]:
 
 
 def find_strategy(kind: str) -> type[Strategy]:
-    """Return the class for a kind.
+    """Return the class for the name `kind`.
 
     A kind is never taken for a module path, since anyone who can set a parameter can choose it.
+
+    Raises:
+        SecestError: The kind is unknown, or its plug-in cannot be loaded.
     """
     _load_files()
     if kind not in _registered and (entry := _offered().get(kind)):

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 Array = NDArray[np.float64]
 Path = Callable[[Array], Array]
 """From moments in seconds to the states then, one per array row."""
+LARGEST_VALUE = 1e100
+"""Larger readings are left out of an attacker's own sums, where they could overflow."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,16 @@ class Scene:
         return self.config.sensor_models()
 
     def effect(self, sensor: int, step: Array, seconds: float = 0.0) -> Array:
-        """Return how much a sensor's reading changes when the state at a time moves by `step`."""
+        """Return how a sensor's reading changes if the state moves.
+
+        Args:
+            sensor: Its index in `config.sensors`.
+            step: The move, in the state's units, with shape (n,).
+            seconds: When, since the attack began. This matters only on a nonlinear rig.
+
+        Returns:
+            The change of each of the sensor's rows, in its own units.
+        """
         if h := self.config.sensors[sensor].h:
             return np.asarray(np.dot(h, step), dtype=float)
         state = np.array(self.config.simulation.state if self.truth is None else self.truth)
@@ -66,8 +77,13 @@ class Strategy(ABC):
     """One way to lie. Subclass it, write `lie`, and pass the class to `register_strategy`.
 
     Samples come in blocks: one at a time from a node or a recording, a trial's worth at once from
-    an experiment. `values` has one array row per sample and one column per row of the sensor, as
-    the sensor sent them. `seconds` gives each sample's time since the attack began.
+    an experiment.
+
+    Args:
+        scene: The rig, the liars, and the attack's settings.
+
+    Raises:
+        SecestError: An option is not among the keys of `defaults`.
     """
 
     defaults: ClassVar[Mapping[str, Any]] = {}
@@ -87,28 +103,40 @@ class Strategy(ABC):
         self.options = {**self.defaults, **scene.options}
 
     def watch(self, sensor: int, seconds: Array, values: Array) -> None:  # noqa: B027
-        """See any sensor's samples before `lie` does, also ahead of the attack (negative times)."""
+        """See any sensor's samples before `lie` does.
+
+        `sensor`, `seconds` and `values` are as for `lie`. Before the attack, `seconds` is negative.
+        """
 
     def overhear(self, reading: Reading) -> None:  # noqa: B027
-        """See a reading whole, with its claims, just before `watch` sees its values."""
+        """See a whole `reading`, with its stamp and variances, just before `watch` does."""
 
     @abstractmethod
     def lie(self, sensor: int, seconds: Array, values: Array) -> Array:
-        """Return the samples that a liar sends instead: as many columns, any number of rows."""
+        """Return the samples that a liar sends instead of its true ones.
+
+        Args:
+            sensor: The liar's index in `config.sensors`.
+            seconds: Each sample's time since the attack began, with shape (samples,).
+            values: The true samples, in the sensor's units, with shape (samples, sensor's rows).
+
+        Returns:
+            Any number of samples, with as many columns as `values`.
+        """
 
     def forge_claims(self, reading: Reading) -> Reading:
-        """Return a lie with the stamp and variances to send. It comes with the true ones."""
+        """Return `reading`, a lie with the true stamp and variances, with those to send."""
         return reading
 
     def number(self, key: str, least: float, most: float) -> float:
-        """Return a numeric option, refusing anything outside [least, most]."""
+        """Return the option `key`. Raise `SecestError` unless it is from `least` to `most`."""
         value = self.options[key]
         if type(value) not in (int, float) or not least <= value <= most:
             raise SecestError(f'options.{key}: expected a number from {least:,} to {most:,}')
         return float(value)
 
     def choice(self, key: str, choices: Collection[str]) -> str:
-        """Return a text option, refusing anything but one of `choices`."""
+        """Return the option `key`. Raise `SecestError` unless it is one of `choices`."""
         value = str(self.options[key])
         if value not in choices:
             raise SecestError(f'options.{key}: {unknown_choice(value, choices)}')
@@ -116,32 +144,39 @@ class Strategy(ABC):
 
 
 def keeps_plain_means(config: Config) -> bool:
-    """Return whether the estimator is given nothing but each sensor's mean and count."""
+    """Return whether the estimator of `config` gets only each sensor's mean and count."""
     special = (s.resolution and any(s.resolution) for s in config.sensors)
     return config.is_linear and not config.max_speed and not any(special)
 
 
 def overrides(strategy: type[Strategy], method: str) -> bool:
-    """Return whether a strategy has its own version of an optional method."""
+    """Return whether the class `strategy` has its own version of the optional `method`."""
     own = getattr(strategy, method)
     return callable(own) and own is not getattr(Strategy, method)
 
 
 def as_readings(strategy: Strategy, true: Reading, lies: Array) -> list[Reading]:
-    """Give the lies that stand for one reading their claims."""
+    """Return the readings that are sent in place of one.
+
+    Args:
+        strategy: The attack, which may forge their stamps and variances.
+        true: The honest reading, which gives all but the values.
+        lies: The values, with shape (readings, sensor's rows).
+    """
     sent = [true._replace(values=tuple(row)) for row in lies.tolist()]
     if true.stamp:
         # A nanosecond apart, or the estimator would drop a flood as repeats.
         sent[1:] = [lie._replace(stamp=true.stamp + i) for i, lie in enumerate(sent[1:], 1)]
-    return (
-        list(map(strategy.forge_claims, sent))
-        if overrides(type(strategy), 'forge_claims')
-        else sent
-    )
+    forges = overrides(type(strategy), 'forge_claims')
+    return list(map(strategy.forge_claims, sent)) if forges else sent
 
 
 def tell_lie(strategy: Strategy, sensor: int, seconds: Array, values: Array) -> Array:
-    """Call `strategy.lie` on a copy of the samples, and check the shape of its answer."""
+    """Return what `strategy.lie` gives for `sensor`, `seconds` and a copy of `values`.
+
+    Raises:
+        SecestError: The answer does not have the shape (samples, sensor's rows).
+    """
     with np.errstate(all='ignore'):  # a lie may overflow
         sent = np.asarray(strategy.lie(sensor, seconds, values.copy()), dtype=float)
     columns = values.shape[1]
@@ -155,7 +190,7 @@ def tell_lie(strategy: Strategy, sensor: int, seconds: Array, values: Array) -> 
 
 
 def unit_vector(vector: Array) -> Array:
-    """Scale a non-zero vector to length 1."""
+    """Return `vector`, which must not be zero, scaled to length 1."""
     return vector / math.hypot(*vector)
 
 

@@ -11,7 +11,7 @@ _REFIT = SECOND // 50
 
 
 class Tracker:
-    """Fits a state to the newest untouched readings.
+    """Fits a state to the newest untouched readings of the rig `config`.
 
     On a nonlinear rig, what a liar must add to report a false state depends on the true one.
     """
@@ -28,12 +28,12 @@ class Tracker:
         self._fitted: tuple[int, int] | None = None
 
     def add(self, reading: Reading) -> None:
-        """Take in one sensor's reading."""
+        """Keep `reading` as its sensor's newest."""
         self._newest[reading.sensor] = reading
         self._now = reading.time
 
     def states(self, seconds: Array) -> Array:
-        """Return the present state for each of the moments."""
+        """Return the present state once for each of `seconds`, with shape (moments, n)."""
         fresh = {i: r for i, r in self._newest.items() if 0 <= self._now - r.time <= self._timeout}
         occasion = self._now // _REFIT, len(fresh)
         if occasion != self._fitted:

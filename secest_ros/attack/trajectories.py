@@ -9,7 +9,11 @@ from secest_ros.attack.strategy import Array, Path
 from secest_ros.config import Config
 from secest_ros.errors import SecestError
 
+# A path is checked at this many moments of a lap, or of `_LINE_SECONDS` if it has no laps.
 _POINTS = 4001
+_LINE_SECONDS = 10.0
+# Rounding can take a path that is exactly at a limit this share above it.
+_TOLERANCE = 1e-6
 _KEYS = ('max_speed', 'max_acceleration', 'max_turn_rate')
 
 
@@ -18,7 +22,11 @@ def _heading(config: Config) -> list[int]:
 
 
 def configured_path(config: Config) -> Path:
-    """Return the path that the section `simulation` describes."""
+    """Return the path that the section `simulation` of `config` describes.
+
+    Raises:
+        SecestError: A lap is asked for, but the state has no plane or no velocity in it.
+    """
     simulation = config.simulation
     if simulation.path == 'line':
         return partial(_line, config)
@@ -60,9 +68,9 @@ def _lap(config: Config, seconds: Array) -> Array:
 
 
 def limits_broken(config: Config) -> list[str]:
-    """Say where the configured path moves faster than the estimator is told to expect."""
+    """Return a warning for each limit of motion in `config` that its own path exceeds."""
     simulation, limits = config.simulation, config.motion_limits
-    seconds = np.linspace(0.0, simulation.period or 10.0, _POINTS)
+    seconds = np.linspace(0.0, simulation.period or _LINE_SECONDS, _POINTS)
     states, step = configured_path(config)(seconds), seconds[1]
     position = states[:, list(config.layout.position)]
     # Differences of places that are far from the origin are rounded.
@@ -78,5 +86,5 @@ def limits_broken(config: Config) -> list[str]:
         f'the simulated state needs a {key} of {most:.4g}, and the rig has {limit:g}: '
         'the radius then guarantees nothing'
         for key, most, limit in zip(_KEYS, peaks, limits, strict=True)
-        if most > limit * (1 + 1e-6)
+        if most > limit * (1 + _TOLERANCE)
     ]

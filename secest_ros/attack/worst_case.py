@@ -7,15 +7,22 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from secest_ros.attack.harm import GOALS, OURS, Aim, Saboteur, Situation
-from secest_ros.attack.strategy import Array, Scene, Strategy, keeps_plain_means
+from secest_ros.attack.harm import GOALS, OURS, HonestTick, SearchSettings, WorstCaseSearch
+from secest_ros.attack.strategy import LARGEST_VALUE, Array, Scene, Strategy, keeps_plain_means
 from secest_ros.fusion import Fusion, Snapshot, next_tick
 from secest_ros.reading import Reading
 
 __all__ = ['GOALS', 'OURS', 'WorstCase']
 
+# A stream's summary still holds the earlier shifts, which a change of side would undo.
+_PERSISTENCE = 0.5
+# Searches are short of a whole tick apart, so that rounding skips none.
+_NEARLY_A_TICK = 0.999
+# A fit that moves by no more than this beyond the usual noise is of a state at rest.
+_AT_REST_DEVIATIONS = 3
 
-class _Ledger:
+
+class _RunningMean:
     """One sensor's mean, as an estimator with this window keeps it."""
 
     def __init__(self, rows: int, window: float) -> None:
@@ -26,7 +33,8 @@ class _Ledger:
 
     def add(self, now: float, values: Array) -> None:
         # One absurd sample in a recording must not spoil the total for good.
-        usable = values[(np.abs(values) < 1e100).all(axis=1)]
+        """Add `values`, with shape (samples, rows), which arrive at `now` seconds."""
+        usable = values[(np.abs(values) < LARGEST_VALUE).all(axis=1)]
         self.count += len(usable)
         self.total = self.total + usable.sum(axis=0)
         if self._window:
@@ -34,12 +42,14 @@ class _Ledger:
             self.expire(now)
 
     def expire(self, now: float) -> None:
+        """Drop the samples that have left the window at `now` seconds."""
         while self._blocks and self._blocks[0][0] <= now - self._window:
             _, count, total = self._blocks.popleft()
             self.count -= count
             self.total = self.total - total if self.count else np.zeros(len(total))
 
     def mean(self) -> Array:
+        """Return the mean of each row; NaN without samples."""
         return self.total / self.count if self.count else self.total * np.nan
 
 
@@ -68,34 +78,33 @@ class WorstCase(Strategy):
         target = self.choice('target', (OURS, *RIVALS))
         self._plain = scene.snapshot is None and keeps_plain_means(config)
         # Other summaries are left to a copy of the estimator's own code, which hears no lie.
-        self._shadow = None if self._plain or scene.snapshot else Fusion(config)
-        aim = Aim(
+        self._replica = None if self._plain or scene.snapshot else Fusion(config)
+        settings = SearchSettings(
             self.choice('goal', GOALS if target == OURS else GOALS[:1]),
             None if target == OURS else rival(target, model),
             round(self.number('evaluations', 10, 100_000)),
             self.number('reach', 0, 1_000_000_000),
-            # A stream's summary still holds the earlier shifts, which a change of side would undo.
-            0.5 if self._shadow else 0.0,
+            _PERSISTENCE if self._replica else 0.0,
         )
-        self._saboteur = Saboteur(scene, aim)
+        self._search = WorstCaseSearch(scene, settings)
         self._fit = rival('least_squares', model)
         if scene.estimator is None:
             # Now, rather than in the middle of a stream.
-            for each in filter(None, [self._estimator, self._shadow]):
+            for each in filter(None, [self._estimator, self._replica]):
                 each.warm_up()
         self._heard = 0
-        self._shifts = np.zeros(len(self._saboteur.owner))
+        self._shifts = np.zeros(len(self._search.owner))
         self._offsets = np.concatenate([sensor.offset for sensor in config.sensors])
-        self._seen = [_Ledger(sensor.rows, config.window) for sensor in config.sensors]
-        self._sent = {i: _Ledger(config.sensors[i].rows, config.window) for i in scene.liars}
+        self._seen = [_RunningMean(sensor.rows, config.window) for sensor in config.sensors]
+        self._sent = {i: _RunningMean(config.sensors[i].rows, config.window) for i in scene.liars}
         self._wanted = np.full(len(self._offsets), np.nan)
         self._state: Array = np.full(model.n, np.nan)
         self._fits = 0
         self._due = -math.inf
 
     def overhear(self, reading: Reading) -> None:
-        if self._shadow:
-            self._shadow.add(reading)
+        if self._replica:
+            self._replica.add(reading)
             self._heard = reading.time
 
     def watch(self, sensor: int, seconds: Array, values: Array) -> None:
@@ -106,7 +115,7 @@ class WorstCase(Strategy):
             self._sent[sensor].add(seconds[-1], values[seconds < 0])
 
     def lie(self, sensor: int, seconds: Array, values: Array) -> Array:
-        now, rows = float(seconds[-1]), self._saboteur.owner == sensor
+        now, rows = float(seconds[-1]), self._search.owner == sensor
         if now >= self._due:
             self._plan(now)
         if not self._plain:
@@ -124,35 +133,36 @@ class WorstCase(Strategy):
     def _plan(self, now: float) -> None:
         """Choose the means that the liars should have until the estimator's next tick."""
         rate, snapshot = self.scene.config.rate, self.scene.snapshot
-        if self._shadow:
-            snapshot = self._shadow.snapshot(next_tick(self._heard, rate))
-        situation = self._from_ledgers(now) if snapshot is None else self._from_snapshot(snapshot)
-        if situation is None or not np.isfinite(situation.truth).all():
+        if self._replica:
+            snapshot = self._replica.snapshot(next_tick(self._heard, rate))
+        honest = (
+            self._from_running_means(now) if snapshot is None else self._from_snapshot(snapshot)
+        )
+        if honest is None or not np.isfinite(honest.truth).all():
             return
-        # Short of a whole tick, so that rounding skips none.
-        self._due = now + 0.999 / rate
-        worst = self._saboteur.worst_means(situation)
-        self._wanted, self._shifts = worst + self._offsets, worst - situation.means
+        self._due = now + _NEARLY_A_TICK / rate
+        worst = self._search.worst_means(honest)
+        self._wanted, self._shifts = worst + self._offsets, worst - honest.means
 
-    def _from_ledgers(self, now: float) -> Situation:
-        for ledger in self._seen:
-            ledger.expire(now)
-        counts = np.array([ledger.count for ledger in self._seen])
-        means: Array = np.concatenate([ledger.mean() for ledger in self._seen]) - self._offsets
+    def _from_running_means(self, now: float) -> HonestTick:
+        for seen in self._seen:
+            seen.expire(now)
+        counts = np.array([seen.count for seen in self._seen])
+        means: Array = np.concatenate([seen.mean() for seen in self._seen]) - self._offsets
         deviations = np.sqrt(self._estimator.model.variances(np.maximum(counts, 1)))
         truth = self._truth(means, counts, deviations)
         liars = list(self.scene.liars)
         counts[liars] = np.maximum(counts[liars], 1)
-        return Situation(
+        return HonestTick(
             truth, means, counts, deviations, lambda told: self._estimator.estimate(told, counts)
         )
 
-    def _from_snapshot(self, snapshot: Snapshot) -> Situation | None:
+    def _from_snapshot(self, snapshot: Snapshot) -> HonestTick | None:
         honest, counts = snapshot.measurements, snapshot.counts.astype(float)
         if honest is None or not counts[list(self.scene.liars)].all():
             return None
         deviations = np.sqrt(honest.variances)
-        return Situation(
+        return HonestTick(
             self._truth(honest.values, counts, deviations),
             honest.values,
             counts,
@@ -168,7 +178,7 @@ class WorstCase(Strategy):
         if self._plain and config.window:
             step = fit - self._state
             change = np.concatenate([np.dot(sensor.h, step) for sensor in config.sensors])
-            agrees = np.linalg.norm(change / deviations) < 3 + math.sqrt(len(fit))
+            agrees = np.linalg.norm(change / deviations) < _AT_REST_DEVIATIONS + math.sqrt(len(fit))
             self._fits = self._fits + 1 if agrees else 1
             if self._fits > 1:
                 fit = self._state + step / self._fits

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,41 +9,51 @@ from numpy.typing import NDArray
 from secest_ros.attack import Scene, Strategy
 from secest_ros.attack.attacker import scene_of
 from secest_ros.attack.kinds import DelayedCopy
-from secest_ros.attack.lie_search import weak_point
+from secest_ros.attack.lie_search import jacobian, row_owners, weakest_direction
 from secest_ros.attack.strategy import Array, unit_vector
 from secest_ros.config import Config
 from secest_ros.experiments.plan import Case
 
-
-class Role(NamedTuple):
-    """One trial's attack."""
-
-    scene: Scene
-    jump: Array | None = None
-    """For a strategy that uses the past, how far from its path the state was before the attack."""
+# Each start of the search for the weakest direction is a row of H, and a large rig has thousands.
+_MOST_STARTS = 32
 
 
 class AttackAssignment:
-    """Turns a case into attacks on means with these deviations, of samples over `span` seconds."""
+    """Turns a case into the attack of each of its trials.
+
+    Args:
+        config: The rig.
+        case: The kind and size of the attack, and how its liars are chosen.
+        deviations: The standard deviation of each row's mean, with shape (rows,). Sizes are in
+            these.
+        span: The seconds that a trial's samples cover.
+    """
 
     def __init__(self, config: Config, case: Case, deviations: Array, span: float) -> None:
         self._config, self._case, self._deviations, self._span = config, case, deviations, span
         self._h = jacobian(config, np.array(config.simulation.state)) / deviations[:, None]
-        rows = [sensor.rows for sensor in config.sensors]
-        self._owner = np.repeat(np.arange(len(rows)), rows)
+        self._owner = row_owners(config)
 
-    def role(self, known: Scene) -> Role:
-        """Add the attack to what the attacker knows of a trial."""
+    def assign(self, known: Scene) -> tuple[Scene, Array | None]:
+        """Choose the liars, direction and magnitude of one trial.
+
+        Args:
+            known: What the attacker knows of the trial, with no liars yet.
+
+        Returns:
+            The scene with the attack. Then, for a strategy that sends old samples, how far from its
+                path the state was before the attack, with shape (n,); or else None.
+        """
         case = self._case
         if case.strategy is None:
-            return Role(known)
+            return known, None
         if case.scenario is None:
             return self._sized(known, case.strategy)
         written = scene_of(self._config, case.scenario)
         keys = ('liars', 'magnitude', 'direction', 'options')
-        return Role(replace(known, **{key: getattr(written, key) for key in keys}))
+        return replace(known, **{key: getattr(written, key) for key in keys}), None
 
-    def _sized(self, scene: Scene, strategy: type[Strategy]) -> Role:
+    def _sized(self, scene: Scene, strategy: type[Strategy]) -> tuple[Scene, Array | None]:
         liars, direction = self._liars(scene.rng)
         options: dict[str, object] = {'goal': self._case.goal} if self._case.goal else {}
         if strategy is DelayedCopy:
@@ -54,12 +63,12 @@ class AttackAssignment:
         rows = np.isin(self._owner, liars)
         if strategy.unit in ('reading', 'reading/s') and liars:
             duration = self._span / 2 if strategy.unit == 'reading/s' else 1.0
-            return Role(replace(scene, magnitude=size * self._deviations[rows].min() / duration))
+            return replace(scene, magnitude=size * self._deviations[rows].min() / duration), None
         if strategy.unit == 'seconds':
-            return Role(replace(scene, magnitude=size * self._seconds_per_deviation(scene, rows)))
+            return replace(scene, magnitude=size * self._seconds_per_deviation(scene, rows)), None
         distance = size / (np.abs(self._h[rows] @ direction).max(initial=0.0) or 1.0)
         jump = distance * direction if strategy.unit == 'past' else None
-        return Role(replace(scene, magnitude=distance, direction=direction), jump)
+        return replace(scene, magnitude=distance, direction=direction), jump
 
     def _seconds_per_deviation(self, scene: Scene, rows: NDArray[np.bool_]) -> float:
         """Time in which the liars' readings change by a deviation; at rest, one sample's."""
@@ -84,13 +93,8 @@ class AttackAssignment:
     @cached_property
     def _weakest(self) -> tuple[tuple[int, ...], Array]:
         """The direction that 2q sensors see nearly alone, and those that see it best."""
-        starts = self._h[np.random.default_rng(0).permutation(len(self._h))[:32]]
-        found = [weak_point(self._h, self._owner, 2 * self._config.q, start) for start in starts]
+        starts = self._h[np.random.default_rng(0).permutation(len(self._h))[:_MOST_STARTS]]
+        found = [weakest_direction(self._h, self._owner, 2 * self._config.q, x) for x in starts]
         direction = min(found, key=lambda point: point[1])[0]
         order = np.argsort(-np.bincount(self._owner, (self._h @ direction) ** 2), kind='stable')
         return tuple(sorted(order[: self._case.count].tolist())), direction
-
-
-def jacobian(config: Config, state: Array) -> Array:
-    """Return how all of a rig's rows change with the state."""
-    return np.vstack([model.jacobian(state) for model in config.sensor_models()])

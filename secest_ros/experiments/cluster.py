@@ -1,16 +1,15 @@
 """Runs independent tasks on a Dask cluster."""
 
-from __future__ import annotations
-
 import pickle
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from importlib import import_module
 from itertools import islice
 from typing import Any, TypeVar
 
 from secest_ros.errors import SecestError
-from secest_ros.experiments.parallel import Progress
+from secest_ros.experiments.parallel import Progress, collect
 from secest_ros.libraries import explaining_imports
 from secest_ros.text import printable
 
@@ -27,13 +26,23 @@ def run_on_cluster(
     progress: Progress | None,
     notify: Callable[[str], None] | None,
 ) -> list[T]:
-    """Return the tasks' results in order. The scheduler gives a lost worker's tasks to others."""
+    """Return the tasks' results in order. The scheduler gives a lost worker's tasks to others.
+
+    Args:
+        tasks: Functions without arguments, which can be pickled.
+        address: The Dask scheduler's, such as tcp://127.0.0.1:8786.
+        progress: Is told of each result.
+        notify: Is told if the cluster has no workers yet.
+
+    Raises:
+        SecestError: Dask is missing, the scheduler cannot be reached, or the workers fail.
+    """
     place = f'scheduler {printable(address, 200)}'
     with _connect(address, place) as client:
         try:
             if notify and not client.nthreads():
                 notify(f'{place} has no workers yet; waiting for one')
-            return _gather(client, tasks, progress)
+            return collect(_results(client, tasks), len(tasks), progress)
         except _dask().KilledWorker as error:
             raise SecestError(f'{place}: one batch of trials ended each worker it had') from error
         except ImportError as error:
@@ -69,27 +78,14 @@ def _connect(address: str, place: str) -> Any:
         raise SecestError(f'{place}: cannot connect: {error}') from error
 
 
-def _gather(client: Any, tasks: Sequence[Callable[[], T]], progress: Progress | None) -> list[T]:
+def _results(client: Any, tasks: Sequence[Callable[[], T]]) -> Iterator[T]:
     dumps = import_module('cloudpickle').dumps
-    waiting = enumerate(tasks)
-    running = _dask().as_completed(loop=client.loop)
-    places: dict[object, int] = {}
-    results: dict[int, T] = {}
-
-    def submit(count: int) -> None:
-        for index, task in islice(waiting, count):
-            # As bytes, so that the scheduler need not load a user's strategy.
-            future = client.submit(_run_pickled, dumps(task), pure=False)
-            places[future.key] = index
-            running.add(future)
-
-    submit(_IN_FLIGHT)
-    for future in running:
-        results[places.pop(future.key)] = future.result()
-        submit(1)
-        if progress is not None:
-            progress(len(results), len(tasks))
-    return [results[index] for index in range(len(tasks))]
+    # As bytes, so that the scheduler need not load a user's strategy.
+    waiting = (client.submit(_run_pickled, dumps(task), pure=False) for task in tasks)
+    running = deque(islice(waiting, _IN_FLIGHT))
+    while running:
+        yield running.popleft().result()
+        running.extend(islice(waiting, 1))
 
 
 def _run_pickled(task: bytes) -> Any:

@@ -16,11 +16,19 @@ from secest_ros.fusion.expected_snapshot import expected_snapshot
 if TYPE_CHECKING:
     from secest_ros.config.schema import Estimator
 
+# Each point takes one solve, and `secest check` should answer at once.
 _GRID_POINTS = 200
+# Of an ordinary vehicle. It gives a max_acceleration to suggest.
+_SECONDS_TO_TOP_SPEED = 5
 
 
 class ExpectedRadius:
-    """Solves for noise-free readings at the rate and delay of the section `simulation`."""
+    """Solves for noise-free readings at the rate and delay of the section `simulation`.
+
+    Args:
+        config: The rig.
+        notify: Is told if the solver has to be compiled first.
+    """
 
     def __init__(self, config: Config, notify: Callable[[str], object]) -> None:
         self._config = config
@@ -28,7 +36,13 @@ class ExpectedRadius:
         self._estimator.warm_up(notify)
 
     def at(self, state: Array, phase: float = 0.5, rig: Config | None = None) -> Estimate:
-        """Return the estimate `phase` of the way from one arrival of readings to the next."""
+        """Return the estimate to expect.
+
+        Args:
+            state: The true state, with shape (n,).
+            phase: When the tick falls, from 0 as readings arrive to 1 just before the next ones do.
+            rig: A variant of the rig, with the same sensors, to use instead.
+        """
         rig = rig or self._config
         simulation = rig.simulation
         delay = simulation.delay + phase * (simulation.burst - 1) / simulation.rate
@@ -37,14 +51,17 @@ class ExpectedRadius:
         return self._estimator.solve(measurements)
 
     def remedies(self, state: Array) -> list[tuple[str, float]]:
-        """Return the radius after each single change to the rig, the smallest first."""
+        """Return each single change to the rig with its radius at `state`, the smallest first."""
         rigs = [(name, rig) for name, rig in _changes(self._config) if rig != self._config]
         found = [(name, self.at(state, rig=rig).radius) for name, rig in rigs]
         return sorted(found, key=lambda pair: pair[1])
 
 
 def region(config: Config, state: Array) -> list[Array]:
-    """Return a grid over the allowed positions, at the heading of `state`; empty if unbounded."""
+    """Return states on a grid from `state_min` to `state_max` of `config`.
+
+    They have the heading of `state`. The list is empty if the region is unbounded.
+    """
     position = list(config.layout.position)
     if config.state_min is None or config.state_max is None or not position:
         return []
@@ -84,6 +101,5 @@ def _changes(config: Config) -> Iterator[tuple[str, Config]]:
     if simulation.delay or simulation.burst > 1:
         yield 'time_source: stamp', sensors(lambda _: {'time_source': 'stamp'})
     if config.max_speed and config.max_acceleration is None:
-        # As of a vehicle that takes five seconds to reach its top speed.
-        typical = config.max_speed / 5
+        typical = config.max_speed / _SECONDS_TO_TOP_SPEED
         yield f'max_acceleration: {typical:.3g}', replace(config, max_acceleration=typical)

@@ -2,46 +2,43 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
 
-from secest_ros.attack.strategy import Array
+from secest_ros.attack.strategy import Array, Path
 from secest_ros.config import Config
 
+# Each direction costs a few trials to compare, and a state can have hundreds.
 _MOST_DIRECTIONS = 4
 
 
-@dataclass(frozen=True)
-class Extreme:
-    """A path that reaches `simulation.state` at time 0, as fast as it may along `direction`."""
+def _path(config: Config, direction: Array, acceleration: float, seconds: Array) -> Array:
+    """Reach `simulation.state` at time 0 and top speed along `direction`.
 
-    config: Config
-    direction: Array
-    """A unit vector of the position, with 1, 0 or -1 for the heading."""
-    acceleration: float
-    """At which it has just sped up from full speed the other way; 0 if it has been cruising."""
-
-    def __call__(self, seconds: Array) -> Array:
-        config, layout = self.config, self.config.layout
-        travelled = config.max_speed * seconds
-        if self.acceleration:
-            turning = np.maximum(seconds, -2 * config.max_speed / self.acceleration)
-            travelled = config.max_speed * (2 * turning - seconds)
-            travelled += self.acceleration * turning**2 / 2
-        moves = np.outer(travelled, self.direction)
-        if layout.heading is not None:
-            turn_rate = config.max_turn_rate * self.direction[layout.heading]
-            moves[:, layout.heading] = turn_rate * seconds
-        return layout.difference(config.simulation.state + moves, 0.0)
+    `direction` is a unit vector of the position, with 1 or -1 for the heading. At `acceleration`
+    the state has just sped up from full speed the other way; with 0 it has been cruising.
+    """
+    layout, travelled = config.layout, config.max_speed * seconds
+    if acceleration:
+        turning = np.maximum(seconds, -2 * config.max_speed / acceleration)
+        travelled = config.max_speed * (2 * turning - seconds) + acceleration * turning**2 / 2
+    moves = np.outer(travelled, direction)
+    if layout.heading is not None:
+        moves[:, layout.heading] = config.max_turn_rate * direction[layout.heading] * seconds
+    return layout.difference(config.simulation.state + moves, 0.0)
 
 
-def extremes(config: Config, h: Array) -> Iterator[Extreme]:
-    """Yield the candidates for the worst path, given all rows divided by their deviations.
+def extreme_paths(config: Config, h: Array) -> Iterator[Path]:
+    """Yield the candidates for the worst path. Each reaches `simulation.state` at time 0.
 
     A plain mean lags most behind a state that cruises, and a fitted line behind one that
     accelerates. The directions are those that the rows see best and worst.
+
+    Args:
+        config: The rig, with its limits of motion.
+        h: The rows of H, each divided by its deviation, with shape (rows, n).
     """
     layout, position = config.layout, list(config.layout.position)
     axes = np.linalg.svd(h[:, position], full_matrices=False)[2] if position else np.zeros((1, 0))
@@ -55,4 +52,4 @@ def extremes(config: Config, h: Array) -> Iterator[Extreme]:
     for axis, acceleration, turn in product(axes, accelerations, turns):
         direction = np.full(layout.size, turn)
         direction[position] = axis
-        yield Extreme(config, direction, acceleration)
+        yield partial(_path, config, direction, acceleration)

@@ -26,7 +26,10 @@ BOUNDS = {OURS: 'the ball', HEADING: "the heading's arc", WATCHED: 'the protecti
 
 
 class Outcome(NamedTuple):
-    """One row of `Outcomes`."""
+    """One row of `Outcomes`. The error and the radius are in the state's units.
+
+    `accused` says that an honest sensor was named, and `caught` that every liar was.
+    """
 
     error: float
     radius: float = math.nan
@@ -35,8 +38,14 @@ class Outcome(NamedTuple):
     caught: bool = False
 
 
-def judge(scene: Scene, center: Array, named: Sequence[int] = ()) -> Outcome:
-    """Compare an estimate, and the sensors that it blames, with what the attacker knows."""
+def score_center(scene: Scene, center: Array, named: Sequence[int] = ()) -> Outcome:
+    """Return the outcome of an estimate, without a radius.
+
+    Args:
+        scene: Has the true state and the liars.
+        center: The estimate, with shape (n,). NaN gives an infinite error.
+        named: The indices of the sensors that the estimator blames.
+    """
     assert scene.truth is not None
     error = scene.config.layout.distance(center, scene.truth)
     return Outcome(
@@ -47,15 +56,18 @@ def judge(scene: Scene, center: Array, named: Sequence[int] = ()) -> Outcome:
 
 
 def watched_state(config: Config, tick: Tick) -> Array:
-    """Return the watched estimator's output as a state, with NaN for what it leaves out."""
+    """Return the watched estimator's output in `tick` as a state of `config`, of shape (n,).
+
+    Components that the output leaves out are NaN.
+    """
     state = np.full(len(config.state), math.nan)
     state[list(config.ball_components)] = tick.watched
     return state
 
 
-def judge_ours(scene: Scene, result: Estimate) -> dict[str, Outcome]:
-    """Judge the ball, and the arc of a heading beside it."""
-    ball = judge(scene, result.center, result.suspects)
+def score_bounds(scene: Scene, result: Estimate) -> dict[str, Outcome]:
+    """Return the outcomes of the ball of `result`, and of any heading's arc, in `scene`."""
+    ball = score_center(scene, result.center, result.suspects)
     outcomes = {OURS: ball._replace(radius=result.radius, risk=result.risk)}
     layout = scene.config.layout
     if layout.heading is not None and layout.position and scene.config.intervals:

@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from secest_ros.attack.strategy import Array
-from secest_ros.errors import SecestError
 from secest_ros.estimation.baselines import least_squares
 from secest_ros.estimation.linear.secure_estimator import SecureEstimator
 from secest_ros.experiments.parallel import Progress, run_all
+from secest_ros.experiments.plan import check_range
 from secest_ros.experiments.rare import ESTIMATORS, five_sensors, worst_case_probability
 from secest_ros.experiments.style import STYLES
 from secest_ros.plotting import legend_below, new_figure
@@ -37,8 +37,8 @@ _PRINTED = 'printed in arXiv:1903.05698'
 _BLUE = STYLES['secure'].color
 
 
-class Recomputed(NamedTuple):
-    """A figure and the numbers in it."""
+class PaperFigure(NamedTuple):
+    """One of the paper's figures, with its numbers as a table of `header` and `rows`."""
 
     figure: Figure
     header: Sequence[str]
@@ -46,18 +46,18 @@ class Recomputed(NamedTuple):
 
 
 def printed() -> Any:
-    """Return the numbers that the paper plots."""
+    """Return the numbers that the paper plots, as `printed.json` holds them."""
     return json.loads((files(__package__) / 'printed.json').read_text(encoding='utf-8'))
 
 
 def warm_up(notify: Callable[[str], None] | None) -> None:
-    """Compile what the figures need, so that the workers only have to load it."""
+    """Compile what the figures need before the workers start, and tell `notify` first."""
     for estimator in (_four_sensors(1.0), five_sensors(1.0), five_sensors(1.0, 'trimmed_mean')):
         estimator.warm_up(notify)
 
 
-def ellipses() -> Recomputed:
-    """The set X at four levels, with its smallest ball."""
+def ellipses() -> PaperFigure:
+    """Draw the set X at four levels, with its smallest ball."""
     figure = new_figure(8.0, 8.4)
     angles = np.linspace(0, math.tau, 200)
     circle = np.array([np.cos(angles), np.sin(angles)])
@@ -80,11 +80,11 @@ def ellipses() -> Recomputed:
         axes.grid(alpha=0.3)
     legend_below(figure, panels[-1].get_legend_handles_labels()[0], columns=2)
     rows = [(fit[1] + 1, fit[0], old) for fit, old in zip(fits, printed()['residues'], strict=True)]
-    return Recomputed(figure, ('sensor_left_out', 'residue', 'printed'), rows)
+    return PaperFigure(figure, ('sensor_left_out', 'residue', 'printed'), rows)
 
 
-def radius_against_level() -> Recomputed:
-    """The radius of X as the level rises, with a jump wherever a new ellipse is born outside."""
+def radius_against_level() -> PaperFigure:
+    """Draw the radius of X as the level rises. It jumps where a new ellipse appears outside."""
     estimator, paper = _four_sensors(1.0), printed()
     levels, old = np.array(paper['levels']), np.array(paper['radii'])
     balls = [estimator.ball(READINGS, level) for level in levels]
@@ -100,11 +100,11 @@ def radius_against_level() -> Recomputed:
     bottom.plot(levels, old - radii, '.', color='0.3')
     bottom.set(xlabel='level φ (no unit)', ylabel='printed minus\nrecomputed')
     rows = np.column_stack([levels, radii, old]).tolist()
-    return Recomputed(figure, ('level', 'radius', 'printed'), rows)
+    return PaperFigure(figure, ('level', 'radius', 'printed'), rows)
 
 
-def error_against_bias() -> Recomputed:
-    """The error on noise-free readings of (1, 1) as the fourth sensor's bias grows."""
+def error_against_bias() -> PaperFigure:
+    """Draw the error on noise-free readings of (1, 1) as the fourth sensor's bias grows."""
     paper, truth = printed(), np.ones(2)
     tight, loose = _four_sensors(1.0), _four_sensors(3.0)
     curves: dict[str, tuple[str, str, Callable[[Array], Array]]] = {
@@ -125,13 +125,20 @@ def error_against_bias() -> Recomputed:
     axes.set(xlabel='bias of sensor 4 (reading units)', ylabel='error (state units)')
     axes.legend(loc='upper left')
     axes.grid(alpha=0.3)
-    return Recomputed(figure, ('estimator', 'bias', 'error', 'printed'), rows)
+    return PaperFigure(figure, ('estimator', 'bias', 'error', 'printed'), rows)
 
 
-def probability_against_time(draws: int, jobs: int | None, progress: Progress | None) -> Recomputed:
-    """The worst-case probability of an error above δ, from `draws` weighted draws a point."""
-    if not FEWEST_DRAWS <= draws <= MOST_DRAWS:
-        raise SecestError(f'draws: {draws} is not from {FEWEST_DRAWS} to {MOST_DRAWS:,}')
+def probability_against_time(
+    draws: int, jobs: int | None, progress: Progress | None
+) -> PaperFigure:
+    """Draw the worst-case probability of an error above δ against the number of samples.
+
+    Args:
+        draws: The draws of importance sampling for each point.
+        jobs: The number of worker processes; None for one per core.
+        progress: Is told of each point that is done.
+    """
+    check_range('draws', [draws], FEWEST_DRAWS, MOST_DRAWS)
     paper = printed()
     counts = paper['samples']
     points = list(product(ESTIMATORS, counts, DELTAS))
@@ -153,7 +160,7 @@ def probability_against_time(draws: int, jobs: int | None, progress: Progress | 
         axes.legend(loc='lower left')
         axes.grid(alpha=0.3)
     header = ('estimator', 'delta', 'samples', 'probability', 'standard_error', 'lie', 'printed')
-    return Recomputed(figure, header, rows)
+    return PaperFigure(figure, header, rows)
 
 
 def _four_sensors(delta: float) -> SecureEstimator:

@@ -1,10 +1,10 @@
 """Runs independent tasks through joblib, so that any of its backends can take them."""
 
 import warnings
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import TypeVar
 
-from secest_ros.errors import SecestError
+from secest_ros.experiments.plan import check_range
 from secest_ros.libraries import explaining_imports
 
 T = TypeVar('T')
@@ -12,33 +12,44 @@ Progress = Callable[[int, int], None]
 """Told how many tasks are done, and how many there are."""
 
 MOST_JOBS = 1024
+"""Each job is a process, so a slip of the finger must not start more."""
 
 
 def run_all(
     tasks: Sequence[Callable[[], T]], jobs: int | None, progress: Progress | None
 ) -> list[T]:
-    """Return the tasks' results in order. `jobs` is the number of workers, by default all cores."""
+    """Return the tasks' results in order.
+
+    Args:
+        tasks: Functions without arguments, which can be pickled.
+        jobs: The number of worker processes; None for one per core.
+        progress: Is told of each result.
+    """
     from joblib import Parallel, delayed
 
-    if jobs is not None and not 1 <= jobs <= MOST_JOBS:
-        raise SecestError(f'jobs: {jobs} is not from 1 to {MOST_JOBS:,}')
+    check_range('jobs', [] if jobs is None else [jobs], 1, MOST_JOBS)
     try:
         parallel = Parallel(n_jobs=jobs or -1, return_as='generator')
     except ValueError:  # some backends, such as Dask's, hand back only everything at once
         parallel = Parallel(n_jobs=jobs or -1)
-    results: list[T] = []
     stream = parallel(delayed(_run)(task) for task in tasks)
     try:
-        for result in stream:
-            results.append(result)
-            if progress is not None:
-                progress(len(results), len(tasks))
+        return collect(stream, len(tasks), progress)
     finally:
         if isinstance(stream, Generator):
             # After Ctrl-C joblib would warn of the tasks that it cancels.
             with warnings.catch_warnings():
                 warnings.simplefilter('ignore', UserWarning)
                 stream.close()
+
+
+def collect(stream: Iterable[T], total: int, progress: Progress | None) -> list[T]:
+    """Return the `total` results of `stream` as a list, and tell `progress` of each."""
+    results = []
+    for result in stream:
+        results.append(result)
+        if progress is not None:
+            progress(len(results), total)
     return results
 
 

@@ -48,7 +48,10 @@ class Sweep:
 
 @dataclass(frozen=True)
 class Case:
-    """One combination of a sweep's values."""
+    """One combination of a sweep's values. The fields are as in `Sweep`, with one value each.
+
+    `attack` is its label in tables. `size` is None for an attack that has none.
+    """
 
     attack: str
     size: float | None
@@ -66,14 +69,18 @@ class Case:
 
 
 def motions_of(config: Config) -> tuple[str, ...]:
-    """Return the motions that say something about a rig."""
+    """Return those of `MOTIONS` that differ from each other on the rig `config`."""
     if not (config.max_speed or config.max_turn_rate):
         return MOTIONS[:1]
     return MOTIONS if any(config.simulation.velocity) else ('steady', 'limit')
 
 
 def plan_cases(config: Config, sweep: Sweep) -> list[Case]:
-    """Check a sweep and list its cases: no attack, each configured one, then the swept ones."""
+    """Return the cases of `sweep` on `config`: no attack, each configured one, then the swept.
+
+    Raises:
+        SecestError: A value of the sweep is unknown or out of range, or the trials are too many.
+    """
     _check(config, sweep)
     cases, motions = [], dict.fromkeys(sweep.motions)
     risks = [config.risk] if sweep.risks is None else list(dict.fromkeys(sweep.risks))
@@ -120,17 +127,18 @@ def _check(config: Config, sweep: Sweep) -> None:
         if getattr(sweep, key) is not None and not len(getattr(sweep, key)):
             raise SecestError(f'{key}: give at least one')
     rows = sum(sensor.rows for sensor in config.sensors)
-    _within('samples', sweep.samples, 1, min(MOST_SAMPLES, MOST_NUMBERS // rows))
-    _within('sizes', sweep.sizes, 1e-100, 1e100)
-    _within('count', [] if sweep.count is None else [sweep.count], 1, len(config.sensors))
-    _within('trials', [sweep.trials], 1, MOST_TRIALS)
-    _within('seed', [sweep.seed], 0, math.inf)
+    check_range('samples', sweep.samples, 1, min(MOST_SAMPLES, MOST_NUMBERS // rows))
+    check_range('sizes', sweep.sizes, 1e-100, 1e100)
+    check_range('count', [] if sweep.count is None else [sweep.count], 1, len(config.sensors))
+    check_range('trials', [sweep.trials], 1, MOST_TRIALS)
+    check_range('seed', [sweep.seed], 0, math.inf)
     for risk in () if sweep.risks is None else sweep.risks:
         if not 0 < risk < 1:
             raise SecestError(f'risks: {risk} is not a probability above 0 and below 1')
 
 
-def _within(key: str, values: Sequence[float], least: float, most: float) -> None:
+def check_range(key: str, values: Sequence[float], least: float, most: float) -> None:
+    """Raise `SecestError`, naming `key`, unless all `values` are from `least` to `most`."""
     for value in values:
         if not least <= value <= most:
             raise SecestError(f'{key}: {value} is not from {least:,} to {most:,}')

@@ -15,12 +15,16 @@ from secest_ros.experiments.outcome import WATCHED, watched_state
 from secest_ros.experiments.timeline import Timeline
 from secest_ros.fusion import Fusion
 
+# A picture shows no more than this.
 _MOST_TICKS = 400
 LYING = 'lying'
 
 
 class Moment(NamedTuple):
-    """One tick of the scenario."""
+    """One tick of the scenario, `seconds` after its start. States have shape (n,).
+
+    `radius`, `protection_level` and `safe` are those of the `Tick`.
+    """
 
     seconds: float
     truth: Array
@@ -34,7 +38,13 @@ class Moment(NamedTuple):
 
 
 def play(config: Config, rivals: Sequence[str], duration: float) -> list[Moment]:
-    """Simulate the rig and its attacks, and ask every estimator at each tick."""
+    """Simulate a rig and its attacks, and return every estimator's answer at each tick.
+
+    Args:
+        config: The rig, with its simulation and attacks.
+        rivals: The names of the estimators to run beside this package's.
+        duration: Seconds to play. In a long run, ticks are skipped to leave about 400.
+    """
     config = replace(config, time_limit=None)
     timeline, fusion = Timeline(config, duration), Fusion(config)
     solvers = {name: rival(name, fusion.estimator.model) for name in rivals}

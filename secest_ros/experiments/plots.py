@@ -16,18 +16,20 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PANELS = 5
+# Errors are drawn up to this multiple of the error under no attack. Garbage drags least squares
+# a hundred decades out, which would flatten everything else.
+_MOST_ERROR_RATIO = 1e5
 
 
 def errors_by_attack(results: Results) -> Figure:
-    """Draw each estimator's median and worst error under each attack."""
+    """Draw each estimator's median and worst error in `results` under each attack."""
     where = {'risk': results.values('risk')[0]}
     last = results.estimators[-1]
     attacks = [a for a in results.values('attack') if results.summary(last, attack=a, **where)]
     figure, panels = _panel_per_count(results, 1.6 + 0.45 * len(attacks))
     for samples, axes in panels.items():
         calm = results.summary(samples=samples, attack=attacks[0], **where)
-        # Garbage drags least squares a hundred decades out, which would flatten everything else.
-        edge = 1e5 * (calm.median_error if calm else 1.0)
+        edge = _MOST_ERROR_RATIO * (calm.median_error if calm else 1.0)
         for place, name in enumerate(results.estimators):
             label, color, marker = STYLES[name]
             for row, attack in enumerate(attacks):
@@ -44,7 +46,7 @@ def errors_by_attack(results: Results) -> Figure:
 
 
 def errors_by_size(results: Results) -> Figure:
-    """Draw each estimator's median and worst error against the size of the lie."""
+    """Draw each estimator's median and worst error in `results` against the size of the lie."""
     risk = results.values('risk')[0]
     sizes = sorted(size for size in results.values('size') if isinstance(size, float))
     figure, panels = _panel_per_count(results, 4.2)
@@ -69,7 +71,7 @@ def errors_by_size(results: Results) -> Figure:
 
 
 def guarantee(results: Results) -> Figure:
-    """Draw the measured miss and false-accusation rates beside the stated risk."""
+    """Draw the rates of misses and false accusations in `results` beside the stated risk."""
     attacks, risks = results.values('attack'), results.values('risk')
     figure = new_figure(9.0, 1.7 + (0.18 + 0.12 * len(risks)) * len(attacks))
     left, right = figure.subplots(1, 2, sharex=True, sharey=True)

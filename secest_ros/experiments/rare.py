@@ -26,7 +26,12 @@ _CORNERS = np.array(list(product((0.0, 1.0), repeat=HONEST)))
 _SHIFTS = np.vstack([_CORNERS, -_CORNERS[1:]])
 _FAMILY = _SHIFTS.sum(axis=1).astype(int) + HONEST
 _MEMBERS = np.bincount(_FAMILY)
+# Each family's share of the pilot draws. Most errors need two or three means on the liar's side.
 _FIRST_GUESS = np.array([0.01, 0.03, 0.03, 0.0, 0.03, 0.0, 0.35, 0.45, 0.1])
+# Its share of the final mixture, so that no family is lost because the pilot missed it.
+_KEPT = 0.2
+# The lies to try first, in multiples of δ.
+_LIES = np.array([1, 1.5, 2, 2.5, 3, 10])
 
 
 class Probability(NamedTuple):
@@ -42,6 +47,12 @@ def worst_case_probability(name: str, samples: int, delta: float, draws: int) ->
     """Search for the liar's most harmful fixed mean, as the paper does, and measure it afresh.
 
     The truth is 0 and the noise 1. A positive lie suffices, by symmetry.
+
+    Args:
+        name: One of `ESTIMATORS`.
+        samples: The samples in each sensor's mean.
+        delta: The error whose probability is wanted, in deviations of one sample.
+        draws: The draws of importance sampling. The search for the lie takes as many again.
     """
     solve = _estimator(name, samples, delta)
     rng = np.random.default_rng([ESTIMATORS.index(name), samples, round(1000 * delta)])
@@ -52,13 +63,14 @@ def worst_case_probability(name: str, samples: int, delta: float, draws: int) ->
 
     # Every lie meets the same draws, so that chance does not pick the winner.
     means, weights, shares = _draw(rng, _FIRST_GUESS, samples, delta, draws // 8)
-    pilots = {lie: terms(means, weights, lie) for lie in delta * np.array([1, 1.5, 2, 2.5, 3, 10])}
+    pilots = {lie: terms(means, weights, lie) for lie in delta * _LIES}
     coarse = max(pilots, key=lambda lie: pilots[lie].sum())
     for step in (-0.25, 0.25):
         pilots[coarse + step * delta] = terms(means, weights, coarse + step * delta)
     lie = max(pilots, key=lambda lie: (pilots[lie].sum(), lie))
     useful = pilots[lie] @ shares
-    mix = 0.2 * _FIRST_GUESS + 0.8 * useful / useful.sum() if useful.any() else _FIRST_GUESS
+    learnt = useful / useful.sum() if useful.any() else _FIRST_GUESS
+    mix = _KEPT * _FIRST_GUESS + (1 - _KEPT) * learnt
     final = terms(*_draw(rng, mix, samples, delta, draws)[:2], lie)
     return Probability(float(final.mean()), float(final.std()) / math.sqrt(draws), float(lie))
 
@@ -78,7 +90,7 @@ def _draw(
 
 
 def five_sensors(delta: float, method: str = 'chebyshev') -> SecureEstimator:
-    """Return the estimator of the paper's comparison."""
+    """Return the estimator of the paper's comparison, with this `delta` and `method`."""
     return SecureEstimator(np.ones((HONEST + 1, 1)), 1.0, 1, delta=delta, method=method)
 
 

@@ -4,7 +4,7 @@ import csv
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from heapq import merge
-from itertools import groupby
+from itertools import chain, groupby, zip_longest
 from pathlib import Path
 
 from secest_ros.attack.registry import find_strategy
@@ -17,7 +17,7 @@ from secest_ros.text import csv_text
 
 
 def for_table(config: Config) -> tuple[Config, list[str]]:
-    """Return the scenario as far as a table can hold it, and a warning if that is not all."""
+    """Return `config` without what a table cannot hold, and a warning if anything is left out."""
     simulation = replace(config.simulation, delay=0.0, burst=1)
     forged = any(overrides(find_strategy(each.kind), 'forge_claims') for each in config.attacks)
     if simulation == config.simulation and not forged:
@@ -29,7 +29,7 @@ def for_table(config: Config) -> tuple[Config, list[str]]:
 
 
 def write_bag(config: Config, timeline: Timeline, path: Path) -> None:
-    """Write the messages that the estimator node would receive."""
+    """Write the readings of `timeline` to a new bag at `path`, on the topics of `config`."""
     from secest_ros.messages import BagTypes, Codec, TopicCodec
     from secest_ros.replay.bags import STORE, new_bag
 
@@ -48,7 +48,10 @@ def write_bag(config: Config, timeline: Timeline, path: Path) -> None:
 
 
 def write_table(config: Config, timeline: Timeline, path: Path) -> None:
-    """Write a row per step, and more of the same time where a sensor sends several readings."""
+    """Write the readings of `timeline` to a CSV file at `path`, in the columns of `config`.
+
+    A step has one row, or several of the same time where a sensor sends several readings.
+    """
     inputs = config.inputs if config.simulation.filter else config.sensors
 
     def rows() -> Iterator[list[object]]:
@@ -56,17 +59,18 @@ def write_table(config: Config, timeline: Timeline, path: Path) -> None:
             cells: list[list[tuple[float, ...]]] = [[] for _ in inputs]
             for reading in step.readings:
                 cells[reading.sensor].append(reading.values)
-            for turn in range(max(map(len, cells))):
-                row: list[object] = [format_seconds(step.time)]
-                for sensor, sent in zip(inputs, cells, strict=True):
-                    row += sent[turn] if turn < len(sent) else [''] * sensor.rows
-                yield row
+            for turn in zip_longest(*cells):
+                filled = (sent or [''] * each.rows for each, sent in zip(inputs, turn, strict=True))
+                yield [format_seconds(step.time), *chain.from_iterable(filled)]
 
     _write_csv(path, [column for sensor in inputs for column in sensor.columns], rows())
 
 
 def write_truth(config: Config, timeline: Timeline, path: Path) -> None:
-    """Write the state at each step and each tick, so that a replay need not interpolate."""
+    """Write the true state of `timeline` to a CSV file at `path`.
+
+    It has a row at each step and at each tick of `config`, so that a replay need not interpolate.
+    """
     rate = config.simulation.rate
     end = START + round(timeline.steps / rate * SECOND)
     steps = (START + round(step / rate * SECOND) for step in range(timeline.steps + 1))

@@ -34,7 +34,11 @@ _BATCH = 50
 
 @dataclass(frozen=True)
 class Results:
-    """Every trial's outcome, by case and estimator."""
+    """The outcome of every trial of `sweep` on the rig `config`.
+
+    `outcomes[case][estimator]` is an array with one record per trial. Its fields are `error`,
+    `radius`, `risk`, `accused` and `caught`.
+    """
 
     config: Config
     sweep: Sweep
@@ -42,7 +46,7 @@ class Results:
 
     @property
     def estimators(self) -> list[str]:
-        """Their names, this package's first."""
+        """The estimators' names, this package's first."""
         return [OURS, *dict.fromkeys(self.sweep.rivals)]
 
     @property
@@ -51,15 +55,18 @@ class Results:
         return [name for name in BOUNDS if name in next(iter(self.outcomes.values()))]
 
     def values(self, key: str, **match: object) -> list[object]:
-        """Return the values that one field takes in the matching cases, in the order run."""
+        """Return the values of the field `key`, in the order run, in the cases that `match`."""
         return list(dict.fromkeys(getattr(case, key) for case in self._cases(match)))
 
     def summary(self, estimator: str = OURS, /, **match: object) -> TrialStatistics | None:
-        """Pool the cases whose fields match, such as `attack='collude', samples=1`."""
+        """Pool the trials of `estimator` in the cases that `match`, as `pool` does.
+
+        `match` gives values of a case's fields, such as `attack='collude', samples=1`.
+        """
         return self.pool(estimator, self._cases(match))
 
     def pool(self, estimator: str, cases: Iterable[Case]) -> TrialStatistics | None:
-        """Pool these cases. None if the estimator ran in none of them."""
+        """Return the statistics of `estimator` over `cases`; None if it ran in none of them."""
         present = [case for case in cases if estimator in self.outcomes[case]]
         return statistics.summarize(self.joined(estimator, present)) if present else None
 
@@ -144,10 +151,18 @@ def run_sweep(
     notify: Callable[[str], None] | None = None,
     scheduler: str | None = None,
 ) -> Results:
-    """Run every case. The same seed gives the same numbers with any number of `jobs`.
+    """Run every case. The same seed gives the same numbers with any number of jobs.
 
-    `notify` is told if the solver has to be compiled first. `scheduler` is the address of a Dask
-    cluster to run on instead of this machine.
+    Args:
+        config: The rig.
+        sweep: The attacks and other values to try. By default `Sweep()`.
+        jobs: The number of worker processes; None for one per core.
+        progress: Is told how many batches of trials are done, and how many there are.
+        notify: Is told if the solver has to be compiled first, or the cluster has no workers.
+        scheduler: The address of a Dask cluster to run on instead of this machine.
+
+    Raises:
+        SecestError: The sweep, a configured attack or the path is invalid, or the cluster fails.
     """
     if scheduler is not None and jobs is not None:
         raise SecestError('jobs: counts workers on this machine, so it cannot go with scheduler')

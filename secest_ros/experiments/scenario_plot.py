@@ -22,11 +22,16 @@ if TYPE_CHECKING:
 __all__ = ['Moment', 'draw_scenario', 'play', 'scenario_duration']
 
 _MOST_SENSORS_DRAWN = 12
+# An error is drawn up to this many typical radii, or garbage would flatten every other line.
+_MOST_RADII = 300
 _ALARM = '#B2182B'
 
 
 def draw_scenario(config: Config, moments: list[Moment]) -> Figure:
-    """Draw the estimates, and who lies and who is blamed. A lap is seen from above."""
+    """Draw the estimates of `moments`, which `play` gave for `config`, and who lies and is blamed.
+
+    A lap is seen from above.
+    """
     blamed = [name for moment in moments for names in moment.marked.values() for name in names]
     drawn = sorted(config.sensor_names, key=blamed.count, reverse=True)[:_MOST_SENSORS_DRAWN]
     sensors = [name for name in config.sensor_names if name in drawn]
@@ -99,12 +104,10 @@ def _draw_errors(axes: Axes, config: Config, moments: list[Moment]) -> None:
         errors = [config.layout.distance(moment.centers[name], moment.truth) for moment in moments]
         order = 4 if name == OURS else 3
         axes.plot(times, np.minimum(errors, far), color=STYLES[name].color, lw=1.2, zorder=order)
-    shown = np.where(np.isfinite(radius), np.minimum(radius, far), np.nan)
-    color = STYLES[OURS].color
+    shown, color = _capped(radius, far), STYLES[OURS].color
     axes.fill_between(times, shown, color=color, alpha=0.22, lw=0, label="secest's radius")
     if WATCHED in moments[0].centers:
-        levels = np.array([moment.protection_level for moment in moments], dtype=float)
-        levels = np.where(np.isfinite(levels), np.minimum(levels, far), np.nan)
+        levels = _capped(np.array([moment.protection_level for moment in moments], float), far)
         axes.plot(times, levels, '--', color=STYLES[WATCHED].color, label='protection level')
     if config.alert_limit is not None:
         axes.axhline(config.alert_limit, color=_ALARM, linewidth=0.9, label='alert limit')
@@ -114,10 +117,14 @@ def _draw_errors(axes: Axes, config: Config, moments: list[Moment]) -> None:
     axes.set(ylabel=f'error ({state_unit(config)})', ylim=(0, None))
 
 
+def _capped(bounds: Array, far: float) -> Array:
+    return np.where(np.isfinite(bounds), np.minimum(bounds, far), np.nan)
+
+
 def _far(radius: Array, truth: Array) -> float:
     """Return where to cut off an error that garbage takes to where nothing else would show."""
     bounded = radius[np.isfinite(radius)]
-    return float(300 * (np.median(bounded) if len(bounded) else 1 + np.abs(truth).max()))
+    return float(_MOST_RADII * (np.median(bounded) if len(bounded) else 1 + np.abs(truth).max()))
 
 
 def _title(axes: Axes, config: Config, moments: list[Moment]) -> None:
@@ -144,8 +151,7 @@ def _draw_states(axes: Axes, config: Config, moments: list[Moment]) -> None:
         path = truth[:, axis] + error[:, axis]
         axes.plot(times, path, color=color, label=label, lw=1.8, zorder=4 if name == OURS else 3)
         if name == OURS:
-            half = np.where(bounded, np.minimum(radius, far), np.nan)
-            band = {'color': color, 'alpha': 0.22, 'linewidth': 0}
+            half, band = _capped(radius, far), {'color': color, 'alpha': 0.22, 'linewidth': 0}
             axes.fill_between(times, path - half, path + half, label='its radius', **band)  # type: ignore[arg-type]
     if not bounded.all():
         shade = {'color': '0.9', 'transform': axes.get_xaxis_transform(), 'step': 'mid'}
@@ -156,15 +162,11 @@ def _draw_states(axes: Axes, config: Config, moments: list[Moment]) -> None:
 
 def _draw_blame(axes: Axes, sensors: list[str], moments: list[Moment]) -> None:
     width = moments[1].seconds - moments[0].seconds
+    removal = STYLES['residual_removal'].color
     lanes = {
         LYING: ('lying', '0.8', -0.45, 0.9),
         OURS: ('named by secest', STYLES[OURS].color, -0.3, 0.28),
-        'residual_removal': (
-            'dropped by\nresidual removal',
-            STYLES['residual_removal'].color,
-            0.02,
-            0.28,
-        ),
+        'residual_removal': ('dropped by\nresidual removal', removal, 0.02, 0.28),
     }
     for key in moments[0].marked:
         label, color, edge, height = lanes[key]

@@ -14,7 +14,7 @@ _TAIL = 0.025
 
 
 class Rate(NamedTuple):
-    """How often something happened."""
+    """How often something happened: in `events` of `trials` trials."""
 
     events: int
     trials: int
@@ -72,7 +72,7 @@ def most_events(trials: int, risk: float, significance: float) -> int:
 
 
 def missed_within(outcomes: Outcomes, risk: float) -> Rate:
-    """Count the trials that missed while stating at most `risk`: the event that `risk` bounds.
+    """Return how many `outcomes` missed while stating at most `risk`: the event that it bounds.
 
     With `delta` a liar can steer the stated risk, so its mean does not bound the rate of misses.
     """
@@ -81,7 +81,7 @@ def missed_within(outcomes: Outcomes, risk: float) -> Rate:
 
 
 def summarize(outcomes: Outcomes) -> TrialStatistics:
-    """Condense one estimator's outcomes."""
+    """Return the errors and rates of one estimator's `outcomes`, which must not be empty."""
     errors, radii, trials = np.sort(outcomes['error']), outcomes['radius'], len(outcomes)
     outside = int(stats.binom.ppf(_TAIL, trials, 0.5))
     risks = outcomes['risk'][np.isfinite(radii)]

@@ -1,7 +1,7 @@
 """Trials whose readings go through `Fusion`, as a node's do, up to one tick."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from operator import attrgetter
 from typing import TYPE_CHECKING
@@ -10,15 +10,21 @@ import numpy as np
 
 from secest_ros.attack import Scene, Simulator
 from secest_ros.attack.kalman import GatedKalman
+from secest_ros.attack.lie_search import jacobian
 from secest_ros.attack.strategy import Array, Path, as_readings, overrides, tell_lie
 from secest_ros.attack.trajectories import configured_path
 from secest_ros.config import Config
-from secest_ros.estimation.baselines import rival
-from secest_ros.experiments.attack_assignment import AttackAssignment, Role, jacobian
-from secest_ros.experiments.extremes import extremes
-from secest_ros.experiments.outcome import WATCHED, Outcome, judge, judge_ours, watched_state
+from secest_ros.experiments.attack_assignment import AttackAssignment
+from secest_ros.experiments.extremes import extreme_paths
+from secest_ros.experiments.outcome import (
+    WATCHED,
+    Outcome,
+    score_bounds,
+    score_center,
+    watched_state,
+)
 from secest_ros.experiments.plan import Case
-from secest_ros.fusion import Fusion, Snapshot, Tick
+from secest_ros.fusion import Fusion, Snapshot
 from secest_ros.reading import SECOND, Reading
 
 if TYPE_CHECKING:
@@ -26,21 +32,27 @@ if TYPE_CHECKING:
 
 # When the last reading arrives. Far from zero, which is no stamp.
 _END = 1_000_000_000 * SECOND
+# A trial on a path without laps starts within this time of its beginning.
 _LINE_SECONDS = 10.0
 # Keeps the last sample of the past before the attack.
-_HAIR = 1e-9
+_INSTANT = 1e-9
 Streams = list[list[Reading]]
 """Each sensor's readings, the oldest first."""
+Attacked = Callable[[Scene], Snapshot]
+"""Gives the summaries of one trial's samples under the attack of a scene."""
 
 
-class StreamBench:
-    """What the trials of one case share. Seconds count from the start of the attack."""
+class StreamTrials:
+    """Draws and scores the trials of one case. Seconds count from the start of the attack.
 
-    def __init__(
-        self, config: Config, estimator: 'Estimator', case: Case, rivals: Sequence[str]
-    ) -> None:
+    Args:
+        config: The rig.
+        estimator: The attacker's copy of the estimator under test.
+        case: The attack, the motion and the number of samples.
+    """
+
+    def __init__(self, config: Config, estimator: 'Estimator', case: Case) -> None:
         self._config, self._estimator, self._case = config, estimator, case
-        self._rivals = {name: rival(name, estimator.model) for name in rivals}
         self._fusion = Fusion(config)
         rate, burst = config.simulation.rate, config.simulation.burst
         count = case.samples
@@ -53,50 +65,51 @@ class StreamBench:
         self._due = (_END - np.round(steps / rate * SECOND).astype(np.int64)).tolist()
         self._arrival = [self._due[-1 - step // burst * burst] for step in steps]
         self._longest_wait = burst / rate
-        deviations, self._nominal = self._typical()
-        self._casting = AttackAssignment(config, case, deviations, self._span)
-        self._extreme = self._worst_path(deviations) if case.motion == 'limit' else None
+        deviations, self.nominal_counts = self._typical()
+        self._assignment = AttackAssignment(config, case, deviations, self._span)
+        self._limit_path = self._worst_path(deviations) if case.motion == 'limit' else None
 
-    def trial(self, rng: np.random.Generator) -> dict[str, Outcome]:
-        """Run one trial, with the tick at any moment before the next readings would arrive."""
+    def draw(self, rng: np.random.Generator) -> tuple[Scene, Attacked]:
+        """Draw a trial with `rng`. Return its scene, and a function that attacks its samples.
+
+        The tick falls at any moment before the next readings would arrive.
+        """
         wait = rng.random() * self._longest_wait
         path = self._path(rng, self._span + wait)
         simulator = Simulator(self._config, rng, path=path)
         honest = self._streams(simulator)
         truth = simulator.truth(self._span + wait)
         known = Scene(self._config, (), 0.0, rng, truth=truth, estimator=self._estimator, path=path)
-        role = self._casting.role(known)
+        scene, jump = self._assignment.assign(known)
         if self._case.strategy is not None and overrides(self._case.strategy, 'overhear'):
-            role = role._replace(scene=replace(role.scene, snapshot=self._snapshot(honest, wait)))
-        scene, past = role.scene, self._past(simulator, role)
-        sent = self._attack(scene, past, honest)
-        snapshot = self._snapshot(sent + self._watched(sent, simulator.truth(0.0)), wait)
-        outcomes = self._judge(scene, self._fusion.solve(snapshot))
-        for name, solve in self._rivals.items():
-            if self._case.goal:
-                # A lie made for one estimator would flatter the others.
-                aimed = replace(scene, options={**scene.options, 'target': name})
-                snapshot = self._snapshot(self._attack(aimed, past, honest), wait)
-            # In practice a sensor is weighted by its nominal rate, so a flood gains it nothing.
-            counts = np.minimum(snapshot.counts, self._nominal)
-            outcomes[name] = judge(scene, *solve(snapshot.means, counts))
-        return outcomes
+            scene = replace(scene, snapshot=self._snapshot(honest, wait))
+        past = self._past(simulator, scene, jump)
 
-    def _judge(self, scene: Scene, tick: Tick) -> dict[str, Outcome]:
-        outcomes = judge_ours(scene, tick.estimate)
+        def attacked(scene: Scene) -> Snapshot:
+            sent = self._attack(scene, past, honest)
+            return self._snapshot(sent + self._watched(sent, simulator.truth(0.0)), wait)
+
+        return scene, attacked
+
+    def score(self, scene: Scene, snapshot: Snapshot) -> dict[str, Outcome]:
+        """Solve `snapshot`, and return each bound's outcome against the truth of `scene`."""
+        tick = self._fusion.solve(snapshot)
+        outcomes = score_bounds(scene, tick.estimate)
         if self._config.simulation.filter:
             assert tick.protection_level is not None
             # The level is to hold both for the state now, and for that of which the output speaks.
             assert scene.path is not None and self._config.watch is not None
             then = scene.path(np.array([self._span - self._config.watch.latency]))[0]
             output = watched_state(self._config, tick)
-            error = max(judge(each, output).error for each in (scene, replace(scene, truth=then)))
+            error = max(
+                score_center(each, output).error for each in (scene, replace(scene, truth=then))
+            )
             outcomes[WATCHED] = Outcome(error, tick.protection_level, tick.estimate.risk)
         return outcomes
 
     def _path(self, rng: np.random.Generator, tick: float) -> Path:
-        if (extreme := self._extreme) is not None:
-            return lambda seconds: extreme(seconds - tick)
+        if (at_limit := self._limit_path) is not None:
+            return lambda seconds: at_limit(seconds - tick)
         if self._case.motion == 'steady':
             return self._at_rest
         path = configured_path(self._config)
@@ -136,15 +149,15 @@ class StreamBench:
             self._fusion.add(reading)
         return self._fusion.snapshot(_END + round(wait * SECOND))
 
-    def _past(self, simulator: Simulator, role: Role) -> list[Array]:
+    def _past(self, simulator: Simulator, scene: Scene, jump: Array | None) -> list[Array]:
         """Return the samples from before the attack, if the strategy uses any."""
         if self._case.strategy is None or self._case.strategy.unit != 'past':
             return []
-        if role.jump is None:
-            return simulator.stream(self._seconds - self._span - _HAIR)
-        path, jump = role.scene.path, role.jump
+        if jump is None:
+            return simulator.stream(self._seconds - self._span - _INSTANT)
+        path = scene.path
         assert path is not None
-        shifted = Simulator(self._config, role.scene.rng, path=lambda seconds: path(seconds) + jump)
+        shifted = Simulator(self._config, scene.rng, path=lambda seconds: path(seconds) + jump)
         return shifted.stream(self._seconds)
 
     def _attack(self, scene: Scene, past: list[Array], honest: Streams) -> Streams:
@@ -153,7 +166,7 @@ class StreamBench:
             return sent
         strategy = self._case.strategy(scene)
         for sensor, block in enumerate(past):
-            strategy.watch(sensor, self._seconds - self._span - _HAIR, block)
+            strategy.watch(sensor, self._seconds - self._span - _INSTANT, block)
         blocks = [np.array([reading.values for reading in stream]) for stream in honest]
         for sensor, block in enumerate(blocks):
             for reading in honest[sensor]:
@@ -208,7 +221,7 @@ class StreamBench:
             rows = [math.remainder(x, period) if period else x for x, period in change]
             return float(np.nansum(np.square(rows / deviations)))
 
-        return max(extremes(config, jacobian(config, state) / deviations[:, None]), key=lag)
+        return max(extreme_paths(config, jacobian(config, state) / deviations[:, None]), key=lag)
 
 
 def _by_arrival(streams: Streams) -> list[Reading]:

@@ -6,7 +6,10 @@ from secest_ros.config import Config
 
 
 class Style(NamedTuple):
-    """Colours are from Okabe and Ito's palette, which colour-blind readers can tell apart."""
+    """An estimator's `label`, with its `color` and `marker` as Matplotlib writes them.
+
+    The colours are from Okabe and Ito's palette, which colour-blind readers can tell apart.
+    """
 
     label: str
     color: str
@@ -24,7 +27,7 @@ STYLES = {
 
 
 def state_unit(config: Config) -> str:
-    """Return the unit of the state, as far as the configuration tells it."""
+    """Return the unit of the state, as far as `config` tells it."""
     if not config.layout.position:
         return 'rad'
     return 'm' if config.position else 'state units'

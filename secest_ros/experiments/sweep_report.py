@@ -19,6 +19,8 @@ _COLUMNS = (
     *('miss_rate', 'miss_low', 'miss_high', 'stated_risk', 'median_radius', 'no_guarantee_rate'),
     'motion',
 )
+# In deviations. A lie of this size can pass for noise.
+_SMALL_LIE = 3
 _MOTIONS = {
     'steady': 'at rest',
     'path': 'on the configured path',
@@ -27,7 +29,7 @@ _MOTIONS = {
 
 
 def write_results(results: Results, path: Path) -> None:
-    """Write one CSV row per case and estimator."""
+    """Write `results` to a CSV file at `path`, with one row per case and estimator."""
     write_csv(path, _COLUMNS, _rows(results))
 
 
@@ -66,12 +68,15 @@ def verdict(results: Results) -> list[str]:
 
 
 def setting(samples: object, motion: object) -> str:
-    """Describe a sample count and a motion."""
+    """Return words for a number of `samples` and a `motion`, for a heading."""
     return f'after {samples:,} sample(s) of each sensor, {_MOTIONS[str(motion)]}'
 
 
 def error_table(results: Results, samples: object, motion: object = None) -> str:
-    """Tabulate the median and worst errors at the first risk, and by default the first motion."""
+    """Return a Markdown table of the median and worst errors of `results`, at their first risk.
+
+    It has the cases with this number of `samples` and this `motion`, by default the first.
+    """
     motion = motion or results.values('motion')[0]
     where = {'samples': samples, 'risk': results.values('risk')[0], 'motion': motion}
     rows = [
@@ -86,7 +91,7 @@ def error_table(results: Results, samples: object, motion: object = None) -> str
 
 
 def write_report(results: Results, path: Path) -> None:
-    """Write the Markdown report, which shows the pictures beside it."""
+    """Write the Markdown report of `results` to `path`. It shows the pictures of its folder."""
     config, sweep = results.config, results.sweep
     parts = [
         f'# Attacks on {markdown(Path(config.source).name)}',
@@ -148,18 +153,14 @@ def _thresholds(results: Results) -> list[str]:
 def _price(results: Results) -> list[str]:
     """Compare with least squares where it is at its best: under no lie, or a small one."""
     risk = results.values('risk')[0]
-    cases = [case for case in results.outcomes if case.risk == risk]
     lines = []
     for samples in results.values('samples'):
+        cases = [c for c in results.outcomes if (c.risk, c.samples) == (risk, samples)]
+        calm = [case for case in cases if case.attack == NO_ATTACK]
+        small = [case for case in cases if case.size is not None and case.size <= _SMALL_LIE]
         ratios = []
-        for chosen in (
-            [case for case in cases if case.attack == NO_ATTACK],
-            [case for case in cases if case.size is not None and case.size <= 3],
-        ):
-            ours, plain = (
-                results.pool(name, (case for case in chosen if case.samples == samples))
-                for name in (OURS, 'least_squares')
-            )
+        for chosen in (calm, small):
+            ours, plain = results.pool(OURS, chosen), results.pool('least_squares', chosen)
             known = ours and plain and plain.median_error
             ratios.append(f'{ours.median_error / known:.2f}' if ours and known else '')
         lines.append([f'{samples:,}', *ratios])
@@ -168,7 +169,7 @@ def _price(results: Results) -> list[str]:
     return [
         '## The price',
         'The median error, as a multiple of that of least squares:',
-        markdown_table(['samples', 'no attack', 'lies of up to 3 deviations'], lines),
+        markdown_table(['samples', 'no attack', f'lies of up to {_SMALL_LIE} deviations'], lines),
     ]
 
 

@@ -13,7 +13,7 @@ _MARKUP = re.compile(r'[\\`*\[\]<>|&~$#@]|:(?=\S)|(?<![^\W_])_|_(?![^\W_])')
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Write reals to six digits, and None and NaN as empty cells."""
+    """Write `header` and `rows` to `path`: reals to six digits, None and NaN as empty cells."""
     with path.open('w', encoding='utf-8', newline='') as file:
         writer = csv.writer(file)
         writer.writerow(header)
@@ -27,12 +27,12 @@ def _cell(value: object) -> object:
 
 
 def markdown(text: str) -> str:
-    """Escape what Markdown would take for a link, a tag, emphasis or a table's column."""
+    """Return `text`, escaped where Markdown would see a link, a tag, emphasis or a column."""
     return _MARKUP.sub(r'\\\g<0>', printable(text, 1000))
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """Lay out plain text in columns that also line up unrendered."""
+    """Return the plain text of `header` and `rows` as a table that also lines up unrendered."""
     cells = [[markdown(cell) for cell in row] for row in (header, *rows)]
     widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ['-' * width for width in widths])

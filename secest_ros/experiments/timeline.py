@@ -10,12 +10,15 @@ from secest_ros.errors import SecestError
 from secest_ros.reading import SECOND, Reading
 
 MOST_READINGS = 2_000_000
+"""Of all sensors together, so that a slip in a duration is refused at once."""
 START = 1000 * SECOND
 """The time of the first step. It is not zero, since a zero stamp is no stamp."""
+# Seconds that are shown of an attack that never stops, and after one that does.
+_ATTACK, _RECOVERY = 7.0, 3.0
 
 
 class Step(NamedTuple):
-    """One period of the simulated sensors."""
+    """One period of the simulated sensors, at `time` nanoseconds."""
 
     time: int
     seconds: float
@@ -25,11 +28,18 @@ class Step(NamedTuple):
 
 
 def scenario_duration(config: Config, wanted: float | None) -> float:
-    """Check a duration. The default is a lap, or until soon after the last change of attack."""
+    """Return the seconds to play `config` for: `wanted`, unless that is None.
+
+    The default is a lap, or until soon after the last change of attack.
+
+    Raises:
+        SecestError: `wanted` is not positive, or gives more than `MOST_READINGS` readings.
+    """
     simulation = config.simulation
     most = MOST_READINGS / (simulation.rate * len(config.sensors))
     if wanted is None:
-        last = max((a.stop + 3 if a.stop else a.start + 7 for a in config.attacks), default=10.0)
+        ends = (a.stop + _RECOVERY if a.stop else a.start + _ATTACK for a in config.attacks)
+        last = max(ends, default=_ATTACK + _RECOVERY)
         return min(max(last, 0.0 if simulation.path == 'line' else simulation.period), most)
     if not 0 < wanted <= most:
         raise SecestError(f'duration: {wanted:g} is not above 0 and at most {most:g} seconds')
@@ -37,7 +47,7 @@ def scenario_duration(config: Config, wanted: float | None) -> float:
 
 
 class Timeline:
-    """Iterate over it, once, for the steps."""
+    """The steps of `duration` seconds of the scenario of `config`. Iterate over it only once."""
 
     def __init__(self, config: Config, duration: float) -> None:
         self.simulator, self.attacker = Simulator(config), Attacker(config)

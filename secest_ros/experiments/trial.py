@@ -5,6 +5,7 @@ import sys
 import zlib
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,9 +18,10 @@ from secest_ros.attack.worst_case import WorstCase
 from secest_ros.config import Config
 from secest_ros.estimation.baselines import rival
 from secest_ros.experiments.attack_assignment import AttackAssignment
-from secest_ros.experiments.outcome import OUTCOME, Outcome, Outcomes, judge, judge_ours
+from secest_ros.experiments.outcome import OUTCOME, Outcome, Outcomes, score_bounds, score_center
 from secest_ros.experiments.plan import Case
-from secest_ros.experiments.streamed import StreamBench
+from secest_ros.experiments.streamed import Attacked, StreamTrials
+from secest_ros.fusion import Snapshot
 
 if TYPE_CHECKING:
     from secest_ros.config.schema import Estimator
@@ -35,16 +37,40 @@ def run_trials(
     seed: int,
     trials: range,
 ) -> dict[str, Outcomes]:
-    """Return each estimator's outcomes. A trial's data depend on its case, seed and number only."""
+    """Run some trials of one case. A trial's data depend only on its case, seed and number.
+
+    Args:
+        config: The rig, at the case's risk.
+        estimator: The estimator of that rig.
+        rivals: The names of the estimators to compare with.
+        case: The attack, the motion and the number of samples.
+        seed: The sweep's seed.
+        trials: The numbers of the trials to run.
+
+    Returns:
+        The outcomes of each estimator and bound, with one record per trial.
+    """
     rivals = rivals if case.goal in (None, GOALS[0]) else ()
     name = repr(case)
     if case.motion == 'steady':
         config = _at_rest(config)
     else:
         name += case.motion
-    kind = _MeansBench if _means_suffice(config, case) else StreamBench
-    bench, key = kind(config, estimator, case, rivals), zlib.crc32(name.encode())
-    rows = [bench.trial(np.random.default_rng([seed, key, trial])) for trial in trials]
+    kind = _MeanTrials if _means_suffice(config, case) else StreamTrials
+    source, key = kind(config, estimator, case), zlib.crc32(name.encode())
+    solvers = {name: rival(name, estimator.model) for name in rivals}
+    rows = []
+    for trial in trials:
+        scene, attacked = source.draw(np.random.default_rng([seed, key, trial]))
+        snapshot = attacked(scene)
+        rows.append(source.score(scene, snapshot))
+        for name, solve in solvers.items():
+            if case.goal:
+                # A lie made for one estimator would flatter the others.
+                snapshot = attacked(replace(scene, options={**scene.options, 'target': name}))
+            # In practice a sensor is weighted by its nominal rate, so a flood gains it nothing.
+            counts = np.minimum(snapshot.counts, source.nominal_counts)
+            rows[-1][name] = score_center(scene, *solve(snapshot.means, counts))
     return {name: np.array([tuple(row[name]) for row in rows], OUTCOME) for name in rows[0]}
 
 
@@ -67,7 +93,7 @@ def _means_suffice(config: Config, case: Case) -> bool:
 
 
 def mean_of(samples: Array) -> tuple[Array, int]:
-    """Return the mean and the number of the samples that an estimator would accept."""
+    """Return the mean of the finite `samples`, of shape (samples, rows), and their number."""
     if not np.isfinite(samples).all():
         samples = samples[np.isfinite(samples).all(axis=1)]
     if not len(samples):
@@ -77,43 +103,36 @@ def mean_of(samples: Array) -> tuple[Array, int]:
     return np.clip(total, -sys.float_info.max, sys.float_info.max), len(samples)
 
 
-class _MeansBench:
-    """What the trials of one case share, for a steady state and plain means."""
+class _MeanTrials:
+    """The same as `StreamTrials`, but quicker, for a steady state and plain means."""
 
-    def __init__(
-        self, config: Config, estimator: 'Estimator', case: Case, rivals: Sequence[str]
-    ) -> None:
+    def __init__(self, config: Config, estimator: 'Estimator', case: Case) -> None:
         self._config, self._estimator, self._case = config, estimator, case
-        model = estimator.model
-        self._rivals = {name: rival(name, model) for name in rivals}
+        self.nominal_counts = case.samples
         self._truth = np.array(config.simulation.state)
         self._offsets = np.concatenate([sensor.offset for sensor in config.sensors])
         self._span = case.samples / config.simulation.rate if case.scenario else 1.0
         self._seconds = (np.arange(case.samples) + 0.5) * (self._span / case.samples)
-        deviations = np.sqrt(model.variances(np.full(model.m, case.samples)))
-        self._casting = AttackAssignment(config, case, deviations, self._span)
+        deviations = np.sqrt(estimator.model.variances(case.samples))
+        self._assignment = AttackAssignment(config, case, deviations, self._span)
 
-    def trial(self, rng: np.random.Generator) -> dict[str, Outcome]:
+    def draw(self, rng: np.random.Generator) -> tuple[Scene, Attacked]:
+        """Draw a trial with `rng`. Return its scene, and a function that attacks its samples."""
         case, simulator = self._case, Simulator(self._config, rng)
         samples = simulator.samples(self._truth, case.samples)
         known = Scene(self._config, (), 0.0, rng, truth=self._truth, estimator=self._estimator)
-        scene, jump = self._casting.role(known)
+        scene, jump = self._assignment.assign(known)
         past = []
         if case.strategy is not None and case.strategy.unit == 'past':
             earlier = simulator.truth(-self._span / 2) if jump is None else self._truth + jump
             past = simulator.samples(earlier, case.samples)
-        means, counts = self._attack(scene, past, samples)
-        outcomes = judge_ours(scene, self._estimator.estimate(means, counts))
-        for name, solve in self._rivals.items():
-            if case.goal:
-                # A lie made for one estimator would flatter the others.
-                aimed = replace(scene, options={**scene.options, 'target': name})
-                means, counts = self._attack(aimed, past, samples)
-            # In practice a sensor is weighted by its nominal rate, so a flood gains it nothing.
-            outcomes[name] = judge(scene, *solve(means, np.minimum(counts, case.samples)))
-        return outcomes
+        return scene, partial(self._attack, past, samples)
 
-    def _attack(self, scene: Scene, past: list[Array], samples: list[Array]) -> tuple[Array, Array]:
+    def score(self, scene: Scene, snapshot: Snapshot) -> dict[str, Outcome]:
+        """Solve `snapshot`, and return each bound's outcome against the truth of `scene`."""
+        return score_bounds(scene, self._estimator.estimate(snapshot.means, snapshot.counts))
+
+    def _attack(self, past: list[Array], samples: list[Array], scene: Scene) -> Snapshot:
         sent = list(samples)
         if self._case.strategy is not None and scene.liars:
             strategy = self._case.strategy(scene)
@@ -124,4 +143,5 @@ class _MeansBench:
             for liar in scene.liars:
                 sent[liar] = tell_lie(strategy, liar, self._seconds, samples[liar])
         means, counts = zip(*map(mean_of, sent), strict=True)
-        return np.concatenate(means) - self._offsets, np.array(counts)
+        values = np.concatenate(means) - self._offsets
+        return Snapshot(0, values, np.array(counts), np.zeros(len(counts)))

@@ -10,7 +10,7 @@ import pytest
 from secest_ros.attack.registry import BUILT_IN
 from secest_ros.config import load_config
 from secest_ros.experiments import Sweep, run_sweep, scenario_plot, streamed
-from secest_ros.experiments.extremes import extremes
+from secest_ros.experiments.extremes import extreme_paths
 from secest_ros.experiments.outcome import BOUNDS
 from secest_ros.fusion import Fusion
 from support import broken
@@ -109,7 +109,7 @@ def test_extreme_paths_reach_the_limits_and_never_pass_them():
     step = 1e-3
     seconds = np.arange(-2000, 1) * step
     accelerations = set()
-    for path in extremes(config, np.eye(3)):
+    for path in extreme_paths(config, np.eye(3)):
         states = path(seconds)
         assert states[-1] == pytest.approx(config.simulation.state)
         speeds = np.linalg.norm(np.diff(states[:, :2], axis=0), axis=1) / step
