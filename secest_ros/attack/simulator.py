@@ -13,7 +13,7 @@ from secest_ros.text import listing
 
 
 class Simulator:
-    """Draws what each sensor reads of the state + offset + lasting bias + noise.
+    """Draws what each sensor of `config` reads of the state + offset + lasting bias + noise.
 
     The lasting biases are drawn once. `rng` replaces the generator that `simulation.seed` gives,
     and `path` the configured one.
@@ -44,18 +44,18 @@ class Simulator:
         return np.array(self._path(np.array([seconds], dtype=float))[0])
 
     def samples(self, state: Array, count: int) -> list[Array]:
-        """Return, for each sensor, `count` samples of a steady state, one per array row."""
+        """Return, for each sensor, `count` samples of a steady `state`, of shape (count, rows)."""
         state = np.asarray(state, dtype=float)
         return self._sensed([model.read(state) for model in self._models], count)
 
     def stream(self, seconds: Array) -> list[Array]:
-        """Return, for each sensor, the samples that are due at these moments, one per array row."""
+        """Return, for each sensor, the samples due at `seconds`, of shape (moments, rows)."""
         states = {late: self._path(seconds - late) for late in set(self._lateness)}
         pairs = zip(self._models, self._lateness, strict=True)
         return self._sensed([model.read(states[late]) for model, late in pairs], len(seconds))
 
     def reading(self, time_ns: int, index: int, values: tuple[float, ...]) -> Reading:
-        """Stamp a sensor's sample that is due at `time_ns`."""
+        """Stamp `values`, the sample of sensor number `index` that is due at `time_ns`."""
         sensor = self._config.sensors[index]
         # A sensor that is timed by its stamps has its `latency` before them.
         unstamped = sensor.latency if sensor.time_source == 'stamp' else 0.0

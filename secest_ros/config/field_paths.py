@@ -15,7 +15,7 @@ _STEP = re.compile(r'\s*([A-Za-z]\w*)\s*(?:\[\s*(\d{1,5})\s*\]\s*)?', re.ASCII)
 
 
 def parse_path(path: str) -> tuple[Step, ...]:
-    """Split a path into its steps. Slashes may stand for dots, as in rqt_plot.
+    """Split `path` into its steps. Slashes may stand for dots, as in rqt_plot.
 
     Names are put in lower case, the only case that ROS 2 allows a field.
     """
@@ -32,5 +32,5 @@ def parse_path(path: str) -> tuple[Step, ...]:
 
 
 def canonical_path(path: str) -> str:
-    """Spell a path in one way only, so that two paths to one field compare equal."""
+    """Spell `path` in one way only, so that two paths to one field compare equal."""
     return '.'.join(name if at is None else f'{name}[{at}]' for name, at in parse_path(path))

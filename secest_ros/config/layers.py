@@ -20,7 +20,10 @@ Settings = Mapping[Any, object]
 
 
 def settings_tree(document: object, overrides: Settings, source: str) -> Entry:
-    """Return the settings of a whole file, or of its bare keys, with `overrides` on top."""
+    """Return the settings of `document`, a whole file or its bare keys, with `overrides` on top.
+
+    `source` names the file in messages.
+    """
     if not isinstance(document, Mapping):
         found = 'it is empty' if document is None else f'it holds {describe(document)}'
         raise SecestError(f'{source}: expected the keys state, q and sensors, but {found}')

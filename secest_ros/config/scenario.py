@@ -9,13 +9,18 @@ from typing import Any
 from secest_ros.config.tree import Entry, describe, fold
 from secest_ros.errors import SecestError
 from secest_ros.model import limits, values
+from secest_ros.model.sensors.base import Converters
 from secest_ros.text import suggestion
 
-_SIMULATION_KEYS = (
-    *('state', 'velocity', 'period', 'rate', 'seed'),
-    *('path', 'delay', 'burst', 'filter'),
-)
-_PATHS = ('line', 'circle', 'eight')
+_SIMULATION_KEYS: Converters = {
+    'period': values.seconds,
+    'rate': values.rate,
+    'seed': values.whole,
+    'path': values.one_of(('line', 'circle', 'eight')),
+    'delay': values.seconds,
+    'burst': values.whole,
+    'filter': values.boolean,
+}
 _LONGEST_BURST = 1000
 _ATTACK_KEYS = (
     *('sensors', 'count', 'kind', 'magnitude', 'direction'),
@@ -67,19 +72,11 @@ class Attack:
 
 
 def parse_simulation(section: Entry, n: int) -> Simulation:
-    """Return the simulation of a state with `n` components; by default it rests at zero."""
-    section.allow_only(_SIMULATION_KEYS)
-    simulation = Simulation(
-        state=section['state'].get(values.vector(n), (0.0,) * n),
-        velocity=section['velocity'].get(values.vector(n), (0.0,) * n),
-        period=section['period'].get(values.seconds, Simulation.period),
-        rate=section['rate'].get(values.rate, Simulation.rate),
-        seed=section['seed'].get(values.whole, Simulation.seed),
-        path=section['path'].get(values.one_of(_PATHS), Simulation.path),
-        delay=section['delay'].get(values.seconds, Simulation.delay),
-        burst=section['burst'].get(values.whole, Simulation.burst),
-        filter=section['filter'].get(values.boolean, Simulation.filter),
-    )
+    """Return the simulation in `section`, of `n` components; by default it rests at zero."""
+    keys = dict.fromkeys(('state', 'velocity'), values.vector(n)) | dict(_SIMULATION_KEYS)
+    section.allow_only(keys)
+    at_rest: dict[str, Any] = dict.fromkeys(('state', 'velocity'), (0.0,) * n)
+    simulation = Simulation(**at_rest | section.converted(keys))
     if not 1 <= simulation.burst <= _LONGEST_BURST:
         raise section['burst'].error(f'must be from 1 to {_LONGEST_BURST:,} readings')
     if simulation.path != 'line' and not simulation.period:
@@ -88,7 +85,10 @@ def parse_simulation(section: Entry, n: int) -> Simulation:
 
 
 def parse_attacks(root: Entry, names: Collection[str], n: int, q: int) -> tuple[Attack, ...]:
-    """Return `attack`, if any, and then each of `attacks`."""
+    """Return the section attack of the settings `root`, if any, and then each of attacks.
+
+    The rig has sensors with these `names`, of which `q` may lie, and a state of `n` components.
+    """
     sections = [root['attack']] if root['attack'].children else []
     if values.is_list(root['attacks'].value):
         raise root['attacks'].error(

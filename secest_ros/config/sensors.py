@@ -84,12 +84,14 @@ def parse_sensors(root: Entry, space: Space) -> tuple[Sensor, ...]:
     _refuse_other_keys(defaults, groups)
     given: dict[str, Keys] = {}
     for model, names in groups.items():
-        shared = None if model == usual else MODELS.find(model).shared_defaults
-        inherited = _converted(defaults, model, shared)
+        kind = MODELS.find(model)
+        keys = {**_COMMON, **kind.keys}
+        shared = keys if model == usual or kind.shared_defaults is None else kind.shared_defaults
+        inherited = defaults.converted({key: keys[key] for key in keys if key in shared})
         for name in names:
             _refuse_other_keys(section[name], [model])
-            given[name] = inherited | _converted(section[name], model) | {'model': model}
-        MODELS.find(model).compare_keys([given[name] for name in names], space)
+            given[name] = inherited | section[name].converted(keys) | {'model': model}
+        kind.compare_keys([given[name] for name in names], space)
     sensors, rows = [], 0
     for name, entry in section.children.items():
         sensors.append(_sensor(name, entry, defaults, given[name], space))
@@ -113,8 +115,8 @@ def parse_watch(root: Entry, space: Space, sensors: tuple[Sensor, ...]) -> Senso
     entry.allow_only(WATCH_KEYS)
     model = 'linear' if space.layout.position else 'heading'
     _refuse_other_keys(entry, [model])
-    settings = _converted(entry, model) | {'model': model, 'noise_stddev': (1.0,)}
-    watch = _sensor('watch', entry, entry, settings, space)
+    settings = entry.converted({**_COMMON, **MODELS.find(model).keys}) | {'model': model}
+    watch = _sensor('watch', entry, entry, settings, space._replace(errors_known=False))
     if not watch.topic_given:
         watch = replace(watch, topic='watch')
     _refuse_shared_inputs([*sensors, watch], [*root['sensors'].children.values(), entry])
@@ -149,15 +151,6 @@ def _refuse_other_keys(entry: Entry, models: Collection[str]) -> None:
             )
 
 
-def _converted(entry: Entry, model: str, only: Collection[str] | None = None) -> Keys:
-    converters = {**_COMMON, **MODELS.find(model).keys}
-    return {
-        key: child.get(converters[key], None)
-        for key, child in entry.children.items()
-        if child.given and key in converters and (only is None or key in only)
-    }
-
-
 def _sensor(name: str, entry: Entry, defaults: Entry, settings: Keys, space: Space) -> Sensor:
     def origin(key: str) -> Entry:
         return defaults[key] if defaults[key].given and not entry[key].given else entry[key]
@@ -167,11 +160,8 @@ def _sensor(name: str, entry: Entry, defaults: Entry, settings: Keys, space: Spa
         raise entry['noise_stddev'].error(
             'missing; give it here or in sensor_defaults, or measure it with secest calibrate'
         )
-    settings = {
-        'offset': (0.0,),
-        'noise_stddev': (float(kind.needs_noise),),
-        'bias_stddev': (0.0,),
-    } | settings
+    noise = float(kind.needs_noise)
+    settings = {'offset': (0.0,), 'noise_stddev': (noise,), 'bias_stddev': (0.0,)} | settings
     axes = [space.state[index] for index in space.layout.position]
     try:
         if kind.locates and (angles := [each for each in axes if each.casefold() in ANGLE_NAMES]):
@@ -183,9 +173,8 @@ def _sensor(name: str, entry: Entry, defaults: Entry, settings: Keys, space: Spa
         model = kind.from_keys(own, space.layout)
         _spread_over_rows(name, settings, model)
     except SecestError as error:
-        raise origin(error.key if isinstance(error, BadKeyError) else 'model').error(
-            str(error)
-        ) from None
+        key = error.key if isinstance(error, BadKeyError) else 'model'
+        raise origin(key).error(str(error)) from None
     message_type = settings.get('type') or default_type(model, settings.get('fields'))
     try:
         fields = resolve_fields(message_type, settings.get('fields'), model, bool(space.datum))

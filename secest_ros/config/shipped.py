@@ -21,7 +21,7 @@ def shipped_configs() -> dict[str, Path]:
 
 
 def shipped_config(name: str) -> Path:
-    """Return the path of a shipped configuration, such as `three_gps`."""
+    """Return the path of the shipped configuration `name`, such as `three_gps`."""
     shipped = shipped_configs()
     stem = name.removesuffix('.yaml')
     if stem not in shipped:

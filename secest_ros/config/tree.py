@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from secest_ros.errors import SecestError
 from secest_ros.model import limits
@@ -25,7 +25,7 @@ class Entry:
     value: object
 
     def error(self, cause: str) -> SecestError:
-        """Return an error that names this entry."""
+        """Return an error that names this entry, and then `cause`."""
         key = '.'.join(printable(part, 60) for part in self.path)
         return SecestError(f'{self.place}: {key}: {cause}' if key else f'{self.place}: {cause}')
 
@@ -53,14 +53,19 @@ class Entry:
         return self.value is not None
 
     def require(self, convert: Callable[[object], T], meaning: str) -> T:
-        """Return the converted value, which must be there."""
+        """Return `convert` of the value. If there is none, ask the user for `meaning`."""
         if not self.given:
             raise self.error(f'missing; give {meaning}')
         return self._converted(convert)
 
     def get(self, convert: Callable[[object], T], default: D) -> T | D:
-        """Return the converted value, or `default`."""
+        """Return `convert` of the value, or `default`."""
         return self._converted(convert) if self.given else default
+
+    def converted(self, converters: Mapping[str, Callable[[object], Any]]) -> dict[str, Any]:
+        """Return the converted value of each key of `converters` that this section gives."""
+        given = [key for key, child in self.children.items() if child.given and key in converters]
+        return {key: self[key].get(converters[key], None) for key in given}
 
     def allow_only(self, keys: Collection[str], elsewhere: Mapping[str, str] = {}) -> None:
         """Refuse any key but `keys`. `elsewhere` says where misplaced keys belong."""
@@ -76,7 +81,7 @@ class Entry:
 
 
 def build_tree(mapping: Mapping[object, object], source: str) -> Entry:
-    """Turn nested or dotted keys into a tree, refusing a key that is given twice."""
+    """Return the tree of `mapping`, whose keys nest or have dots. Messages call it `source`."""
     root = Entry(source, (), {})
     _fill(root, mapping, source)
     return root

@@ -18,8 +18,9 @@ FRAME_ID_LENGTH = 200
 
 
 class Codec:
-    """Reads and writes one sensor's fields in live and recorded messages alike.
+    """Reads and writes the fields of a `sensor` of `config`, in live and recorded messages alike.
 
+    `types` are the message classes in use. Readings are in the sensor's own unit.
     `message_type` stands in for the configured type, as when a recording holds another.
     A type or a path that does not exist is refused here, so that no message raises later.
     """
@@ -66,7 +67,7 @@ class Codec:
         self._is_position = self._has_header and any(map(catalog.is_position, self.fields))
 
     def read(self, message: Any) -> tuple[float, ...] | str:
-        """Return one finite number per row, or the reason why the message is not a sample."""
+        """Return one finite number per row, or the reason why `message` is not a sample."""
         if self._rule and (reason := self._rule(message)):
             return reason
         try:
@@ -83,7 +84,7 @@ class Codec:
         return values if all(map(math.isfinite, values)) else rules.NOT_FINITE
 
     def claims(self, message: Any) -> tuple[int | None, tuple[float, ...] | None, str]:
-        """Return the message's stamp, variances and frame, as a `Reading` holds them."""
+        """Return the stamp in nanoseconds, the variances and the frame that `message` claims."""
         variances = self._covariances.read(message)
         if not self._has_header:
             return None, variances, ''
@@ -92,13 +93,13 @@ class Codec:
         return stamp, variances, header.frame_id[:FRAME_ID_LENGTH]
 
     def owns(self, message: Any) -> bool:
-        """Return whether the message is in this sensor's frame, if it has one."""
+        """Return whether `message` is in this sensor's frame, if it has one."""
         # ROS 1 wrote frames with a leading slash.
         wanted = self.only_frame
         return wanted is None or bool(message.header.frame_id.lstrip('/') == wanted.lstrip('/'))
 
     def write_claims(self, message: Any, reading: Reading) -> None:
-        """Make the message claim what the reading does. What that leaves unsaid stays as it is."""
+        """Make `message` claim what `reading` does. What that leaves unsaid stays as it is."""
         stamp, variances, frame = self.claims(message)
         if reading.variances is not None and reading.variances != variances:
             self._covariances.write(message, reading.variances)
@@ -110,7 +111,7 @@ class Codec:
             message.header.frame_id = reading.frame
 
     def write(self, message: Any, values: Sequence[float]) -> None:
-        """Make the message read as `values`, or as near to them as its fields allow."""
+        """Make `message` read as `values`, or as near to them as its fields allow."""
         if self._fix:
             self._fix.write(message, values)
             return
@@ -123,7 +124,7 @@ class Codec:
                 setattr(message, limit, message.range)
 
     def fill(self, message: Any, time: int) -> None:
-        """Make a blank message a valid one of `time` nanoseconds, ready for `write`."""
+        """Make a blank `message` a valid one of `time` nanoseconds, ready for `write`."""
         if self._has_header:
             message.header = outputs.header(self._types, time, self._frame_id)
         if self.type == catalog.NAV_SAT_FIX:
@@ -134,7 +135,7 @@ class Codec:
             message.max_range = math.inf
 
     def frame_id(self, message: Any) -> str | None:
-        """Return the frame in which a position claims to be; None for any other reading."""
+        """Return the frame that a position in `message` claims; None for any other reading."""
         # A frame that tells sensors apart is no evidence of where their origins are.
         return message.header.frame_id if self._is_position and not self.only_frame else None
 

@@ -16,7 +16,7 @@ _DEVIATIONS = 4.0
 
 
 def tick_hints(config: Config, tick: Tick) -> list[DataWarning]:
-    """Return what may be wrong with the altitudes or the datum of a rig on the globe."""
+    """Return what `tick` shows to be wrong with the altitudes or the datum of `config`."""
     center = tick.estimate.center
     if not config.datum or not np.isfinite(center).all():
         return []

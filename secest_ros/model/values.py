@@ -179,7 +179,7 @@ def is_list(value: object) -> bool:
 
 
 def list_of(convert: Callable[[object], T]) -> Callable[[object], tuple[T, ...]]:
-    """A list, for which a single item may stand."""
+    """A list of what `convert` takes, for which a single item may stand."""
 
     def convert_all(value: object) -> tuple[T, ...]:
         if isinstance(value, Plain) and ',' in value and not _DECIMAL_COMMA.fullmatch(value):
@@ -223,7 +223,7 @@ def known_name(typed: str, names: Collection[str]) -> str | None:
 
 
 def vector(size: int) -> Callable[[object], tuple[float, ...]]:
-    """One number per component of the state."""
+    """One number for each of the state's `size` components."""
 
     def convert(value: object) -> tuple[float, ...]:
         result = list_of(real)(value)

@@ -15,7 +15,7 @@ _PLAIN_UNITS = {'deg', 'degrees', 'm', 'meters', 'metres'}
 
 
 def exported_columns(sensor: Sensor) -> tuple[str, ...]:
-    """Return the names that a plotting tool gives to the sensor's fields, as in /left/range."""
+    """Return the names that a plotting tool gives to the fields of `sensor`, as in /left/range."""
     if sensor.columns_given or not sensor.topic_given:
         return sensor.columns
     topic = sensor.topic.strip('/')
@@ -23,7 +23,7 @@ def exported_columns(sensor: Sensor) -> tuple[str, ...]:
 
 
 def quantity_columns(config: Config, sensor: Sensor, names: Sequence[str]) -> tuple[str, ...]:
-    """Return those of `names` that join the sensor's name or topic to what it reads.
+    """Return those of `names` that join the name or topic of `sensor` to what it reads in `config`.
 
     Where there are none, or several, these are the sensor's own `columns`.
     """
@@ -46,13 +46,13 @@ def quantity_columns(config: Config, sensor: Sensor, names: Sequence[str]) -> tu
 
 
 def reads_place(config: Config, sensor: Sensor) -> bool:
-    """Return whether the sensor's rows can be east, north and up of a datum."""
+    """Return whether the rows of `sensor` can be east, north and up of the datum of `config`."""
     placed = bool(config.datum) and len(config.ball_components) in (2, 3)
     return placed and sensor.rows in (2, 3) and sensor.model_class.reads_axes
 
 
 def place_order(names: Sequence[str]) -> list[int]:
-    """Return where latitude, longitude and any third are among these, if they name a place."""
+    """Return where latitude, longitude and any third are in `names`, if they name a place."""
     words = [{word.rstrip('0123456789') for word in words_of(name)} for name in names]
     found = [[i for i, own in enumerate(words) if own & each] for each in PLACE_WORDS[:2]]
     if any(len(each) != 1 for each in found) or found[0] == found[1]:

@@ -29,7 +29,7 @@ from secest_ros.text import listing, printable
 
 
 class CsvRecording(Recording):
-    """Ticks once after each row."""
+    """The table at `path`, read for the sensors of `config`. It ticks once after each row."""
 
     def __init__(self, path: Path, config: Config) -> None:
         super().__init__(path, config)

@@ -10,7 +10,10 @@ from secest_ros.messages.rules import validity_rule
 
 
 class PlaceColumns:
-    """`order` says where latitude, longitude and any altitude are among a sensor's values."""
+    """Converts the columns of `sensor` about the datum of `config`.
+
+    `order` says where latitude, longitude (both in degrees) and any altitude are among them.
+    """
 
     def __init__(self, config: Config, sensor: Sensor, order: Sequence[int]) -> None:
         fields = tuple(catalog.ENU[: len(order)])
@@ -19,7 +22,7 @@ class PlaceColumns:
         self._rule = validity_rule(catalog.NAV_SAT_FIX, fields, False, config.datum)
 
     def read(self, values: Sequence[float]) -> tuple[float, ...] | str:
-        """Return metres east, north and up of the datum, or why the values are no sample."""
+        """Return metres east, north and up of the datum, or why `values` are no sample."""
         latitude, longitude, altitude = [*(values[i] for i in self._order), math.nan][:3]
         status = SimpleNamespace(status=0)
         fix = SimpleNamespace(

@@ -13,7 +13,7 @@ _NANOSECONDS_FROM = 1e10
 
 
 def find_stamps(table: Table, columns: Sequence[Sequence[int]]) -> list[list[int]]:
-    """Return for each sensor the column of its stamp, those of its two parts, or none."""
+    """Return per sensor's `columns` those of its stamp in `table`: one, two parts, or none."""
     parts: dict[str, dict[str, int]] = {}
     for column, name in enumerate(table.names):
         if found := STAMP.search(name):
@@ -34,7 +34,7 @@ def find_stamps(table: Table, columns: Sequence[Sequence[int]]) -> list[list[int
 
 
 def read_stamp(table: Table, cells: Sequence[str]) -> int | None:
-    """Return the nanoseconds in the cells of one stamp, or None if they hold none."""
+    """Return the nanoseconds in one stamp's `cells` of `table`, or None if they hold none."""
     numbers = [table.numbers.value(cell) for cell in cells if cell]
     values = [n for n in numbers if n is not None and isfinite(n) and abs(n) < 2**63]
     if not values or len(values) < len(cells):

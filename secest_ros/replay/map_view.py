@@ -12,7 +12,7 @@ _NAMED_ANCHORS = 24
 
 
 def draw_track(axes: Axes, series: Series) -> None:
-    """Draw the first two components of the position against each other, to one scale."""
+    """Draw the first two components of the position in `series` on `axes`, to one scale."""
     plane = list(series.config.layout.position[:2])
     centers, truth = series.centers[:, plane], series.truth[:, plane]
     bounded = ~np.isnan(series.sizes['radius'])

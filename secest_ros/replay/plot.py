@@ -34,7 +34,7 @@ _SIZE_LINES: dict[str, tuple[str, float, float]] = {
 
 
 def draw(trace: Trace, title: str) -> Figure:
-    """Return the figure of a finished replay."""
+    """Return the figure of a finished replay's `trace`, under `title`."""
     return _Plot(trace).figure(title)
 
 

@@ -19,7 +19,7 @@ _COLOURS = ('#d55e00', '#cc79a7', '#e69f00', '#009e73', '#8c564b', '#9467bd', '#
 
 
 class Series:
-    """Each array has one row per span."""
+    """The numbers of `trace`. Each array has one row per span."""
 
     def __init__(self, trace: Trace) -> None:
         self.config, self.spans = trace.config, trace.spans
@@ -57,7 +57,7 @@ class Series:
 
 
 def short(name: str) -> str:
-    """Return a user's name as a label that leaves room for the panels."""
+    """Return a user's `name` as a label that leaves room for the panels."""
     return literal(name if len(name) <= 24 else f'{name[:11]}…{name[-12:]}')
 
 

@@ -54,7 +54,7 @@ class Heading(SensorModel):
         return {key: value for key, value in keys.items() if value != 'counterclockwise'}
 
     def read(self, state: Vector) -> Vector:
-        """The result is within half a turn of zero."""
+        """The reading of `state` is within half a turn of zero."""
         return self.gain * wrapped(np.asarray(state)[..., None, self._index])
 
     def jacobian(self, state: Vector) -> Matrix:
@@ -68,6 +68,6 @@ class Heading(SensorModel):
         return [SearchRow('angle', gain=self.gain)]
 
     def as_sent(self, values: Matrix) -> Matrix:
-        """A compass in degrees counts from 0 to 360."""
+        """Wrap `values`; a compass in degrees counts from 0 to 360."""
         middle = 0.0 if self.period == math.tau else self.period / 2
         return middle + wrapped(values - middle, self.period)

@@ -17,5 +17,5 @@ MODELS: Registry[SensorModel] = Registry(
 
 
 def register_sensor_model(name: str, model: type[SensorModel]) -> None:
-    """Make `model`, a subclass of `SensorModel`, usable as `model: name` in this process."""
+    """Make `model`, a subclass of `SensorModel`, usable by `name` in this process."""
     MODELS.register(name, model)

@@ -12,16 +12,9 @@ from secest_ros.errors import SecestError
 from secest_ros.model import values
 from secest_ros.model.geodesy import local_frame
 from secest_ros.model.motion import MotionLimits, RowMotion
+from secest_ros.model.sensors import mounted
 from secest_ros.model.sensors.base import BadKeyError, Converters, Keys, SearchRow, SensorModel
 from secest_ros.model.sensors.layout import Space, StateLayout
-from secest_ros.model.sensors.mounted import (
-    Mounts,
-    as_points,
-    checked_mount,
-    coordinates,
-    mount_points,
-    position_axes,
-)
 
 _PLACE_KEYS = ('latitude', 'longitude', 'altitude')
 # Anchors this many degrees from the datum or less would, as metres, all be at one spot.
@@ -35,7 +28,7 @@ class _Anchor(NamedTuple):
 
 def _anchor(value: object) -> _Anchor:
     if not isinstance(value, dict):
-        numbers = coordinates(value)
+        numbers = mounted.coordinates(value)
         if len(numbers) not in (2, 3):
             raise SecestError(f'expected one point of 2 or 3 numbers, not {len(numbers)}')
         return _Anchor(numbers)
@@ -51,7 +44,7 @@ class Range(SensorModel):
     one, a third number of `anchor` or `mount` is its height above the plane. All are in metres.
     """
 
-    keys: ClassVar[Converters] = {'anchor': _anchor, 'mount': mount_points}
+    keys: ClassVar[Converters] = {'anchor': _anchor, 'mount': mounted.mount_points}
     sensor_fields = ('anchor', 'anchor_place', 'mount')
     column_words = ('range', 'distance', 'dist')
     row_meaning = 'mount'
@@ -60,19 +53,19 @@ class Range(SensorModel):
     def __init__(
         self, anchor: ArrayLike, mount: ArrayLike | None = None, layout: StateLayout | None = None
     ) -> None:
-        anchors = as_points('anchor', anchor)
+        anchors = mounted.as_points('anchor', anchor)
         if len(anchors) != 1:
             raise SecestError('anchor must be one point; each anchor is a sensor of its own')
         self.anchor: Vector = anchors[0]
         self.layout = layout or StateLayout(int(np.size(anchor)))
-        self.mounts = Mounts(mount, self.layout)
+        self.mounts = mounted.Mounts(mount, self.layout)
         if np.size(anchor) < self.mounts.axes:
             raise SecestError('anchor needs 3 numbers, as the position has')
         self.rows = len(self.mounts.points)
 
     @classmethod
     def compare_keys(cls, sensors: Sequence[Keys], space: Space) -> None:
-        """Take plain lists for latitudes and longitudes, if all are next to the datum."""
+        """Take the anchors of `sensors` for degrees, if all are next to the datum of `space`."""
         datum, anchored = space.datum, [keys for keys in sensors if 'anchor' in keys]
         if datum is None or max(abs(datum[0]), abs(datum[1])) < 2 * _NEAR_DATUM:
             return
@@ -87,7 +80,7 @@ class Range(SensorModel):
 
     @classmethod
     def check_keys(cls, keys: Keys, space: Space) -> Keys:
-        axes, datum = position_axes('range', space.layout), space.datum
+        axes, datum = mounted.position_axes('range', space.layout), space.datum
         if 'anchor' not in keys:
             raise BadKeyError(
                 'anchor', 'missing; give the fixed point that the ranges are measured to'
@@ -104,7 +97,7 @@ class Range(SensorModel):
                 )
             local = local_frame(datum, axes).to_local(*(*numbers, datum[2])[:3])
             checked = {'anchor': local[: len(numbers)], 'anchor_place': numbers}
-        return checked | {'mount': checked_mount(keys, space.layout, len(numbers))}
+        return checked | {'mount': mounted.checked_mount(keys, space.layout, len(numbers))}
 
     @classmethod
     def from_keys(cls, keys: Keys, layout: StateLayout) -> SensorModel:
@@ -120,7 +113,7 @@ class Range(SensorModel):
         return np.asarray(np.hypot.reduce(self.mounts.places(state) - self.anchor, axis=-1))
 
     def jacobian(self, state: Vector) -> Matrix:
-        """On top of the anchor there is no derivative, and the row is zero."""
+        """With `state` on the anchor there is no derivative, and the row is zero."""
         arrows = self.mounts.places(state) - self.anchor
         lengths = np.hypot.reduce(arrows, axis=-1, keepdims=True)
         units = arrows / np.where(lengths > 0, lengths, 1.0)
