@@ -15,21 +15,30 @@ from solve import row, show, table
 from secest_ros import SecureEstimator
 from secest_ros.estimation.linear import subset_search
 
-SEARCHES = ('exhaustive', 'enumeration', 'tree', 'boxes')
+SEARCHES = ('exhaustive', 'enumeration', 'low_rank', 'sweep', 'tree', 'boxes')
 SIZES = {
     2: [(10, 2), (20, 2), (30, 3), (20, 6), (200, 2), (30, 6), (40, 15)],
     3: [(10, 2), (20, 2), (30, 3), (20, 6), (200, 2), (30, 6), (30, 12), (100, 6)],
     4: [(10, 2), (20, 2), (30, 3), (30, 4), (20, 7), (200, 2), (30, 6), (30, 12), (100, 6)],
     6: [(12, 1), (12, 2), (30, 3), (30, 4), (20, 6), (200, 2), (30, 6)],
-    8: [(30, 3), (30, 4), (20, 5), (30, 5)],
+    8: [(20, 4), (30, 3), (30, 4), (20, 5), (30, 5)],
+    24: [(100, 2)],
 }
-WHOLE_STATE = [(10, 3, 2), (20, 3, 4), (30, 3, 6), (60, 3, 20), (20, 6, 4), (40, 6, 12)]
+WHOLE_STATE = [
+    (1000, 1, 300),
+    (10, 3, 2),
+    (20, 3, 4),
+    (30, 3, 6),
+    (60, 3, 20),
+    (20, 6, 4),
+    (40, 6, 12),
+]
 # Slower searches are not waited for.
 LIMIT = 0.5
 
 
 def median_time(arguments: dict, search: str) -> float:
-    estimator = SecureEstimator(**arguments, time_limit=None if search in SEARCHES[:2] else LIMIT)
+    estimator = SecureEstimator(**arguments, time_limit=None if search in SEARCHES[:3] else LIMIT)
     estimator._search_name = search
     estimator.warm_up()
     times = []
@@ -51,6 +60,8 @@ def main() -> None:
         able = (
             count < 1000,
             subset_search.table_seconds(m, n, q) < LIMIT,
+            n >= 8 and count < 200_000,
+            n == 1,
             True,
             n in subset_search.BOX_LIMITS,
         )

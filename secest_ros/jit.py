@@ -52,22 +52,22 @@ def _entry_point(function: Function, **options: bool) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """Mark a function that Python calls. It is cached on disk and releases the GIL."""
+    """Compile `function`, which Python calls. It is cached on disk and releases the GIL."""
     return _entry_point(function)
 
 
 def bare_kernel(function: Function) -> Function:
-    """Mark a kernel that allocates nothing, which spares it all counting of references."""
+    """As `kernel`, for a `function` that allocates nothing and so counts no references."""
     return _entry_point(function, _nrt=False)
 
 
 def routine(function: Function) -> Function:
-    """Mark a function that only kernels call. It cannot allocate, which makes calls cheap."""
+    """Compile `function`, which only kernels call. It cannot allocate, so calls are cheap."""
     return cast(Function, numba.njit(function, _nrt=False, no_cpython_wrapper=True, **_OPTIONS))
 
 
 def reduction(function: Function) -> Function:
-    """Mark a routine whose sums may be taken in any order, so that they use SIMD."""
+    """As `routine`, for a `function` whose sums may be taken in any order, with SIMD."""
     options = {**_OPTIONS, 'fastmath': {'reassoc', 'contract'}}
     return cast(Function, numba.njit(function, _nrt=False, no_cpython_wrapper=True, **options))
 
@@ -106,7 +106,10 @@ def _signature(function: Callable[..., Any], n: int) -> tuple[Any, ...]:
 
 
 def prepare(kernels: Iterable[Any], notify: Callable[[str], object], n: int = 1) -> None:
-    """Load or compile each kernel for the types in its annotations, with `n` as any `Size`."""
+    """Load or compile each of `kernels` for the types in its annotations.
+
+    `n` is the length of any `Size`. `notify` is told once if something has to be compiled.
+    """
     with event.install_listener('numba:compile', _Announcer(notify)):
         for dispatcher in kernels:
             # With NUMBA_DISABLE_JIT set, a kernel is a plain function.

@@ -17,14 +17,17 @@ _MOST_ROWS, _MOST_DIMENSIONS, _BATCH = 64, 6, 256
 
 
 def unit_rows(rows: Matrix) -> Matrix:
+    """Return `rows` (any number by n) scaled to length 1. A row of zeros stays as it is."""
     lengths = np.linalg.norm(rows, axis=-1, keepdims=True)
     return np.asarray(rows / np.where(lengths > 0, lengths, 1.0))
 
 
 def find_cut(rows: Matrix, owners: Indices, size: int) -> Steps:
-    """Each sensor either is in the cut or is blind to the unseen direction: branch on which.
+    """Search for at most `size` sensors without which some direction is unseen.
 
-    `rows` are given on a basis of the directions that may still be unseen.
+    Each sensor either is in the cut or is blind to that direction, and the search branches on
+    which. `rows` (rows by dimension) are given on a basis of the directions that may still be
+    unseen, and `owners` (rows,) has each row's sensor.
     """
     seeing = np.einsum('ij,ij->i', rows, rows) > _BLIND**2
     rows, owners = rows[seeing], owners[seeing]

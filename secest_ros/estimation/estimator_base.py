@@ -102,10 +102,8 @@ class EstimatorBase(ABC, Generic[SolverType]):
                 'measurements must be Measurements(values, variances, bounded), '
                 f'not {type(measurements).__name__}'
             ) from None
-        check = self._per_row
-        return Measurements(
-            check('values', values), check('variances', variances), check('bounded', bounded)
-        )
+        values, variances = self._per_row('values', values), self._per_row('variances', variances)
+        return Measurements(values, variances, self._per_row('bounded', bounded))
 
     def _per_row(self, name: str, value: ArrayLike) -> Vector:
         array, shape = as_vector(name, value), self.model.groups.shape

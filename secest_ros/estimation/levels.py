@@ -9,7 +9,7 @@ from scipy.special import chdtrc, chdtri
 
 from secest_ros.arrays import Indices, Vector
 
-# With `delta` there is no risk to hold these two verdicts to.
+# With `delta` there is no risk to hold these two tests to.
 INCONSISTENCY_RISK = 1e-6
 SUSPICION_RISK = 1e-3
 

@@ -22,7 +22,7 @@ class TooHardError(SecestError):
 
 
 class Observability:
-    """Searches one model for cuts."""
+    """Searches the linear rig `model` for cuts."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
@@ -33,7 +33,11 @@ class Observability:
     def cut(
         self, size: int, present: Flags | None = None, work: float = WORK_LIMIT
     ) -> list[int] | None:
-        """Return a cut of at most `size` of the sensors present, or None if there is none."""
+        """Return a cut of at most `size` sensors, or None if there is none.
+
+        `present` (m,) marks the sensors to use; by default all. After about `work` multiplications
+        the search gives up with `TooHardError`.
+        """
         steps = self.steps(size, present, work)
         try:
             while True:
@@ -43,7 +47,7 @@ class Observability:
             return found
 
     def steps(self, size: int, present: Flags | None, work: float) -> Steps:
-        """The search of `cut`, which can be paused between its steps."""
+        """The search of `cut` for `size`, `present` and `work`, which can pause between steps."""
         if self._rows is None:
             return []
         model = self._model
@@ -67,13 +71,16 @@ class Observability:
         )
 
     def cuts(self, q: int, work: float = WORK_LIMIT) -> Iterator[list[int]]:
-        """Yield ever smaller cuts, each ruling out a lower q, until some q up to this one works."""
+        """Yield ever smaller cuts, each ruling out a lower q, until some q up to `q` works.
+
+        `work` is the limit of each search, as in `cut`.
+        """
         while q >= 0 and (cut := self.cut(2 * q, work=work)) is not None:
             yield cut
             q = workable_q(cut)
 
     def require(self, work: float = WORK_LIMIT) -> None:
-        """Refuse the model unless it is 2q-observable."""
+        """Raise `SecestError` unless the model is 2q-observable. `work` is as in `cut`."""
         model = self._model
         cuts: list[list[int]] = []
         hedge = ''
@@ -99,7 +106,7 @@ class Observability:
 
 
 def workable_q(cut: list[int]) -> int:
-    """Return the largest q that this cut does not rule out."""
+    """Return the largest q that `cut`, a list of sensors, does not rule out."""
     return (len(cut) - 1) // 2
 
 

@@ -42,7 +42,7 @@ class Tolerance(NamedTuple):
 
 
 def tolerance(model: Model) -> Tolerance:
-    """Return the largest q for which a model that works with its own q still works."""
+    """Return the largest q with which `model` works, given that it works with its own q."""
     observability = Observability(model)
     # Raising q a step at a time keeps a proven answer in hand, should a step be too hard.
     proven, cut = model.q, list(range(model.m))
@@ -63,18 +63,21 @@ class Planner:
 
     Two points of X(φ) share all but 2q sensors, so by Jung's theorem its radius is at most
     sqrt(2n/(n+1) · φ/ū).
+
+    `model` is the linear rig, and `notify` is told if kernels have to be compiled. Radii and
+    `delta` are in the state's units.
     """
 
     def __init__(self, model: Model, notify: Callable[[str], object]) -> None:
         self._model = model
-        self._proof = subset_search.load(subset_search.choose(model, 2 * model.q))
-        jit.prepare(kernels_for(self._proof, model.n), notify, model.n)
+        self._search = subset_search.load(subset_search.choose(model, 2 * model.q))
+        jit.prepare(kernels_for(self._search, model.n), notify, model.n)
         self._degrees = degrees_of_freedom(model.sizes, model.q)
         self._jung = 2 * model.n / (model.n + 1)
         self._strength_at = cache(self._measure)
 
     def strength(self, count: float, bias: bool = True) -> Strength:
-        """Return ū after `count` samples of every sensor."""
+        """Return ū after `count` samples of every sensor. Without `bias`, only noise counts."""
         model = self._model
         variances = mean_variance(model.noise_stddev, model.bias_stddev * bias, np.array(count))
         # Variances that differ by one factor share one search, if rounding is kept out of the key.
@@ -83,23 +86,32 @@ class Planner:
         return unit._replace(value=unit.value / float(variances.max()))
 
     def worst_radius(self, count: float, risk: float) -> float:
-        """Bound the radius at this risk. Liars can raise Υ, and the level with it, up to ½Q_ν."""
+        """Bound the radius at this `risk`, after `count` samples of every sensor.
+
+        Liars can raise Υ, and the level with it, up to ½Q_ν.
+        """
         rule = level_rule(risk, self._degrees, self._model.n)
         level = rule.level(rule.ceiling)
         value = self.strength(count).value
         return sqrt(self._jung * level / value) if value else inf
 
     def worst_risk(self, count: float, delta: float) -> float:
-        """Bound the risk at which the radius is at most `delta`."""
+        """Bound the risk at which the radius is at most `delta`, after `count` samples of each."""
         return risk_at(self.strength(count).value * delta**2 / self._jung, self._degrees)
 
     def exponent(self, delta: float) -> tuple[float, float]:
-        """Bound the best rate per sample at which the risk can fall, were there no bias."""
+        """Bound the best rate per sample at which the risk at radius `delta` can fall.
+
+        Return a lower and an upper bound, for a rig without bias.
+        """
         most = self.strength(1, bias=False).value * delta**2
         return most / self._jung, most
 
     def samples_needed(self, delta: float, risk: float) -> int | None:
-        """Return how many samples surely bring the risk down this far. None if bias prevents it."""
+        """Return how many samples per sensor surely give the radius `delta` at this `risk`.
+
+        Return None if bias prevents it.
+        """
         if self.worst_risk(MANY, delta) > risk:
             return None
         low, high = 0, MANY
@@ -112,11 +124,10 @@ class Planner:
     def _measure(self, variances: bytes) -> Strength:
         """With all readings 0 and 2q sensors left out, X(1) has the radius 1/sqrt(ū)."""
         model = self._model
-        rows = np.column_stack([model.H, np.zeros(len(model.H))])
-        rows /= np.sqrt(np.frombuffer(variances))[:, None]
-        order = np.argsort(model.groups, kind='stable')
-        problem = Problem(rows[order], np.append(0, model.sizes.cumsum()), 2 * model.q)
-        found = EnclosureSearch(self._proof(problem), monotonic() + _SECONDS_PER_SEARCH)
+        problem = Problem.of_zero_readings(
+            model.H, np.frombuffer(variances), model.groups, 2 * model.q
+        )
+        found = EnclosureSearch(self._search(problem), monotonic() + _SECONDS_PER_SEARCH)
         ball = found.enclose(1.0)
         widest = found.working.ellipsoids(1.0, 1)[0]
         direction = widest.axes[:, 0] / np.linalg.norm(widest.axes[:, 0])

@@ -14,11 +14,11 @@ from numba.core.dispatcher import Dispatcher
 from secest_ros.estimation.linear.kernels import farthest_point, quadratics, selection, simd
 from secest_ros.estimation.linear.problem import Problem
 from secest_ros.estimation.linear.region import Region
+from secest_ros.estimation.linear.subset_search import sweep
 from secest_ros.estimation.linear.subset_search.boxes import box as boxes
 from secest_ros.estimation.linear.subset_search.boxes import exclusion, extent, relaxation
-from secest_ros.estimation.linear.subset_search.enumeration.enumeration_search import Enumeration
-from secest_ros.estimation.linear.subset_search.low_rank.low_rank_search import LowRank
-from secest_ros.estimation.linear.subset_search.sweep import sweep_kernels as sweep
+from secest_ros.estimation.linear.subset_search.enumeration import Enumeration
+from secest_ros.estimation.linear.subset_search.low_rank import LowRank
 from secest_ros.estimation.linear.subset_search.tree import factor, kept_bound, leverage_bound
 from secest_ros.estimation.linear.subset_search.tree.frontier import KEPT, LEFT_OUT, OPEN
 
@@ -215,7 +215,7 @@ def test_a_box_is_excluded_only_if_the_bound_is_positive_outside(faces):
         (box, points), region = some_box(rng, 3), some_region(rng, 3, faces)
         bound = np.eye(4)[np.tril_indices(4)] + 0.2 * rng.standard_normal(10)
         values, radius = value(bound, points), np.quantile(reach(region, points), rng.random())
-        assert reach(region, points).max() <= exclusion.box_reach(size, box, region) + 1e-12
+        assert reach(region, points).max() <= exclusion.box_reach(size, box, region, 1.0) + 1e-12
         # `relax` lowers a bound by its rounding, and here the test must.
         least = values[reach(region, points) > radius].min(initial=np.inf) + 1e-12
         middle = exclusion.separate(size, bound, box, parabolas)
@@ -235,7 +235,7 @@ def node(seed, box, kept, r=2):
         rim(problem, (*gone, 23), level)[:: r**3] for gone in combinations(range(kept, 23), r)
     ]
     columns = np.pad(problem.rows.T, ((0, 0), (0, simd.LANES)))
-    task = factor.Task(columns, problem.starts, level, region, 1e-3)
+    task = factor.TreeTask(columns, problem.starts, level, region, 1e-3)
     return problem, task, choices, reach(region, np.vstack(points)).max()
 
 

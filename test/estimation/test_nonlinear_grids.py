@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from scipy.stats import chi2
 
 from secest_ros.estimation.nonlinear.kernels import bounds, inner_points, rounds
-from secest_ros.estimation.nonlinear.present_rows import pose_rows
+from secest_ros.estimation.nonlinear.present_rows import present_rows
 from secest_ros.estimation.nonlinear.row_table import slots
 from support.grids import KINDS, RISK, TROUBLES, Problem, draw, grid, outside, ranges, states_to_try
 
@@ -47,7 +47,7 @@ def test_splitting_a_box_loses_no_point_within_the_level(kind):
         problem = draw(kind, trouble, 0)
         estimator, y = problem.estimator(), np.concatenate(problem.y)
         estimator.warm_up()
-        rows = pose_rows(estimator.model, np.array([y, estimator.model.variances(), 0 * y])).rows
+        rows = present_rows(estimator.model, np.array([y, estimator.model.variances(), 0 * y])).rows
         used = slots(estimator.model.layout)
         for _ in range(25 * SEEDS):
             half = 10 ** rng.uniform(-3, 0.4, len(used))

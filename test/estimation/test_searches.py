@@ -64,8 +64,8 @@ def test_a_ball_cut_short_holds_the_exact_set(monkeypatch, search, n, most_q, co
         if result.exact:
             assert result.radius == pytest.approx(expected.radius, rel=1e-4, abs=0), seed
         everything = forced('exhaustive', model)._started()
-        posed = everything._builder.pose(everything.means.measurements(y, counts, 0.0))
-        found = everything._begin(posed, np.inf).working
+        tick = everything._builder.build(everything.means.measurements(y, counts, 0.0))
+        found = everything._begin(tick, np.inf).working
         reach = found.farthest(found.fits, expected.level, result.center)[1].max()
         assert reach <= result.radius * (1 + 1e-6), seed
     assert cut > 0

@@ -124,13 +124,13 @@ def test_with_no_time_at_all_the_ball_is_finite_whatever_the_lie(variance):
     variances = np.where(lying, variance, rng.uniform(0.1, 2, 21))
     honest = np.sqrt(np.where(lying, 0, variances)) * rng.standard_normal(21)
     estimator = SecureEstimator(H, 1.0, 8, time_limit=1e-6)
-    _, solver = estimator._start()
+    solver = estimator._started()
     radii = []
     for size in (1e6, 1e30):
         measurements = Measurements(honest + size * lying, variances, np.zeros(21))
         exact = SecureEstimator(H, 1.0, 8).solve(measurements)
-        posed = solver._builder.pose(measurements)
-        radii.append(solver._fence.radius(posed.problem, posed.sensors, exact.level, exact.center))
+        tick = solver._builder.build(measurements)
+        radii.append(solver._fallback.radius(tick.problem, tick.sensors, exact.level, exact.center))
         assert exact.radius <= radii[-1] < np.inf
     assert radii[0] == pytest.approx(radii[1], rel=1e-3)
     hurried = estimator.estimate(honest)

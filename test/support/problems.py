@@ -96,7 +96,7 @@ def stop_the_clock(monkeypatch, other=None):
         return
     for name, chunk in (
         ('boxes.passes', 300),
-        ('sweep.sweep_search', 1),
+        ('sweep', 1),
         ('tree.tree_search', 10_000),
     ):
         monkeypatch.setattr(f'secest_ros.estimation.linear.subset_search.{name}._CHUNK', chunk)

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from secest_ros.arrays import Matrix, Vector
 from secest_ros.errors import SecestError
-from secest_ros.estimation.baselines.linear_fits import Array, Rows, screen, whiten
+from secest_ros.estimation.baselines.linear_fits import Rows, screen, whiten
 from secest_ros.model.rig import Model
 
 HUBER_PENALTY = 2 * 1.345
@@ -22,17 +23,21 @@ class Lasso:
 
     This is Huber's estimator with its knee at half the penalty, and tends to least absolute
     deviations as the penalty falls. The solver is kept for as long as the weights stay the same.
+
+    Args:
+        model: The linear rig.
+        penalty: The weight of the attack's size, per deviation.
     """
 
     def __init__(self, model: Model, penalty: float = HUBER_PENALTY) -> None:
         if not 0 < penalty < np.inf:
             raise SecestError(f'the penalty must be a positive number, not {penalty}')
         self._model, self._knee = model, penalty / 2
-        self._h: Array = np.empty((0, 0))
+        self._h: Matrix = np.empty((0, 0))
         self._to_state = self._h
         self._solver: Any = None
 
-    def __call__(self, y: ArrayLike, counts: ArrayLike = 1) -> Array:
+    def __call__(self, y: ArrayLike, counts: ArrayLike = 1) -> Vector:
         """Return the state, or NaN if the present sensors do not determine it."""
         rows = whiten(self._model, y, counts)
         rows = rows._replace(y=np.clip(rows.y, -_LARGEST, _LARGEST))
@@ -45,7 +50,7 @@ class Lasso:
             center = screen(rows, 1e-3).center  # only a start, to save rounds
         return self._descend(rows, center)
 
-    def _descend(self, rows: Rows, center: Array) -> Array:
+    def _descend(self, rows: Rows, center: Vector) -> Vector:
         """Solve on clipped residuals, since a huge lie would swamp the solver's tolerance.
 
         Past the knee only a residual's sign counts, so the answer is exact if every clipped one
@@ -66,8 +71,8 @@ class Lasso:
                 break
         return center
 
-    def _set_up(self, h: Array) -> None:
-        """Pose the dual: minimise ½ knee ‖w‖² - rᵀw with Hᵀw = 0 and each |w| at most 1."""
+    def _set_up(self, h: Matrix) -> None:
+        """Set up the dual: minimise ½ knee ‖w‖² - rᵀw with Hᵀw = 0 and each |w| at most 1."""
         import osqp
         from scipy import sparse
 
@@ -89,7 +94,7 @@ class Lasso:
             adaptive_rho_interval=50,  # by iterations, since by time it would not be repeatable
         )
 
-    def _solve(self, residual: Array) -> Array:
+    def _solve(self, residual: Vector) -> Vector:
         self._solver.update(q=-residual)
         # The state is the multiplier of Hᵀw = 0.
         multipliers = self._solver.solve(raise_error=False).y
@@ -98,6 +103,10 @@ class Lasso:
 
 def lasso(
     model: Model, y: ArrayLike, counts: ArrayLike = 1, penalty: float = HUBER_PENALTY
-) -> Array:
-    """Solve one `Lasso` problem."""
+) -> Vector:
+    """Return the state (n,) that `Lasso` finds for `model` with this `penalty`.
+
+    `y` (rows,) holds each row's mean, and `counts` the samples in it: one number, or one per
+    sensor.
+    """
     return Lasso(model, penalty)(y, counts)

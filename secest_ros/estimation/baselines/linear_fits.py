@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from secest_ros.arrays import Flags, Indices, Matrix, Vector
 from secest_ros.model.rig import Model
-
-Array = NDArray[np.float64]
 
 # Far beyond any honest reading, yet its square and sums of its squares are finite.
 _LARGEST = 1e140
@@ -16,22 +15,26 @@ _LARGEST = 1e140
 class Rows(NamedTuple):
     """Rows of present sensors, each divided by the deviation of its mean."""
 
-    h: Array
-    y: Array
-    owner: NDArray[np.intp]
+    h: Matrix
+    y: Vector
+    owner: Indices
 
-    def keep(self, mask: NDArray[np.bool_]) -> 'Rows':
+    def keep(self, mask: Flags) -> 'Rows':
+        """Return the rows for which `mask` (rows,) is true."""
         return Rows(self.h[mask], self.y[mask], self.owner[mask])
 
-    def fit(self) -> Array:
+    def fit(self) -> Vector:
         """Return the least-squares state, or NaN if these rows do not determine it."""
         state, _, rank, _ = np.linalg.lstsq(self.h, self.y, rcond=None)
         return np.asarray(state if rank == len(state) else state * np.nan, dtype=float)
 
 
 def whiten(model: Model, y: ArrayLike, counts: ArrayLike) -> Rows:
-    """Drop the absent sensors and weight the rest."""
-    owner = np.asarray(model.groups, dtype=np.intp)
+    """Return the rows of `model` that are present, each divided by its deviation.
+
+    `y` and `counts` are as in `least_squares`.
+    """
+    owner = np.asarray(model.groups, dtype=np.int64)
     means = np.asarray(y, dtype=float)
     samples = np.broadcast_to(np.asarray(counts, dtype=float), model.m)
     present = samples > 0
@@ -41,10 +44,15 @@ def whiten(model: Model, y: ArrayLike, counts: ArrayLike) -> Rows:
     return Rows(model.H / deviations[:, None], weighted, owner).keep(present[owner])
 
 
-def least_squares(model: Model, y: ArrayLike, counts: ArrayLike = 1) -> Array:
+def least_squares(model: Model, y: ArrayLike, counts: ArrayLike = 1) -> Vector:
     """Return the state that best fits all present sensors, or NaN if they do not determine it.
 
     It is the best estimate when nobody lies, and one liar can move it anywhere.
+
+    Args:
+        model: The linear rig.
+        y: The mean of each row's samples, (rows,). A sensor with a non-finite one is absent.
+        counts: Samples in each mean; one number, or one per sensor. 0 makes a sensor absent.
     """
     return whiten(model, y, counts).fit()
 
@@ -52,7 +60,7 @@ def least_squares(model: Model, y: ArrayLike, counts: ArrayLike = 1) -> Array:
 class Screened(NamedTuple):
     """What `residual_removal` found."""
 
-    center: Array
+    center: Vector
     removed: tuple[int, ...]
 
 
@@ -64,22 +72,19 @@ def residual_removal(
     This is fault exclusion in GNSS receivers and bad-data processing in power grids. A sensor
     with several rows is tested and dropped as a whole, and one that the fit cannot do without is
     kept. `false_alarm` is the chance that the test fails on honest data.
+
+    `model`, `y` and `counts` are as in `least_squares`. The result has the state (n,) and the
+    indices of the sensors that were dropped.
     """
     return screen(whiten(model, y, counts), false_alarm)
 
 
 def screen(rows: Rows, false_alarm: float) -> Screened:
-    """Do the work of `residual_removal` on weighted rows."""
-    from scipy.special import chdtri
-
-    n = rows.h.shape[1]
+    """Do the work of `residual_removal` on the weighted `rows`, at this `false_alarm` rate."""
     removed: list[int] = []
     center = rows.fit()
-    while len(rows.y) > n and np.isfinite(center).all():
-        residual = rows.y - rows.h @ center
-        if residual @ residual <= chdtri(len(rows.y) - n, false_alarm):
-            break
-        worst = least_credible(rows, residual)
+    while np.isfinite(center).all():
+        worst = worst_outlier(rows, rows.y - rows.h @ center, false_alarm)
         if worst is None:
             break
         removed.append(worst)
@@ -88,8 +93,18 @@ def screen(rows: Rows, false_alarm: float) -> Screened:
     return Screened(center, tuple(sorted(removed)))
 
 
-def least_credible(rows: Rows, residual: Array) -> int | None:
-    """Return the sensor whose residual is largest against that residual's own covariance."""
+def worst_outlier(rows: Rows, residual: Vector, false_alarm: float) -> int | None:
+    """Return the sensor to drop, or None if the χ² test passes or no sensor can be spared.
+
+    `residual` (rows,) is that of `rows` at their fit, in deviations. The test fails on honest data
+    with the chance `false_alarm`. The sensor is the one whose residual is largest against that
+    residual's own covariance.
+    """
+    from scipy.special import chdtri
+
+    spare = len(rows.y) - rows.h.shape[1]
+    if spare <= 0 or residual @ residual <= chdtri(spare, false_alarm):
+        return None
     basis = np.linalg.qr(rows.h)[0]
     order = np.argsort(rows.owner, kind='stable')
     sizes = np.bincount(rows.owner)[rows.owner[order]]

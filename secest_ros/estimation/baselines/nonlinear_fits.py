@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from secest_ros.arrays import Matrix, Vector
 from secest_ros.estimation.baselines.huber import HUBER_PENALTY
-from secest_ros.estimation.baselines.linear_fits import Rows, Screened, least_credible
+from secest_ros.estimation.baselines.linear_fits import Rows, Screened, worst_outlier
 from secest_ros.estimation.nonlinear import row_table
 from secest_ros.estimation.nonlinear.nonlinear_model import NonlinearModel
 from secest_ros.model.measurements import Measurements
@@ -21,7 +21,7 @@ _LARGEST = 1e100
 
 
 class NonlinearFit:
-    """Damped Gauss-Newton fits within the model's limits, from several starts."""
+    """Damped Gauss-Newton fits within the limits of `model`, from several starts."""
 
     def __init__(self, model: NonlinearModel) -> None:
         self._model, self._limits = model, model.limits()
@@ -34,12 +34,16 @@ class NonlinearFit:
         self._starts = np.unique(np.clip(starts, *self._limits), axis=0)
 
     def least_squares(self, y: ArrayLike, counts: ArrayLike = 1) -> Screened:
-        """Return the state that best fits all present sensors, or NaN if they do not fix it."""
+        """Return the state that best fits all present sensors, or NaN if they do not fix it.
+
+        `y` (rows,) holds each row's mean, and `counts` the samples in it: one number, or one per
+        sensor. The state is the result's `center`, in metres and radians.
+        """
         values, variances = self._measured(y, counts)
         return Screened(self._state(self._fit(values, variances, self._starts), variances), ())
 
     def huber(self, y: ArrayLike, counts: ArrayLike = 1) -> Screened:
-        """The same with the loss of `Lasso`, by reweighting."""
+        """As `least_squares` for `y` and `counts`, with the loss of `Lasso`, by reweighting."""
         values, variances = self._measured(y, counts)
         start = self.residual_removal(y, counts).center
         if not np.isfinite(start).all():
@@ -59,9 +63,11 @@ class NonlinearFit:
     def residual_removal(
         self, y: ArrayLike, counts: ArrayLike = 1, false_alarm: float = 1e-3
     ) -> Screened:
-        """Fit, and drop the least credible sensor at that fit until a χ² test passes."""
-        from scipy.special import chdtri
+        """Fit, and drop the least credible sensor at that fit until a χ² test passes.
 
+        `y` and `counts` are as in `least_squares`. `false_alarm` is the chance that the test fails
+        on honest data.
+        """
         model = self._model
         values, variances = self._measured(y, counts)
         free = model.state_min < model.state_max
@@ -69,15 +75,14 @@ class NonlinearFit:
         while True:
             state = self._state(self._fit(values, variances, self._starts), variances)
             kept = np.isfinite(variances)
-            spare = int(kept.sum() - free.sum())
-            if spare <= 0 or not np.isfinite(state).all():
+            if not np.isfinite(state).all():
                 break
             deviations = np.sqrt(variances[kept])
             residuals = model.residuals(values, state)[kept] / deviations
-            if residuals @ residuals <= chdtri(spare, false_alarm):
-                break
             slopes = model.jacobian(state)[kept][:, free] / deviations[:, None]
-            worst = least_credible(Rows(slopes, residuals, model.groups[kept]), residuals)
+            worst = worst_outlier(
+                Rows(slopes, residuals, model.groups[kept]), residuals, false_alarm
+            )
             if worst is None:
                 break
             removed.append(worst)
@@ -96,9 +101,9 @@ class NonlinearFit:
         from secest_ros.estimation.nonlinear.kernels.gauss_newton import fit
         from secest_ros.estimation.nonlinear.present_rows import present_rows
 
-        posed = present_rows(self._model, Measurements(values, variances, np.zeros_like(values)))
-        points, terms = starts.copy(), np.empty(len(posed.sensors))
-        costs = [fit(*posed.rows[:2], 0, self._limits, point, terms) for point in points]
+        present = present_rows(self._model, Measurements(values, variances, np.zeros_like(values)))
+        points, terms = starts.copy(), np.empty(len(present.sensors))
+        costs = [fit(*present.rows[:2], 0, self._limits, point, terms) for point in points]
         return np.asarray(points[np.argmin(costs)])
 
     def _state(self, point: Vector, variances: Vector) -> Vector:

@@ -16,7 +16,11 @@ RIVALS = ('least_squares', 'lasso', 'residual_removal')
 
 
 def rival(name: str, model: Model | NonlinearModel) -> Callable[[ArrayLike, ArrayLike], Screened]:
-    """Return a function from means and counts to a centre and the sensors that were removed."""
+    """Return the estimator called `name`, one of `RIVALS`, for the rig `model`.
+
+    It is a function from the means (rows,) and the sample counts to the state (n,) and the sensors
+    that were removed.
+    """
     if name not in RIVALS:
         raise SecestError(f'{name!r} is not one of {", ".join(RIVALS)}')
     if isinstance(model, NonlinearModel):

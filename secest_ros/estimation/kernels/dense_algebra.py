@@ -6,6 +6,7 @@ from secest_ros.jit import reduction, routine
 
 @reduction
 def distance_squared(first: Vector, second: Vector) -> float:
+    """Return the squared distance from `first` to `second`, over the length of `first`."""
     total = 0.0
     for j in range(len(first)):
         total += (first[j] - second[j]) * (first[j] - second[j])
@@ -14,9 +15,10 @@ def distance_squared(first: Vector, second: Vector) -> float:
 
 @routine
 def factorise(matrix: Matrix, size: int, floor: float) -> bool:
-    """Overwrite the lower triangle with L and 1/D of L D Lᵀ. False if not positive definite.
+    """Factor the first `size` rows of `matrix` as L D Lᵀ. False if not positive definite.
 
-    No pivot is let fall below `floor` times its diagonal entry. The upper triangle is spoilt.
+    The lower triangle gets L and 1/D, and the upper one is spoilt. No pivot may fall below `floor`
+    times its diagonal entry.
     """
     for j in range(size):
         pivot = matrix[j, j]
@@ -36,7 +38,7 @@ def factorise(matrix: Matrix, size: int, floor: float) -> bool:
 
 @routine
 def substitute(factor: Matrix, size: int, vector: Vector) -> float:
-    """Overwrite v with A⁻¹v, given `factorise`d A, and return vᵀA⁻¹v."""
+    """Overwrite `vector` v (`size`,) with A⁻¹v, and return vᵀA⁻¹v. `factor` is A, factorised."""
     form = 0.0
     for j in range(size):
         total = vector[j]

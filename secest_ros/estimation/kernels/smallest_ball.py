@@ -70,10 +70,11 @@ def _balance(
 def smallest_ball(
     points: Matrix, count: int, weights: Vector, support: Indices, center: Vector, work: Matrix
 ) -> float:
-    """Find the smallest ball around the first `count` points, starting from `weights`.
+    """Find the smallest ball around the first `count` of `points`, starting from `weights`.
 
-    The centre is the weighted mean. The radius returned is the weighted root mean square of the
-    distances, which for any weights is a lower bound for every set that holds the points.
+    `center` (n,) gets the weighted mean. The radius returned is the weighted root mean square of
+    the distances, which for any weights is a lower bound for every set that holds the points.
+    `support` (n + 3,) and `work` (n + 4, n + 3) are scratch space.
     """
     size = ZERO
     for i in range(count):

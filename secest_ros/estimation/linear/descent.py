@@ -1,4 +1,4 @@
-"""Finding a subset that fits well, quickly and without proof."""
+"""Finding a subset that fits well, quickly, but with no guarantee that it is the best."""
 
 from math import ceil, comb, log
 from time import monotonic
@@ -23,9 +23,10 @@ def _steps(problem: Problem) -> int:
 
 
 def descend(problem: Problem, subsets: Subsets | None = None) -> tuple[Subsets, Fits]:
-    """Alternate fitting with leaving out the q worst, and return the best subset reached.
+    """Alternate fitting with leaving out the q worst sensors of `problem`.
 
-    Starts from the given subsets, or else from least squares.
+    Start from `subsets` (any number by q), or else from least squares. Return the best subset
+    reached (1, q), and its fit.
     """
     if subsets is None:
         orders = np.arange(problem.m, dtype=np.int64)[None]
@@ -39,7 +40,7 @@ def descend(problem: Problem, subsets: Subsets | None = None) -> tuple[Subsets, 
 
 
 def descend_into(working: WorkingSet, subsets: Subsets) -> bool:
-    """Move the working set to a better fit if these subsets lead to one, and else add them.
+    """Move `working` to a better fit if `subsets` lead to one, and else add them to it.
 
     Return whether it changed.
     """
@@ -58,6 +59,9 @@ def explore(working: WorkingSet, cap: float, deadline: float) -> Subsets:
     Liars with many samples can capture least squares, but not a start that holds none of them.
     After the first few starts, this goes on only while the best residue is above `cap`. The draws
     are the same on every call.
+
+    The subset (1, q) fits better than any in `working`. The search ends at `deadline`, in seconds
+    of `time.monotonic`.
     """
     problem = working.whole
     m, n, q = problem.m, problem.n, problem.q

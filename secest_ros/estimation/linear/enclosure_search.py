@@ -1,4 +1,4 @@
-"""The loop that every proof serves: enclose a few ellipsoids, look for another, repeat."""
+"""The loop that every subset search serves: enclose a few ellipsoids, look for another, repeat."""
 
 from collections.abc import Callable
 from math import inf
@@ -33,32 +33,40 @@ class Enclosure(NamedTuple):
     exact: bool
 
 
-def kernels_for(proof: type[SubsetSearch], n: int) -> list[Any]:
-    """Return all that a search with this proof calls, for a state of n components."""
+def kernels_for(search: type[SubsetSearch], n: int) -> list[Any]:
+    """Return every kernel that `search` needs, for a state of `n` components."""
     small = [fit_small] if n <= COMPILED_UP_TO else []
-    return [whiten, enclose, farthest_points, clear, *small, *proof.kernels]
+    return [whiten, enclose, farthest_points, clear, *small, *search.kernels]
 
 
 def inside(delta: float, rounding: float) -> float:
-    """Leave room for what is added to a radius, so that it stays within delta."""
+    """Return the radius to aim at, so that `rounding` and the margins keep it within `delta`."""
     return max(delta * (1 - _CLOSE - 3 * SLACK - 8 * GAP) - 2 * rounding, 0.5 * delta)
 
 
 class EnclosureSearch:
-    """Grows a working set until its proof shows that no other subset matters. Answers in x."""
+    """Grows a working set until a search shows that no other subset matters. Answers in x.
 
-    fallback: Callable[[float, Vector], float] | None = None
-    """Gives, for a level and a point in x, a radius that holds X without any search."""
+    Args:
+        search: The subset search, set up for one tick's problem.
+        deadline: The `time.monotonic` at which to settle for what is proved, in seconds.
+        fallback: Gives, for a level and a point (n,), a radius that holds X without any search.
+    """
 
-    def __init__(self, proof: SubsetSearch, deadline: float = inf) -> None:
-        self.working, self.deadline = proof.working, deadline
-        self._proof = proof
+    def __init__(
+        self,
+        search: SubsetSearch,
+        deadline: float = inf,
+        fallback: Callable[[float, Vector], float] | None = None,
+    ) -> None:
+        self.working, self.deadline = search.working, deadline
+        self._search, self._fallback = search, fallback
         self._last: Enclosure | None = None
 
     def minimise(self, cap: float, enough: float = 0.0) -> bool:
         """Lower `lowest` to Υ or to `enough`, unless Υ is above `cap`. False if time ran out."""
-        working, proof = self.working, self._proof
-        proof.explore(cap, share_of(self.deadline, 0.5))
+        working, search = self.working, self._search
+        search.explore(cap, share_of(self.deadline, 0.5))
         # With a fit in hand, Υ only trims the level, and the ball needs the time more.
         deadline = share_of(self.deadline, 0.2 if working.lowest <= cap else 0.5)
         region = Region.ball(np.zeros(working.problem.n))
@@ -66,43 +74,39 @@ class EnclosureSearch:
             level = min(cap, working.lowest - TIE * (1 + working.lowest))
             if level < 0 or working.lowest <= enough:
                 return True
-            found, radius = proof.outside(level, region, 0.0, deadline)
-            if not proof.improve(found):
+            found, radius = search.outside(level, region, 0.0, deadline)
+            if not search.improve(found):
                 return radius == 0 or len(found) > 0
             if monotonic() > deadline:
                 break
         return False
 
     def enclose(self, level: float, delta: float = 0.0) -> Enclosure:
-        """Return the smallest ball of X(level), or with `delta` of the highest level within it."""
-        working, proof = self.working, self._proof
-        if proof.complete:
+        """Return the smallest ball of X(`level`), or with `delta` of the highest level in it."""
+        working, search = self.working, self._search
+        if search.complete:
             level, center, lower, radius = working.ball(level, delta and self._inside(delta))
             radius *= 1 + SLACK
             exact = self._is_least(lower, radius)
         else:
-            level, center, radius, exact = self._prove(level, delta)
+            level, center, radius, exact = self._search_ball(level, delta)
             center = working.to_state(center)
-            fallback = (
-                self.fallback(level, working.best_fit()) if self.fallback and not exact else inf
-            )
-            if fallback < radius:
-                center, radius = working.best_fit(), fallback
+            fit = working.best_fit()
+            if self._fallback and not exact and (reach := self._fallback(level, fit)) < radius:
+                center, radius = fit, reach
         self._last = Enclosure(level, center, radius + working.rounding(center), exact)
         return self._last
 
     def _is_least(self, lower: float, proven: float) -> bool:
-        least = lower * (1 + EXACT)
-        return proven <= least or proven <= least + 1e-6 * float(
-            self.working.fits.deviations[0, -1]
-        )
+        least, deviations = lower * (1 + EXACT), self.working.fits.deviations
+        return proven <= least or proven <= least + 1e-6 * deviations.item(0, -1)
 
-    def _prove(self, level: float, delta: float) -> Enclosure:
+    def _search_ball(self, level: float, delta: float) -> Enclosure:
         """Return the best ball that is proved by the deadline, in z."""
-        working, proof, deadline = self.working, self._proof, self.deadline
+        working, search, deadline = self.working, self._search, self.deadline
         best = Enclosure(level, np.zeros(working.problem.n), inf, False)
-        margins = list(proof.margins) if deadline < inf else []
-        # Guesses come to an end by themselves, but must leave time for a proof.
+        margins = list(search.margins) if deadline < inf else []
+        # Guesses come to an end by themselves, but must leave time for the search.
         rounding = 0.0 if working.origin is None else working.rounding(working.origin) / 2
         guessing = share_of(deadline, 0.3)
         for remaining in range(_MOST_ROUNDS, -1, -1):
@@ -110,18 +114,18 @@ class EnclosureSearch:
             if not radius < inf:
                 break
             region = Region.ball(center)
-            if remaining and proof.guess(level, region, radius, guessing):
+            if remaining and search.guess(level, region, radius, guessing):
                 continue
             guessing = deadline
             radius = radius * (1 + SLACK) + rounding
             while True:
                 margin = margins.pop(0) if margins else 0.0
-                found, proven = proof.outside(level, region, radius * (1 + margin), deadline)
+                found, proven = search.outside(level, region, radius * (1 + margin), deadline)
                 exact = self._is_least(lower, proven)
                 if proven <= best.radius or exact:
                     best = Enclosure(level, center, proven, exact)
                 late = monotonic() >= deadline
-                grown = not late and proven > radius * (1 + _CLOSE) and proof.admit(found)
+                grown = not late and proven > radius * (1 + _CLOSE) and search.admit(found)
                 if late or grown or not margin:
                     break
             if not grown:
@@ -129,12 +133,12 @@ class EnclosureSearch:
         return best
 
     def extent(self, ball: Enclosure) -> Extent:
-        """Return bounds on each component, in x, over the X that this ball holds."""
+        """Return each component's least and greatest value (n,) over the X that `ball` holds."""
         working = self.working
         low, high = ball.center - ball.radius, ball.center + ball.radius
         if not working.lowest <= ball.level:
             return low, high
-        least, most = self._proof.extent(ball.level, self.deadline)
+        least, most = self._search.extent(ball.level, self.deadline)
         origin = 0.0 if working.origin is None else working.origin
         padding = working.rounding(ball.center) + SLACK * (most - least)
         return np.fmax(low, least + origin - padding), np.fmin(high, most + origin + padding)
@@ -143,8 +147,10 @@ class EnclosureSearch:
         """Return the sensors that are beyond their limit in every fit of theirs up to `level`.
 
         Where the subsets are not listed, return those that are beyond it all over the ball.
+
+        `limits` (m,) holds each sensor's largest honest residual, in deviations.
         """
-        listed = self._proof.suspects(level, limits)
+        listed = self._search.suspects(level, limits)
         if listed is not None:
             return listed
         whole = self.working.whole
@@ -157,7 +163,7 @@ class EnclosureSearch:
             certain = whole.beyond(ball.center, ball.radius, limits)
         if (certain == possible).all() or monotonic() > self.deadline:
             return certain
-        listed = self._proof.second_opinion(level, limits, self.deadline)
+        listed = self._search.suspects_by_table(level, limits, self.deadline)
         if listed is not None:
             return listed
         if ball is not None and ball.level == level:

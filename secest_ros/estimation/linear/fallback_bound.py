@@ -22,33 +22,38 @@ _MOST_NODES, _MOST_CHUNKS = 3_000_000, 20_000
 
 
 class FallbackBound:
+    """The bound for the rig `model`. Building it finds ρ, which can take some seconds."""
+
     def __init__(self, model: Model) -> None:
         from secest_ros.estimation.linear.region import Region
-        from secest_ros.estimation.linear.subset_search.tree.tree_search import Growth, Tree
+        from secest_ros.estimation.linear.subset_search.tree.tree_search import GrowingTree, Tree
 
         self._model = model
-        order = np.argsort(model.groups, kind='stable')
-        rows = (
-            np.column_stack([model.H, np.zeros(len(order))]) / np.sqrt(model.variances())[:, None]
-        )
-        self._owners, self._lengths = model.groups[order], np.linalg.norm(rows[order], axis=1)
-        tree = Tree(Problem(rows[order], np.append(0, model.sizes.cumsum()), 2 * model.q))
+        problem = Problem.of_zero_readings(model.H, model.variances(), model.groups, 2 * model.q)
+        self._owners, self._lengths = np.sort(model.groups), np.linalg.norm(problem.rows, axis=1)
+        tree = Tree(problem)
         region = Region.ball(np.zeros(model.n))
         while tree.guess(1.0, region, known := tree.working.ball(1.0)[3], inf):
             pass
-        growth = Growth(tree.working, 1.0, region)
+        growth = GrowingTree(tree.working, 1.0, region)
         growth.chunks = _MOST_CHUNKS
         self._spread = growth.outside(1.0, region, 2 * known, inf)[1]
 
     @staticmethod
     def is_needed(model: Model, time_limit: float) -> bool:
-        """Say whether the tree may be too slow to find a first bound, and ρ is within reach."""
+        """Say whether the tree may find no bound within `time_limit`, and ρ is within reach.
+
+        `time_limit` is in seconds, and `model` is the rig.
+        """
         observing = ceil(model.n * model.m / len(model.H))
         slow = comb(model.q + observing, observing) * _NODE_SECONDS > time_limit / 10
         return slow and comb(2 * model.q + observing, observing) <= _MOST_NODES
 
     def radius(self, problem: Problem, sensors: Indices, level: float, center: Vector) -> float:
-        """Return a radius about `center` that holds X(level), for the problem of these sensors."""
+        """Return a radius about `center` (n,) that holds X(`level`), in the state's units.
+
+        `sensors` has the model's index of each sensor in `problem`.
+        """
         m, q = self._model.m, self._model.q
         if len(sensors) < m - q:
             return inf

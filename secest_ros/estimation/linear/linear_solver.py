@@ -1,4 +1,4 @@
-"""One estimate, from readings to verdict: the level, the ball, the status and the suspects."""
+"""One estimate on a linear rig: the level, the ball, the status and the suspects."""
 
 from collections.abc import Callable
 from copy import copy
@@ -16,7 +16,7 @@ from secest_ros.estimation.linear import subset_search
 from secest_ros.estimation.linear.enclosure_search import Enclosure, EnclosureSearch, kernels_for
 from secest_ros.estimation.linear.fallback_bound import FallbackBound
 from secest_ros.estimation.linear.kernels.subset_fit import COMPILED_UP_TO
-from secest_ros.estimation.linear.problem_builder import PosedProblem, ProblemBuilder
+from secest_ros.estimation.linear.problem_builder import ProblemBuilder, TickProblem
 from secest_ros.estimation.linear.small_rig_solver import SmallRigSolver
 from secest_ros.estimation.linear.subset_search.interface import share_of
 from secest_ros.estimation.linear.trimmed_mean import trimmed_mean
@@ -67,58 +67,55 @@ class LinearSolver:
         )
 
     def estimate(self, measurements: Measurements) -> Estimate:
+        """Return the estimate from `measurements`, whose shapes have been checked."""
         if self._small_rig and (usual := self._small_rig.estimate(measurements)):
             return usual
         deadline = self._deadline()
-        posed = self._builder.pose(measurements, 1.0, deadline)
-        estimate = self._solve(posed, deadline)
-        if posed.largest > self._builder.limit and (scale := self._rescale(posed, estimate)) != 1:
-            estimate = self._solve(self._builder.pose(measurements, scale, deadline), deadline)
+        tick = self._builder.build(measurements, 1.0, deadline)
+        estimate = self._solve(tick, deadline)
+        if tick.largest > self._builder.limit and (scale := self._rescale(tick, estimate)) != 1:
+            estimate = self._solve(self._builder.build(measurements, scale, deadline), deadline)
             with np.errstate(over='ignore'):
                 center, radius = estimate.center / scale, estimate.radius / scale
             estimate = replace(estimate, center=center, radius=radius, low=None, high=None)
-        if self._settings.intervals and estimate.low is None:
-            middle = estimate.center if estimate.radius < inf else np.zeros(self._model.n)
-            with np.errstate(over='ignore'):
-                low, high = middle - estimate.radius, middle + estimate.radius
-            return replace(estimate, low=low, high=high)
+            if self._settings.intervals:
+                middle = center if radius < inf else np.zeros(self._model.n)
+                with np.errstate(over='ignore'):
+                    return replace(estimate, low=middle - radius, high=middle + radius)
         return estimate
 
     def ball(self, measurements: Measurements, level: float) -> Ball | None:
+        """Return the smallest ball around X(`level`) of `measurements`, or None if it is empty."""
         deadline = self._deadline()
         scale = 1.0
         while True:
-            posed = self._builder.pose(measurements, scale, deadline)
-            if posed.redundancy.status == Status.UNBOUNDED:
-                return Ball(np.full(self._model.n, nan), inf, posed.redundancy.settled)
-            found = self._begin(posed, deadline)
-            if (
-                found.working.lowest > level
-                and not found.minimise(level)
-                and found.working.lowest > level
-            ):
-                return Ball(found.working.best_fit(), inf, exact=False)
+            tick = self._builder.build(measurements, scale, deadline)
+            if tick.redundancy.status == Status.UNBOUNDED:
+                return Ball(np.full(self._model.n, nan), inf, tick.redundancy.settled)
+            found = self._begin(tick, deadline)
+            settled = found.working.lowest <= level or found.minimise(level)
             if found.working.lowest > level:
-                return None
+                return None if settled else Ball(found.working.best_fit(), inf, exact=False)
             _, center, radius, exact = found.enclose(level)
             with np.errstate(over='ignore'):
                 ball = Ball(center / scale, radius / scale, exact)
-            if scale != 1 or (scale := self._rescale(posed, ball)) == 1:
+            if scale != 1 or (scale := self._rescale(tick, ball)) == 1:
                 return ball
 
     def ellipsoids(self, measurements: Measurements, level: float) -> list[Ellipsoid]:
+        """Return up to 16 ellipsoids of X(`level`) of `measurements`, the outermost first."""
         deadline = self._deadline()
-        posed = self._builder.pose(measurements, 1.0, deadline)
-        if posed.redundancy.status == Status.UNBOUNDED:
+        tick = self._builder.build(measurements, 1.0, deadline)
+        if tick.redundancy.status == Status.UNBOUNDED:
             return []
-        found = self._begin(posed, deadline)
+        found = self._begin(tick, deadline)
         if found.working.lowest > level:
             found.minimise(level)
         if found.working.lowest > level:
             return []
         found.enclose(level)
         return [
-            replace(ellipsoid, left_out=tuple(posed.sensors[list(ellipsoid.left_out)].tolist()))
+            replace(ellipsoid, left_out=tuple(tick.sensors[list(ellipsoid.left_out)].tolist()))
             for ellipsoid in found.working.ellipsoids(level, _MOST_ELLIPSOIDS)
         ]
 
@@ -126,56 +123,53 @@ class LinearSolver:
         limit = self._settings.time_limit
         return inf if limit is None else monotonic() + limit
 
-    def _rescale(self, posed: PosedProblem, ball: Ball | Estimate) -> float:
+    def _rescale(self, tick: TickProblem, ball: Ball | Estimate) -> float:
         """Return the factor for the readings if a clipped one decided this ball, or else 1.
 
         Shrinking the readings but not their noise only enlarges X, and by nothing that shows.
         """
         limit = self._builder.limit
-        if posed.largest <= limit or not ball.radius < inf:
+        if tick.largest <= limit or not ball.radius < inf:
             return 1.0
         reach = (np.abs(ball.center).max() + ball.radius) * np.abs(self._model.H).max()
-        return limit / posed.largest if reach > 1e-20 * limit else 1.0
+        return limit / tick.largest if reach > 1e-20 * limit else 1.0
 
-    def _begin(self, posed: PosedProblem, deadline: float) -> EnclosureSearch:
-        problem = posed.problem
+    def _begin(self, tick: TickProblem, deadline: float) -> EnclosureSearch:
+        problem = tick.problem
         if self._settings.method == 'sdp':
-            from secest_ros.estimation.linear.sdp import Semidefinite
+            from secest_ros.estimation.linear.sdp import SemidefiniteSearch
 
-            return Semidefinite(problem, self._settings.epsilon)
-        proof = self._search
-        if len(posed.sensors) < self._model.m:
-            sizes = problem.m, problem.n, problem.q
-            proof = subset_search.load(
-                subset_search.simpler(self._search_name, *sizes, deadline - monotonic())
-            )
-        search = EnclosureSearch(proof(problem), deadline)
-        if self._fallback:
-            search.fallback = partial(self._fallback.radius, problem, posed.sensors)
-        return search
+            return SemidefiniteSearch(problem, self._settings.epsilon)
+        search = self._search
+        if len(tick.sensors) < self._model.m:
+            sizes, left = (problem.m, problem.n, problem.q), deadline - monotonic()
+            search = subset_search.load(subset_search.simpler(self._search_name, *sizes, left))
+        bound = self._fallback
+        fallback = partial(bound.radius, problem, tick.sensors) if bound else None
+        return EnclosureSearch(search(problem), deadline, fallback)
 
-    def _solve(self, posed: PosedProblem, deadline: float) -> Estimate:
+    def _solve(self, tick: TickProblem, deadline: float) -> Estimate:
         risk, delta = self._settings.risk, self._settings.delta
-        status, degrees, limits, checked = posed.redundancy
-        n, bounded, intervals = self._model.n, posed.bounded, self._settings.intervals
+        status, degrees, limits, checked = tick.redundancy
+        n, bounded, intervals = self._model.n, tick.bounded, self._settings.intervals
         if status == Status.UNBOUNDED:
             return without_ball(n, checked, intervals)
-        found = self._begin(posed, deadline)
+        found = self._begin(tick, deadline)
         rule = level_rule(risk, degrees, n, bounded)
         # Υ matters only where it could raise the level, which is rare.
         enough = rule.good_fit
         settled = found.working.lowest <= enough or found.minimise(rule.ceiling, enough)
         level = rule.level(found.working.lowest)
         if not found.working.lowest <= rule.ceiling:
-            trimmed = self._trims(posed) and trimmed_mean(posed.problem, level, delta)
+            trimmed = self._trims(tick) and trimmed_mean(tick.problem, level, delta)
             center = trimmed.center if trimmed else found.working.best_fit()
             return without_ball(n, settled, intervals, center, level)
         if intervals and deadline < inf and n > 1:
             found.deadline = share_of(deadline, 0.6)
-        ball = self._enclose(posed, found, level)
+        ball = self._enclose(tick, found, level)
         found.deadline = deadline
         if intervals and not ball.radius < inf and monotonic() < deadline:
-            ball = self._enclose(posed, found, level)
+            ball = self._enclose(tick, found, level)
         if not ball.radius < inf:
             return without_ball(n, False, intervals)
         if delta is not None and ball.radius > delta:
@@ -184,28 +178,21 @@ class LinearSolver:
         low = high = None
         if intervals:
             # The trimmed mean's ball is not the least, which for one component is the interval.
-            loose = self._trims(posed) and found.working.lowest <= ball.level
+            loose = self._trims(tick) and found.working.lowest <= ball.level
             low, high = found.extent(found.enclose(ball.level) if loose else ball)
-        return Estimate(
-            ball.center,
-            ball.radius,
-            risk or risk_at(ball.level, degrees, bounded),
-            ball.level,
-            status,
-            tuple(posed.sensors[suspects].tolist()) if len(suspects) else (),
-            checked and settled and ball.exact,
-            low,
-            high,
-        )
+        named = tuple(tick.sensors[suspects].tolist()) if len(suspects) else ()
+        risk = risk or risk_at(ball.level, degrees, bounded)
+        exact = checked and settled and ball.exact
+        return Estimate(ball.center, ball.radius, risk, ball.level, status, named, exact, low, high)
 
-    def _trims(self, posed: PosedProblem) -> bool:
+    def _trims(self, tick: TickProblem) -> bool:
         # With 2q sensors or fewer, trimming would leave none.
-        return self._trimming and posed.redundancy.status == Status.OK
+        return self._trimming and tick.redundancy.status == Status.OK
 
-    def _enclose(self, posed: PosedProblem, found: EnclosureSearch, level: float) -> Enclosure:
+    def _enclose(self, tick: TickProblem, found: EnclosureSearch, level: float) -> Enclosure:
         delta = self._settings.delta
-        if self._trimming and self._trims(posed):
-            return trimmed_mean(posed.problem, level, delta)
+        if self._trims(tick):
+            return trimmed_mean(tick.problem, level, delta)
         if delta is None:
             return found.enclose(level)
         ball = found.enclose(level, delta)

@@ -12,7 +12,7 @@ from secest_ros.errors import SecestError
 from secest_ros.estimation.levels import degrees_of_freedom, honest_limits
 from secest_ros.estimation.linear.kernels.whitening import MALFORMED, UNEVEN, whiten
 from secest_ros.estimation.linear.problem import Problem
-from secest_ros.estimation.linear.weight_limits import tempered
+from secest_ros.estimation.linear.weight_limits import limit_weights
 from secest_ros.estimation.observability import WORK_LIMIT, Observability, TooHardError
 from secest_ros.estimation.results import Status
 from secest_ros.model.measurements import Measurements
@@ -32,12 +32,14 @@ class Redundancy(NamedTuple):
     status: Status
     degrees: int
     limits: Vector
-    """Per sensor, the whitened residual that convicts it."""
+    """Per sensor, the whitened residual beyond which it is a suspect."""
     settled: bool = True
     """False while the time limit has not let the check finish. The status then claims the less."""
 
 
-class PosedProblem(NamedTuple):
+class TickProblem(NamedTuple):
+    """One tick's problem, with what is needed to judge its answer."""
+
     problem: Problem
     sensors: Indices
     """The model's index of each sensor in the problem."""
@@ -49,7 +51,13 @@ class PosedProblem(NamedTuple):
 
 
 class ProblemBuilder:
-    """Drops one model's absent sensors, and whitens the others."""
+    """Drops one model's absent sensors, and whitens the others.
+
+    Args:
+        model: The linear rig.
+        observability: Its check, for ticks on which sensors are absent.
+        suspicion: The chance per tick with which an honest sensor may be named.
+    """
 
     def __init__(self, model: Model, observability: Observability, suspicion: float) -> None:
         self._model, self._observability, self._suspicion = model, observability, suspicion
@@ -62,37 +70,38 @@ class ProblemBuilder:
         self._known: dict[bytes, Redundancy] = {}
         self._checks: dict[bytes, Generator[Status, None, Status]] = {}
 
-    def pose(
+    def build(
         self, measurements: Measurements, scale: float = 1.0, deadline: float = inf
-    ) -> PosedProblem:
-        """Return the problem for the values times `scale`."""
+    ) -> TickProblem:
+        """Return the problem for `measurements`, with their values times `scale`.
+
+        The check of a new pattern of absent sensors takes a share of the time until `deadline`, in
+        seconds of `time.monotonic`.
+        """
         model, m, table = self._model, self._model.m, self.table
         values, variances, bounded = measurements
         if scale != 1:
             values = values * scale
         rows: Matrix = np.empty(table.shape)
         places: Indices = np.empty(2 * m + 1, np.int64)
-        present, length, largest, fault = whiten(
-            table, self.layout, values, variances, bounded, self.limit, rows, places
-        )
+        layout, limit = self.layout, self.limit
+        found = whiten(table, layout, values, variances, bounded, limit, rows, places)
+        if found[-1] == UNEVEN:
+            variances = limit_weights(measurements, model, table[:, -1]).variances
+            found = whiten(table, layout, values, variances, bounded, limit, rows, places)
+        present, length, largest, fault = found
         if fault == MALFORMED:
             raise SecestError(
                 'variances must be positive and bounded errors not negative, but row '
                 f'{present} has {variances[present]:g} and {bounded[present]:g}'
             )
-        if fault == UNEVEN:
-            variances = tempered(measurements, model, table[:, -1]).variances
-            present, length, largest, _ = whiten(
-                table, self.layout, values, variances, bounded, self.limit, rows, places
-            )
         sensors, starts = places[:present], places[m : m + present + 1]
         if present == m:
-            return PosedProblem(
-                Problem(rows, starts, model.q), sensors, self.whole, length, largest
-            )
-        redundancy = self._known.get(sensors.tobytes()) or self._assess(sensors, deadline)
-        problem = Problem(rows[: starts[-1]], starts, model.q)
-        return PosedProblem(problem, sensors, redundancy, length, largest)
+            redundancy = self.whole
+        else:
+            redundancy = self._known.get(sensors.tobytes()) or self._assess(sensors, deadline)
+            rows = rows[: starts[-1]]
+        return TickProblem(Problem(rows, starts, model.q), sensors, redundancy, length, largest)
 
     def _assess(self, sensors: Indices, deadline: float) -> Redundancy:
         """Check a pattern of absence, or go on with that from an earlier call."""

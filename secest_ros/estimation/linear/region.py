@@ -20,10 +20,11 @@ class Region(NamedTuple):
 
     @staticmethod
     def ball(center: Vector) -> 'Region':
+        """Return the region that measures the plain distance from `center` (n,)."""
         return Region(center, np.empty((0, len(center))))
 
     def box_reach(self, middles: Matrix, halves: Matrix) -> Vector:
-        """Return the largest reach within each of these boxes, given one per row."""
+        """Return the largest reach (k,) in k boxes, given their `middles` and `halves` (k, n)."""
         offsets = middles - self.center
         if not len(self.normals):
             return np.asarray(np.linalg.norm(np.abs(offsets) + halves, axis=1))

@@ -13,11 +13,13 @@ from secest_ros.estimation.linear.problem import Problem
 from secest_ros.estimation.linear.subset_search.exhaustive import Exhaustive
 
 
-class Semidefinite(EnclosureSearch):
+class SemidefiniteSearch(EnclosureSearch):
     """Algorithm 1 of the paper, on cvxpy and SCS.
 
     The programme supplies the centre. The radius is measured from it, so that the solver's
     tolerance cannot make it too small.
+
+    `problem` is the tick's data, and `epsilon` the tolerance on the level.
     """
 
     def __init__(self, problem: Problem, epsilon: float) -> None:
@@ -32,11 +34,8 @@ class Semidefinite(EnclosureSearch):
         if tightest.radius > delta:
             return tightest
         # Above this, one ellipsoid alone is too wide.
-        high = float(
-            (
-                self.working.fits.residues + 0.5 * (delta / self.working.fits.deviations[:, 0]) ** 2
-            ).min()
-        )
+        fits = self.working.fits
+        high = float((fits.residues + 0.5 * (delta / fits.deviations[:, 0]) ** 2).min())
         while high - low >= max(self._epsilon / 2, 1e-12 * high):
             ball = self._ball(0.5 * (low + high))
             if ball.radius > delta:
@@ -58,9 +57,8 @@ class Semidefinite(EnclosureSearch):
             )
             center = origin + scale * shift
         radius = float(self.working.farthest(fits, level, center)[1].max())
-        return Enclosure(
-            level, center, radius * (1 + 1e-12) + self.working.rounding(center), solved
-        )
+        radius = radius * (1 + 1e-12) + self.working.rounding(center)
+        return Enclosure(level, center, radius, solved)
 
 
 def _solve(centers: Vector, shapes: Vector) -> tuple[Vector, bool]:

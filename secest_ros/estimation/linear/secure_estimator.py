@@ -29,8 +29,8 @@ class SecureEstimator(EstimatorBase['LinearSolver']):
     """Estimates x from y = Hx + noise while up to q sensors lie in any way.
 
     Args:
-        H: One row per reading, one column per component of the state.
-        noise_stddev: Deviation of one sample; one number, or one per row.
+        H: One row per reading, one column per component of the state: (rows, n).
+        noise_stddev: Deviation of one sample, in the row's unit; one number, or one per row.
         q: The most sensors that lie at once.
         bias_stddev: Deviation of the lasting offset, which averaging does not remove.
         groups: The sensor that owns each row. By default each row is a sensor.
@@ -86,10 +86,10 @@ class SecureEstimator(EstimatorBase['LinearSolver']):
         """Return the estimate, with a radius that holds the true state.
 
         Args:
-            y: The mean of each row's samples. A sensor with a non-finite one is absent.
+            y: The mean of each row's samples, (rows,). A sensor with a non-finite one is absent.
             counts: Samples in each mean; one number, or one per sensor. 0 makes a sensor absent.
-            drift: For a moving state, its greatest speed times the mean age of the samples; one
-                number, or one per sensor.
+            drift: For a moving state, its greatest speed times the mean age of the samples, in
+                the state's units; one number, or one per sensor.
         """
         solver = self._solver or self._started()
         return solver.estimate(solver.means.measurements(y, counts, drift))

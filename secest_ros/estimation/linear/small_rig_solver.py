@@ -35,7 +35,10 @@ class _Arrays(NamedTuple):
 
 
 class SmallRigSolver:
-    """Gives what `LinearSolver` does with the proof `exhaustive`."""
+    """Gives what `LinearSolver` does with the search `exhaustive`, in less time.
+
+    `model` is the rig and `builder` holds its tables. `risk` and `delta` are the estimator's.
+    """
 
     def __init__(
         self, model: Model, builder: ProblemBuilder, risk: float | None, delta: float | None
@@ -46,7 +49,7 @@ class SmallRigSolver:
         self._spare: list[_Arrays] = []
 
     def estimate(self, measurements: Measurements) -> Estimate | None:
-        """Return the estimate if every sensor is present and it is `ok` and exact."""
+        """Return the estimate from `measurements`; None unless all are present, `ok` and exact."""
         try:
             arrays = self._spare.pop()
         except IndexError:

@@ -14,6 +14,8 @@ def trimmed_mean(problem: Problem, level: float, delta: float | None) -> Enclosu
 
     That is within sqrt(φ/ū) of every point of X(φ). With unequal counts, Cauchy-Schwarz gives the
     same bound for ū = k² / 2Σv, over the k = m - 2q largest variances.
+
+    The ball is for `problem` at `level`, or with `delta` for the highest level within that radius.
     """
     gains, readings = problem.rows.T
     kept = problem.m - 2 * problem.q

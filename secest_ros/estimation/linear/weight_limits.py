@@ -22,8 +22,11 @@ MOST_BOUNDED = 100.0
 """
 
 
-def tempered(measurements: Measurements, model: Model, nominal: Vector) -> Measurements:
-    """Widen the variances of sensors beyond the limits. `nominal` is that of one sample per row."""
+def limit_weights(measurements: Measurements, model: Model, nominal: Vector) -> Measurements:
+    """Return `measurements` with wider variances for the sensors of `model` beyond the limits.
+
+    `nominal` (rows,) is the variance of one sample.
+    """
     values, variances, bounded = measurements
     groups = model.groups
     present = np.bincount(groups, ~np.isfinite(np.stack(measurements)).all(axis=0)) == 0

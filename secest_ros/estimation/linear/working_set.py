@@ -5,25 +5,27 @@ from math import inf
 
 import numpy as np
 
-from secest_ros.arrays import EPSILON, Matrix, Subsets, Vector
+from secest_ros.arrays import EPSILON, Flags, Matrix, Subsets, Vector
 from secest_ros.estimation.linear.kernels.enclosing_ball import enclose
 from secest_ros.estimation.linear.kernels.farthest_point import farthest_points
 from secest_ros.estimation.linear.kernels.subset_fit import Fits, fit
+from secest_ros.estimation.linear.kernels.suspects import clear
 from secest_ros.estimation.linear.problem import Problem
 from secest_ros.estimation.linear.region import Region
 from secest_ros.estimation.results import Ellipsoid
 
 
 def rounding(center: Vector) -> float:
-    """Bound what rounding does to a centre this far from zero."""
+    """Bound what rounding does to `center` (n,), in its own units."""
     size: float = sum(map(abs, center.tolist()))
     return 16 * EPSILON * size
 
 
 class WorkingSet:
-    """Subsets with their fits, in coordinates z with x = origin + z @ basis.
+    """Subsets of `problem` with their fits, in coordinates z with x = origin + z @ basis.
 
-    It is empty at first. `fitter` replaces `fit_from_rows`, and answers in z.
+    It is empty at first. `fitter` replaces `fit_from_rows`, and answers in z. A subset is a row of
+    the q sensors that it leaves out.
     """
 
     origin: Vector | None = None
@@ -42,7 +44,10 @@ class WorkingSet:
         self._fitter = fitter or WorkingSet.fit_from_rows
 
     def fit_from_rows(self, subsets: Subsets) -> Fits:
-        """Fit the rows as given: were the origin far off, shifting them would cost their digits."""
+        """Return the fits of `subsets` in z, from the rows as they were given.
+
+        Were the origin far off, shifting the rows first would cost their digits.
+        """
         return self._localise(fit(self.whole, subsets))
 
     def _localise(self, fits: Fits) -> Fits:
@@ -55,31 +60,31 @@ class WorkingSet:
         return Fits(centers, deviations, axes, residues)
 
     def start_at(self, origin: Vector) -> None:
-        """Start afresh with no subset, and with the axes of x."""
+        """Start afresh at `origin` (n,), with no subset and with the axes of x."""
         self.origin, self.basis, self.lowest = origin, None, inf
         self.problem = self.whole.seen_from(origin)
         self._origin_rounding = rounding(origin)
         self._known: set[bytes] = set()
 
     def move_to(self, subsets: Subsets, fits: Fits) -> None:
-        """Start afresh from one subset, fitted in x, with the origin at its centre."""
+        """Start afresh at the centre of one subset, given as `subsets` and its `fits` in x."""
         self.start_at(fits.centers[0])
         self.hold(subsets, self._localise(fits))
         self._known.add(subsets.tobytes())
 
     def turn(self, basis: Matrix) -> None:
-        """Take other axes, straight after `move_to`."""
+        """Take the rows of `basis` (n, n) as the axes, straight after `move_to`."""
         self.basis, self.problem = basis, self.problem.turned(basis)
         self.fits = self.fits._replace(axes=self.fits.axes @ basis.T)
 
     def hold(self, subsets: Subsets, fits: Fits) -> None:
-        """Hold these subsets, fitted in z, and no others."""
+        """Hold `subsets` with their `fits` in z, and no others."""
         self.subsets, self.fits = subsets, fits
         self._best = fits.residues.argmin()
         self.lowest = float(fits.residues[self._best])
 
     def add(self, subsets: Subsets) -> bool:
-        """Extend a set that has an origin, and say whether any of these was new to it."""
+        """Add `subsets` to a set that has an origin, and say whether any was new to it."""
         if not len(subsets):
             return False
         known, new = self._known, []
@@ -93,13 +98,13 @@ class WorkingSet:
             return False
         subsets = subsets if len(new) == len(subsets) else subsets[new]
         fits = self._fitter(self, subsets)
-        if empty:
-            self.hold(subsets, fits)
-        else:
-            self.hold(np.concatenate([self.subsets, subsets]), self.fits.joined(fits))
+        if not empty:
+            subsets, fits = np.concatenate([self.subsets, subsets]), self.fits.joined(fits)
+        self.hold(subsets, fits)
         return True
 
     def to_state(self, point: Vector) -> Vector:
+        """Return `point` (n,), given in z, as a state x."""
         point = point if self.basis is None else point @ self.basis
         return point if self.origin is None else point + self.origin
 
@@ -110,7 +115,7 @@ class WorkingSet:
     def ball(self, level: float, delta: float = 0.0) -> tuple[float, Vector, float, float]:
         """Return the level, the centre in z, and bounds from below and above on the radius.
 
-        With `delta`, the level is the highest whose ball is within it.
+        The ball is that of `level`, or with `delta` that of the highest level within this radius.
         """
         centers, deviations, axes, residues = self.fits
         center = np.empty(centers.shape[1])
@@ -120,17 +125,20 @@ class WorkingSet:
         return level, center, lower, upper
 
     def rounding(self, center: Vector) -> float:
-        """As the function, for a centre in x that was found from our origin."""
+        """Bound what rounding does to `center` (n,), a state that was found from our origin."""
         return rounding(center) + self._origin_rounding
 
     def farthest(self, fits: Fits, level: float, center: Vector) -> tuple[Matrix, Vector]:
-        """Return each ellipsoid's farthest point from `center` and its distance, all in z."""
+        """Return the farthest points (k, n) from `center` and their distances (k,), all in z.
+
+        There is one for each of the k `fits`, at `level`.
+        """
         points, reaches = np.empty_like(fits.centers), np.empty_like(fits.residues)
         farthest_points(*fits, float(level), center, points, reaches)
         return points, reaches
 
     def reaches(self, fits: Fits, level: float, region: Region) -> Vector:
-        """Return how far each ellipsoid reaches in this region's measure, or -1 if it is empty."""
+        """Return how far each of `fits` reaches at `level` in `region`, or -1 if it is empty."""
         if not len(region.normals):
             return self.farthest(fits, level, region.center)[1]
         middles, halves = fits.shadows(level, region.normals.T)
@@ -138,7 +146,7 @@ class WorkingSet:
         return np.where(fits.residues <= level, sides.max(axis=1), -1.0)
 
     def extent(self, level: float, fits: Fits | None = None) -> tuple[Vector, Vector]:
-        """Return each component's range over these ellipsoids or our own, in x less the origin."""
+        """Return each component's range at `level` over `fits` or our own, in x less the origin."""
         fits = self.fits if fits is None else fits
         middles, halves = fits.shadows(level, self.basis)
         alive = (fits.residues <= level)[:, None]
@@ -147,8 +155,15 @@ class WorkingSet:
             np.maximum.reduce(middles + halves, axis=0, where=alive, initial=-np.inf),
         )
 
+    def suspects(self, level: float, limits: Vector) -> Flags:
+        """Return which sensors are beyond their `limits` (m,) in every fit here up to `level`."""
+        (rows, starts, _), (centers, _, _, residues) = self.problem, self.fits
+        suspect = np.empty(len(limits), bool)
+        clear(rows, starts, self.subsets, centers, residues, float(level), limits, suspect)
+        return suspect
+
     def ellipsoids(self, level: float, most: int) -> list[Ellipsoid]:
-        """Return those of the working set that come closest to the rim of its ball."""
+        """Return the ellipsoids at `level` that come closest to the ball's rim, up to `most`."""
         center = self.ball(level)[1]
         reaches = self.farthest(self.fits, level, center)[1]
         ellipsoids = []

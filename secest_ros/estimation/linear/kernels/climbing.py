@@ -8,7 +8,14 @@ from secest_ros.arrays import Matrix, Vector
 from secest_ros.estimation.kernels.dense_algebra import distance_squared, substitute
 from secest_ros.estimation.linear.kernels.quadratics import minimise
 from secest_ros.estimation.linear.kernels.selection import mark_lowest
-from secest_ros.estimation.linear.kernels.simd import LANES, load, spread, store, total
+from secest_ros.estimation.linear.kernels.simd import (
+    LANES,
+    load,
+    spread,
+    store,
+    total,
+    weighted_sum,
+)
 from secest_ros.jit import kernel, routine
 
 PROGRESS = 1e-4
@@ -28,11 +35,7 @@ def _evaluate(terms: Matrix, point: Vector, factors: Vector, values: Vector) -> 
             factor = (point[j] if j < n else -1.0) * (point[k] if k < n else -1.0)
             factors[at] = factor if j == k else 2 * factor
             at += 1
-    for first in range(0, len(values) - LANES, LANES):
-        value = spread(0.0)
-        for at in range(len(factors)):
-            value += factors[at] * load(terms[at], first)
-        store(values, first, value)
+    weighted_sum(terms, factors, values)
 
 
 @routine
@@ -71,6 +74,8 @@ def climb(
     `points` is k by n. With k `directions`, each goes as far along its own as it can; with none,
     as far from `center`. `reaches` (k) gets how far, or -1, and `marks` (k by m) a 1 for each
     sensor kept.
+
+    `terms` is from `pack`, `keep` is m - q, and the rim is that of X(`level`).
     """
     width, m = len(terms), marks.shape[1]
     n = len(center)

@@ -59,6 +59,8 @@ def concentrate(
 
     `fewest` applies to that first fit, as in `_fit`. Fill `left_out` (q) with the q worst sensors
     at the best point reached, and return d there.
+
+    `rows` and `starts` are those of a `Problem`. A descent takes at most `steps` steps.
     """
     m, n = len(starts) - 1, rows.shape[1] - 1
     keep = m - len(left_out)

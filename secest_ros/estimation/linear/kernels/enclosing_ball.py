@@ -45,6 +45,8 @@ class Pool(NamedTuple):
 
 
 class State(NamedTuple):
+    """All that one call of `enclose` works on."""
+
     ellipsoids: Ellipsoids
     pool: Pool
     support: Indices
@@ -193,10 +195,10 @@ def enclose(
     target: float,
     center: Vector,
 ) -> tuple[float, float, float]:
-    """Fill in the centre, and return the level and a lower and an upper bound on the radius.
+    """Fill `center` (n,), and return the level and a lower and an upper bound on the radius.
 
-    The first four arguments are those of `Fits`. With a positive `target`, `level` is ignored and
-    found from that radius, to within 8 GAP.
+    `centers`, `deviations`, `axes` and `residues` are the parts of `Fits`. With a positive
+    `target`, `level` is ignored and found from that radius, to within 8 GAP.
     """
     count, n = centers.shape
     first = ZERO

@@ -21,6 +21,8 @@ def farthest(
     The farthest point is that centre plus `size * direction`. This is a trust-region problem:
     Newton's method finds its multiplier, and any multiplier gives an upper bound. `axes` is n by
     n, and `work` 3 by n.
+
+    `offset`, `deviations` and the output `direction` have n entries.
     """
     n = len(offset)
     longest = size * deviations[0]
@@ -81,9 +83,10 @@ def farthest_points(
     points: Matrix,
     reaches: Vector,
 ) -> None:
-    """Fill in each ellipsoid's farthest point from `origin`, and its distance.
+    """Find each ellipsoid's farthest point from `origin` (n,), at `level`.
 
-    One that is empty at this level gives its centre, and a distance of -1.
+    `centers`, `deviations`, `axes` and `residues` are the parts of k `Fits`. `points` (k, n) gets
+    the points and `reaches` (k,) their distances. An empty ellipsoid gives its centre and -1.
     """
     n = len(origin)
     work = np.empty((4, n))

@@ -29,6 +29,8 @@ def deflation_for(problem: Problem) -> float:
     Summing the rows, factorising and solving twice move entry jk by at most
     (rows + 3(n + 1)) · ε/2 · sqrt(M_jj M_kk). By Cauchy-Schwarz that moves the function by at most
     n + 1 times as much of its diagonal part. δ is twice that.
+
+    Both the rows and n are those of `problem`.
     """
     rows, columns = problem.rows.shape
     return float(columns * (rows + 3 * columns) * EPSILON)
@@ -36,13 +38,17 @@ def deflation_for(problem: Problem) -> float:
 
 @routine
 def entry(j: int, k: int) -> int:
-    """Return the place of entry jk in a packed quadratic."""
+    """Return the place of the entry in row `j` and column `k` of a packed quadratic."""
     return j * (j + 1) // 2 + k if j >= k else k * (k + 1) // 2 + j
 
 
 @bare_kernel
 def pack_rows(rows: Matrix, starts: Indices, deflation: float, terms: Matrix) -> None:
-    """Fill `terms` (w by `padded` m) with one packed quadratic per sensor."""
+    """Fill `terms` (w by `padded` m) with one packed quadratic per sensor.
+
+    `rows` and `starts` are those of a `Problem`. The diagonals are lowered by the share
+    `deflation`.
+    """
     at = 0
     for j in range(rows.shape[1]):
         for k in range(j + 1):
@@ -55,7 +61,7 @@ def pack_rows(rows: Matrix, starts: Indices, deflation: float, terms: Matrix) ->
 
 
 def pack(problem: Problem) -> Matrix:
-    """Return each sensor's packed quadratic, as a column, and then columns of 0 as padding."""
+    """Return each sensor of `problem` as a packed quadratic: w by `padded` m, padded with 0."""
     n = problem.n
     terms = np.zeros(((n + 1) * (n + 2) // 2, padded(problem.m)))
     pack_rows(problem.rows, problem.starts, deflation_for(problem), terms)
@@ -64,9 +70,10 @@ def pack(problem: Problem) -> Matrix:
 
 @routine
 def minimise(packed: Vector, multiplier: float, center: Vector, work: Matrix) -> float:
-    """Return the least value of 2t(x) - multiplier·‖x - center‖², or -inf if it has none.
+    """Return the least value of 2t(x) - `multiplier`·‖x - `center`‖², or -inf if it has none.
 
-    Row n of `work` (n + 1 by n) gets the minimiser, and the rows before it the factorised matrix.
+    `packed` (w,) holds 2t. Row n of `work` (n + 1 by n) gets the minimiser, and the rows before it
+    the factorised matrix.
     """
     n = len(center)
     point = work[n]
@@ -93,6 +100,8 @@ def next_multiplier(margin: float, multiplier: float, distance: float, radius: f
     some μ ≥ 0. The least value of that is concave in μ, so Newton's method from 0 either climbs
     to a proof or shows that there is none. `margin` is that least value without the r² term, and
     `distance` is ‖x - c‖² at its minimiser. Return the next μ, 0 for a proof, or -1 for none.
+
+    `multiplier` is the present μ, and `radius` is r.
     """
     if margin + multiplier * radius * radius > 0:
         return 0.0
@@ -105,7 +114,10 @@ def next_multiplier(margin: float, multiplier: float, distance: float, radius: f
 
 @routine
 def leaves_ball(packed: Vector, level: float, center: Vector, radius: float, work: Matrix) -> bool:
-    """Say whether {x : t(x) ≤ level} may reach outside the ball. `work` is n + 1 by n."""
+    """Say whether {x : t(x) ≤ `level`} may reach beyond `radius` from `center` (n,).
+
+    `packed` (w,) holds 2t, and `work` (n + 1, n) is scratch space.
+    """
     multiplier = 0.0
     for _ in range(STEPS):
         margin = minimise(packed, multiplier, center, work) - 2 * level
@@ -120,9 +132,10 @@ def leaves_ball(packed: Vector, level: float, center: Vector, radius: float, wor
 def leaves_region(
     packed: Vector, level: float, region: Region, radius: float, work: Matrix
 ) -> bool:
-    """As `leaves_ball`, for any region. `work` is n + 2 by n.
+    """As `leaves_ball` for `packed` and `level`, with `radius` measured as `region` says.
 
-    Along a, an ellipsoid reaches a·(centre - c) ± sqrt(2(φ - residue) · aᵀA⁻¹a).
+    `work` is n + 2 by n. Along a, an ellipsoid reaches a·(centre - c) ± sqrt(2(φ - residue) ·
+    aᵀA⁻¹a).
     """
     center, normals = region
     n = len(center)

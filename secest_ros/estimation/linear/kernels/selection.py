@@ -28,7 +28,7 @@ def _by_rank(values: Vector, count: int, stride: int, place: int, copy: Vector) 
 
 @routine
 def kth_smallest(values: Vector, place: int, spare: Matrix) -> float:
-    """Return the value that sorting would put at `place`. `spare` is 3 by `padded` as many."""
+    """Return what sorting `values` would put at `place`. `spare` is 3 by `padded` as many."""
     lower, upper = spare[0], spare[1]
     source, count = values, len(values)
     while count > _FEW:
@@ -56,9 +56,9 @@ def kth_smallest(values: Vector, place: int, spare: Matrix) -> float:
 
 @routine
 def mark_lowest(values: Vector, count: int, spare: Matrix, marks: Vector) -> float:
-    """Set `marks` to 1 for exactly `count` ≥ 1 of the lowest values, and to 0 for the others.
+    """Set `marks` to 1 for exactly `count` ≥ 1 of the lowest `values`, and to 0 for the others.
 
-    Return the highest value marked.
+    Return the highest value marked. `spare` is as in `kth_smallest`.
     """
     threshold = kth_smallest(values, count - 1, spare)
     marked = 0

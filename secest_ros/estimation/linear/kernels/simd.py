@@ -15,7 +15,8 @@ from numba.core import cgutils, types
 from numba.core.cgutils import ir
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from secest_ros.arrays import Vector
+from secest_ros.arrays import Matrix, Vector
+from secest_ros.jit import routine
 
 LANES = 8
 Lanes = Vector
@@ -27,37 +28,55 @@ def padded(count: int) -> int:
 
 
 def load(vector: Vector, at: int) -> Lanes:
+    """Return the eight entries of `vector` from index `at` on."""
     return vector[at : at + LANES].copy()
 
 
 def store(vector: Vector, at: int, lanes: Lanes) -> None:
+    """Write `lanes` to the eight entries of `vector` from index `at` on."""
     vector[at : at + LANES] = lanes
 
 
 def spread(value: float) -> Lanes:
+    """Return `value` in every lane."""
     return np.full(LANES, value)
 
 
 def total(lanes: Lanes) -> float:
+    """Return the sum of `lanes`."""
     return float(lanes.sum())
 
 
 def highest(lanes: Lanes) -> float:
+    """Return the largest of `lanes`."""
     return float(lanes.max())
 
 
 def root(lanes: Lanes) -> Lanes:
+    """Return the square root of each of `lanes`."""
     return np.sqrt(lanes)
 
 
 def places(at: int) -> Lanes:
+    """Return the eight indices from `at` on, as floats."""
     return np.arange(at, at + LANES, dtype=float)
 
 
 def if_below(
     first: 'Lanes | float', second: 'Lanes | float', then: 'Lanes | float', other: 'Lanes | float'
 ) -> Lanes:
+    """Return, lane by lane, `then` where `first` is below `second`, and else `other`."""
     return np.where(first < second, then, other) + np.zeros(LANES)
+
+
+@routine
+def weighted_sum(rows: Matrix, weights: Vector, result: Vector) -> None:
+    """Fill `result` with the sum of the first `rows` times their `weights`. Both are `padded`."""
+    for first in range(0, len(result) - LANES, LANES):
+        part = spread(0.0)
+        for j in range(len(weights)):
+            part += weights[j] * load(rows[j], first)
+        store(result, first, part)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]

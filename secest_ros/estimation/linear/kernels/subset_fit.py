@@ -25,18 +25,23 @@ class Fits(NamedTuple):
     """Largest first."""
     axes: Matrices
     residues: Vector
-    """Rounded down, so that doubt makes an ellipsoid larger."""
+    """Rounded down, so that an error only makes an ellipsoid larger."""
 
     @staticmethod
     def empty(count: int, n: int) -> 'Fits':
+        """Return unfilled arrays for `count` ellipsoids of `n` components."""
         vectors = (count, n)
         return Fits(np.empty(vectors), np.empty(vectors), np.empty((count, n, n)), np.empty(count))
 
     def joined(self, other: 'Fits') -> 'Fits':
+        """Return these ellipsoids, followed by those of `other`."""
         return Fits(*map(np.concatenate, zip(self, other, strict=True)))
 
     def shadows(self, level: float, directions: Matrix | None) -> tuple[Matrix, Matrix]:
-        """Return the middle and half the range of each ellipsoid along each column, or axis."""
+        """Return the middle and half the range of each ellipsoid at `level`, both (count, k).
+
+        They are taken along the columns of `directions` (n, k), or along the axes if that is None.
+        """
         middles, axes = self.centers, self.axes
         if directions is not None:
             middles, axes = middles @ directions, axes @ directions
@@ -44,11 +49,12 @@ class Fits(NamedTuple):
         return middles, np.sqrt(2 * np.maximum(level - self.residues, 0.0)[:, None] * variances)
 
     def take(self, chosen: Indices) -> 'Fits':
+        """Return the ellipsoids whose indices are in `chosen`."""
         return Fits(*(part[chosen] for part in self))
 
 
 def fit(problem: Problem, subsets: Subsets) -> Fits:
-    """Return the ellipsoid of each subset."""
+    """Return the ellipsoid of `problem` for each of `subsets` (any number by q)."""
     rows, starts, _ = problem
     n = rows.shape[1] - 1
     centers, deviations, axes, residues = fits = Fits.empty(len(subsets), n)
@@ -181,7 +187,11 @@ def fit_small(
     residues: Vector,
     triangle: Matrix,
 ) -> None:
-    """Fill the last four arguments, as in `Fits`. `triangle` is n + 1 square, to work in."""
+    """Fit each of `subsets` (any number by q), for a state of up to `COMPILED_UP_TO` components.
+
+    `rows` and `starts` are those of a `Problem`. The outputs `centers`, `deviations`, `axes` and
+    `residues` are the parts of `Fits`. `triangle` (n + 1, n + 1) is scratch space.
+    """
     n = centers.shape[1]
     row = triangle[n]
     for index in range(len(subsets)):

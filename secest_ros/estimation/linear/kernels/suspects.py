@@ -20,6 +20,9 @@ def clear(
     """Clear each sensor that lies within its limit of the centre of a fitting subset of its own.
 
     Fill `suspect` with the others, and return their number. A centre of NaN clears its subset.
+
+    `rows` and `starts` are those of a `Problem`. `subsets` (k, q) have these `centers` (k, n) and
+    `residues` (k,), and fit if the residue is at most `level`. `limits` (m,) is in deviations.
     """
     n = centers.shape[1]
     remaining = len(suspect)

@@ -27,6 +27,8 @@ def whiten(
     sensor, and then the m + 1 places in that list where sensors start. `places` (2m + 1) gets the
     sensors present from 0 on, and from m on where their rows start. Return how many are present;
     B, the whitened length of their bounded errors; the largest value; and what is wrong, if any.
+
+    `values`, `variances` and `bounded` are the parts of `Measurements`.
     """
     count, n = table.shape[0], table.shape[1] - 1
     m = len(layout) - count - 1

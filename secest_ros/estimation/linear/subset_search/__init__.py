@@ -1,8 +1,8 @@
 """Ways to show that no subset reaches outside a ball, and which rig gets which."""
 
-from collections.abc import Callable
 from functools import cache
 from math import comb, inf
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -13,6 +13,16 @@ from secest_ros.model.rig import Model
 if TYPE_CHECKING:
     from secest_ros.estimation.linear.subset_search.interface import SubsetSearch
 
+SEARCHES = {
+    'exhaustive': 'exhaustive:Exhaustive',
+    'sweep': 'sweep:SortedSweep',
+    'boxes': 'boxes.box_search:Boxes',
+    'guarded_boxes': 'boxes.guarded:GuardedBoxes',
+    'tree': 'tree.tree_search:Tree',
+    'enumeration': 'enumeration:Enumeration',
+    'low_rank': 'low_rank:LowRank',
+}
+"""Each search's module and class, by name."""
 TABLE_LIMIT = 16_000_000
 """The most numbers in a table of subsets, which bounds its memory."""
 WORK_LIMIT = 2_000_000_000
@@ -27,6 +37,9 @@ _TREE_FROM = {2: 20_000, 3: 20_000, 4: 25_000, 5: 30_000, 6: 30_000, 7: 100_000,
 _BOXES_FROM = {2: 6, 3: 7, 4: 9}
 # With four components and so few rows, the tree is the faster for any q.
 _FEW_ROWS = 32
+# With four components and up to this q, the tree is up to ten times as fast as boxes on noisy
+# readings of many sensors. Beyond it, readings without any noise can take it over a second.
+_SHALLOW_TREE = 6
 # Up to so many sensors, boxes have the tree to fall back on.
 _GUARDED_UP_TO = 64
 
@@ -54,12 +67,12 @@ class _Table(NamedTuple):
 
 
 def count_subsets(m: int, q: int) -> int:
-    """Return C(m, q), or 1e18 if it is more."""
+    """Return the number of ways to leave `q` of `m` sensors out, or 1e18 if it is more."""
     return min(comb(m, q), 10**18) if min(q, m - q) <= 32 else 10**18
 
 
 def _is_tiny(count: int, m: int, n: int) -> bool:
-    """Say whether fitting every subset outright beats any search."""
+    """Say whether fitting every subset beats any search."""
     return count <= 1 or count * n <= (500 if m <= 24 and n <= 6 else 200)
 
 
@@ -71,14 +84,18 @@ def _is_uneven(model: Model) -> bool:
 
 
 def table_seconds(m: int, n: int, q: int) -> float:
-    """Estimate how long `enumeration` takes to set up, or return inf if it is too large."""
+    """Estimate the seconds that `enumeration` takes to set up; inf if its table is too large.
+
+    It has `m` sensors with `q` left out, and `n` components.
+    """
     return _Table.dense(n).seconds(count_subsets(m, q), q)
 
 
 def simpler(name: str, m: int, n: int, q: int, time_limit: float = inf) -> str:
-    """Name the proof that takes over from this one while only m sensors are present.
+    """Name the search that takes over from `name` while only `m` sensors are present.
 
-    It needs no kernel that this one does not.
+    It needs no kernel that `name` does not. `n` is the size of the state, `q` the most liars, and
+    `time_limit` the seconds left.
     """
     count = count_subsets(m, q)
     if _is_tiny(count, m, n):
@@ -93,7 +110,11 @@ def simpler(name: str, m: int, n: int, q: int, time_limit: float = inf) -> str:
 
 
 def choose(model: Model, q: int, time_limit: float = inf) -> str:
-    """Name the proof for this model with q sensors left out, or refuse with the limit."""
+    """Name the search for `model` with `q` sensors left out and `time_limit` seconds per call.
+
+    Raises:
+        SecestError: The rig is too large for every search. The message gives the limit.
+    """
     m, n, rows = model.m, model.n, len(model.H)
     count = count_subsets(m, q)
     if _is_tiny(count, m, n):
@@ -108,7 +129,8 @@ def choose(model: Model, q: int, time_limit: float = inf) -> str:
     limit = table.limit(q)
     if m <= BOX_LIMITS.get(n, 0) and count > _TREE_FROM[n]:
         suited = q >= _BOXES_FROM[n] and not (n == 4 and rows <= _FEW_ROWS)
-        if count <= limit and (_is_uneven(model) or not suited):
+        shallow = n == 4 and q <= _SHALLOW_TREE
+        if shallow or (count <= limit and (_is_uneven(model) or not suited)):
             return 'tree'
         return 'boxes' if m > _GUARDED_UP_TO else 'guarded_boxes' if suited else 'tree'
     if count > limit and (n > TREE_LIMITS[0] or m > TREE_LIMITS[1]):
@@ -124,62 +146,8 @@ def choose(model: Model, q: int, time_limit: float = inf) -> str:
     return 'tree' if late or count > _TREE_FROM.get(n, inf) else table.name
 
 
-def _exhaustive() -> 'type[SubsetSearch]':
-    from secest_ros.estimation.linear.subset_search.exhaustive import Exhaustive
-
-    return Exhaustive
-
-
-def _sweep() -> 'type[SubsetSearch]':
-    from secest_ros.estimation.linear.subset_search.sweep.sweep_search import SortedSweep
-
-    return SortedSweep
-
-
-def _boxes() -> 'type[SubsetSearch]':
-    from secest_ros.estimation.linear.subset_search.boxes.box_search import Boxes
-
-    return Boxes
-
-
-def _guarded_boxes() -> 'type[SubsetSearch]':
-    from secest_ros.estimation.linear.subset_search.boxes.guarded import GuardedBoxes
-
-    return GuardedBoxes
-
-
-def _tree() -> 'type[SubsetSearch]':
-    from secest_ros.estimation.linear.subset_search.tree.tree_search import Tree
-
-    return Tree
-
-
-def _enumeration() -> 'type[SubsetSearch]':
-    from secest_ros.estimation.linear.subset_search.enumeration.enumeration_search import (
-        Enumeration,
-    )
-
-    return Enumeration
-
-
-def _low_rank() -> 'type[SubsetSearch]':
-    from secest_ros.estimation.linear.subset_search.low_rank.low_rank_search import LowRank
-
-    return LowRank
-
-
-SEARCHES: 'dict[str, Callable[[], type[SubsetSearch]]]' = {
-    'exhaustive': _exhaustive,
-    'sweep': _sweep,
-    'boxes': _boxes,
-    'guarded_boxes': _guarded_boxes,
-    'tree': _tree,
-    'enumeration': _enumeration,
-    'low_rank': _low_rank,
-}
-
-
 @cache
 def load(name: str) -> 'type[SubsetSearch]':
-    """Import a proof. Only this brings in Numba, so building an estimator stays quick."""
-    return SEARCHES[name]()
+    """Import the search called `name`. Only this brings in Numba, so building stays quick."""
+    search: type[SubsetSearch] = resolve_name(f'{__name__}.{SEARCHES[name]}')
+    return search

@@ -1,4 +1,4 @@
-"""What the proofs by branch and bound share: a start, guesses, and the loop for intervals."""
+"""What the searches by branch and bound share: a start, guesses, and the loop for intervals."""
 
 from abc import abstractmethod
 from functools import cache, cached_property
@@ -38,7 +38,7 @@ def _compass(n: int) -> Matrix:
 
 
 class Branching(SubsetSearch):
-    """Works in the axes of one ellipsoid, with the origin at the best fit."""
+    """A search of `problem` in the axes of one ellipsoid, with the origin at the best fit."""
 
     kernels: ClassVar[tuple[Any, ...]] = (concentrate, pack_rows, climb)
 
@@ -62,6 +62,7 @@ class Branching(SubsetSearch):
 
     @cached_property
     def terms(self) -> Matrix:
+        """Each sensor's packed quadratic in z, w by `padded` m."""
         return pack(self.working.problem)
 
     def improve(self, subsets: Subsets) -> bool:
@@ -132,7 +133,7 @@ class Branching(SubsetSearch):
             found, proven = self.outside(level, region, radius, deadline)
             low = np.maximum(low, middle - proven * half)
             high = np.minimum(high, middle + proven * half)
-            # What was found may be so near the known subsets that the proof is close enough.
+            # What was found may be so near the known subsets that the search is close enough.
             if proven <= 1 + 2 * INTERVAL_SLACK or not (working.add(found) or proven <= radius):
                 break
         return low, high

@@ -4,9 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from secest_ros.arrays import Flags, Matrix, Subsets, Vector
+from secest_ros.arrays import Flags, Subsets, Vector
 from secest_ros.estimation.linear.kernels.subset_fit import fit
-from secest_ros.estimation.linear.kernels.suspects import clear
 from secest_ros.estimation.linear.problem import Problem
 from secest_ros.estimation.linear.region import Region
 from secest_ros.estimation.linear.subset_search.interface import Extent, SubsetSearch
@@ -15,7 +14,7 @@ from secest_ros.estimation.linear.working_set import WorkingSet
 
 @lru_cache(maxsize=32)
 def all_subsets(m: int, q: int) -> Subsets:
-    """Return every subset, in lexicographic order."""
+    """Return every way to leave `q` of `m` sensors out, one per row, in lexicographic order."""
     table = np.empty((1, 0), np.int64)
     firsts = np.zeros(1, np.int64)
     for place in range(q):
@@ -26,27 +25,9 @@ def all_subsets(m: int, q: int) -> Subsets:
     return table
 
 
-def uncleared(
-    problem: Problem,
-    subsets: Subsets,
-    centers: Matrix,
-    residues: Vector,
-    level: float,
-    limits: Vector,
-) -> Flags:
-    """Return the sensors that none of these subsets clears."""
-    suspect = np.empty(len(limits), bool)
-    clear(problem.rows, problem.starts, subsets, centers, residues, float(level), limits, suspect)
-    return suspect
-
-
-def uncleared_by(working: WorkingSet, level: float, limits: Vector) -> Flags:
-    """Return the sensors that no subset of the working set clears."""
-    fits = working.fits
-    return uncleared(working.problem, working.subsets, fits.centers, fits.residues, level, limits)
-
-
 class Exhaustive(SubsetSearch):
+    """Fits every subset of `problem` from its own rows, so nothing is left to search."""
+
     complete = True
 
     def __init__(self, problem: Problem) -> None:
@@ -63,4 +44,4 @@ class Exhaustive(SubsetSearch):
         return self.working.extent(level)
 
     def suspects(self, level: float, limits: Vector) -> Flags:
-        return uncleared_by(self.working, level, limits)
+        return self.working.suspects(level, limits)

@@ -1,1 +1,1 @@
-"""The proof by branch and bound over the state."""
+"""The search by branch and bound over the state."""

@@ -27,17 +27,19 @@ class Box(NamedTuple):
 
     @staticmethod
     def empty(n: int) -> 'Box':
+        """Return room for a box of `n` components."""
         return Box(*np.empty((2, n)), *np.zeros((3, (n + 1) * (n + 2) // 2)))
 
 
 @routine
 def width_of(size: Size) -> int:
+    """Return w, the entries of a packed quadratic. `size` holds n zeros, here and below."""
     return (len(size) + 1) * (len(size) + 2) // 2
 
 
 @routine
 def set_factors(size: Size, box: Box) -> None:
-    """Fill in the factors from `middle` and `half`."""
+    """Fill in the factors of `box` from its `middle` and `half`. `size` gives n."""
     n = len(size)
     middle, half, at_middle, largest, swing = box
     for j in range(n):
@@ -53,7 +55,7 @@ def set_factors(size: Size, box: Box) -> None:
 
 @routine
 def slope_of(size: Size, packed: Vector, middle: Vector, j: int) -> float:
-    """Return entry j of A·middle - g, which is half the gradient."""
+    """Return entry `j` of A·`middle` - g, half the gradient of `packed` (w,). `size` gives n."""
     total = -packed[entry(len(size), j)]
     for k in range(len(size)):
         total += packed[entry(j, k)] * middle[k]
@@ -62,6 +64,7 @@ def slope_of(size: Size, packed: Vector, middle: Vector, j: int) -> float:
 
 @routine
 def dot(size: Size, packed: Vector, factors: Vector) -> float:
+    """Return the sum of the entries of `packed` times `factors`, both (w,). `size` gives n."""
     total = 0.0
     for at in range(width_of(size)):
         total += packed[at] * factors[at]
@@ -70,7 +73,10 @@ def dot(size: Size, packed: Vector, factors: Vector) -> float:
 
 @routine
 def magnitude(size: Size, packed: Vector, box: Box) -> float:
-    """Bound the sum of the sizes of the terms on the box. Rounding errors are shares of this."""
+    """Bound the sum of the sizes of the terms of `packed` (w,) on `box`. `size` gives n.
+
+    Rounding errors are shares of this.
+    """
     total = 0.0
     for at in range(width_of(size)):
         total += abs(packed[at]) * box.largest[at]
@@ -79,5 +85,6 @@ def magnitude(size: Size, packed: Vector, box: Box) -> float:
 
 @routine
 def add_column(size: Size, terms: Matrix, column: int, packed: Vector) -> None:
+    """Add this `column` of `terms` (w, m) to `packed` (w,). `size` gives n."""
     for at in range(width_of(size)):
         packed[at] += terms[at, column]

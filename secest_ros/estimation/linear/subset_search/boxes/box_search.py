@@ -12,11 +12,15 @@ from secest_ros.estimation.linear.kernels.subset_fit import Fits, fit
 from secest_ros.estimation.linear.problem import Problem
 from secest_ros.estimation.linear.region import Region
 from secest_ros.estimation.linear.subset_search.boxes.extent import damped, least_gain
-from secest_ros.estimation.linear.subset_search.boxes.passes import Half, halves_of, run_both
+from secest_ros.estimation.linear.subset_search.boxes.passes import HalfPass, halves_of, run_both
 from secest_ros.estimation.linear.subset_search.boxes.relaxation import Sensors
-from secest_ros.estimation.linear.subset_search.boxes.splitting import EVERYWHERE, Task, split_boxes
+from secest_ros.estimation.linear.subset_search.boxes.splitting import (
+    EVERYWHERE,
+    BoxTask,
+    split_boxes,
+)
 from secest_ros.estimation.linear.subset_search.branching import Branching
-from secest_ros.estimation.linear.subset_search.enumeration.enumeration_search import Enumeration
+from secest_ros.estimation.linear.subset_search.enumeration import Enumeration
 
 # After a whole pass a ball rarely moves by more than this share of its radius, over m.
 _RIM = 0.8
@@ -39,6 +43,8 @@ def _codes(m: int) -> Indices:
 
 
 class Boxes(Branching):
+    """Splits the space of states into boxes, until each is in the region or holds no point of X."""
+
     # Enumeration takes over when most sensors are absent, and must not compile then.
     kernels = (*Branching.kernels, split_boxes, *Enumeration.kernels)
     margins = (1.0, 0.1)
@@ -94,9 +100,9 @@ class Boxes(Branching):
         codes, deflation = _codes(problem.m), deflation_for(problem)
         known = np.bitwise_xor.reduce(codes[working.subsets], axis=1)
         keep = problem.m - problem.q
-        task = Task(keep, level, region, radius, inner, wanted, self.scales, codes, known)
+        task = BoxTask(keep, level, region, radius, inner, wanted, self.scales, codes, known)
         first, second = (
-            Half(working, task._replace(wanted=part), Sensors.of(self.terms, deflation), half)
+            HalfPass(working, task._replace(wanted=part), Sensors.of(self.terms, deflation), half)
             for part in halves_of(wanted)
         )
         run_both(first, second, deadline)

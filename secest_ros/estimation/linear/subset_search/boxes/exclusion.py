@@ -29,19 +29,23 @@ class Parabolas(NamedTuple):
 
     @staticmethod
     def empty(n: int) -> 'Parabolas':
+        """Return room for the parabolas of `n` axes."""
         return Parabolas(*np.empty((3, n)))
 
 
 @routine
-def box_reach(size: Size, box: Box, region: Region) -> float:
-    """As `Region.box_reach`."""
+def box_reach(size: Size, box: Box, region: Region, share: float) -> float:
+    """As `Region.box_reach`, for `box` in `region` with its sides times `share`.
+
+    A share of 0 gives the reach of the middle. `size` gives n.
+    """
     center, normals = region
     square = reach = 0.0
     for j in range(len(size)):
-        square += (abs(box.middle[j] - center[j]) + box.half[j]) ** 2
+        square += (abs(box.middle[j] - center[j]) + share * box.half[j]) ** 2
     for face in range(len(normals)):
         offset, spread = _shadow(size, box, region, face)
-        reach = max(reach, abs(offset) + spread)
+        reach = max(reach, abs(offset) + share * spread)
     return reach if len(normals) else sqrt(square)
 
 
@@ -83,7 +87,10 @@ def _clears(
 
 @routine
 def separate(size: Size, bound: Vector, box: Box, parabolas: Parabolas) -> float:
-    """Fill in the slopes and bends of `bound`, and return its value at the middle."""
+    """Fill `parabolas` from the packed `bound` (w,) on `box`; return its value at the middle.
+
+    `size` gives n.
+    """
     half, bends = box.half, parabolas.bends
     for j in range(len(size)):
         parabolas.slopes[j] = slope_of(size, bound, box.middle, j)
@@ -98,7 +105,10 @@ def separate(size: Size, bound: Vector, box: Box, parabolas: Parabolas) -> float
 def excludes(
     size: Size, parabolas: Parabolas, value: float, box: Box, region: Region, radius: float
 ) -> bool:
-    """Say whether `value` plus the parabolas is positive wherever the box is beyond `radius`."""
+    """Say whether `value` plus `parabolas` is positive wherever `box` is beyond `radius`.
+
+    The radius is measured as `region` says, and `size` gives n.
+    """
     n, outward = len(size), parabolas.outward
     center, normals = region
     for side in range(max(2 * len(normals), 1)):
@@ -115,7 +125,7 @@ def excludes(
             for j in range(n):
                 outward[j] = box.middle[j] - center[j]
                 square += outward[j] * outward[j]
-            g = square - radius * radius, 1.0, 2 * box_reach(size, box, region) ** 2
+            g = square - radius * radius, 1.0, 2 * box_reach(size, box, region, 1.0) ** 2
         if not _clears(size, parabolas, box.half, value, g):
             return False
     return True

@@ -18,6 +18,8 @@ def damped(problem: Problem) -> Problem:
     """Scale each sensor down until it misses the origin by no more than the (m - q)-th does.
 
     That only enlarges X, and a gross liar is left with neither a residual nor any sight.
+
+    The result is `problem` with those rows scaled.
     """
     squares = problem.by_sensor(np.square(problem.rows[:, -1]))
     keep = problem.m - problem.q
@@ -42,6 +44,8 @@ def least_gain(problem: Problem, keep: int, deadline: float) -> float:
     On a patch of one face, a row's |hz| is at least that at the middle, less the half-width times
     Σ|h_j| along the face. Patches are cut until each one's bound is a fair share of the true
     value. Returns 0 if that takes too long.
+
+    H is that of `problem`, and `deadline` is in seconds of `time.monotonic`.
     """
     n, offsets = problem.n, _quarters(problem.n)
     H = problem.rows[:, :-1]

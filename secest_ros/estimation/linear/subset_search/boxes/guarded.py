@@ -9,7 +9,7 @@ from secest_ros.estimation.linear.region import Region
 from secest_ros.estimation.linear.subset_search.boxes.box_search import Boxes
 from secest_ros.estimation.linear.subset_search.interface import share_of
 from secest_ros.estimation.linear.subset_search.tree.growth import grow
-from secest_ros.estimation.linear.subset_search.tree.tree_search import Growth
+from secest_ros.estimation.linear.subset_search.tree.tree_search import GrowingTree
 
 
 class GuardedBoxes(Boxes):
@@ -20,7 +20,7 @@ class GuardedBoxes(Boxes):
     def _start_afresh(self) -> None:
         super()._start_afresh()
         self._held: set[int] = set()
-        self._growth: Growth | None = None
+        self._growth: GrowingTree | None = None
 
     def outside(
         self, level: float, region: Region, radius: float, deadline: float
@@ -30,7 +30,7 @@ class GuardedBoxes(Boxes):
         if self._growth is None or not self._growth.serves(level, region, radius):
             half = self._first_half(level, share_of(deadline, 0.1))
             if not (half < inf).all() and not len(region.normals):
-                reach = Growth(self.working, level, region).outside(
+                reach = GrowingTree(self.working, level, region).outside(
                     level, region, 4 * radius, share_of(deadline, 0.5)
                 )[1]
                 half = np.abs(region.center) + reach
@@ -39,5 +39,5 @@ class GuardedBoxes(Boxes):
                 self._held.add(len(region.normals))
             if proven <= radius or (len(found) and proven < 2 * radius):
                 return found, proven
-            self._growth = Growth(self.working, level, region)
+            self._growth = GrowingTree(self.working, level, region)
         return self._growth.outside(level, region, radius, deadline)

@@ -12,9 +12,9 @@ from secest_ros.estimation.linear.kernels.quadratics import SLACK
 from secest_ros.estimation.linear.subset_search.boxes.relaxation import Sensors
 from secest_ros.estimation.linear.subset_search.boxes.splitting import (
     EVERYWHERE,
+    BoxTask,
+    BoxWorkspace,
     Stack,
-    Task,
-    Workspace,
     split_boxes,
 )
 from secest_ros.estimation.linear.working_set import WorkingSet
@@ -27,18 +27,26 @@ _MOST_CHUNKS = 75_000
 _MOST_FOUND = 32
 
 
-class Half:
-    """The boxes of one half of the first box. It shares nothing that changes with the other."""
+class HalfPass:
+    """The boxes of one half of the first box. It shares nothing that changes with the other.
 
-    def __init__(self, working: WorkingSet, task: Task, sensors: Sensors, half: Vector) -> None:
+    Args:
+        working: The subsets known so far.
+        task: What to prove, with the positions of this half.
+        sensors: This half's own copy of the sensors' quadratics.
+        half: Half of each side of the first box, (n,).
+    """
+
+    def __init__(self, working: WorkingSet, task: BoxTask, sensors: Sensors, half: Vector) -> None:
         m, n, q = working.problem.m, working.problem.n, working.problem.q
         self._working, self._task, self._sensors = working, task, sensors
-        self._stack, self._work = Stack.around(half, task.scales, m), Workspace.empty(n, q)
+        self._stack, self._work = Stack.around(half, task.scales, m), BoxWorkspace.empty(n, q)
         self.depth = 1
         self.found: Subsets = working.subsets[:0]
         self._proven = self._given = task.radius
 
     def run(self, chunks: int, deadline: float) -> None:
+        """Examine boxes for up to `chunks` calls of the kernel, or until `deadline`."""
         size = (0,) * len(self._task.scales)
         for _ in range(chunks):
             if not self.depth or self._proven == inf or monotonic() > deadline:
@@ -79,11 +87,12 @@ class Half:
 
     @property
     def rim(self) -> Subsets:
+        """The ranges of positions (k, 2) whose boxes a slightly smaller ball would not exclude."""
         return self._work.rim[: self._work.counts[0]]
 
 
 def halves_of(wanted: Subsets) -> list[Subsets]:
-    """Cut ranges of positions in two at the middle."""
+    """Cut `wanted`, ranges of positions (k, 2), in two at the middle of the first box."""
     middle = EVERYWHERE[0, 1] // 2
     return [
         np.minimum(wanted[wanted[:, 0] < middle], middle),
@@ -91,8 +100,11 @@ def halves_of(wanted: Subsets) -> list[Subsets]:
     ]
 
 
-def run_both(first: Half, second: Half, deadline: float) -> None:
-    """Run the halves to their end. The result does not depend on how many cores there are."""
+def run_both(first: HalfPass, second: HalfPass, deadline: float) -> None:
+    """Run the halves `first` and `second` to their end, or until `deadline`.
+
+    The result does not depend on how many cores there are.
+    """
     first.run(1, deadline)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, 'sched_getaffinity') else os.cpu_count()
     # Starting a thread costs about half a chunk.

@@ -58,6 +58,7 @@ class Sensors(NamedTuple):
 
     @staticmethod
     def of(terms: Matrix, deflation: float) -> 'Sensors':
+        """Return a copy of `terms` from `pack`, which were lowered by the share `deflation`."""
         width, room = terms.shape
         values, lows, highs, weights = np.zeros((4, room))
         labels = np.arange(room - LANES, dtype=np.int64)
@@ -122,6 +123,8 @@ def rounding_of(size: Size, summands: int) -> float:
     """Return the share of their magnitude by which a sum of quadratics can be off at a point.
 
     Each addition and product costs ε/2: one per summand, and fewer than 4w in the evaluation.
+
+    `summands` is the number of quadratics, and `size` gives n.
     """
     return (summands + 4 * width_of(size)) * EPSILON
 
@@ -187,6 +190,8 @@ def relax(size: Size, sensors: Sensors, span: Span, box: Box, bound: Vector) -> 
     """Turn `bound`, the packed sum of the places before `start`, into a quadratic below 2d.
 
     It is lowered by all that rounding can do to it, here and when it is evaluated on the box.
+
+    `span` says which of `sensors` are undecided on `box`, and `size` gives n.
     """
     start, keep, stop = span
     _evaluate(size, sensors, span, box)
@@ -207,12 +212,12 @@ def relax(size: Size, sensors: Sensors, span: Span, box: Box, bound: Vector) -> 
         store(sensors.highs, first, high)
         store(sensors.weights, first, weight)
     offset = total(offsets)
-    doubt = offset + total(magnitudes) + magnitude(size, bound, box)
-    doubt += (keep - start) * magnitude(size, sensors.pivot, box)
+    rounding = offset + total(magnitudes) + magnitude(size, bound, box)
+    rounding += (keep - start) * magnitude(size, sensors.pivot, box)
     for at in range(width_of(size)):
         bound[at] += (keep - start) * sensors.pivot[at]
     _add_differences(size, sensors, span, bound)
-    bound[width_of(size) - 1] -= offset + rounding_of(size, stop - start) * doubt
+    bound[width_of(size) - 1] -= offset + rounding_of(size, stop - start) * rounding
 
 
 @routine
@@ -231,6 +236,8 @@ def decide(size: Size, sensors: Sensors, span: Span, kept: Vector) -> Span:
 
     With k to keep, a sensor whose high is at most the (k + 1)-th low is among the k lowest
     everywhere. One whose low is at least the k-th high is never needed.
+
+    The result replaces `span`, and `sensors` are reordered to match. `size` gives n.
     """
     start, keep, stop = span
     lows, highs = sensors.lows, sensors.highs

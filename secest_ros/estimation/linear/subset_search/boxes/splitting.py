@@ -34,7 +34,7 @@ _MOST_RANGES = 4096
 EVERYWHERE = np.array([[0, 2**62]], np.int64)
 
 
-class Task(NamedTuple):
+class BoxTask(NamedTuple):
     """What is to be proved: that X(level) is within `radius` in this region."""
 
     keep: int
@@ -67,7 +67,10 @@ class Stack(NamedTuple):
 
     @staticmethod
     def around(half: Vector, scales: Vector, m: int) -> 'Stack':
-        """Return a stack that holds the box ±half, with room for any descent from it."""
+        """Return a stack that holds the box ±`half` (n,), with room for any descent from it.
+
+        All `m` sensors are undecided on it. `scales` (n,) are the units in which a box is small.
+        """
         n = len(half)
         room = int(np.log2(1 + half / scales / _TINY).sum()) + 2 * n + 2
         stack = Stack(
@@ -81,7 +84,9 @@ class Stack(NamedTuple):
         return stack
 
 
-class Workspace(NamedTuple):
+class BoxWorkspace(NamedTuple):
+    """The scratch space of `split_boxes`, and the subsets that it reports."""
+
     box: Box
     parabolas: Parabolas
     packed: Vector
@@ -95,18 +100,19 @@ class Workspace(NamedTuple):
     position: Indices
     """That of the box in hand."""
     rim: Subsets
-    """Ranges of positions, like `Task.wanted`."""
+    """Ranges of positions, like `BoxTask.wanted`."""
     counts: Indices
     """How many ranges the rim has, and how many of those wanted have been passed."""
 
     @staticmethod
-    def empty(n: int, q: int) -> 'Workspace':
+    def empty(n: int, q: int) -> 'BoxWorkspace':
+        """Return room for a state of `n` components and subsets that leave `q` sensors out."""
         room = _MOST_LEAVES + 2**_FEW
         packed, factor = np.empty((n + 1) * (n + 2) // 2), np.empty((n + 2, n))
         leaves, codes = np.empty((room, q), np.int64), np.empty(room, np.int64)
         position, counts = np.zeros((2, 2), np.int64)
         rim = np.empty((_MOST_RANGES, 2), np.int64)
-        return Workspace(
+        return BoxWorkspace(
             Box.empty(n), Parabolas.empty(n), packed, factor, leaves, codes, position, rim, counts
         )
 
@@ -128,7 +134,7 @@ def _note_rim(position: Indices, rim: Subsets, counts: Indices) -> None:
 
 @routine
 def _examine(
-    size: Size, task: Task, sensors: Sensors, span: Span, work: Workspace, count: int
+    size: Size, task: BoxTask, sensors: Sensors, span: Span, work: BoxWorkspace, count: int
 ) -> int:
     """Test the subset that keeps the undecided sensors of weight 1. `work.packed` has the rest.
 
@@ -166,7 +172,7 @@ def _copy(size: Size, source: Vector, target: Vector) -> None:
 
 
 @routine
-def _fits_at_middle(size: Size, task: Task, sensors: Sensors, span: Span, rest: float) -> bool:
+def _fits_at_middle(size: Size, task: BoxTask, sensors: Sensors, span: Span, rest: float) -> bool:
     """Give weight 1 to the undecided sensors kept at the middle, and say whether it is in X."""
     start, keep, stop = span
     values, weights = sensors.values[start:stop], sensors.weights[start:stop]
@@ -196,12 +202,20 @@ def _split(size: Size, stack: Stack, depth: int, axis: int, span: Span) -> None:
 
 @bare_kernel
 def split_boxes(
-    size: Size, task: Task, sensors: Sensors, stack: Stack, work: Workspace, depth: int, budget: int
+    size: Size,
+    task: BoxTask,
+    sensors: Sensors,
+    stack: Stack,
+    work: BoxWorkspace,
+    depth: int,
+    budget: int,
 ) -> tuple[int, int, float]:
     """Examine boxes until the stack is empty or about `budget` sensors have been looked at.
 
     Return the new depth of the stack, how many of `work.leaves` were filled, and the reach of
     the boxes that were too small to split. Those two hold all that was outside in the boxes gone.
+
+    `stack` holds `depth` boxes, `task` says what to prove of `sensors`, and `size` gives n.
     """
     box, packed, scales, position = work.box, work.packed, task.scales, work.position
     count, radius = ZERO, task.radius
@@ -218,7 +232,7 @@ def split_boxes(
             remoteness = max(remoteness, abs(box.middle[j]) / scales[j])
             if box.half[j] * scales[axis] > box.half[axis] * scales[j]:
                 axis = j
-        reach = box_reach(size, box, task.region)
+        reach = box_reach(size, box, task.region, 1.0)
         if reach <= task.inner:
             continue
         if reach <= radius:
@@ -235,7 +249,7 @@ def split_boxes(
         # A point of X that is outside shows long before its box is small.
         if (
             value <= 0
-            and _middle_is_outside(size, box, task)
+            and box_reach(size, box, task.region, 0.0) >= task.radius
             and _fits_at_middle(size, task, sensors, span, dot(size, kept, box.at_middle))
         ):
             _copy(size, kept, packed)
@@ -258,18 +272,3 @@ def split_boxes(
             _split(size, stack, depth, axis, span)
             depth += 2
     return depth, count, radius
-
-
-@routine
-def _middle_is_outside(size: Size, box: Box, task: Task) -> bool:
-    center, normals = task.region
-    square = 0.0
-    for j in range(len(size)):
-        square += (box.middle[j] - center[j]) ** 2
-    for face in range(len(normals)):
-        offset = 0.0
-        for j in range(len(size)):
-            offset += normals[face, j] * (box.middle[j] - center[j])
-        if abs(offset) > task.radius:
-            return True
-    return not len(normals) and square >= task.radius**2

@@ -1,1 +1,1 @@
-"""What the proofs that list every subset share."""
+"""What the searches that list every subset share."""

@@ -1,4 +1,4 @@
-"""A proof that keeps a line for every subset."""
+"""A search that keeps a line for every subset."""
 
 from functools import lru_cache
 from math import comb, inf
@@ -9,13 +9,10 @@ import numpy as np
 
 from secest_ros.arrays import Flags, Indices, Matrix, Subsets, Vector
 from secest_ros.estimation.linear.kernels.subset_fit import fit
+from secest_ros.estimation.linear.kernels.suspects import clear
 from secest_ros.estimation.linear.problem import Problem
 from secest_ros.estimation.linear.region import Region
-from secest_ros.estimation.linear.subset_search.exhaustive import (
-    all_subsets,
-    uncleared,
-    uncleared_by,
-)
+from secest_ros.estimation.linear.subset_search.exhaustive import all_subsets
 from secest_ros.estimation.linear.subset_search.interface import Extent, SubsetSearch
 from secest_ros.estimation.linear.subset_search.table.table_kernels import (
     BLOCK,
@@ -54,17 +51,20 @@ class Algebra(Protocol):
     """The share by which the sums are lowered against rounding."""
 
     def tabulate(self, problem: Problem, table: Subsets, lines: Lines) -> Vector:
-        """Fill `lines`, and return each subset's 2d at the origin."""
+        """Fill `lines` for the subsets in `table`; return each one's 2d at `problem`'s origin."""
 
     def leaving(self, chosen: Indices, level: float, center: Vector, radius: float) -> Flags:
-        """Say which of the chosen subsets may reach outside the ball."""
+        """Say which subsets in `chosen` may reach beyond `radius` from `center`, at `level`."""
 
     def variances(self, chosen: Indices) -> Matrix:
-        """Return the diagonal of A⁻¹, in x, as a column for each chosen subset."""
+        """Return the diagonal of A⁻¹, in x, as a column for each subset in `chosen`."""
 
 
 class SubsetTable(SubsetSearch):
-    """Screens all subsets by a bounding ball each, and tests the few that remain exactly."""
+    """Screens all subsets by a bounding ball each, and tests the few that remain exactly.
+
+    `working` is the working set to grow, and `algebra` holds the subsets' quadratics.
+    """
 
     def __init__(self, working: WorkingSet, algebra: Algebra) -> None:
         self.working, self._algebra = working, algebra
@@ -160,10 +160,10 @@ class SubsetTable(SubsetSearch):
         return 1 + _CHUNK // ((problem.rows.size + 30 * problem.n**2) * problem.n + 3000)
 
     def extent(self, level: float, deadline: float) -> Extent:
-        """Read the extents off the table, and fit those subsets for which it is too wide."""
+        """Read the extents at `level` off the table, and fit the unsure ones until `deadline`."""
         working, (centers, residues, deviations) = self.working, self.lines
         low, high = working.extent(level)
-        doubtful = (residues == -inf).nonzero()[0]
+        unsure = (residues == -inf).nonzero()[0]
         chosen = ((residues <= level) & (residues > -inf)).nonzero()[0]
         if len(chosen):
             basis, centers = self._algebra.basis, centers.take(chosen, axis=1)
@@ -182,11 +182,11 @@ class SubsetTable(SubsetSearch):
             lows[:, blunt], highs[:, blunt] = inf, -inf
             low, high = np.minimum(low, lows.min(axis=1)), np.maximum(high, highs.max(axis=1))
             inside = ((least >= low) & (most <= high)).all(axis=1)
-            doubtful = np.append(doubtful, chosen[blunt][~inside])
-        for first in range(0, len(doubtful), self._chunk()):
+            unsure = np.append(unsure, chosen[blunt][~inside])
+        for first in range(0, len(unsure), self._chunk()):
             if monotonic() > deadline:
                 return np.full(len(low), -inf), np.full(len(low), inf)
-            subsets = self.table[doubtful[first : first + self._chunk()]]
+            subsets = self.table[unsure[first : first + self._chunk()]]
             least, most = working.extent(level, working.fit_from_rows(subsets))
             low, high = np.minimum(low, least), np.maximum(high, most)
         return low, high
@@ -213,13 +213,15 @@ class SubsetTable(SubsetSearch):
 
     def suspects(self, level: float, limits: Vector) -> Flags:
         # Where the table is unsure, the working set has the accurate fit.
-        suspect = uncleared_by(self.working, level, limits)
+        suspect = self.working.suspects(level, limits)
         if not np.count_nonzero(suspect):
             return suspect
         chosen = (self.lines.residues <= level).nonzero()[0]
         centers, residues = self.lines.centers.T[chosen], self.lines.residues[chosen]
-        # A centre is off by about the root of what the sums were lowered by. In doubt, acquit.
+        # A centre is off by about the root of what the sums were lowered by. A NaN names nobody.
         sizes = self.sizes[chosen] + np.square(centers) @ self._gains()
         centers[~(self._algebra.deflation * sizes < 1e-6)] = np.nan
         subsets, centers = self.table.take(chosen, axis=0), np.ascontiguousarray(centers)
-        return suspect & uncleared(self._problem, subsets, centers, residues, level, limits)
+        (rows, starts, _), also = self._problem, np.empty_like(suspect)
+        clear(rows, starts, subsets, centers, residues, float(level), limits, also)
+        return suspect & also

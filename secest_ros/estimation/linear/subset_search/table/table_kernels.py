@@ -14,11 +14,12 @@ BLOCK = 4 * LANES
 
 
 def rounded_up(count: int, step: int) -> int:
+    """Return the least multiple of `step` that is at least `count`."""
     return -(-count // step) * step
 
 
 def padded_terms(columns: Matrix) -> Matrix:
-    """Return these terms, given one column per sensor, as `kept_sums` takes them."""
+    """Return `columns` (w, m) transposed and padded with 0, as `kept_sums` takes them."""
     terms = np.zeros((columns.shape[1], rounded_up(len(columns), LANES)))
     terms[:, : len(columns)] = columns.T
     return terms
@@ -47,6 +48,8 @@ def kept_sums(terms: Matrix, subsets: Subsets, sums: Matrix) -> None:
 
     w is a multiple of LANES. It is fast for subsets in lexicographic order. Nothing is subtracted:
     a liar's 1e13 would take the honest digits with it.
+
+    `subsets` has one row of q sensors left out per row of `sums`.
     """
     m, width = terms.shape
     q = subsets.shape[1]
@@ -81,9 +84,10 @@ def _fill_sums(terms: Matrix, subsets: Subsets, tails: Matrix, heads: Matrix, su
 def screen(
     lines: Lines, level: float, center: Vector, radius: float, bounds: Vector, top: Indices
 ) -> int:
-    """Fill in how far each subset's bounding ball reaches, or -1 if that is within `radius`.
+    """Fill `bounds` with how far each subset's bounding ball reaches, or -1 if within `radius`.
 
-    Return how many reach it. `top` gets as many of those as it holds, the farthest first.
+    The balls are those of `lines` at `level`, and are measured from `center` (n,). Return how many
+    reach the radius. `top` gets as many of those as it holds, the farthest first.
     """
     centers, residues, deviations = lines
     for first in range(0, len(residues), LANES):

@@ -1,1 +1,1 @@
-"""The proof by branch and bound over which sensors are left out."""
+"""The search by branch and bound over which sensors are left out."""

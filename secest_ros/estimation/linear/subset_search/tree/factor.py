@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from secest_ros.arrays import Indices, Matrix, Vector
-from secest_ros.estimation.linear.kernels.simd import LANES, load, padded, spread, store
+from secest_ros.estimation.linear.kernels.simd import LANES, load, padded, store
 from secest_ros.estimation.linear.kernels.subset_fit import solve_upper
 from secest_ros.estimation.linear.region import Region
 from secest_ros.jit import routine
@@ -18,7 +18,7 @@ EMPTY = -1.0
 """The reach of a set with no points."""
 
 
-class Task(NamedTuple):
+class TreeTask(NamedTuple):
     """What is to be proved: that X(level) of these rows is within `radius` in this region."""
 
     columns: Matrix
@@ -30,6 +30,8 @@ class Task(NamedTuple):
 
 
 class Factor(NamedTuple):
+    """The triangular factor of some rows, and what is worked out from it."""
+
     triangle: Matrix
     """n + 1 by n + 1. The first n rows are [R d], and the last is spare."""
     pivots: Vector
@@ -47,6 +49,7 @@ class Factor(NamedTuple):
 
     @staticmethod
     def empty(rows: int, n: int) -> 'Factor':
+        """Return room for a problem with so many `rows` and `n` components."""
         triangle, seen = np.zeros((n + 1, n + 1)), np.zeros((n + 1, padded(rows)))
         pivots, center, direction = np.empty((3, n))
         return Factor(
@@ -56,7 +59,10 @@ class Factor(NamedTuple):
 
 @routine
 def project(columns: Matrix, triangle: Matrix, pivots: Vector, seen: Matrix) -> None:
-    """Fill `seen` by forward substitution, for all rows side by side."""
+    """Fill `seen` from `columns` by forward substitution, for all rows side by side.
+
+    `triangle`, `pivots` and `seen` are the parts of a `Factor`.
+    """
     n = len(pivots)
     for j in range(n + 1):
         scale = pivots[j] if j < n else 1.0
@@ -69,7 +75,7 @@ def project(columns: Matrix, triangle: Matrix, pivots: Vector, seen: Matrix) -> 
 
 @routine
 def invert(factor: Factor) -> None:
-    """Fill `center` and `inverse` from `triangle` and `pivots`."""
+    """Fill `center` and `inverse` of `factor` from its `triangle` and `pivots`."""
     triangle, pivots, inverse = factor.triangle, factor.pivots, factor.inverse
     solve_upper(triangle, factor.center)
     for j in range(len(pivots)):
@@ -86,6 +92,8 @@ def largest_variance(inverse: Matrix) -> float:
     """Bound the largest eigenvalue of R⁻¹R⁻ᵀ from above.
 
     No one of n numbers is more than sqrt(n - 1) standard deviations above their mean.
+
+    `inverse` (n, n) is R⁻¹.
     """
     n = len(inverse)
     mean = scatter = 0.0
@@ -103,7 +111,10 @@ def largest_variance(inverse: Matrix) -> float:
 
 @routine
 def aim(inverse: Matrix, normal: Vector, direction: Vector) -> float:
-    """Fill `direction` with the unit u along which normal·x grows fastest, and return that rate."""
+    """Fill `direction` (n,) with the unit u along which `normal`·x grows fastest.
+
+    Return that rate. `inverse` (n, n) is R⁻¹.
+    """
     square = 0.0
     for k in range(len(direction)):
         total = 0.0
@@ -118,18 +129,12 @@ def aim(inverse: Matrix, normal: Vector, direction: Vector) -> float:
 
 
 @routine
-def follow(seen: Matrix, direction: Vector, along: Vector) -> None:
-    """Fill `along` with z·direction."""
-    for first in range(0, len(along) - LANES, LANES):
-        part = spread(0.0)
-        for j in range(len(direction)):
-            part += direction[j] * load(seen[j], first)
-        store(along, first, part)
-
-
-@routine
 def misfits(seen: Matrix, along: Vector, step: float, starts: Indices, squares: Vector) -> None:
-    """Fill `squares` (m) with each sensor's 2t at u = step·direction."""
+    """Fill `squares` (m,) with each sensor's 2t at u = `step`·direction.
+
+    `seen` and `along` are the parts of a `Factor`, and `starts` says where each sensor's rows
+    start.
+    """
     n = len(seen) - 1
     for sensor in range(len(squares)):
         square = 0.0
@@ -141,6 +146,7 @@ def misfits(seen: Matrix, along: Vector, step: float, starts: Indices, squares: 
 
 @routine
 def offset_along(normal: Vector, point: Vector, center: Vector) -> float:
+    """Return `normal`·(`point` - `center`). Each has n entries."""
     total = 0.0
     for j in range(len(normal)):
         total += normal[j] * (point[j] - center[j])

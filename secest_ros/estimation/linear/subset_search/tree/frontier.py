@@ -34,11 +34,13 @@ class Frontier(NamedTuple):
 
     @staticmethod
     def with_roots(roots: int, capacity: int) -> 'Frontier':
+        """Return a tree of nothing but so many `roots`, with room for `capacity` nodes."""
         nodes = np.array([(-1, root, OPEN, 0) for root in range(roots)], np.int64)
         ends, counts = np.arange(roots, dtype=np.int64), np.array([roots, roots], np.int64)
         return Frontier(nodes, ends, np.full(roots, inf), counts).enlarged(capacity)
 
     def enlarged(self, capacity: int) -> 'Frontier':
+        """Return the same tree with room for `capacity` nodes."""
         nodes, ends = self.counts
         larger = Frontier(
             np.empty((capacity, 4), np.int64),
@@ -58,6 +60,7 @@ class Frontier(NamedTuple):
 
 @routine
 def add_node(frontier: Frontier, parent: int, sensor: int, choice: int) -> int:
+    """Add to `frontier` a child of `parent` with this `choice` for `sensor`; return its index."""
     nodes, node = frontier.nodes, frontier.counts[NODES]
     frontier.counts[NODES] += 1
     nodes[node, PARENT], nodes[node, SENSOR], nodes[node, CHOICE] = parent, sensor, choice
@@ -67,6 +70,7 @@ def add_node(frontier: Frontier, parent: int, sensor: int, choice: int) -> int:
 
 @routine
 def push(frontier: Frontier, node: int, reach: float) -> None:
+    """Put `node` in the heap of `frontier`, with `reach` as the bound on its subsets."""
     _, ends, reaches, counts = frontier
     place = counts[ENDS]
     counts[ENDS] += 1
@@ -79,7 +83,7 @@ def push(frontier: Frontier, node: int, reach: float) -> None:
 
 @routine
 def pop(frontier: Frontier) -> tuple[int, float]:
-    """Remove the node that may reach farthest, and return it with its bound."""
+    """Remove the node that may reach farthest from `frontier`, and return it with its bound."""
     _, ends, reaches, counts = frontier
     top = ends[0], reaches[0]
     counts[ENDS] -= 1

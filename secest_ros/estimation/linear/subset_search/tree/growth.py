@@ -8,7 +8,7 @@ import numpy as np
 from secest_ros.arrays import Indices, Subsets, Vector
 from secest_ros.estimation.linear.kernels.quadratics import deflation_for
 from secest_ros.estimation.linear.problem import Problem
-from secest_ros.estimation.linear.subset_search.tree.factor import EMPTY, Factor, Task
+from secest_ros.estimation.linear.subset_search.tree.factor import EMPTY, Factor, TreeTask
 from secest_ros.estimation.linear.subset_search.tree.frontier import (
     CHOICE,
     ENDS,
@@ -28,8 +28,8 @@ from secest_ros.estimation.linear.subset_search.tree.kept_bound import (
     cannot_join,
     keep_sensor,
     kept_reach,
-    novelty,
     room_left,
+    unseen_scores,
 )
 from secest_ros.estimation.linear.subset_search.tree.leverage_bound import (
     MARKED_FACES,
@@ -47,7 +47,9 @@ _NEAR = 1.5
 _OWN_HALF = 100.0
 
 
-class Workspace(NamedTuple):
+class TreeWorkspace(NamedTuple):
+    """The scratch space of `grow`, and what it needs to know of the problem."""
+
     allowances: Indices
     """Per root, the most that it leaves out of the sensors whose number has its parity.
 
@@ -66,11 +68,12 @@ class Workspace(NamedTuple):
     leverage: Leverage
 
     @staticmethod
-    def empty(problem: Problem, roots: int) -> 'Workspace':
+    def empty(problem: Problem, roots: int) -> 'TreeWorkspace':
+        """Return room for a tree over `problem` that has 1 or 2 `roots`."""
         rows, m, n, q = len(problem.rows), problem.m, problem.n, problem.q
         strengths = problem.by_sensor(np.square(problem.rows[:, :-1]).sum(axis=1))
         usual = max(float(np.partition(strengths, m - q - 1)[m - q - 1]), 1e-300)
-        return Workspace(
+        return TreeWorkspace(
             np.array([q] if roots == 1 else [q // 2, (q - 1) // 2], np.int64),
             deflation_for(problem),
             1e-9 * np.abs(problem.rows[:, :-1]).max(axis=0),
@@ -83,7 +86,7 @@ class Workspace(NamedTuple):
 
 
 @routine
-def _recall(frontier: Frontier, node: int, q: int, work: Workspace) -> tuple[int, int, int]:
+def _recall(frontier: Frontier, node: int, q: int, work: TreeWorkspace) -> tuple[int, int, int]:
     """Fill in `choices`, with those that are forced.
 
     Return the root, how many more sensors go, and how many stay open. The second is negative if
@@ -115,7 +118,7 @@ def _recall(frontier: Frontier, node: int, q: int, work: Workspace) -> tuple[int
 
 
 @routine
-def _next_sensor(work: Workspace, favoured: int) -> int:
+def _next_sensor(work: TreeWorkspace, favoured: int) -> int:
     """Return the open sensor with the highest score, leaning to those of one parity."""
     choices, best, highest = work.choices, -1, 0.0
     for sensor in range(len(choices)):
@@ -129,7 +132,7 @@ def _next_sensor(work: Workspace, favoured: int) -> int:
 
 @routine
 def _expand(
-    task: Task, frontier: Frontier, q: int, work: Workspace, budget: int
+    task: TreeTask, frontier: Frontier, q: int, work: TreeWorkspace, budget: int
 ) -> tuple[bool, int]:
     """Replace the farthest node by a chain: each link keeps a sensor, and its sibling does not.
 
@@ -176,7 +179,7 @@ def _expand(
                 if node != before:
                     break
             else:
-                novelty(task, kept, work.floors, scores)
+                unseen_scores(task, kept, work.floors, scores)
             favoured = root if len(work.allowances) > 1 else -1
         if r == 0 and reach > radius:
             return True, cost
@@ -195,7 +198,7 @@ def _expand(
 
 
 @routine
-def _factor_kept(task: Task, choices: Indices, kept: Factor) -> float:
+def _factor_kept(task: TreeTask, choices: Indices, kept: Factor) -> float:
     """Factor the kept sensors, and return twice their residue."""
     for j in range(len(kept.triangle)):
         for k in range(len(kept.triangle)):
@@ -209,12 +212,14 @@ def _factor_kept(task: Task, choices: Indices, kept: Factor) -> float:
 
 @bare_kernel
 def grow(
-    task: Task, frontier: Frontier, work: Workspace, budget: int, leaves: Subsets
+    task: TreeTask, frontier: Frontier, work: TreeWorkspace, budget: int, leaves: Subsets
 ) -> tuple[int, int]:
     """Expand nodes until all are within the radius, or about `budget` bounds have been computed.
 
     Single subsets that may be outside leave the tree for `leaves` (any number by q). It also
     stops when that or the frontier is full. Return the number of leaves, and the bounds computed.
+
+    `frontier` is the tree, `task` says what to prove, and `work` is scratch space.
     """
     m, q = len(work.choices), leaves.shape[1]
     count = spent = ZERO

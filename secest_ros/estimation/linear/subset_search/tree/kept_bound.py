@@ -7,13 +7,13 @@ from math import copysign, inf, sqrt
 
 from secest_ros.arrays import EPSILON, Vector
 from secest_ros.estimation.kernels.dense_algebra import distance_squared
+from secest_ros.estimation.linear.kernels.simd import weighted_sum
 from secest_ros.estimation.linear.kernels.subset_fit import absorb
 from secest_ros.estimation.linear.subset_search.tree.factor import (
     EMPTY,
     Factor,
-    Task,
+    TreeTask,
     aim,
-    follow,
     invert,
     largest_variance,
     misfits,
@@ -24,8 +24,8 @@ from secest_ros.jit import routine
 
 
 @routine
-def keep_sensor(task: Task, factor: Factor, sensor: int) -> float:
-    """Rotate a sensor's rows into the factor, and return what they add to twice the residue."""
+def keep_sensor(task: TreeTask, factor: Factor, sensor: int) -> float:
+    """Rotate the rows of `sensor` in `task` into `factor`; return the rise in twice the residue."""
     n = len(factor.center)
     row, square = factor.triangle[n], 0.0
     for source in range(task.starts[sensor], task.starts[sensor + 1]):
@@ -37,7 +37,7 @@ def keep_sensor(task: Task, factor: Factor, sensor: int) -> float:
 
 
 @routine
-def _rounding(task: Task) -> float:
+def _rounding(task: TreeTask) -> float:
     """Return γ: the factor is exact for columns that are each off by this share of their length.
 
     A rotation costs 3ε, and an entry meets at most rows + n of them. The substitutions that
@@ -47,12 +47,14 @@ def _rounding(task: Task) -> float:
 
 
 @routine
-def room_left(task: Task, factor: Factor, misfit: float) -> float:
+def room_left(task: TreeTask, factor: Factor, misfit: float) -> float:
     """Return a bound on ‖u‖² over the node, given twice the residue of the kept sensors.
 
     It is negative if they cannot fit, and infinite if they do not clearly observe the state.
     With column lengths c, rounding adds at most γ(c_y + Σ c_j |x_j|) to the length T of the
     residual, and |x_j| ≤ |centre_j| + T·‖row j of R⁻¹‖. Solving for T gives the bound.
+
+    `factor` is that of the kept sensors of `task`, and `misfit` is twice their residue.
     """
     triangle, inverse = factor.triangle, factor.inverse
     n = len(inverse)
@@ -82,8 +84,8 @@ def room_left(task: Task, factor: Factor, misfit: float) -> float:
 
 
 @routine
-def kept_reach(task: Task, factor: Factor, room: float, scores: Vector) -> float:
-    """Return a bound on the reach of {‖u‖² ≤ room}, after `room_left`.
+def kept_reach(task: TreeTask, factor: Factor, room: float, scores: Vector) -> float:
+    """Bound the reach of {‖u‖² ≤ `room`} of `factor` in the region of `task`, after `room_left`.
 
     `scores` (m) gets each sensor's 2t near the farthest point. Keeping the one with the highest
     cuts that point off best.
@@ -115,16 +117,16 @@ def kept_reach(task: Task, factor: Factor, room: float, scores: Vector) -> float
                 for k in range(j, n):
                     outward[j] += size * inverse[j, k] * direction[k]
     aim(inverse, outward, direction)
-    follow(factor.seen, direction, factor.along)
+    weighted_sum(factor.seen, direction, factor.along)
     misfits(factor.seen, factor.along, size, task.starts, scores)
     return reach if reach < inf else inf
 
 
 @routine
-def novelty(task: Task, factor: Factor, floors: Vector, scores: Vector) -> None:
-    """Fill `scores` (m) with how much each sensor sees of what the kept ones do not.
+def unseen_scores(task: TreeTask, factor: Factor, floors: Vector, scores: Vector) -> None:
+    """Fill `scores` (m) with how much each sensor of `task` sees of what the kept ones do not.
 
-    `floors` (n) stand in for the pivots that R lacks.
+    `factor` is that of the kept ones, and `floors` (n) stand in for the pivots that it lacks.
     """
     seen, starts = factor.seen, task.starts
     for j in range(len(floors)):
@@ -139,10 +141,11 @@ def novelty(task: Task, factor: Factor, floors: Vector, scores: Vector) -> None:
 
 
 @routine
-def cannot_join(task: Task, factor: Factor, room: float, sensor: int) -> bool:
-    """Say whether keeping this sensor too would empty the node, after `kept_reach`.
+def cannot_join(task: TreeTask, factor: Factor, room: float, sensor: int) -> bool:
+    """Say whether keeping `sensor` of `task` too would empty the node, after `kept_reach`.
 
-    Each of its rows alone adds e²/(1 + ‖z‖²) to twice the residue.
+    Each of its rows alone adds e²/(1 + ‖z‖²) to twice the residue of `factor`, which has only
+    `room` to spare.
     """
     seen = factor.seen
     n = len(factor.center)

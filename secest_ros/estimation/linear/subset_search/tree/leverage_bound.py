@@ -15,14 +15,21 @@ import numpy as np
 from secest_ros.arrays import EPSILON, Indices, Matrix, Vector
 from secest_ros.estimation.kernels.dense_algebra import distance_squared
 from secest_ros.estimation.linear.kernels.selection import mark_lowest
-from secest_ros.estimation.linear.kernels.simd import LANES, load, padded, spread, store, total
+from secest_ros.estimation.linear.kernels.simd import (
+    LANES,
+    load,
+    padded,
+    spread,
+    store,
+    total,
+    weighted_sum,
+)
 from secest_ros.estimation.linear.problem import Problem
 from secest_ros.estimation.linear.subset_search.tree.factor import (
     EMPTY,
     Factor,
-    Task,
+    TreeTask,
     aim,
-    follow,
     invert,
     largest_variance,
     misfits,
@@ -74,6 +81,7 @@ class Leverage(NamedTuple):
 
     @staticmethod
     def empty(problem: Problem) -> 'Leverage':
+        """Return room for this bound on `problem`."""
         rows, m, n = len(problem.rows), problem.m, problem.n
         products = np.zeros((int((problem.starts[1:] - problem.starts[:-1]).max()), padded(rows)))
         constants, multipliers, reaches = np.empty((3, 2 * n))
@@ -86,8 +94,11 @@ class Leverage(NamedTuple):
 
 
 @routine
-def add_up(task: Task, choices: Indices, deflation: float, work: Leverage) -> None:
-    """Fill in `gram`, deflated like a packed quadratic."""
+def add_up(task: TreeTask, choices: Indices, deflation: float, work: Leverage) -> None:
+    """Fill `work.gram` from the sensors of `task` that `choices` (m,) has not left out.
+
+    Its diagonal is lowered by the share `deflation`, like that of a packed quadratic.
+    """
     columns, gram, present = task.columns, work.gram, work.present
     for sensor in range(len(choices)):
         for row in range(task.starts[sensor], task.starts[sensor + 1]):
@@ -153,6 +164,8 @@ def least_constant(
     b is infinite if there is none. `ranking.scores` is left at -(E + bG). Dinkelbach's iteration
     starts from the r with the most leverage, and raises b to what the worst r need until they
     need no more.
+
+    `misfits` and `leverages` (m,) hold E and G, and `r` sensors are still to go.
     """
     scores, marks, spare = ranking
     constant = most = 0.0
@@ -178,7 +191,7 @@ def least_constant(
 
 @routine
 def _try(
-    task: Task, choices: Indices, r: int, multiplier: float, work: Leverage
+    task: TreeTask, choices: Indices, r: int, multiplier: float, work: Leverage
 ) -> tuple[float, float]:
     """Set up the ball's face with this multiplier. Return constant + b, and ΣG."""
     factor, faces = work.factor, work.faces
@@ -196,7 +209,7 @@ def _try(
 
 @routine
 def _tune_ball(
-    task: Task, choices: Indices, r: int, work: Leverage, plain: float, leverage: float
+    task: TreeTask, choices: Indices, r: int, work: Leverage, plain: float, leverage: float
 ) -> float:
     """Choose the multiplier, given what `_try` returned for 0, and return the reach.
 
@@ -237,7 +250,7 @@ def _tune_ball(
 
 
 @routine
-def _tune_box(task: Task, choices: Indices, settled: int, step: float, work: Leverage) -> None:
+def _tune_box(task: TreeTask, choices: Indices, settled: int, step: float, work: Leverage) -> None:
     """Set up each face that is not settled, with its minimiser `step` along u towards it.
 
     For g = a·(x - c) - radius, the matrix does not depend on the multiplier, so G is shared.
@@ -252,7 +265,7 @@ def _tune_box(task: Task, choices: Indices, settled: int, step: float, work: Lev
             continue
         rate = aim(factor.inverse, normals[axis], factor.direction)
         offset = offset_along(normals[axis], factor.center, center)
-        follow(factor.seen, factor.direction, factor.along)
+        weighted_sum(factor.seen, factor.direction, factor.along)
         for face in range(2 * axis, 2 * axis + 2):
             sign = 1 - 2 * (face & 1)
             faces.multipliers[face] = 2 * step / rate
@@ -265,10 +278,13 @@ def _tune_box(task: Task, choices: Indices, settled: int, step: float, work: Lev
 
 
 @routine
-def set_faces(task: Task, choices: Indices, r: int, settled: int, work: Leverage) -> float:
+def set_faces(task: TreeTask, choices: Indices, r: int, settled: int, work: Leverage) -> float:
     """Fill in `work.faces` for a node, after `add_up`.
 
     Return 1, or 0 if they are of no use, or EMPTY if the node is.
+
+    The node of `task` has these `choices` (m,), and `r` sensors still to go. `settled` has a bit
+    for each face that it is known not to cross.
     """
     plain, leverage = _try(task, choices, r, 0.0, work)
     if not 0 <= plain < inf:
@@ -284,10 +300,12 @@ def set_faces(task: Task, choices: Indices, r: int, settled: int, work: Leverage
 
 
 @routine
-def leverage_reach(task: Task, r: int, work: Leverage, scores: Vector) -> float:
+def leverage_reach(task: TreeTask, r: int, work: Leverage, scores: Vector) -> float:
     """Return a bound on the reach, and fill `scores` (m) with E + bG on the farthest face.
 
     It may be called again after `forget`.
+
+    The bound is for the region of `task`, from the faces in `work`, with `r` sensors still to go.
     """
     faces = work.faces
     count = max(2 * len(task.region.normals), 1)
@@ -308,7 +326,7 @@ def leverage_reach(task: Task, r: int, work: Leverage, scores: Vector) -> float:
 
 @routine
 def forget(faces: Faces, sensor: int) -> None:
-    """Take a sensor that has been kept out of those that can go."""
+    """Take `sensor`, which has been kept, out of those in `faces` that can go."""
     faces.leverages[sensor] = 0.0
     for face in range(len(faces.misfits)):
         faces.misfits[face, sensor] = 0.0

@@ -11,15 +11,15 @@ from secest_ros.estimation.linear.kernels.subset_fit import Fits
 from secest_ros.estimation.linear.region import Region
 from secest_ros.estimation.linear.subset_search import count_subsets, table_seconds
 from secest_ros.estimation.linear.subset_search.branching import Branching
-from secest_ros.estimation.linear.subset_search.enumeration.enumeration_search import Enumeration
-from secest_ros.estimation.linear.subset_search.tree.factor import Task
+from secest_ros.estimation.linear.subset_search.enumeration import Enumeration
+from secest_ros.estimation.linear.subset_search.tree.factor import TreeTask
 from secest_ros.estimation.linear.subset_search.tree.frontier import ENDS, NODES, Frontier
-from secest_ros.estimation.linear.subset_search.tree.growth import Workspace, grow
+from secest_ros.estimation.linear.subset_search.tree.growth import TreeWorkspace, grow
 from secest_ros.estimation.linear.working_set import WorkingSet
 
 # Multiplications between two looks at the clock; about half a millisecond.
 _CHUNK = 1_000_000
-# Without a deadline: about a second, or a minute for a rig that another proof could solve.
+# Without a deadline: about a second, or a minute for a rig that another search could solve.
 _MOST_CHUNKS, _MOST_CHUNKS_IF_FEW, _FEW = 1_600, 100_000, 2_000_000
 # 48 bytes each.
 _MOST_NODES = 2**22
@@ -27,8 +27,11 @@ _MOST_NODES = 2**22
 _TWO_ROOTS_FROM = 1000
 
 
-class Growth:
-    """One tree. It carries over to a lower level, to another ball, and to a larger box."""
+class GrowingTree:
+    """One tree over the problem of `working`, begun for this `level` and `region`.
+
+    It carries over to a lower level, to another ball, and to a larger box.
+    """
 
     def __init__(self, working: WorkingSet, level: float, region: Region) -> None:
         self._working, self._level, self._region = working, level, region
@@ -39,7 +42,7 @@ class Growth:
         roots = 2 if crowded else 1
         self._columns = np.zeros((n + 1, padded(len(problem.rows))))
         self._columns[:, : len(problem.rows)] = problem.rows.T
-        self._work = Workspace.empty(problem, roots)
+        self._work = TreeWorkspace.empty(problem, roots)
         self._frontier = Frontier.with_roots(roots, 4096 + 4 * m)
         self._radius = 0.0
         self._leaves = working.subsets[:0]
@@ -50,6 +53,7 @@ class Growth:
             self.chunks = _MOST_CHUNKS_IF_FEW
 
     def serves(self, level: float, region: Region, radius: float) -> bool:
+        """Say whether the bounds so far still hold for this `level`, `region` and `radius`."""
         # A face that was settled at one radius may cross a smaller one.
         nested = not len(region.normals) or radius >= self._radius
         return level <= self._level and len(region.normals) == len(self._region.normals) and nested
@@ -67,12 +71,12 @@ class Growth:
     def outside(
         self, level: float, region: Region, radius: float, deadline: float
     ) -> tuple[Subsets, float]:
-        """As `Proof.outside`."""
+        """As `SubsetSearch.outside`, with the same `level`, `region`, `radius` and `deadline`."""
         working = self._working
         problem = working.problem
         self._follow(level, region)
         self._radius = radius
-        task = Task(self._columns, problem.starts, level, region, radius)
+        task = TreeTask(self._columns, problem.starts, level, region, radius)
         # Each leaf is fitted before the next look at the clock.
         leaves = np.empty((min(1 + self._budget // 8, 64), problem.q), np.int64)
         reaches = working.reaches(self._fits, level, region)
@@ -91,7 +95,7 @@ class Growth:
         found = self._leaves[order[~(reaches[order] <= radius)]]
         return found, max(radius, self._frontier.reach, float(reaches.max(initial=0.0)))
 
-    def _take(self, leaves: Subsets, task: Task) -> Vector:
+    def _take(self, leaves: Subsets, task: TreeTask) -> Vector:
         """Fit these, hold on to those that are not empty, and return their reaches."""
         fits = self._working.fit_from_rows(leaves)
         alive = np.flatnonzero(~(fits.residues > task.level))
@@ -111,6 +115,8 @@ class Growth:
 
 
 class Tree(Branching):
+    """Decides sensor by sensor whether it is kept, and drops branches that stay in the region."""
+
     kernels = (*Branching.kernels, grow, *Enumeration.kernels)
 
     def _shape(self) -> Fits:
@@ -118,16 +124,16 @@ class Tree(Branching):
 
     def _start_afresh(self) -> None:
         super()._start_afresh()
-        self._growth: Growth | None = None
+        self._growth: GrowingTree | None = None
 
     def outside(
         self, level: float, region: Region, radius: float, deadline: float
     ) -> tuple[Subsets, float]:
         if self._growth is None or not self._growth.serves(level, region, radius):
-            self._growth = Growth(self.working, level, region)
+            self._growth = GrowingTree(self.working, level, region)
         return self._growth.outside(level, region, radius, deadline)
 
-    def second_opinion(self, level: float, limits: Vector, deadline: float) -> Flags | None:
+    def suspects_by_table(self, level: float, limits: Vector, deadline: float) -> Flags | None:
         problem = self.working.whole
         seconds = table_seconds(problem.m, problem.n, problem.q)
         if not 3 * seconds < min(deadline - monotonic(), 1.0):

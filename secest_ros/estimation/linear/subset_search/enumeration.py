@@ -1,13 +1,33 @@
-"""Kernels for a table of subsets, each with a packed quadratic of its own."""
+"""The search for small states: a table in which each subset has a packed quadratic of its own.
+
+The kernels work on blocks of subsets, one subset per SIMD lane.
+"""
 
 from math import inf, nan
 
 import numpy as np
 
-from secest_ros.arrays import Flags, Indices, Matrix, Vector
-from secest_ros.estimation.linear.kernels.quadratics import entry, leaves_ball
+from secest_ros.arrays import Flags, Indices, Matrix, Subsets, Vector
+from secest_ros.estimation.linear.descent import descend
+from secest_ros.estimation.linear.kernels.concentration import concentrate
+from secest_ros.estimation.linear.kernels.quadratics import (
+    deflation_for,
+    entry,
+    leaves_ball,
+    pack,
+    pack_rows,
+)
 from secest_ros.estimation.linear.kernels.simd import LANES, if_below, load, root, spread, store
-from secest_ros.estimation.linear.subset_search.table.table_kernels import BLOCK, Lines
+from secest_ros.estimation.linear.problem import Problem
+from secest_ros.estimation.linear.subset_search.table.subset_table import SubsetTable
+from secest_ros.estimation.linear.subset_search.table.table_kernels import (
+    BLOCK,
+    Lines,
+    kept_sums,
+    padded_terms,
+    screen,
+)
+from secest_ros.estimation.linear.working_set import WorkingSet
 from secest_ros.jit import kernel, routine
 
 
@@ -71,7 +91,7 @@ def _summarise_block(
 
 @kernel
 def summarise(sums: Matrix, lines: Lines, variances: Matrix) -> None:
-    """Fill in each subset's line, from the packed quadratic that starts its row of `sums`.
+    """Fill each subset's place in `lines`, from the packed quadratic in its row of `sums`.
 
     `variances` (n by subsets) gets the diagonal of each A⁻¹.
     """
@@ -83,8 +103,46 @@ def summarise(sums: Matrix, lines: Lines, variances: Matrix) -> None:
 
 @kernel
 def leaving(sums: Matrix, chosen: Indices, level: float, center: Vector, radius: float) -> Flags:
-    """Say which of the chosen subsets may reach outside the ball."""
+    """Say which subsets in `chosen` may reach beyond `radius` from `center` (n,), at `level`.
+
+    `sums` (subsets by w) holds their packed quadratics.
+    """
     outside, work = np.empty(len(chosen), np.bool_), np.empty((len(center) + 1, len(center)))
     for at in range(len(chosen)):
         outside[at] = leaves_ball(sums[chosen[at]], level, center, radius, work)
     return outside
+
+
+class _Quadratics:
+    batch, shortlist, bisections = 6, 16, 0
+    basis: Matrix | None = None
+
+    def tabulate(self, problem: Problem, table: Subsets, lines: Lines) -> Vector:
+        self.deflation = deflation_for(problem)
+        terms = pack(problem)
+        whole = padded_terms(terms[:, : problem.m])
+        self._sums = np.empty((len(table), whole.shape[1]))
+        self._variances = np.empty(lines.centers.shape)
+        kept_sums(whole, table, self._sums)
+        summarise(self._sums, lines, self._variances)
+        return self._sums[:, len(terms) - 1]
+
+    def leaving(self, chosen: Indices, level: float, center: Vector, radius: float) -> Flags:
+        return leaving(self._sums, chosen, level, center, radius)
+
+    def variances(self, chosen: Indices) -> Matrix:
+        return self._variances.take(chosen, axis=1)
+
+
+class Enumeration(SubsetTable):
+    """Lists every subset of `problem`, each with a quadratic of its own."""
+
+    kernels = (concentrate, pack_rows, kept_sums, screen, summarise, leaving)
+
+    def __init__(self, problem: Problem) -> None:
+        working = WorkingSet(problem)
+        working.move_to(*descend(problem))
+        super().__init__(working, _Quadratics())
+        self._tabulate()
+        self._take(working.subsets)
+        self._look_for_better()

@@ -1,1 +1,0 @@
-"""The proof by a table of low-rank changes."""

@@ -1,1 +1,0 @@
-"""The proof for a scalar state."""
