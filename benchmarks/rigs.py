@@ -63,11 +63,11 @@ def rigs() -> list[Rig]:
         Rig("The paper's example, with `delta`", 3.5, 3000, _paper),
         Rig('7 three-axis sensors, q = 2', 4, 3000, lambda: identical(7, 3, 2)),
         Rig('30 rows, n = 4, q = 3', 25, 600, lambda: unit_rows(30, 4, 3)),
-        _grid(14, 20, 7, 600),
+        _grid(14, 20, 9, 600),
         _grid(118, 186, 4, 150),
         Rig('1000 scalar sensors, q = 300', 25, 600, lambda: identical(1000, 1, 300)),
         Rig('100 rows, n = 3, q = 20', 400, 210, lambda: unit_rows(100, 3, 20)),
-        Rig('1000 three-axis sensors, q = 100', 250, 102, lambda: identical(1000, 3, 100)),
+        Rig('1000 three-axis sensors, q = 100', 350, 102, lambda: identical(1000, 3, 100)),
     ]
 
 
