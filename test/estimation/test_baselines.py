@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import least_squares as nonlinear_fit
+from scipy.special import chdtri
 
 from secest_ros import SecestError, SecureEstimator
 from secest_ros.config import load_config
@@ -78,8 +79,11 @@ def test_removal_drops_a_sensor_with_all_its_rows():
     assert residual_removal(model, y).removed == (1, 6)
 
 
-def test_removal_raises_false_alarms_at_the_rate_asked_for():
+@pytest.mark.parametrize('fault', [0.9, 1.0, 1.1])
+def test_removal_raises_false_alarms_at_the_rate_asked_for_unless_it_is_broken(monkeypatch, fault):
+    """The broken ones have a threshold that is off by a tenth."""
+    monkeypatch.setattr('scipy.special.chdtri', lambda *given: fault * chdtri(*given))
     model, rng = rig()[0], np.random.default_rng(1)
     draws = model.noise_stddev * rng.standard_normal((1000, 14))
     alarms = [bool(residual_removal(model, y, false_alarm=0.1).removed) for y in draws]
-    assert np.mean(alarms) == pytest.approx(0.1, abs=0.03)
+    assert (np.mean(alarms) == pytest.approx(0.1, abs=0.03)) == (fault == 1)

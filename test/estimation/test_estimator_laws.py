@@ -90,6 +90,8 @@ def test_no_smaller_ball_holds_the_set(seed):
     points = rim_points(SecureEstimator(**model).model, y, counts, result.level, each=4000)
     units = (points - result.center) / result.radius
     touching = units[np.linalg.norm(units, axis=1) > 1 - 1e-4]
+    # SciPy's nnls ends the process when it is given no columns.
+    assert len(touching) >= 2
     _, misfit = nnls(np.vstack([touching.T, np.ones(len(touching))]), np.array([0.0, 0.0, 1.0]))
     assert misfit < 2e-3
 

@@ -19,8 +19,10 @@ from secest_ros import (
     StateLayout,
 )
 from secest_ros.estimation.baselines import RIVALS, rival
+from secest_ros.estimation.nonlinear.box_cover import BoxCoverSearch
 from secest_ros.model.measurements import Measurements
 from secest_ros.model.motion import MotionLimits
+from support import broken
 
 POSE = StateLayout(3, 2)
 RING = [(4 * math.cos(angle), 3 * math.sin(angle)) for angle in np.arange(8) * math.pi / 4]
@@ -101,7 +103,8 @@ def test_gross_liars_are_named_and_change_nothing(lie):
     assert estimator.model.layout.distance(result.center, TRUTH) < 0.02 < result.radius < 0.2
 
 
-def test_misses_and_honest_suspects_stay_within_the_risk():
+def misses_and_honest_suspects():
+    """Count both over 400 ticks, at a risk of 0.1."""
     rng, misses, accusations = np.random.default_rng(0), 0, 0
     estimator = NonlinearEstimator([Range(anchor) for anchor in RING[:6]], 0.1, 1, risk=0.1)
     for _ in range(400):
@@ -111,7 +114,21 @@ def test_misses_and_honest_suspects_stay_within_the_risk():
         result = estimator.estimate(y)
         misses += np.linalg.norm(result.center - state) > result.radius
         accusations += bool(set(result.suspects) - {0})
-    assert misses <= 40 and accusations <= 40
+    return misses, accusations
+
+
+def test_misses_and_honest_suspects_stay_within_the_risk():
+    misses, accusations = misses_and_honest_suspects()
+    # With no miss at all, the ball would be far too wide, or missing.
+    assert 0 < misses <= 40 and accusations <= 40
+
+
+def test_that_count_notices_a_small_radius_and_hasty_suspicion(monkeypatch):
+    sound = BoxCoverSearch.faulty_sensors
+    monkeypatch.setattr(BoxCoverSearch, 'faulty_sensors', lambda self, at: sound(self, 0 * at))
+    with broken.small_radius(0.5):
+        misses, accusations = misses_and_honest_suspects()
+    assert misses > 40 and accusations > 40
 
 
 def test_drift_and_turn_widen_the_bounds_to_hold_a_state_that_moved():

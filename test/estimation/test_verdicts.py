@@ -8,6 +8,8 @@ import pytest
 from scipy.stats import chi2
 
 from secest_ros import SecureEstimator
+from secest_ros.estimation.linear import problem_builder
+from support import broken
 from support.problems import forced, rim_points
 
 
@@ -101,18 +103,33 @@ def test_a_gross_liar_is_named_by_its_own_index(m, q, options):
     assert scalars(m, q, **options).estimate(y).suspects == (3,)
 
 
-@pytest.mark.parametrize(('m', 'q'), [(3, 1), (7, 2), (40, 6)])
-def test_misses_and_false_accusations_keep_to_the_risk(m, q):
+# The 99th percentile of 600 draws at a risk of 0.1.
+MOST_OF_600 = 78
+
+
+def misses_and_honest_suspects(m, q):
     estimator, rng = scalars(m, q, risk=0.1), np.random.default_rng(0)
     results = [
         estimator.estimate(np.where(np.arange(m) < q, 1e3, rng.normal(0, 0.1, m)))
         for _ in range(600)
     ]
-    missed = sum(abs(result.center[0]) > result.radius for result in results)
-    accused = sum(max(result.suspects, default=0) >= q for result in results)
-    # 78 is the 99th percentile of 600 draws at 0.1.
-    assert 0 < missed <= 78
-    assert accused <= 78
+    missed = sum(not abs(result.center[0]) <= result.radius for result in results)
+    return missed, sum(max(result.suspects, default=0) >= q for result in results)
+
+
+@pytest.mark.parametrize(('m', 'q'), [(3, 1), (7, 2), (40, 6)])
+def test_misses_and_false_accusations_keep_to_the_risk(m, q):
+    missed, accused = misses_and_honest_suspects(m, q)
+    assert 0 < missed <= MOST_OF_600
+    assert accused <= MOST_OF_600
+
+
+@pytest.mark.parametrize(('m', 'q', 'factor'), [(3, 1, 0.5), (7, 2, 0.5), (40, 6, 0.4)])
+def test_that_count_notices_a_small_radius_and_hasty_suspicion(monkeypatch, m, q, factor):
+    limits = problem_builder.honest_limits
+    monkeypatch.setattr(problem_builder, 'honest_limits', lambda *given: 0.25 * limits(*given))
+    with broken.small_radius(factor):
+        assert min(misses_and_honest_suspects(m, q)) > MOST_OF_600
 
 
 def test_the_trimmed_mean_and_its_radius():
