@@ -119,6 +119,17 @@ def test_a_network_too_large_to_enumerate_outvotes_gross_liars(m, n, q, spheres,
     assert np.linalg.norm(result.center - honest) <= 1e-3 * result.radius
 
 
+@pytest.mark.parametrize('lie', [0.0, 3.0, 1e13])
+def test_many_sensors_with_a_small_q_get_the_tree_and_the_ball_of_boxes(lie):
+    model, y = network(100, 4, 6)
+    y[:6] += lie
+    estimator = SecureEstimator(**model)
+    result, expected = estimator.estimate(y), forced('boxes', model).estimate(y)
+    assert estimator._search_name == 'tree'
+    assert (result.exact, result.suspects) == (True, expected.suspects)
+    assert result.radius == pytest.approx(expected.radius, rel=1e-5)
+
+
 def test_a_real_deadline_gives_a_finite_wider_ball():
     model, y = network(100, 3, 20)
     exact = SecureEstimator(**model).estimate(y)

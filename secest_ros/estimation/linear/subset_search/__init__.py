@@ -37,9 +37,9 @@ _TREE_FROM = {2: 20_000, 3: 20_000, 4: 25_000, 5: 30_000, 6: 30_000, 7: 100_000,
 _BOXES_FROM = {2: 6, 3: 7, 4: 9}
 # With four components and so few rows, the tree is the faster for any q.
 _FEW_ROWS = 32
-# With four components and up to this q, the tree is up to ten times as fast as boxes on noisy
-# readings of many sensors. Beyond it, readings without any noise can take it over a second.
-_SHALLOW_TREE = 6
+# With four components, up to this q and so many subsets, the tree is 4 to 10 times as fast as boxes
+# on noisy readings. Beyond them it gains less, and is far slower on readings without any noise.
+_SHALLOW_Q, _SHALLOW_SUBSETS = 6, 2_000_000_000
 # Up to so many sensors, boxes have the tree to fall back on.
 _GUARDED_UP_TO = 64
 
@@ -129,7 +129,7 @@ def choose(model: Model, q: int, time_limit: float = inf) -> str:
     limit = table.limit(q)
     if m <= BOX_LIMITS.get(n, 0) and count > _TREE_FROM[n]:
         suited = q >= _BOXES_FROM[n] and not (n == 4 and rows <= _FEW_ROWS)
-        shallow = n == 4 and q <= _SHALLOW_TREE
+        shallow = n == 4 and q <= _SHALLOW_Q and count <= _SHALLOW_SUBSETS
         if shallow or (count <= limit and (_is_uneven(model) or not suited)):
             return 'tree'
         return 'boxes' if m > _GUARDED_UP_TO else 'guarded_boxes' if suited else 'tree'
