@@ -9,9 +9,10 @@ from secest_ros.attack.strategy import Array, Path
 from secest_ros.config import Config
 from secest_ros.errors import SecestError
 
-# A path is checked at this many moments of a lap, or of `_LINE_SECONDS` if it has no laps.
+LINE_SECONDS = 10.0
+"""How much of a path without laps is checked against the limits, and used in trials."""
+# A path is checked at this many moments.
 _POINTS = 4001
-_LINE_SECONDS = 10.0
 # Rounding can take a path that is exactly at a limit this share above it.
 _TOLERANCE = 1e-6
 _KEYS = ('max_speed', 'max_acceleration', 'max_turn_rate')
@@ -70,7 +71,7 @@ def _lap(config: Config, seconds: Array) -> Array:
 def limits_broken(config: Config) -> list[str]:
     """Return a warning for each limit of motion in `config` that its own path exceeds."""
     simulation, limits = config.simulation, config.motion_limits
-    seconds = np.linspace(0.0, simulation.period or _LINE_SECONDS, _POINTS)
+    seconds = np.linspace(0.0, simulation.period or LINE_SECONDS, _POINTS)
     states, step = configured_path(config)(seconds), seconds[1]
     position = states[:, list(config.layout.position)]
     # Differences of places that are far from the origin are rounded.

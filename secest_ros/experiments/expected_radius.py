@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +12,6 @@ from secest_ros.attack.strategy import Array
 from secest_ros.config import Config, Sensor
 from secest_ros.estimation.results import Estimate
 from secest_ros.fusion.expected_snapshot import expected_snapshot
-
-if TYPE_CHECKING:
-    from secest_ros.config.schema import Estimator
 
 # Each point takes one solve, and `secest check` should answer at once.
 _GRID_POINTS = 200
@@ -32,7 +29,7 @@ class ExpectedRadius:
 
     def __init__(self, config: Config, notify: Callable[[str], object]) -> None:
         self._config = config
-        self._estimator: Estimator = config.estimator()
+        self._estimator = config.estimator()
         self._estimator.warm_up(notify)
 
     def at(self, state: Array, phase: float = 0.5, rig: Config | None = None) -> Estimate:

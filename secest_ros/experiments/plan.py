@@ -34,14 +34,18 @@ class Sweep:
     sizes: Sequence[float] = (1.0, 3.0, 10.0, 100.0, 1000.0)
     """The largest shift of a liar's mean, in deviations of that mean."""
     liars: Sequence[str] = LIAR_CHOICES[:2]
+    """How the liars are chosen: any of `LIAR_CHOICES`."""
     samples: Sequence[int] = (1, 100)
+    """How many samples each sensor has sent at the tick."""
     risks: Sequence[float] | None = None
     """By default the configuration's own `risk` or `delta`."""
     rivals: Sequence[str] = RIVALS
+    """The estimators to compare with."""
     count: int | None = None
     """How many sensors lie; by default q."""
     trials: int = 100
     seed: int = 0
+    """Fixes all random draws."""
     motions: Sequence[str] = MOTIONS[:1]
     """At rest, on the configured path, or on the worst path that the rig's limits allow."""
 

@@ -12,7 +12,7 @@ from secest_ros.attack import Scene, Simulator
 from secest_ros.attack.kalman import GatedKalman
 from secest_ros.attack.lie_search import jacobian
 from secest_ros.attack.strategy import Array, Path, as_readings, overrides, tell_lie
-from secest_ros.attack.trajectories import configured_path
+from secest_ros.attack.trajectories import LINE_SECONDS, configured_path
 from secest_ros.config import Config
 from secest_ros.experiments.attack_assignment import AttackAssignment
 from secest_ros.experiments.extremes import extreme_paths
@@ -32,8 +32,6 @@ if TYPE_CHECKING:
 
 # When the last reading arrives. Far from zero, which is no stamp.
 _END = 1_000_000_000 * SECOND
-# A trial on a path without laps starts within this time of its beginning.
-_LINE_SECONDS = 10.0
 # Keeps the last sample of the past before the attack.
 _INSTANT = 1e-9
 Streams = list[list[Reading]]
@@ -113,7 +111,7 @@ class StreamTrials:
         if self._case.motion == 'steady':
             return self._at_rest
         path = configured_path(self._config)
-        start = rng.random() * (self._config.simulation.period or _LINE_SECONDS)
+        start = rng.random() * (self._config.simulation.period or LINE_SECONDS)
         return lambda seconds: path(start + seconds)
 
     def _at_rest(self, seconds: Array) -> Array:

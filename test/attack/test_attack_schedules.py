@@ -23,7 +23,7 @@ register_strategy('mirror', Mirror)
 
 @pytest.fixture(autouse=True)
 def own_registry(monkeypatch):
-    monkeypatch.setattr(registry, '_registered', dict(registry.BUILT_IN))
+    monkeypatch.setattr(registry._KINDS, 'loaded', dict(registry.BUILT_IN))
 
 
 def sent_at(attacker, seconds, sensor=2):

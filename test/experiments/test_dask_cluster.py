@@ -77,7 +77,7 @@ def dask(tmp_path_factory):
 @pytest.fixture
 def plug_in(tmp_path, monkeypatch):
     (tmp_path / 'mine.py').write_text(PLUG_IN)
-    monkeypatch.setattr(registry, '_registered', dict(registry.BUILT_IN))
+    monkeypatch.setattr(registry._KINDS, 'loaded', dict(registry.BUILT_IN))
     monkeypatch.setenv('SECEST_ATTACKS', str(tmp_path / 'mine.py'))
 
 

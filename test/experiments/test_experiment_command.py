@@ -50,7 +50,7 @@ def test_workers_change_no_number_and_run_a_strategy_registered_here(monkeypatch
         def lie(self, sensor, seconds, values):
             return values + self.scene.magnitude * self.scene.rng.random()
 
-    monkeypatch.setattr(registry, '_registered', dict(registry.BUILT_IN))
+    monkeypatch.setattr(registry._KINDS, 'loaded', dict(registry.BUILT_IN))
     register_strategy('jitter', Jitter)
     config = load_config('five_scalars', {'attack': None})
 
