@@ -23,7 +23,7 @@ _AT_REST_DEVIATIONS = 3
 
 
 class _RunningMean:
-    """The mean of a sensor with `rows` rows over `window` seconds, or over all time if that is 0."""
+    """The mean of a sensor with `rows` rows over `window` seconds; 0 is all time."""
 
     def __init__(self, rows: int, window: float) -> None:
         self.count = 0

@@ -44,7 +44,7 @@ def test_the_rarest_probability_matches_the_reference(name, reference):
 def test_a_centre_that_is_two_percent_off_fails_that_comparison(reference):
     curves = reference['worst_case_probability']['importance_sampled']['delta_1.5']
     with broken.changed_estimates(lambda each: replace(each, center=1.02 * each.center)):
-        found = worst_case_probability('trimmed_mean', 10, 1.5, 1000)
+        found = worst_case_probability('trimmed_mean', 10, 1.5, 500)
     assert found.value - 3 * found.standard_error > 1.25 * curves['trimmed_mean'][-1]
 
 

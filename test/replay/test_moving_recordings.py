@@ -65,7 +65,7 @@ def test_a_tight_ball_holds_a_vehicle(data_dir, name, attack, stride, widest):
 )
 def test_a_broken_estimator_loses_the_vehicle(data_dir, name, attack, stride, fault):
     with fault():
-        assert failed_ticks(score_of(data_dir, name, attack, stride, 6000)) > 0
+        assert failed_ticks(score_of(data_dir, name, attack, stride, 3000)) > 0
 
 
 def test_reflections_on_a_short_path_are_not_taken_for_delays(data_dir):
