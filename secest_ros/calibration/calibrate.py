@@ -129,11 +129,9 @@ def _holdout(inputs: Inputs, stats: RecordingStatistics, widened: float) -> Repl
     busy = stats.track.grid.times[stats.track.known]
     split, choices = float(busy[int(_TRAINING * len(busy))]), inputs.choices
     first = [stream.where(stream.arrival < split) for stream in inputs.recorded.streams]
+    early = replace(inputs, recorded=inputs.recorded._replace(streams=first), q=stats.screening.q)
     # Too short a part proves nothing either way.
     with suppress(SecestError):
-        early = replace(
-            inputs, recorded=inputs.recorded._replace(streams=first), q=stats.screening.q
-        )
         config = widened_by(choose_settings(measure(early), choices).config, widened, choices)
         outcome = replay(config, stats, inputs.recorded, split)
         return outcome if outcome.ticks else None

@@ -92,22 +92,11 @@ def _of_sensors(stats: RecordingStatistics) -> Iterator[str]:
 
 
 def _of_motion(findings: Findings) -> Iterator[str]:
-    given, config, motion = (
-        findings.stats.samples.config,
-        findings.draft.config,
-        findings.stats.motion,
-    )
-    for key, verb, peak in (
-        ('max_speed', 'moves', motion.speed),
-        ('max_acceleration', 'accelerates', motion.acceleration),
-        ('max_turn_rate', 'turns', motion.turn_rate),
-    ):
+    stats, config, found = findings.stats, findings.draft.config, findings.inputs.discovered
+    given, motion, verbs = stats.samples.config, stats.motion, ('moves', 'accelerates', 'turns')
+    for (key, peak), verb in zip(motion.by_key().items(), verbs, strict=True):
         old, new = getattr(given, key), getattr(config, key)
-        if (
-            old is not None
-            and peak.beyond_bias > old
-            and (not findings.inputs.discovered or new == old)
-        ):
+        if old is not None and peak.beyond_bias > old and (not found or new == old):
             yield f'the state {verb} at up to {peak.seen:.3g} per second, but {key} is {old:g}' + (
                 f'; it is raised to {new:g}' if new != old else ': the radius will not always hold'
             )
@@ -118,7 +107,7 @@ def _of_motion(findings: Findings) -> Iterator[str]:
         )
     if config.heading and config.max_speed and not config.max_turn_rate:
         yield 'the robot moves but never turns; if it can, calibrate with --set max_turn_rate=...'
-    if swing := _swing(findings.stats):
+    if swing := _swing(stats):
         yield (
             f'the readings move together by {swing:.3g}, but --truth needs a steady state, '
             'so the motion was taken for error; leave --truth out, or choose a steady part with '
@@ -142,11 +131,10 @@ def _swing(stats: RecordingStatistics) -> float:
 
 def _of_streams(findings: Findings) -> Iterator[str]:
     config, stats = findings.draft.config, findings.stats
+    recorded, before = findings.inputs.recorded, findings.inputs.config.sensors
     flawed: dict[str, list[str]] = {}
     ranges: dict[str, list[str]] = {}
-    for sensor, given, timing in zip(
-        config.sensors, stats.samples.rig.config.sensors, stats.samples.timings, strict=True
-    ):
+    for sensor, given, timing in zip(config.sensors, before, stats.samples.timings, strict=True):
         if timing.stamp_fault and moves(config):
             flawed.setdefault(timing.stamp_fault, []).append(sensor.name)
         if sensor.valid_range and not given.valid_range:
@@ -158,11 +146,7 @@ def _of_streams(findings: Findings) -> Iterator[str]:
             'sensors share stays unseen; mend the clock, or give that delay as latency'
         )
     stamped = any(timing.stamped or timing.stamp_fault for timing in stats.samples.timings)
-    if not (
-        stamped
-        or findings.inputs.recorded.by_row
-        or any(s.latency for s in stats.samples.rig.config.sensors)
-    ):
+    if not (stamped or recorded.by_row or any(sensor.latency for sensor in before)):
         lost = _USUAL_DELAY * stats.motion.speed.seen
         if lost > findings.outcome.radius / 2:
             yield (
@@ -180,16 +164,16 @@ def _of_streams(findings: Findings) -> Iterator[str]:
             f'a window of {config.window:g} s often holds no sample of the slowest or latest '
             f'sensor when a node ticks; it needs {needed:.2g} s'
         )
-    if (share := findings.inputs.recorded.share) < 1:
+    if recorded.share < 1:
         yield (
-            f'the recording is so long that only {share:.0%} of it was measured, '
+            f'the recording is so long that only {recorded.share:.0%} of it was measured, '
             'in even stretches; if its fastest motion is brief, choose that with --start and --stop'
         )
 
 
 def _of_errors(findings: Findings) -> Iterator[str]:
     config, stats = findings.draft.config, findings.stats
-    faulty = stats.screening.faulty_sensors
+    faulty, found = stats.screening.faulty_sensors, findings.inputs.discovered
     if len(faulty) > config.q:
         yield (
             f'{len(faulty)} sensors are faulty ({listing(faulty)}), but q is {config.q}: raise q, '
@@ -205,16 +189,12 @@ def _of_errors(findings: Findings) -> Iterator[str]:
     wide = rig.by_sensor(1.0 * ((rig.periods > 0) & (rig.periods < _BIASES_PER_TURN * bias)))
     if astray := list(compress(config.sensor_names, wide)):
         yield f'{listing(astray)}: the readings do not follow the heading; check sense and unit'
-    if stats.samples.rig.mirror and not stats.samples.rig.mirror.settled:
+    if rig.mirror and not rig.mirror.settled:
         yield (
             'the anchors are nearly in one plane, so the ball must also hold the mirror image of '
             'the robot; say on which side it is with state_min or state_max'
         )
-    if (
-        findings.inputs.discovered
-        and stats.samples.truth is None
-        and _measure_different_things(stats)
-    ):
+    if found and stats.samples.truth is None and _measure_different_things(stats):
         yield (
             'the sensors do not follow each other, so they may measure different things; for '
             'ranges to several anchors, give each model: range and its anchor in --config'

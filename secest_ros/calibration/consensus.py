@@ -12,6 +12,7 @@ import numpy as np
 
 from secest_ros.calibration.streams import Array, Flags, Indices
 from secest_ros.config import Config, Sensor
+from secest_ros.model.sensors.base import SensorModel
 from secest_ros.model.sensors.layout import wrapped
 
 _STARTS = 40
@@ -68,10 +69,8 @@ class Rig:
         shared = Counter(row for sensor in config.sensors for row in sensor.h)
         self.distances = self.by_row(np.array([model.reads_distance for model in self.models]))
         """By row, whether it is a distance to an anchor."""
-        rows = zip(
-            [(s, row) for s in config.sensors for row in range(s.rows)], self.distances, strict=True
-        )
-        labels = np.array([_kind(*row, distance, shared) for row, distance in rows])
+        pairs = zip(config.sensors, self.models, strict=True)
+        labels = np.array([_kind(s, m, row, shared) for s, m in pairs for row in range(s.rows)])
         self.kinds: list[Flags] = [labels == label for label in np.unique(labels)]
         """Sets of rows that are alike in unit, and so roughly in quality."""
         self.mirror = _mirror(config) if (self.distances | (self.periods > 0)).all() else None
@@ -144,9 +143,9 @@ def _mirror(config: Config) -> Mirror | None:
     return Mirror(middle, normal * (-1 if outside[1] < outside[0] else 1), bool(np.ptp(outside)))
 
 
-def _kind(sensor: Sensor, row: int, distance: bool, shared: Counter[tuple[float, ...]]) -> str:
+def _kind(sensor: Sensor, model: SensorModel, row: int, shared: Counter[tuple[float, ...]]) -> str:
     if not sensor.h:
-        return f'{sensor.model} {sensor.unit} {row * (not distance)}'
+        return f'{sensor.model} {sensor.unit} {row * (not model.reads_distance)}'
     return str(sensor.h[row]) if shared[sensor.h[row]] > 2 else sensor.type + sensor.fields[row]
 
 
@@ -216,11 +215,9 @@ def refine(rig: Rig, values: Array, weights: Array, states: Array, steps: int = 
     for _ in range(steps):
         residuals = rig.residuals(values, states)
         step = least_squares(rig.jacobian(states), residuals, weights)[0]
-        longest = _LONGEST_STEP * np.where(weights > 0, np.abs(residuals), 0.0).max(
-            axis=1, keepdims=True
-        )
-        step = np.clip(step, -np.minimum(reach, longest), np.minimum(reach, longest))
-        states = states + step
+        largest = np.where(weights > 0, np.abs(residuals), 0.0).max(axis=1, keepdims=True)
+        longest = np.minimum(reach, _LONGEST_STEP * largest)
+        states = states + np.clip(step, -longest, longest)
         if mirror := rig.mirror:
             axes = list(rig.layout.position)
             behind = np.minimum((states[:, axes] - mirror.point) @ mirror.normal, 0.0)

@@ -25,7 +25,7 @@ FAULTY_SHARE = 0.1
 """A sensor with a fault in more than this share of its samples is not calibrated."""
 FEWEST_SAMPLES = 8
 """A sensor with fewer sound samples shows too little of its errors to be measured."""
-_NOISE_DOUBT = 10
+_NOISE_LATITUDE = 10
 """The factor by which two rough variances of one noise may differ without a cause."""
 _ODD = 5.0
 """Deviations from a sensor's own offset at which a sample is a smaller fault."""
@@ -79,26 +79,23 @@ def screen_samples(samples: Samples, alignment: Alignment) -> Screening:
     jitter = np.concatenate(
         [robust_noise_variance(each.times, np.nan_to_num(own)) for each, own in pairs]
     )
-    most = _NOISE_DOUBT * np.fmax(jitter, rig.typical(jitter)) + samples.steps**2
+    most = _NOISE_LATITUDE * np.fmax(jitter, rig.typical(jitter)) + samples.steps**2
     noise = samples.positive(np.fmin(samples.rough_noise, most if len(series) > 2 else np.inf))
-    reported_variances = [
-        s.reported_variances[t.fresh] for s, t in zip(samples.streams, samples.timings, strict=True)
-    ]
-    kept, share, covariance_informative, variances, q = OutlierFilter(
-        rig, rough, series, errors, noise
-    ).select(
-        reported_variances, samples.given_q, judged=samples.truth is not None or len(series) > 2
+    timed = zip(samples.streams, samples.timings, strict=True)
+    reported = [stream.reported_variances[timing.fresh] for stream, timing in timed]
+    judged = samples.truth is not None or len(series) > 2
+    outliers = OutlierFilter(rig, rough, series, errors, noise)
+    kept, share, informative, variances, q = outliers.select(
+        reported, samples.given_q, judged=judged
     )
     series = [each.where(chosen) for each, chosen in zip(series, kept, strict=True)]
     sound = np.array([len(each.times) >= FEWEST_SAMPLES for each in series])
     if not sound.any():
         raise TooShortError
-    variances = floor_variances(rig, np.fmax(variances, noise / _NOISE_DOUBT), samples.trimmed)
+    variances = floor_variances(rig, np.fmax(variances, noise / _NOISE_LATITUDE), samples.trimmed)
     faulty = list(compress(rig.config.sensor_names, share > FAULTY_SHARE))
     variances = samples.positive(variances)
-    return Screening(
-        series, sound, faulty, share, rough.offset, covariance_informative, variances, q
-    )
+    return Screening(series, sound, faulty, share, rough.offset, informative, variances, q)
 
 
 class OutlierFilter:
@@ -129,12 +126,12 @@ class OutlierFilter:
         self._ordinary = self._variance + (MAD * rig.typical(offsets)) ** 2
 
     def select(
-        self, reported_variances: Sequence[Array], q: int | None, *, judged: bool
+        self, reported: Sequence[Array], q: int | None, *, judged: bool
     ) -> tuple[list[Flags], Array, Flags, Array, int]:
         """Decide which samples to keep.
 
         Args:
-            reported_variances: By sensor, what its messages report, shape (samples, its rows).
+            reported: By sensor, the variances in its messages, shape (samples, its rows).
             q: How many sensors may lie. Without it, a quarter of them, or as many as are faulty.
             judged: Whether there is a majority or a truth to say who is wrong.
 
@@ -142,13 +139,8 @@ class OutlierFilter:
             By sensor, a mark on each sample to keep. Then `fault_share`, `covariance_informative`,
             `variances` and `q`, as in `Screening`.
         """
-        most, usual = (
-            (len(reported_variances) - 1) // 2,
-            max(1, len(reported_variances) // _SENSORS_PER_LIAR),
-        )
-        covariance_informative, excused = self._judge_reported_variances(
-            reported_variances, usual if q is None else q
-        )
+        most, usual = (len(reported) - 1) // 2, max(1, len(reported) // _SENSORS_PER_LIAR)
+        informative, excused = self._judge_covariances(reported, usual if q is None else q)
         gross, wild, odd = [], [], []
         disturbance = self._common_disturbance()
         for index, (rows, aside) in enumerate(zip(self._rig.slices, excused, strict=True)):
@@ -160,12 +152,8 @@ class OutlierFilter:
             odd.append((self._about[index] ** 2 > _ODD**2 * own).any(axis=1) & ~aside)
             wild.append((worst > WILD) & ~aside)
             gross.append((worst > (GROSS if judged else WILD)) & ~aside)
-        share = np.array(
-            [
-                own.sum() / max(1, np.isfinite(e[:, 0]).sum())
-                for own, e in zip(gross, self._errors, strict=True)
-            ]
-        )
+        compared = [max(1, np.isfinite(errors[:, 0]).sum()) for errors in self._errors]
+        share = np.array([own.sum() for own in gross]) / compared
         faulty = share > FAULTY_SHARE
         q = min(most, max(usual, int(faulty.sum()))) if q is None else q
         checked = self._checked(faulty)
@@ -193,7 +181,7 @@ class OutlierFilter:
             )
         squares = [own[chosen] ** 2 for own, chosen in zip(self._about, kept, strict=True)]
         variances = np.concatenate([np.nanmean(own, axis=0) for own in squares])
-        return kept, share, covariance_informative, variances, q
+        return kept, share, informative, variances, q
 
     def _common_disturbance(self) -> Array:
         """Return by moment how many variances more than usual most sensors are off for a spell."""
@@ -223,22 +211,19 @@ class OutlierFilter:
             count[np.unique(moments[marked])] += 1
         return count
 
-    def _judge_reported_variances(
-        self, reported_variances: Sequence[Array], q: int
-    ) -> tuple[Flags, list[Flags]]:
+    def _judge_covariances(self, reported: Sequence[Array], q: int) -> tuple[Flags, list[Flags]]:
         """Return whose raised covariances mean something, and the samples that those cover."""
         usual = [
-            np.quantile(own, _CALM, axis=0) if len(own) else own.sum(axis=0)
-            for own in reported_variances
+            np.quantile(own, _CALM, axis=0) if len(own) else own.sum(axis=0) for own in reported
         ]
         raised: list[Flags] = [
             np.asarray(
                 (own > _RAISED * np.maximum(low, self._variance[rows] / _RAISED**2)).any(axis=1)
             )
-            for own, low, rows in zip(reported_variances, usual, self._rig.slices, strict=True)
+            for own, low, rows in zip(reported, usual, self._rig.slices, strict=True)
         ]
         crowd = self._at_once(raised)
-        covariance_informative, excused = np.zeros(len(reported_variances), bool), []
+        informative, excused = np.zeros(len(reported), bool), []
         for index, (marked, rows) in enumerate(zip(raised, self._rig.slices, strict=True)):
             squares = self._about[index] ** 2
             if marked.any() and not marked.all():
@@ -248,13 +233,11 @@ class OutlierFilter:
                 together = (
                     np.mean(crowd[self._moments[index][marked]] > max(q, 1)) > _MOSTLY_TOGETHER
                 )
-                covariance_informative[index] = together or (worse and fair)
-            allowed = np.maximum(reported_variances[index][marked], self._variance[rows])
-            covered = (
-                covariance_informative[index] and not np.nanmean(squares[marked] / allowed) > 2
-            )
+                informative[index] = together or (worse and fair)
+            allowed = np.maximum(reported[index][marked], self._variance[rows])
+            covered = informative[index] and not np.nanmean(squares[marked] / allowed) > 2
             excused.append(marked & covered)
-        return covariance_informative, excused
+        return informative, excused
 
 
 def _deviation(errors: Array) -> Array:

@@ -82,10 +82,8 @@ def align_in_time(samples: Samples) -> Alignment:
         found = _measure_lags(rig, track._replace(weights=1 / samples.positive(noise)), series)
         if not (np.abs(found.lag) > _SETTLED * np.nanmin(samples.gaps)).any():
             break
-        lags = Lags(
-            lags.lag + found.lag,
-            np.where(found.uncertainty > 0, found.uncertainty, lags.uncertainty),
-        )
+        newest = np.where(found.uncertainty > 0, found.uncertainty, lags.uncertainty)
+        lags = Lags(lags.lag + found.lag, newest)
         series = [Series(s.times - lag, s.values) for s, lag in zip(series, found.lag, strict=True)]
         track = _rough_track(samples, series)
     return Alignment(series, lags, track)
@@ -107,9 +105,8 @@ def _measure_lags(rig: Rig, track: Track, series: Sequence[Series]) -> Lags:
         for index, (each, rows) in enumerate(zip(series, rig.slices, strict=True)):
             stride = len(each.times) // _MOST_SAMPLES + 1
             own = Series(each.times[::stride], each.values[::stride] - track.offset[rows])
-            lag, uncertainty = _fit(
-                rig, rows, track.grid, np.stack([expected, rates])[..., rows], own
-            )
+            curves = np.stack([expected, rates])[..., rows]
+            lag, uncertainty = _fit(rig, rows, track.grid, curves, own)
             if _SIGNIFICANT * uncertainty < abs(lag) < np.ptp(track.grid.times) / _LONGEST_LAG:
                 found[:, index] = lag, uncertainty
     return Lags(*found)
@@ -121,9 +118,7 @@ def _rates(track: Track, expected: Array) -> Array | None:
     while reach < len(times) // _FEWEST_SPANS + 2:
         changes = expected[2 * reach :] - expected[: -2 * reach]
         # A lag on a steady course is an offset, so only what varies in the rate counts.
-        swing = np.nanquantile(
-            np.abs(changes - np.nanmedian(changes, axis=0)), _BRIEF_MOTION, axis=0
-        )
+        swing = np.nanquantile(abs(changes - np.nanmedian(changes, axis=0)), _BRIEF_MOTION, axis=0)
         if np.nanmean(swing**2 * track.weights) > _CLEAR:
             rates = np.full_like(expected, np.nan)
             rates[reach:-reach] = changes / (times[2 * reach :] - times[: -2 * reach])[:, None]
@@ -144,9 +139,8 @@ def _fit(rig: Rig, rows: slice, grid: Grid, curves: Array, series: Series) -> tu
         if known.sum() < _FEWEST_COMPARED:
             return 0.0, np.inf
         errors, slopes = errors[known] - np.median(errors[known], axis=0), slopes[known]
-        scale = np.maximum(
-            MAD * np.median(np.abs(errors), axis=0), np.abs(errors).mean(axis=0) / _LEAST_SCALE
-        )
+        sizes = np.abs(errors)
+        scale = np.maximum(MAD * np.median(sizes, axis=0), sizes.mean(axis=0) / _LEAST_SCALE)
         scale = np.where(scale > 0, scale, np.inf)
         errors = _apart_from(levels[known], np.clip(errors / scale, -_CLIPPED, _CLIPPED))
         slopes = _apart_from(levels[known], slopes) / scale
@@ -167,9 +161,8 @@ def _outweighs(effects: Array, errors: Array) -> bool:
     true lag that is so small is measured with those errors.
     """
     explained, left = (effects**2).sum(axis=1), (coarse_means(errors) ** 2).sum(axis=1)
-    return bool(
-        explained.mean() > left.mean() or np.quantile(explained, _AT_ITS_PEAK) > 2 * left.max()
-    )
+    peak = np.quantile(explained, _AT_ITS_PEAK)
+    return bool(explained.mean() > left.mean() or peak > 2 * left.max())
 
 
 def _apart_from(levels: Array, values: Array) -> Array:

@@ -96,17 +96,16 @@ def measure_motion(samples: Samples, track: Track, errors: SensorErrors) -> Moti
                     rounding = change.effect(errors.coarse_step / 2, axes) * np.abs(gains).sum()
                     significant = sizes - change.uncertainty(axes, blocks) - rounding
                     top = int(np.argmax(np.nan_to_num(significant, nan=-np.inf)))
-                    rates = (
-                        float(significant[top]) / seconds**order,
-                        float(sizes[top]) / seconds**order,
-                    )
+                    rates = [float(each[top]) / seconds**order for each in (significant, sizes)]
                     beyond = significant - change.effect(bias, axes) * np.abs(gains).sum() / 2
-                    beyond_bias = max(
+                    most = max(
                         peaks[name].beyond_bias, np.nan_to_num(beyond).max() / seconds**order
                     )
                     if rates[0] > peaks[name].significant:
-                        peaks[name] = Peak(*rates, float(track.grid.times[middles[top]]))
-                    peaks[name] = peaks[name]._replace(beyond_bias=float(beyond_bias))
+                        peaks[name] = Peak(
+                            rates[0], rates[1], float(track.grid.times[middles[top]])
+                        )
+                    peaks[name] = peaks[name]._replace(beyond_bias=float(most))
     return Motion(**peaks)
 
 
@@ -172,9 +171,8 @@ class _Change:
             self.shifts, self._covariance = least_squares(jacobian, residuals, self._weights)
             squares = np.where(heard, residuals - project(jacobian, self.shifts), 0.0) ** 2
             free = heard - row_variances(jacobian, self._covariance) * self._weights
-            variances = np.fmax(
-                squares.sum(axis=0) / np.maximum(free.sum(axis=0), _LEAST_FREEDOM), least
-            )
+            freedom = np.maximum(free.sum(axis=0), _LEAST_FREEDOM)
+            variances = np.fmax(squares.sum(axis=0) / freedom, least)
         spare = free.sum(axis=1)
         self._spare = float(spare.mean())
         misfit = (squares * self._weights).sum(axis=1) / np.maximum(spare, _SOME_REDUNDANCY)

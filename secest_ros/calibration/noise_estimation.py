@@ -115,10 +115,8 @@ def reference_noise(rig: Rig, track: Track, noise: Array, gaps: Array) -> Refere
         fitted = row_variances(
             jacobian, inverse @ (jacobian.T * weights**2 * each) @ jacobian @ inverse
         )
-        parts.append(
-            np.maximum(fitted[0] - own**2 * each, 0.0)
-            / np.maximum(1 - own, _LEAST_UNEXPLAINED) ** 2
-        )
+        others = np.maximum(fitted[0] - own**2 * each, 0.0)
+        parts.append(others / np.maximum(1 - own, _LEAST_UNEXPLAINED) ** 2)
         if rig.h is None or (own > _DOMINANT).any():
             parts[-1] = np.minimum(parts[-1], each)
     return ReferenceNoise(*parts)
@@ -146,10 +144,8 @@ class BlockVariances:
             tail = float(np.clip(_TAIL_MEANS / count, _LEAST_TAIL, _MOST_TAIL))
             heavy = np.quantile(squares, 1 - tail, axis=0) / chdtri(1, tail)
             variance = np.where(heavy > _HEAVY * plain, heavy, plain)
-            lent = np.minimum(
-                np.clip(shown / length, reference, _MOST_BORROWED * reference),
-                _MOST_BORROWED_SHARE * variance,
-            )
+            lent = np.clip(shown / length, reference, _MOST_BORROWED * reference)
+            lent = np.minimum(lent, _MOST_BORROWED_SHARE * variance)
             sure.append(variance - lent - _SURE * np.sqrt(2 / count) * (noise / length + lent))
             peaks.append(variance - plain)
             upper.append(np.maximum(variance, plain * upper_limit(count - 1)) - lent)
@@ -196,9 +192,7 @@ class BlockVariances:
         totals = noises / usual + biases + spread
         # Otherwise they last, and a larger noise would only hide that.
         totals[1:][2 * noises[1:] < sure[at] * lengths[at]] = np.inf
-        best = np.where(
-            totals.min(axis=0) < _WORTH_MORE_NOISE * totals[0], totals.argmin(axis=0), 0
-        )
+        best = totals.argmin(axis=0) * (totals.min(axis=0) < _WORTH_MORE_NOISE * totals[0])
         rows = np.arange(len(best))
         return noises[best, rows], biases[best, rows] + self.offset_variance
 
@@ -246,11 +240,8 @@ def offset_spread(rig: Rig, track: Track, measured: Flags, q: int) -> OffsetSpre
                 variance[kind], _LEAST_RAISED**2 * seen, _MOST_POOLED * factor * seen
             )
     # Two or three offsets may be close by chance, but seldom far closer than the samples scatter.
-    return OffsetSpread(
-        np.nan_to_num(np.fmax(variance, scale / _LEAST_SPREAD * (freedom < _FEW_OFFSETS))),
-        freedom,
-        chance,
-    )
+    least = scale / _LEAST_SPREAD * (freedom < _FEW_OFFSETS)
+    return OffsetSpread(np.nan_to_num(np.fmax(variance, least)), freedom, chance)
 
 
 def _raising(rig: Rig, chosen: Flags, freedom: float, q: int) -> tuple[float, float]:

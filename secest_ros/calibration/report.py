@@ -77,19 +77,15 @@ def remarks(stats: RecordingStatistics) -> dict[str, str]:
     ):
         share = stats.screening.fault_share[index]
         if name in stats.screening.faulty_sensors:
-            by = ', '.join(
-                f'{value:.4g}' for value in stats.screening.median_error[rows][:_MOST_ROWS_SHOWN]
-            )
+            errors = stats.screening.median_error[rows][:_MOST_ROWS_SHOWN]
+            by = ', '.join(f'{error:.4g}' for error in errors)
             said[name] = (
                 f'faulty: far off in {share:.0%} of its samples (median {by}); '
                 'left uncorrected, with typical deviations'
             )
         elif not stats.screening.sound[index]:
-            sent = (
-                'too few usable readings'
-                if len(stats.samples.streams[index])
-                else 'no usable reading'
-            )
+            heard = len(stats.samples.streams[index])
+            sent = 'too few usable readings' if heard else 'no usable reading'
             said[name] = f'sent {sent}; given typical deviations'
         elif stats.errors.frozen[rows].all():
             said[name] = 'never changed, and may be stuck; given typical noise'
@@ -107,10 +103,8 @@ def summarise(findings: Findings) -> list[str]:
         )
     lines.append(f'With these settings, the whole recording has {_did(findings.outcome)}.')
     lines.append(_limit(findings))
-    chance = findings.stats.errors.spread.chance
-    if chance > _CLEARLY_ABOVE * (
-        findings.draft.config.tick_risk or USUAL_RISK
-    ) and _offsets_matter(findings):
+    chance, risk = findings.stats.errors.spread.chance, findings.draft.config.tick_risk
+    if chance > _CLEARLY_ABOVE * (risk or USUAL_RISK) and _offsets_matter(findings):
         lines.append(
             f'So few offsets show their spread poorly: for up to {chance:.2g} of such rigs, which '
             'is more than the risk, the radius is too small unless --truth is given.'
@@ -136,15 +130,11 @@ def _did(outcome: ReplayOutcome) -> str:
 
 
 def _motion(findings: Findings) -> str:
-    config = findings.draft.config
+    config, excuse = findings.draft.config, 'as lasting errors may explain the excess'
     seen = [
         key.removeprefix('max_').replace('_', ' ')
         + f' {peak.seen:.3g} at {peak.time:,.1f} s ({key} {limit:g}'
-        + (
-            ', as lasting errors may explain the excess)'
-            if peak.beyond_bias <= limit < peak.seen
-            else ')'
-        )
+        + (f', {excuse})' if peak.beyond_bias <= limit < peak.seen else ')')
         for key, peak in findings.stats.motion.by_key().items()
         if peak.seen and (limit := getattr(config, key))
     ]
@@ -202,11 +192,10 @@ def _limit(findings: Findings) -> str:
         if _offsets_matter(findings)
         else "the sensors' lasting errors, which no averaging removes"
     )
+    quiet = scaled('noise_stddev', _NEARLY_NONE)
     causes = {
         lasting: scaled('bias_stddev', 0.0),
-        "the sensors' noise; faster or quieter sensors narrow it": scaled(
-            'noise_stddev', _NEARLY_NONE
-        ),
+        "the sensors' noise; faster or quieter sensors narrow it": quiet,
         "the steps of the sensors' readings; finer ones narrow it": scaled('resolution', 0.0),
         "the samples' delays and timing errors; prompt, stamped messages narrow it": prompt,
     }

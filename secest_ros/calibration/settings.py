@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from statistics import median_high
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ _STEADY_SAMPLES = 5
 """A steady rig's window holds so many samples, and lasts a second or more."""
 _WORTHWHILE = 1.1
 """A longer window, or a further assumption, must narrow the radius by this factor."""
-_GAP_DOUBTS = 2.0
+_LAG_ERRORS = 2.0
 """Standard errors of a lag that go into clock_error."""
 _DEVIATIONS = 3
 """A radius allows for about so many deviations of a random error."""
@@ -108,9 +109,8 @@ def rounded_up(value: float, digits: int = 2) -> float:
 def _ladder(least: float) -> Iterator[float]:
     """Yield 1, 2, 5, 10, 20 and so on from `least`, allowing for a clock's jitter."""
     for power in range(math.floor(math.log10(least)), _LARGEST_POWER):
-        yield from (
-            x for step in _ROUND_STEPS if (x := float(f'{step}e{power}')) >= least * _JITTER
-        )
+        steps = (float(f'{step}e{power}') for step in _ROUND_STEPS)
+        yield from (step for step in steps if step >= least * _JITTER)
 
 
 def moves(config: Config) -> bool:
@@ -120,7 +120,9 @@ def moves(config: Config) -> bool:
 
 def choose_settings(stats: RecordingStatistics, choices: UserChoices) -> Draft:
     """Return the configuration with all that `stats` measured, except for the user's `choices`."""
-    config = _with_limits(_with_tolerance(stats, choices), stats, choices)
+    config = _with_limits(replace(stats.samples.config, q=stats.screening.q), stats, choices)
+    if 'rate' in choices.open:
+        config = replace(config, rate=min(_USUAL_RATE, next(_ladder(1 / stats.track.grid.step))))
     config = replace(config, sensors=tuple(_timed(config, stats, choices)))
     delays = [
         sensor.latency + float(np.nanmedian(stream.arrival - stream.stamp))
@@ -136,39 +138,26 @@ def choose_settings(stats: RecordingStatistics, choices: UserChoices) -> Draft:
     draft = next(d for d, b in zip(drafts, radii, strict=True) if b <= slack * min(radii))
     if stats.samples.config.max_acceleration is None and draft.config.max_acceleration is not None:
         plain = draft.changed(max_acceleration=None)
+        enough = plain.relative_radius() < _WORTHWHILE * draft.relative_radius()
         # Without stamps, this key is what tells a replay to follow a simulator's clock.
-        if (
-            not choices.simulated
-            and plain.relative_radius() < _WORTHWHILE * draft.relative_radius()
-        ):
+        if enough and not choices.simulated:
             draft = plain
     return _with_covariances(draft, stats, choices)
 
 
-def _with_tolerance(stats: RecordingStatistics, choices: UserChoices) -> Config:
-    config = replace(stats.samples.config, q=stats.screening.q)
-    if 'rate' in choices.open:
-        config = replace(config, rate=min(_USUAL_RATE, next(_ladder(1 / stats.track.grid.step))))
-    return config
-
-
 def _with_limits(config: Config, stats: RecordingStatistics, choices: UserChoices) -> Config:
     """Keep each given limit, unless the recording disproves it and no override fixes it."""
-    motion = stats.motion
+    motion, given = stats.motion, config.max_acceleration
     for key, peak in (('max_speed', motion.speed), ('max_turn_rate', motion.turn_rate)):
         limit = getattr(config, key)
-        if (
-            peak.beyond_bias if limit or not choices.found else peak.significant
-        ) > limit and key not in choices.fixed:
+        shown = peak.beyond_bias if limit or not choices.found else peak.significant
+        if shown > limit and key not in choices.fixed:
             config = replace(config, **{key: rounded_up(SPEED_MARGIN * peak.seen)})  # type: ignore[arg-type]
     if 'max_acceleration' in choices.fixed or not config.max_speed:
         return config
-    if config.max_acceleration is None and not (motion.speed.seen or motion.acceleration.seen):
+    if given is None and not (motion.speed.seen or motion.acceleration.seen):
         return config
-    if (
-        config.max_acceleration is not None
-        and motion.acceleration.beyond_bias <= config.max_acceleration
-    ):
+    if given is not None and motion.acceleration.beyond_bias <= given:
         return config
     # A robot that is said to go faster than it did will also speed up and turn harder.
     hurry = max(1.0, config.max_speed / (SPEED_MARGIN * motion.speed.seen or math.inf))
@@ -183,14 +172,13 @@ def _timed(config: Config, stats: RecordingStatistics, choices: UserChoices) -> 
         if not moves(config) or not len(stats.samples.streams[index]):
             yield sensor
             continue
-        timing, (lag, uncertainty) = (
-            stats.samples.timings[index],
-            (part[index] for part in stats.latencies.lags),
-        )
+        lag, uncertainty = (part[index] for part in stats.latencies.lags)
         chosen = not choices.allows('time_source', sensor) or sensor.time_source != 'arrival'
         source = sensor.time_source if chosen else None
-        clock = choose_clock(stats.samples.streams[index], timing, lag, source)
-        error = clock.clock_error + _GAP_DOUBTS * uncertainty
+        clock = choose_clock(
+            stats.samples.streams[index], stats.samples.timings[index], lag, source
+        )
+        error = clock.clock_error + _LAG_ERRORS * uncertainty
         least = _NEGLIGIBLE_TIME * stats.track.grid.step
         latency = float(f'{clock.latency:.3g}') if clock.latency > least else 0.0
         if not choices.allows('latency', sensor):
@@ -214,38 +202,28 @@ def least_window(draft: Draft, stats: RecordingStatistics) -> float:
         stream, sensor = stats.samples.streams[index], draft.config.sensors[index]
         times = stream.stamp if sensor.time_source == 'stamp' else stream.arrival
         late = np.nan_to_num(np.nanquantile(stream.arrival - times, _NEARLY_ALL)) + sensor.latency
-        pause = (
-            np.quantile(np.diff(stream.arrival), _NEARLY_ALL)
-            if len(stream) > _FEWEST_PAUSES
-            else 0.0
-        )
+        pause = np.quantile(np.diff(stream.arrival), _NEARLY_ALL) * (len(stream) > _FEWEST_PAUSES)
         gap = stats.samples.gaps[index]
         needs.append(late + max(2 * gap, min(_PAUSE_MARGIN * pause, _LONGEST_BURST * gap)))
-    needs.sort()
-    return float(
-        min(needs[-1], max(_SLOWEST * needs[len(needs) // 2], stats.track.seconds / FEWEST_WINDOWS))
-    )
+    most = max(_SLOWEST * median_high(needs), stats.track.seconds / FEWEST_WINDOWS)
+    return float(min(max(needs), most))
 
 
 def _windows(draft: Draft, stats: RecordingStatistics, choices: UserChoices) -> list[Draft]:
     """Return the draft with each window that is worth trying, the shortest first."""
-    config = draft.config
-    if 'window' not in choices.open and (
-        config.window or 'window' in choices.fixed or not moves(config)
-    ):
+    config, seconds = draft.config, stats.track.seconds
+    settled = config.window or 'window' in choices.fixed or not moves(config)
+    if settled and 'window' not in choices.open:
         return [draft]
     least = least_window(draft, stats)
     if not moves(config):
         slow = float(np.quantile(stats.samples.gaps[stats.screening.sound], _SLOW_QUANTILE))
         least = max(least, 1.0, _STEADY_SAMPLES * slow)
     windows = list(_ladder(least))
-    longest = max(
-        stats.track.seconds / FEWEST_WINDOWS,
-        min(stats.track.seconds / _FEWEST_MEANS, _LONGEST_IN_MOTION * least) * moves(config),
-    )
-    follows = (
-        config.timeout == (config.window or _DEFAULT_TIMEOUT) and 'timeout' not in choices.fixed
-    )
+    in_motion = min(seconds / _FEWEST_MEANS, _LONGEST_IN_MOTION * least) * moves(config)
+    longest = max(seconds / FEWEST_WINDOWS, in_motion)
+    default = config.window or _DEFAULT_TIMEOUT
+    follows = config.timeout == default and 'timeout' not in choices.fixed
     return [
         draft.changed(window=window, timeout=window if follows else config.timeout)
         for window in windows[:1] + [each for each in windows[1:_MOST_WINDOWS] if each <= longest]
@@ -256,34 +234,29 @@ def _with_errors(draft: Draft, stats: RecordingStatistics, choices: UserChoices)
     """Measure the errors for the means that this window holds, and then for those it will use."""
     longest = (draft.config.window or math.inf) / stats.samples.gaps
     usual = np.minimum(longest, stats.track.seconds / stats.samples.gaps / _FEWEST_MEANS)
-    result = draft.changed(sensors=tuple(_measured(draft.config, stats, choices, (longest, usual))))
+    result = draft.changed(sensors=tuple(_measured(draft.config, stats, choices, longest, usual)))
     if not moves(draft.config):
         return result
     # A fitted line averages as a mean of a quarter as many samples does.
     usual = np.maximum(result.expected_snapshot().counts / stats.samples.copies / 2, 1.0)
-    return draft.changed(sensors=tuple(_measured(draft.config, stats, choices, (longest, usual))))
+    return draft.changed(sensors=tuple(_measured(draft.config, stats, choices, longest, usual)))
 
 
 def _measured(
-    config: Config, stats: RecordingStatistics, choices: UserChoices, counts: tuple[Array, Array]
+    config: Config, stats: RecordingStatistics, choices: UserChoices, longest: Array, usual: Array
 ) -> Iterator[Sensor]:
-    rig = stats.samples.rig
-    noise, bias = stats.errors.noise.copy(), np.full(len(stats.errors.noise), np.nan)
-    for index, blocks in stats.errors.block_variances.items():
+    rig, errors = stats.samples.rig, stats.errors
+    noise, bias = errors.noise.copy(), np.full(len(errors.noise), np.nan)
+    for index, blocks in errors.block_variances.items():
         rows = rig.slices[index]
         noise[rows], bias[rows] = blocks.deviations(
-            counts[0][index],
-            counts[1][index],
-            stats.errors.spread.variance[rows],
-            stats.errors.lasting_factor[rows],
+            longest[index], usual[index], errors.spread.variance[rows], errors.lasting_factor[rows]
         )
     noise = np.where(np.isnan(bias), np.fmax(noise, rig.typical(noise + 0 * bias)), noise)
     bias = np.nan_to_num(rig.or_typical(bias))
     # Readings that stay on a step or two hide how far off each sensor is.
-    bias += (
-        stats.errors.spread.variance
-        + (stats.errors.coarse_step * stats.errors.within_two_steps / _STEP_IN_DEVIATIONS) ** 2
-    )
+    hidden = errors.coarse_step * errors.within_two_steps / _STEP_IN_DEVIATIONS
+    bias += errors.spread.variance + hidden**2
     noise, bias = np.sqrt(noise * rig.by_row(stats.samples.copies)), np.sqrt(bias)
     if config.method == 'trimmed_mean':
         noise[:], bias[:] = noise.max(), bias.max()
@@ -291,19 +264,15 @@ def _measured(
     recalibrating = stats.samples.truth is None and any(any(s.offset) for s in config.sensors)
     for index, (sensor, rows) in enumerate(zip(config.sensors, rig.slices, strict=True)):
         own = np.maximum(noise[rows], 1 / limits.MAGNITUDE)
-        kept = recalibrating or not stats.errors.block_variances
+        kept = recalibrating or not errors.block_variances
         lasting = np.maximum(bias[rows], np.multiply(sensor.bias_stddev, kept))
         offset, steps = sensor.offset, sensor.resolution
         if stats.screening.sound[index]:
             digits = [2 - math.floor(math.log10(value)) for value in own]
-            moved = (offset + stats.errors.offset[rows]).tolist()
+            moved = (offset + errors.offset[rows]).tolist()
             offset = tuple(round(x, places) + 0.0 for x, places in zip(moved, digits, strict=True))
-        if (
-            stats.errors.coarse_step[rows].any()
-            and not steps
-            and choices.allows('resolution', sensor)
-        ):
-            steps = tuple(float(f'{step:.4g}') for step in stats.errors.coarse_step[rows])
+        if errors.coarse_step[rows].any() and not steps and choices.allows('resolution', sensor):
+            steps = tuple(float(f'{step:.4g}') for step in errors.coarse_step[rows])
         yield replace(
             sensor,
             offset=offset,
@@ -321,20 +290,14 @@ def deviations(values: Array) -> tuple[float, ...]:
 def _with_covariances(draft: Draft, stats: RecordingStatistics, choices: UserChoices) -> Draft:
     """Heed the covariances that tell of errors, and those that cost little until they do."""
     sensors = []
-    for sensor, stream, covariance_informative in zip(
-        draft.config.sensors,
-        stats.samples.streams,
-        stats.screening.covariance_informative,
-        strict=True,
-    ):
-        if stream.reported_variances.any() and choices.allows('use_covariance', sensor):
+    for index, sensor in enumerate(draft.config.sensors):
+        reported = stats.samples.streams[index].reported_variances
+        if reported.any() and choices.allows('use_covariance', sensor):
             measured = np.square(sensor.noise_stddev) + np.square(sensor.bias_stddev)
-            # A claim above the measured variance all counts as lasting error.
+            # A reported variance above the measured variance all counts as lasting error.
             limit = np.maximum(measured, OVERSTATED * np.square(sensor.bias_stddev) / 2)
-            cheap = (np.quantile(stream.reported_variances, _USUAL_REPORT, axis=0) <= limit).all()
-            sensor = replace(
-                sensor,
-                use_covariance=bool(sensor.use_covariance or covariance_informative or cheap),
-            )
+            cheap = (np.quantile(reported, _USUAL_REPORT, axis=0) <= limit).all()
+            used = sensor.use_covariance or stats.screening.covariance_informative[index] or cheap
+            sensor = replace(sensor, use_covariance=bool(used))
         sensors.append(sensor)
     return draft.changed(sensors=tuple(sensors))

@@ -117,9 +117,8 @@ def measure_timing(stream: Stream, values: Array) -> Timing:
     moments = np.empty(len(times))
     moments[order] = _regular(times[fresh], values[fresh])[np.cumsum(is_fresh) - 1]
     fresh = fresh[np.argsort(moments[fresh], kind='stable')]
-    return Timing(
-        moments, fresh, not stamp_fault and bool(np.isfinite(stream.stamp).any()), stamp_fault
-    )
+    stamped = not stamp_fault and bool(np.isfinite(stream.stamp).any())
+    return Timing(moments, fresh, stamped, stamp_fault)
 
 
 def _judge_stamps(stream: Stream) -> tuple[str, Array]:
@@ -134,15 +133,11 @@ def _judge_stamps(stream: Stream) -> tuple[str, Array]:
     delays = stream.arrival - stream.stamp
     delays[~given] = usual = np.median(delays[given])
     gap = np.nan_to_num(usual_gap(stream.arrival))
-    least = np.array(
-        [part.min() for part in np.array_split(delays, min(_PARTS, len(delays) // _FEWEST_STAMPS))]
-    )
+    parts = np.array_split(delays, min(_PARTS, len(delays) // _FEWEST_STAMPS))
+    least = np.array([part.min() for part in parts])
     trend = np.diff(least)
-    if (
-        len(trend) > 2
-        and abs(np.sign(trend).sum()) == len(trend)
-        and np.ptp(least) > _CLOCK_DRIFT + gap
-    ):
+    one_way = len(trend) > 2 and abs(np.sign(trend).sum()) == len(trend)
+    if one_way and np.ptp(least) > _CLOCK_DRIFT + gap:
         return 'run at another pace than the clock', stream.arrival
     low, high = np.quantile(delays, [_STRAY_STAMPS, 1 - _STRAY_STAMPS])
     if high - low > _LONGEST_DELAY + _QUEUED * gap:
@@ -199,10 +194,8 @@ def _regular(times: Array, values: Array) -> Array:
     candidates = [_before_bursts(times, gap)] if bursty else [times]
     usual = float(np.median(gaps))
     # Counted with and without lost messages, which look like jitter of a whole period.
-    for counts in (
-        np.maximum(1, np.round(gaps / (usual or gap))),
-        np.where(gaps > _OUTAGE * gap, 0, 1),
-    ):
+    with_losses = np.maximum(1, np.round(gaps / (usual or gap)))
+    for counts in (with_losses, np.where(gaps > _OUTAGE * gap, 0, 1)):
         steps = np.where(counts > 0, counts, gaps / gap)
         even = np.append(0.0, np.cumsum(steps)) * (times[-1] - times[0]) / steps.sum()
         smooth = even + uniform_filter1d(times - even, 2 * _NEIGHBOURS + 1, mode='nearest')
@@ -220,11 +213,8 @@ def _before_bursts(times: Array, gap: float) -> Array:
     """Return the latest times, a period apart, at which the samples can have been taken."""
     even = np.arange(len(times)) * gap
     starts = np.flatnonzero(np.diff(times) > gap / 2)
-    reach = (
-        2 * int(np.quantile(np.diff(starts), _NEARLY_ALL)) + 1
-        if len(starts) > 1
-        else len(times) | 1
-    )
+    burst = int(np.quantile(np.diff(starts), _NEARLY_ALL)) if len(starts) > 1 else len(times) // 2
+    reach = 2 * burst + 1
     ahead = minimum_filter1d(times - even, reach, mode='nearest', origin=-(reach // 2))
     return np.sort(even + ahead)
 
@@ -261,8 +251,5 @@ def choose_clock(stream: Stream, timing: Timing, lag: float, source: str | None)
             else choose_clock(stream, timing, lag, None)
         )
     # Stamps stay right when the network's delay changes, so they get the benefit of the doubt.
-    return (
-        clocks[-1]
-        if clocks[-1].clock_error + _NEGLIGIBLE < clocks[0].clock_error / 2
-        else clocks[0]
-    )
+    far_better = clocks[-1].clock_error + _NEGLIGIBLE < clocks[0].clock_error / 2
+    return clocks[-1] if far_better else clocks[0]

@@ -130,8 +130,7 @@ def widened_by(config: Config, factor: float, choices: UserChoices) -> Config:
 
 
 def _why_not(draft: Draft, stats: RecordingStatistics, outcome: ReplayOutcome) -> str:
-    config = draft.config
-    faulty = stats.screening.faulty_sensors
+    config, faulty = draft.config, stats.screening.faulty_sensors
     lead = (
         f'no configuration is written, since it would fail on this very recording (a ball on '
         f'{outcome.with_ball:.0%} of the ticks, away from the state on {outcome.missed:.0%}): '
@@ -205,9 +204,7 @@ def _tick_times(config: Config, stats: RecordingStatistics, since: float) -> tup
     heard = np.zeros(len(grid.times), bool)
     for stream in stats.samples.streams:
         heard[grid.nearest(stream.arrival)] = True
-    first = max(
-        min(stream.arrival[0] for stream in stats.samples.streams if len(stream)), grid.times[0]
-    )
+    first = max(min(s.arrival[0] for s in stats.samples.streams if len(s)), grid.times[0])
     start = max(since, first + min(config.window, stats.track.seconds / _WARM_UP))
     # A burst leaves moments without an arrival, at which the estimator still ticks.
     busy = grid.times[(heard | stats.track.known) & (grid.times >= start)][:-1]
@@ -224,7 +221,7 @@ def _tick_times(config: Config, stats: RecordingStatistics, since: float) -> tup
 
 
 def _reference(config: Config, stats: RecordingStatistics, times: Array) -> tuple[Array, Array]:
-    """Return the state at these times, as a centred mean of the track, and its doubt."""
+    """Return the state at these times, as a centred mean of the track, and its uncertainty."""
     track, motion, axes = stats.track, stats.motion, list(config.ball_components)
     if stats.samples.truth is not None:
         return np.tile(stats.samples.truth, (len(times), 1)), np.zeros(len(times))
@@ -235,22 +232,17 @@ def _reference(config: Config, stats: RecordingStatistics, times: Array) -> tupl
     white = float(np.clip(np.median(stats.errors.noise * track.weights), 0.0, 1.0))
     speed = (motion.speed if config.layout.position else motion.turn_rate).seen
     bend = motion.acceleration.seen or inf
-    sizes = (
-        2
-        * np.unique(np.geomspace(1, max(1.0, config.window / step / 2), _MEAN_LENGTHS).astype(int))
-        - 1
-    )
+    halves = np.geomspace(1, max(1.0, config.window / step / 2), _MEAN_LENGTHS).astype(int)
+    sizes = 2 * np.unique(halves) - 1
     # The most that a centred mean is off at this speed, or at this acceleration.
     blurs = np.minimum(speed * sizes * step / 4, bend * (sizes * step) ** 2 / 8)
     uncertainties = _TRACK_DEVIATIONS * np.sqrt(np.outer(1 - white + white / sizes, variances))
-    uncertainties += (
-        blurs[:, None]
-        + np.linalg.norm(stats.samples.rig.typical(stats.errors.coarse_step)[: len(axes)]) / 2
-    )
+    rounding = np.linalg.norm(stats.samples.rig.typical(stats.errors.coarse_step)[: len(axes)]) / 2
+    uncertainties += blurs[:, None] + rounding
     best = int(np.argmin(np.median(uncertainties, axis=1)))
-    around = (np.arange(sizes[best]) - sizes[best] // 2)[
-        :: sizes[best] // _MOST_AVERAGED + 1
-    ] * step
+    around = (
+        np.arange(0, sizes[best], sizes[best] // _MOST_AVERAGED + 1) - sizes[best] // 2
+    ) * step
     moments = (times[:, None] + stats.latencies.track_lag + around).ravel()
     means = track.grid.at(states, moments).reshape(len(times), len(around), -1).mean(axis=1)
     return means, uncertainties[best]
@@ -261,11 +253,8 @@ def _ticks(config: Config, streams: list[Stream], times: Array) -> Iterator[Tick
     if config.method == 'sdp':
         config = replace(config, method='chebyshev')
     fusion = Fusion(replace(config, watch=None), _SECONDS_PER_TICK)
-    memory = (
-        config.window + _EARLIER_SHARE * min(config.window, times[-1] - times[0])
-        if len(times)
-        else 0.0
-    )
+    span = times[-1] - times[0] if len(times) else 0.0
+    memory = config.window + _EARLIER_SHARE * min(config.window, span)
     previous = -inf
     for time in times.tolist():
         for index, stream in enumerate(streams):
@@ -279,16 +268,9 @@ def _ticks(config: Config, streams: list[Stream], times: Array) -> Iterator[Tick
 
 def _readings(sensor: int, stream: Stream) -> Iterator[Reading]:
     reported = stream.reported_variances.any()
-    for arrival, stamp, values, reported_variances in zip(
-        stream.arrival.tolist(),
-        stream.stamp.tolist(),
-        stream.values.tolist(),
-        stream.reported_variances.tolist(),
-        strict=True,
-    ):
+    columns = stream.arrival, stream.stamp, stream.values, stream.reported_variances
+    for arrival, stamp, values, variances in zip(*(each.tolist() for each in columns), strict=True):
         # Whole microseconds, so that the rounding of seconds does not part equal stamps.
         own = None if stamp != stamp else _EPOCH + round(stamp * 1e6) * 1000
         time = _EPOCH + round(arrival * SECOND)
-        yield Reading(
-            time, sensor, tuple(values), own, tuple(reported_variances) if reported else None
-        )
+        yield Reading(time, sensor, tuple(values), own, tuple(variances) if reported else None)

@@ -46,17 +46,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Calibrate as `args` say, write the configuration, and return the exit status."""
     from secest_ros.calibration import calibrate
-    from secest_ros.output import (
-        atomic_output,
-        cleanup_on_termination,
-        is_standard_output,
-        refuse_overwriting,
-    )
+    from secest_ros.output import atomic_output, is_standard_output, refuse_overwriting
     from secest_ros.progress import show_warnings
 
     refuse_overwriting([args.out], [args.recording, Path(args.config) if args.config else None])
     to_file = args.out is not None and not is_standard_output(args.out)
-    with cleanup_on_termination(), ExitStack() as stack:
+    with ExitStack() as stack:
         draft = stack.enter_context(atomic_output(args.out)) if to_file else None
         result = calibrate(
             args.recording,
