@@ -15,6 +15,7 @@ from secest_ros.reading import SECOND
 from secest_ros.recordings import open_recording
 from secest_ros.replay import Replay
 from support.bags import START, TYPES, five_settings, write_bag, write_csv
+from support.broken_calibration import notices, scaled, small_radius, wrong_speed
 
 OFFSETS = np.array([0.3, -0.2, 0.0, 0.1, -0.2])
 NOISE = np.array([0.05, 0.1, 0.1, 0.1, 0.2])
@@ -48,6 +49,7 @@ def held_share(path, config, truth):
     return np.mean([e <= t.estimate.radius < math.inf for e, t in zip(errors, ticks, strict=True)])
 
 
+@notices(scaled('noise_stddev', 0.85), scaled('offset', 0.7))
 def test_two_commands_lead_from_a_recording_to_an_estimate(save, tmp_path, capsys):
     save(readings())
     assert main(['calibrate', 'run.csv', '--out', 'rig.yaml']) == 0
@@ -65,6 +67,7 @@ def test_two_commands_lead_from_a_recording_to_an_estimate(save, tmp_path, capsy
     assert capsys.readouterr().out == (tmp_path / 'rig.yaml').read_text()
 
 
+@notices(scaled('bias_stddev', 0.1), small_radius(0.2))
 def test_without_the_truth_the_ball_allows_for_the_error_of_the_average(save):
     path = save(readings() + 0.15)
     config = calibrate(path).config
@@ -77,6 +80,7 @@ def test_three_offsets_are_said_to_show_their_spread_poorly(save):
     assert 'for up to 0.0072 of such rigs' in summary[-1]
 
 
+@notices(scaled('offset', 0.7), small_radius(0.5))
 def test_a_known_state_reveals_a_shared_error_and_leaves_little_bias(save):
     config = calibrate(save(readings() + 0.5), truth=[10]).config
     np.testing.assert_allclose(column(config, 'offset'), OFFSETS + 0.5, atol=0.02)
@@ -84,6 +88,7 @@ def test_a_known_state_reveals_a_shared_error_and_leaves_little_bias(save):
     assert held_share(save(readings(1) + 0.5), config, lambda _: [10]) >= 0.99
 
 
+@notices(scaled('bias_stddev', 0.9), first_call=1)
 def test_calibrating_again_does_not_shrink_the_bias(save, tmp_path):
     path = save(readings())
     first = calibrate(path)
@@ -93,6 +98,7 @@ def test_calibrating_again_does_not_shrink_the_bias(save, tmp_path):
     np.testing.assert_allclose(column(second, 'offset'), column(first.config, 'offset'), atol=0.002)
 
 
+@notices(scaled('bias_stddev', 0.6), small_radius(0.25))
 def test_slow_errors_go_into_the_bias(save):
     shocks = np.random.default_rng(0).normal(0, 0.1 * math.sqrt(1 - 0.97**2), (4000, 5))
     values, times = 10 + lfilter([1], [1, -0.97], shocks, axis=0), np.arange(4000) / 10
@@ -114,6 +120,7 @@ FAULTS = {
 @pytest.mark.parametrize(
     ('fault', 'truth'), [*((fault, None) for fault in FAULTS), ('huge', [10]), ('dying', [10])]
 )
+@notices(scaled('noise_stddev', 0.85), scaled('offset', 0.7))
 def test_a_faulty_sensor_is_named_and_spoils_no_other(save, fault, truth):
     values = readings()
     values[:, 2] = FAULTS[fault](values[:, 2])
@@ -124,6 +131,7 @@ def test_a_faulty_sensor_is_named_and_spoils_no_other(save, fault, truth):
     assert all(column(result.config, 'bias_stddev') < (0.07 if truth else 0.6))
 
 
+@notices(scaled('offset', 0.7), scaled('bias_stddev', 1.5))
 def test_one_far_offset_among_many_is_corrected_and_widens_no_bias(save):
     offsets = np.append(np.linspace(-0.3, 0.3, 11), 2.0)
     values = offsets + np.random.default_rng(0).normal(0, 0.1, (1000, 12))
@@ -132,6 +140,7 @@ def test_one_far_offset_among_many_is_corrected_and_widens_no_bias(save):
     assert all(column(config, 'bias_stddev') < 0.3)
 
 
+@notices(scaled('noise_stddev', 0.85))
 def test_one_wild_sample_is_set_aside(save):
     values = readings()
     values[500, 1] = 1e300
@@ -140,6 +149,7 @@ def test_one_wild_sample_is_set_aside(save):
     np.testing.assert_allclose(column(result.config, 'noise_stddev'), NOISE, rtol=0.08)
 
 
+@notices(scaled('noise_stddev', 0.85), scaled('offset', 0.7))
 def test_error_codes_of_every_sensor_and_zeros_at_the_start_are_set_aside(save):
     values = readings() + 5e6
     values[:3] = 0
@@ -152,6 +162,7 @@ def test_error_codes_of_every_sensor_and_zeros_at_the_start_are_set_aside(save):
     assert {sensor.valid_range for sensor in config.sensors} == {((0, math.inf),)}
 
 
+@notices(small_radius(0.05))
 def test_coarse_readings_that_seldom_change_are_calibrated(save):
     path = save((readings() / 0.5).round() * 0.5)
     result = calibrate(path)
@@ -159,6 +170,7 @@ def test_coarse_readings_that_seldom_change_are_calibrated(save):
     assert held_share(path, result.config, lambda _: [10]) == 1
 
 
+@notices(scaled('noise_stddev', 0.85))
 def test_silent_and_frozen_sensors_get_typical_deviations(save):
     values = readings()
     values[:, 0], values[:, 4] = math.nan, 10.0
@@ -167,6 +179,7 @@ def test_silent_and_frozen_sensors_get_typical_deviations(save):
     np.testing.assert_allclose(column(result.config, 'noise_stddev'), 0.1, rtol=0.08)
 
 
+@notices(scaled('noise_stddev', 0.85), scaled('max_speed', 0.6), small_radius(0.15))
 def test_motion_is_not_taken_for_noise_and_sets_max_speed(save, tmp_path):
     def truth(seconds):
         return 10 + 20 * np.sin(np.atleast_1d(seconds) / 10)
@@ -186,6 +199,7 @@ def test_motion_is_not_taken_for_noise_and_sets_max_speed(save, tmp_path):
     )
 
 
+@notices(scaled('noise_stddev', 0.85))
 def test_a_configuration_gives_the_model_and_keeps_its_settings(save, tmp_path):
     rng = np.random.default_rng(0)
     h = np.array([[math.cos(angle), math.sin(angle)] for angle in np.arange(7) * 0.45])
@@ -200,6 +214,7 @@ def test_a_configuration_gives_the_model_and_keeps_its_settings(save, tmp_path):
     np.testing.assert_allclose(column(result.config, 'offset'), 0, atol=0.015)
 
 
+@notices(scaled('noise_stddev', 0.85))
 def test_a_long_recording_is_thinned_evenly(save, monkeypatch):
     monkeypatch.setattr(streams, 'MOST_NUMBERS', 16_000)
     values = readings()
@@ -220,6 +235,7 @@ def test_columns_with_common_endings_are_the_components_of_sensors(save):
     assert calibrate(save(values[:, :6], names=names), only=['*_Y']).config.state == ('value',)
 
 
+@notices(scaled('noise_stddev', 0.6))
 def test_receivers_in_a_bag_are_found_and_the_datum_is_not_the_liar_s(tmp_path):
     rng = np.random.default_rng(0)
     messages = [(START, '/air', TYPES.new('sensor_msgs/msg/Temperature'))]
@@ -274,6 +290,7 @@ def receivers(tmp_path):
     return write_bag(tmp_path / 'run', messages)
 
 
+@notices(scaled('offset', 5))
 def test_the_truth_of_receivers_is_a_place_unless_the_datum_is_given(receivers):
     given = {'datum': [48.1, 11.5, 490]}
     for overrides, truth in (
@@ -308,6 +325,7 @@ def test_a_truth_for_a_state_that_moves_draws_a_warning(save):
     assert 'needs a steady state' in calibrate(path, truth=[10]).warnings[-1]
 
 
+@notices(scaled('max_speed', 0.6), small_radius(0.15))
 def test_an_even_course_is_followed_closely_and_its_acceleration_called_a_guess(save):
     path = save(readings() + 20 * TIMES[:, None])
     result = calibrate(path)
@@ -320,6 +338,7 @@ def test_an_even_course_is_followed_closely_and_its_acceleration_called_a_guess(
 @pytest.mark.parametrize(
     ('motion', 'speed'), [(0 * TIMES, 0), (TIMES, 1), (2 * np.sin(2 * np.pi * TIMES), 4 * np.pi)]
 )
+@notices(wrong_speed)
 def test_a_short_window_takes_no_noise_for_speed_and_misses_no_motion(save, motion, speed):
     values = motion[:, None] + np.random.default_rng(0).normal(0, 0.1, (1000, 5))
     assert (

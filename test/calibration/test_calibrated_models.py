@@ -8,6 +8,7 @@ import pytest
 from secest_ros import SecestError
 from secest_ros.calibration import calibrate
 from support.bags import write_csv
+from support.broken_calibration import notices, scaled, small_radius
 
 T = np.arange(200) / 10
 
@@ -26,6 +27,7 @@ def calibrated(tmp_path, settings, values, names):
     return path, calibrate(path, str(tmp_path / 'rig.yaml'))
 
 
+@notices(scaled('offset', 0.7), scaled('noise_stddev', 0.7), small_radius(0.15))
 def test_ranges_get_their_offsets_from_the_fit_whatever_one_anchor_says(tmp_path, rng, scored):
     anchors = 5 * np.exp(1j * np.arange(7) * 0.9)
     offsets = 0.2 + rng.normal(0, 0.03, 7)
@@ -45,6 +47,7 @@ def test_ranges_get_their_offsets_from_the_fit_whatever_one_anchor_says(tmp_path
     assert (share, misses) == (1, 0) and radius < 0.4
 
 
+@notices(scaled('max_speed', 0.6))
 def test_under_anchors_in_a_plane_the_fit_stays_on_one_side(tmp_path, rng):
     anchors = np.c_[5 * np.cos(np.arange(6)), 4 * np.sin(np.arange(6)), rng.normal(3, 0.1, 6)]
     places = np.c_[pose(T)[:, :2], 1 + 0 * T]
@@ -57,6 +60,7 @@ def test_under_anchors_in_a_plane_the_fit_stays_on_one_side(tmp_path, rng):
     assert any('state_min or state_max' in warning for warning in result.warnings)
 
 
+@notices(scaled('noise_stddev', 0.7), scaled('max_turn_rate', 0.6), small_radius(0.4))
 def test_antennas_on_a_turning_robot_are_not_taken_for_faulty(tmp_path, rng, scored):
     mounts = {'a': [1.0, 0.0], 'b': [-0.5, 0.6], 'c': [-0.5, -0.6]}
     places = np.column_stack([turned(mount) for mount in mounts.values()]).view(float)
@@ -75,6 +79,7 @@ def test_antennas_on_a_turning_robot_are_not_taken_for_faulty(tmp_path, rng, sco
     ('names', 'turn', 'low', 'unit'),
     [('abc', 2 * np.pi, -np.pi, 'radians'), (['yaw1', 'yaw2', 'yaw3'], 360, 0, 'degrees')],
 )
+@notices(scaled('max_turn_rate', 0.6), small_radius(0.4))
 def test_angles_that_wrap_become_a_heading(tmp_path, rng, scored, names, turn, low, unit):
     def truth(t):
         return np.pi * (low != 0) + 0.5 * np.sin(t / 2)

@@ -9,6 +9,7 @@ from secest_ros.calibration import calibrate
 from secest_ros.model.geodesy import local_frame
 from secest_ros.reading import SECOND
 from support.bags import FLOAT64, START, TYPES, write_bag, write_csv
+from support.broken_calibration import inverted_warning, notices, scaled, small_radius
 
 DATUM = (47.0, 9.0, 450.0)
 
@@ -50,6 +51,7 @@ def swing(t):
     return 20 + 5 * np.sin(t / 2)
 
 
+@notices(scaled('max_speed', 0.6), small_radius(0.2))
 def test_late_fixes_are_timed_by_their_stamps(tmp_path, rng, scored):
     messages = [
         (ns(t + 0.15), f'/{name}', fix(t, circle(t) + rng.normal(0, 0.02, 3)))
@@ -65,6 +67,7 @@ def test_late_fixes_are_timed_by_their_stamps(tmp_path, rng, scored):
     assert share > 0.95 and misses == 0 and radius < 1.2
 
 
+@notices(scaled('clock_error', 0.7), small_radius(0.15))
 def test_stamps_on_another_clock_are_not_used_and_bursts_get_a_clock_error(tmp_path, rng, scored):
     messages = [
         (ns(k // 5 / 4 + 0.2) + k, f'/{name}', sonar(k / 20 - 37, swing(k / 20) + error))
@@ -90,6 +93,7 @@ def test_a_fast_state_in_messages_without_stamps_draws_a_warning(tmp_path, rng):
     assert 'each 0.02 s by which all are late moves the estimate by 0.25' in warning
 
 
+@notices(scaled('latency', 0.9), scaled('noise_stddev', 0.7), small_radius(0.4))
 def test_each_delay_is_measured_whatever_a_faulty_sensor_does(tmp_path, rng, scored):
     t, delays = np.arange(400) / 10, np.array([0.0, 0.25, 0.0, 0.6, 0.0])
     values = swing(t[:, None] - delays) + rng.normal(0, 0.02, (400, 5))
@@ -105,6 +109,7 @@ def test_each_delay_is_measured_whatever_a_faulty_sensor_does(tmp_path, rng, sco
     assert share > 0.98 and misses == 0 and radius < 0.3
 
 
+@notices(scaled('max_speed', 0.6), small_radius(0.5))
 def test_a_brief_motion_is_bounded(tmp_path, rng, scored):
     def truth(t):
         return 2 + np.clip(t - 50, 0, 4) / 4
@@ -117,6 +122,7 @@ def test_a_brief_motion_is_bounded(tmp_path, rng, scored):
     assert (share, misses) == (1, 0) and radius < 0.1
 
 
+@notices(scaled('max_speed', 0.6), scaled('noise_stddev', 1.3))
 def test_a_shaking_that_all_sensors_feel_is_motion_and_no_noise(tmp_path, rng):
     values = rng.normal(0, 1, (400, 1)) + rng.normal(0, 0.01, (400, 5))
     config = calibrate(write_csv(tmp_path / 'run.csv', np.arange(400) / 100, values)).config
@@ -124,6 +130,7 @@ def test_a_shaking_that_all_sensors_feel_is_motion_and_no_noise(tmp_path, rng):
     np.testing.assert_allclose([s.noise_stddev for s in config.sensors], 0.011, rtol=0.15)
 
 
+@notices(small_radius(0.15))
 def test_coarse_steps_are_found_in_a_calm_recording(tmp_path, rng, scored):
     def record(name, truth):
         t = np.arange(300.0)
@@ -142,6 +149,7 @@ def test_coarse_steps_are_found_in_a_calm_recording(tmp_path, rng, scored):
 
 
 @pytest.mark.parametrize(('seconds', 'warned'), [(200, True), (0.5, False)])
+@notices(inverted_warning('too short: errors drift'))
 def test_a_drift_that_outlasts_the_recording_draws_a_warning(tmp_path, rng, seconds, warned):
     kept = np.exp(-0.2 / seconds)
     drift = lfilter([1], [1, -kept], rng.normal(0, 0.02 * np.sqrt(1 - kept**2), (300, 5)), axis=0)
@@ -150,6 +158,7 @@ def test_a_drift_that_outlasts_the_recording_draws_a_warning(tmp_path, rng, seco
     assert any('too short: errors drift' in warning for warning in result.warnings) == warned
 
 
+@notices(scaled('max_speed', 0.6), small_radius(0.4))
 def test_a_slow_simulation_is_measured_by_its_own_clock(tmp_path, rng, scored):
     messages = []
     for t in np.arange(200) / 10:
@@ -166,6 +175,7 @@ def test_a_slow_simulation_is_measured_by_its_own_clock(tmp_path, rng, scored):
     assert scored(path, result.config, swing)[1] == 0
 
 
+@notices(small_radius(0.5))
 def test_sensors_that_saturate_get_their_range(tmp_path, rng, scored):
     def truth(t):
         return 5 * np.sin(t / 2)
@@ -180,6 +190,7 @@ def test_sensors_that_saturate_get_their_range(tmp_path, rng, scored):
 
 
 @pytest.mark.parametrize(('usual', 'lost', 'used'), [(4e-4, 4.0, True), (1.0, 1.0, False)])
+@notices(small_radius(0.4))
 def test_covariances_are_used_if_they_tell_something(tmp_path, rng, scored, usual, lost, used):
     messages = []
     for t in np.arange(150) / 10:
@@ -194,6 +205,7 @@ def test_covariances_are_used_if_they_tell_something(tmp_path, rng, scored, usua
     assert scored(path, config, lambda _: np.zeros(3))[1] == 0
 
 
+@notices(scaled('bias_stddev', 2), small_radius(0.5))
 def test_outliers_that_sometimes_coincide_do_not_widen_every_ball(tmp_path, rng, scored):
     t = np.arange(400.0)
     wander = lfilter([1], [1, -0.9], rng.normal(0, 0.9, (400, 6)), axis=0)
@@ -208,6 +220,7 @@ def test_outliers_that_sometimes_coincide_do_not_widen_every_ball(tmp_path, rng,
     assert share > 0.98 and misses == 0 and radius < 14
 
 
+@notices(scaled('noise_stddev', 0.7))
 def test_values_that_are_sent_twice_count_once(tmp_path, rng):
     values = rng.normal(10, 0.1, (250, 5)).repeat(2, axis=0)
     config = calibrate(write_csv(tmp_path / 'run.csv', np.arange(500) / 20, values)).config

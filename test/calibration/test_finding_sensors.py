@@ -10,6 +10,7 @@ from secest_ros.calibration import calibrate
 from secest_ros.calibration.discovery import discover
 from secest_ros.reading import SECOND
 from support.bags import FLOAT64, START, TYPES, write_bag, write_csv
+from support.broken_calibration import notices, scaled
 
 PLACES = ('north', 'east', 'south', 'west', 'roof')
 ROWS = 60
@@ -69,6 +70,7 @@ def assert_five_of_which_east_is_faulty(result):
 
 
 @pytest.mark.parametrize('layout', LOGGERS)
+@notices(scaled('noise_stddev', 0.6))
 def test_a_logger_s_file_gives_its_five_sensors(tmp_path, layout):
     (tmp_path / 'log.csv').write_text('\n'.join(LOGGERS[layout]) + '\n', 'utf-8')
     result = calibrate(tmp_path / 'log.csv')
@@ -82,6 +84,7 @@ def test_a_logger_s_file_gives_its_five_sensors(tmp_path, layout):
     assert said.get(layout, 'faulty') in result.warnings[0]
 
 
+@notices(scaled('noise_stddev', 0.6))
 def test_a_folder_gives_a_sensor_for_each_file(tmp_path):
     for index, place in enumerate(PLACES):
         rows = (
@@ -175,6 +178,7 @@ def test_a_force_and_a_torque_are_no_redundancy(tmp_path, rng):
         calibrate(write_csv(tmp_path / 'log.csv', T, rng.normal(0, 0.1, (ROWS, 6)), names))
 
 
+@notices(scaled('noise_stddev', 0.6))
 def test_latitudes_and_longitudes_are_measured_in_metres(tmp_path, rng):
     names = [f'{phone}_{part}' for phone in 'abc' for part in ('lat', 'lon')]
     values = rng.normal([60, 11] * 3, [1e-5, 2e-5] * 3, (ROWS, 6))
@@ -267,6 +271,7 @@ ODOMETRY = 'nav_msgs/msg/Odometry', lambda message: message.twist.twist.linear
         ),
     ],
 )
+@notices(scaled('noise_stddev', 0.6))
 def test_topics_are_split_by_frame_and_joined_by_quantity(tmp_path, senders, names):
     result = calibrate(record(tmp_path, senders))
     assert (list(result.config.sensor_names), result.config.q) == (names, 1)
