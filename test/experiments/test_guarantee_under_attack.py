@@ -13,28 +13,32 @@ from secest_ros.experiments.sweep_report import verdict
 from support import broken
 
 RISKS = (0.1, 0.01, 0.001)
+# Those that forge claims go through Fusion, and are tried with the moving states.
+PLAIN = [k for k in BUILT_IN if k != 'worst_case' and not overrides(BUILT_IN[k], 'forge_claims')]
 
 
-def sweep_of(kind):
-    trials = 8 if kind == 'worst_case' else 25
-    return Sweep([kind], [3, 1000], ['random'], [1, 100], RISKS, (), trials=trials)
+def sweep_of(*kinds):
+    trials = 8 if 'worst_case' in kinds else 25
+    return Sweep(kinds, [3, 1000], ['random'], [1, 100], RISKS, (), trials=trials)
 
 
 def failures(sweep):
-    """Return all that speaks against the guarantee. The warnings include too few trials."""
-    results = run_sweep(load_config('paper_example', {'attack': None}), sweep, jobs=1)
-    # An infinite radius never misses, so it must not be what passes the test.
-    withheld = results.summary(attack=sweep.kinds[0]).no_guarantee.value > 0.25
-    return results.breaches() + results.warnings() + ['no guarantee'] * withheld
+    """Yield all that speaks against the guarantee. The warnings include too few trials."""
+    whole = run_sweep(load_config('paper_example', {'attack': None}), sweep, jobs=1)
+    for kind in sweep.kinds:
+        # Each kind is judged as a sweep of its own, in which a smaller excess shows.
+        cases = [case for case in whole.outcomes if case.attack.split('/')[0] in ('none', kind)]
+        results = replace(whole, outcomes={case: whole.outcomes[case] for case in cases})
+        yield from results.breaches() + results.warnings()
+        # An infinite radius never misses, so it must not be what passes the test.
+        if results.summary(attack=kind).no_guarantee.value > 0.25:
+            yield f'{kind}: no guarantee'
 
 
-# Those that forge claims go through Fusion, and are tried with the moving states.
-@pytest.mark.parametrize(
-    'kind', [k for k in BUILT_IN if not overrides(BUILT_IN[k], 'forge_claims')]
-)
-def test_misses_and_false_accusations_stay_within_the_risk(kind):
-    assert failures(sweep_of(kind)) == []
-    assert failures(replace(sweep_of(kind), samples=[10_000], sizes=[3], trials=5)) == []
+@pytest.mark.parametrize('kinds', [PLAIN, ['worst_case']], ids=['plain', 'worst_case'])
+def test_misses_and_false_accusations_stay_within_the_risk(kinds):
+    assert list(failures(sweep_of(*kinds))) == []
+    assert list(failures(replace(sweep_of(*kinds), samples=[10_000], sizes=[3], trials=5))) == []
 
 
 @pytest.mark.parametrize(

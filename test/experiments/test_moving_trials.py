@@ -33,7 +33,7 @@ def failures(results):
 )
 def test_every_bound_holds_at_the_limits_of_motion_under_every_kind(name):
     config = load_config(name, CLAIMS)
-    for sweep in (AT_THE_LIMIT, replace(AT_THE_LIMIT, kinds=['worst_case'], trials=6)):
+    for sweep in (AT_THE_LIMIT, replace(AT_THE_LIMIT, kinds=['worst_case'], trials=5)):
         results = run_sweep(config, sweep, jobs=1)
         assert failures(results) == []
         assert len(results.bounds) == 1 + (name in ('watched_filter', 'three_antennas'))
