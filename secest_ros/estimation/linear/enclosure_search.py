@@ -91,9 +91,9 @@ class EnclosureSearch:
         else:
             level, center, radius, exact = self._search_ball(level, delta)
             center = working.to_state(center)
-            fit = working.best_fit()
-            if self._fallback and not exact and (reach := self._fallback(level, fit)) < radius:
-                center, radius = fit, reach
+            if self._fallback and not exact:
+                reach = self._fallback(level, working.best_fit())
+                center, radius = (working.best_fit(), reach) if reach < radius else (center, radius)
         self._last = Enclosure(level, center, radius + working.rounding(center), exact)
         return self._last
 

@@ -6,7 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from secest_ros.arrays import Indices, Matrix, Subsets, Vector
-from secest_ros.estimation.linear.kernels.simd import LANES, if_below, load, root, spread, store
+from secest_ros.estimation.linear.kernels.simd import (
+    LANES,
+    highest,
+    if_below,
+    load,
+    root,
+    spread,
+    store,
+    total,
+)
 from secest_ros.jit import bare_kernel, kernel, routine
 
 BLOCK = 4 * LANES
@@ -46,10 +55,8 @@ def _add(first: Vector, second: Vector, result: Vector) -> None:
 def kept_sums(terms: Matrix, subsets: Subsets, sums: Matrix) -> None:
     """Fill `sums` (subsets by w) with each subset's sum of `terms` (m by w), for q ≥ 1.
 
-    w is a multiple of LANES. It is fast for subsets in lexicographic order. Nothing is subtracted:
-    a liar's 1e13 would take the honest digits with it.
-
-    `subsets` has one row of q sensors left out per row of `sums`.
+    w is a multiple of LANES. Nothing is subtracted: a liar's 1e13 would take the honest digits
+    with it. `subsets` must be the whole of `all_subsets`, in its order.
     """
     m, width = terms.shape
     q = subsets.shape[1]
@@ -66,6 +73,14 @@ def _fill_sums(terms: Matrix, subsets: Subsets, tails: Matrix, heads: Matrix, su
     for sensor in range(len(terms) - 1, -1, -1):
         _add(tails[sensor + 1], terms[sensor], tails[sensor])
     for index in range(len(subsets)):
+        last = subsets[index, q - 1]
+        if index > 0 and subsets[index - 1, q - 1] < len(terms) - 1:
+            # Only the last sensor left out has changed, to the next one.
+            for at in range(0, terms.shape[1], LANES):
+                head = load(heads[q], at) + load(terms[last - 1], at)
+                store(heads[q], at, head)
+                store(sums[index], at, head + load(tails[last + 1], at))
+            continue
         same = 0
         while index > 0 and same < q and subsets[index, same] == subsets[index - 1, same]:
             same += 1
@@ -77,7 +92,7 @@ def _fill_sums(terms: Matrix, subsets: Subsets, tails: Matrix, heads: Matrix, su
                 _add(heads[j], heads[0], heads[j + 1])
             for sensor in range(start, subsets[index, j]):
                 _add(heads[j + 1], terms[sensor], heads[j + 1])
-        _add(heads[q], tails[subsets[index, q - 1] + 1], sums[index])
+        _add(heads[q], tails[last + 1], sums[index])
 
 
 @bare_kernel
@@ -90,6 +105,7 @@ def screen(
     reach the radius. `top` gets as many of those as it holds, the farthest first.
     """
     centers, residues, deviations = lines
+    counts, listed, least = spread(0.0), 0, -1.0
     for first in range(0, len(residues), LANES):
         square, room = spread(0.0), 2 * (level - load(residues, first))
         for j in range(len(center)):
@@ -97,17 +113,16 @@ def screen(
             square += offset * offset
         bound = root(square) + root(abs(room)) * load(deviations, first)
         bound = if_below(bound, radius, -1.0, if_below(bound, inf, bound, inf))
-        store(bounds, first, if_below(room, 0.0, -1.0, bound))
-    count = listed = 0
-    least = -1.0
-    for index in range(len(bounds)):
-        count += bounds[index] >= 0
-        if bounds[index] > least:
-            listed = min(listed + 1, len(top))
-            place = listed - 1
-            while place > 0 and bounds[top[place - 1]] < bounds[index]:
-                top[place] = top[place - 1]
-                place -= 1
-            top[place] = index
-            least = bounds[top[listed - 1]] if listed == len(top) else -1.0
-    return count
+        bound = if_below(room, 0.0, -1.0, bound)
+        store(bounds, first, bound)
+        counts += if_below(bound, 0.0, 0.0, 1.0)
+        for index in range(first, first + LANES * (highest(bound) > least)):
+            if bounds[index] > least:
+                listed = min(listed + 1, len(top))
+                place = listed - 1
+                while place > 0 and bounds[top[place - 1]] < bounds[index]:
+                    top[place] = top[place - 1]
+                    place -= 1
+                top[place] = index
+                least = bounds[top[listed - 1]] if listed == len(top) else -1.0
+    return int(total(counts))
