@@ -1,7 +1,5 @@
 """Honest sensors that follow the configured model exactly."""
 
-import math
-
 import numpy as np
 
 from secest_ros.attack.strategy import Array, Path
@@ -104,5 +102,4 @@ def _as_sent(sensor: Sensor, model: SensorModel, values: Array) -> Array:
     for row, step in enumerate(sensor.resolution or ()):
         if step:
             values[:, row] = step * np.round(values[:, row] / step)
-    low, high = np.transpose(sensor.valid_range or [(-math.inf, math.inf)])
-    return np.clip(values, low, high) if sensor.valid_range else values
+    return np.clip(values, *np.transpose(sensor.valid_range)) if sensor.valid_range else values

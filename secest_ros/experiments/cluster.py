@@ -43,7 +43,7 @@ def run_on_cluster(
             if notify and not client.nthreads():
                 notify(f'{place} has no workers yet; waiting for one')
             return collect(_results(client, tasks), len(tasks), progress)
-        except _dask().KilledWorker as error:
+        except import_module('distributed').KilledWorker as error:
             raise SecestError(f'{place}: one batch of trials ended each worker it had') from error
         except ImportError as error:
             raise SecestError(
@@ -57,23 +57,16 @@ def run_on_cluster(
             raise SecestError(f'{place}: the connection was lost, or the work cancelled') from error
 
 
-def _dask() -> Any:
-    try:
-        return import_module('distributed')
-    except ImportError as error:
-        raise SecestError(
-            f'scheduler: Dask cannot be imported ({error}); install the extra "dask": '
-            'pip install ".[dask]"'
-        ) from error
-
-
 def _connect(address: str, place: str) -> Any:
     # Without an address, Dask would start a cluster of its own.
     if not address.strip():
         raise SecestError('scheduler: expected an address, such as tcp://127.0.0.1:8786')
-    dask = _dask()
     try:
+        dask = import_module('distributed')
         return dask.Client(address.strip(), timeout=CONNECT_SECONDS, set_as_default=False)
+    except ImportError as error:
+        remedy = 'install the extra "dask": pip install ".[dask]"'
+        raise SecestError(f'scheduler: Dask cannot be imported ({error}); {remedy}') from error
     except (OSError, ValueError, RuntimeError) as error:
         raise SecestError(f'{place}: cannot connect: {error}') from error
 

@@ -1,6 +1,5 @@
 """A sweep's results as a table of every case, and as a short report."""
 
-from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 
@@ -30,23 +29,19 @@ _MOTIONS = {
 
 def write_results(results: Results, path: Path) -> None:
     """Write `results` to a CSV file at `path`, with one row per case and estimator."""
-    write_csv(path, _COLUMNS, _rows(results))
-
-
-def _rows(results: Results) -> Iterator[list[object]]:
+    rows = []
     for case, outcomes in results.outcomes.items():
         for name, each in outcomes.items():
             s = summarize(each)
             row: list[object] = [case.attack, case.size, case.liars, case.count, case.samples]
             row += [case.risk, name, s.trials, s.median_error, *s.median_interval, s.worst_error]
-            if name in (OURS, 'residual_removal'):
-                row += [s.accused.value, *s.accused.interval, s.caught.value]
-            elif name in BOUNDS:
-                row += [None] * 4
+            blame = [s.accused.value, *s.accused.interval, s.caught.value]
+            row += blame if name in (OURS, 'residual_removal') else [None] * len(blame)
             if name in BOUNDS:
                 row += [s.missed.value, *s.missed.interval, s.stated_risk, s.median_radius]
                 row += [s.no_guarantee.value]
-            yield row + [None] * (len(_COLUMNS) - len(row) - 1) + [case.motion]
+            rows.append(row + [None] * (len(_COLUMNS) - len(row) - 1) + [case.motion])
+    write_csv(path, _COLUMNS, rows)
 
 
 def verdict(results: Results) -> list[str]:
