@@ -24,13 +24,3 @@ class RowMotion(NamedTuple):
     gains: Matrix
     speed: float
     acceleration: float = inf
-
-
-def mean_drift(max_speed: float, mean_age: float) -> float:
-    """Bound the distance between the state now and its plain mean over some samples.
-
-    Args:
-        max_speed: The state's greatest speed, in its unit per second.
-        mean_age: The samples' mean age, in seconds.
-    """
-    return max_speed * mean_age

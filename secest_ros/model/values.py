@@ -51,7 +51,7 @@ def fold(key: object) -> str:
 
 
 def number(value: object) -> float:
-    """Any real number, infinities included."""
+    """Return `value` as a real number, infinities included."""
     result = math.nan
     with suppress(ValueError, OverflowError):
         if isinstance(value, str):
@@ -88,7 +88,7 @@ rate = between(1 / limits.SECONDS, limits.RATE)
 
 
 def risk(value: object) -> float:
-    """A small probability. A large one is a confidence by mistake, and would shrink the radius."""
+    """Return `value` as a small probability. A large one is likely a confidence, by mistake."""
     result = number(value)
     if not 1e-300 <= result <= 0.5:
         raise SecestError(
@@ -99,7 +99,7 @@ def risk(value: object) -> float:
 
 
 def whole(value: object) -> int:
-    """A whole number that is not negative and fits a ROS parameter."""
+    """Return `value` as a whole number that is not negative and fits a ROS parameter."""
     rounded = number(value)
     if rounded < 0 or not rounded.is_integer():
         raise SecestError(f'expected a whole number, 0 or more, not {describe(value)}')
@@ -113,7 +113,7 @@ def whole(value: object) -> int:
 
 
 def boolean(value: object) -> bool:
-    """True or false."""
+    """Return `value` as true or false."""
     if isinstance(value, bool):
         return value
     if isinstance(value, str) and fold(value) in _BOOLEANS:
@@ -122,7 +122,7 @@ def boolean(value: object) -> bool:
 
 
 def text(value: object) -> str:
-    """One line of text, possibly empty, without the spaces or typographic quotes around it."""
+    """Return `value` as one line, possibly empty, without spaces or curly quotes around it."""
     if isinstance(value, bool):
         raise SecestError('this name was read as a boolean; put it in quotes')
     if not isinstance(value, str) and not (isinstance(value, int) and abs(value) < 2**63):
@@ -138,14 +138,14 @@ def text(value: object) -> str:
 
 
 def name(value: object) -> str:
-    """Text that is not empty."""
+    """Return `value` as text that is not empty."""
     if result := text(value):
         return result
     raise SecestError('a name cannot be empty')
 
 
 def topic(value: object) -> str:
-    """A ROS topic name that means the same to every node in a namespace."""
+    """Return `value` as a ROS topic name that means the same to every node in a namespace."""
     result = name(value)
     if not _TOPIC.fullmatch(result):
         raise SecestError(
@@ -156,7 +156,7 @@ def topic(value: object) -> str:
 
 
 def recorded_topic(value: object) -> str:
-    """A topic as a recording may name it. A node refuses what ROS would."""
+    """Return `value` as a topic as a recording may name it. A node refuses what ROS would."""
     result = name(value)
     return topic(result) if re.search(r'[\s~{}]|^/*$', result) else result
 
@@ -174,7 +174,7 @@ def one_of(choices: Collection[str]) -> Callable[[object], str]:
 
 
 def is_list(value: object) -> bool:
-    """Whether this is a list, a tuple or an array."""
+    """Return whether `value` is a list, a tuple or an array."""
     return isinstance(value, Collection) and not isinstance(value, str | bytes | Mapping)
 
 
@@ -204,7 +204,7 @@ def split(flat: tuple[float, ...], width: int) -> Rows:
 
 
 def distinct_names(value: object) -> tuple[str, ...]:
-    """A list of names without repeats."""
+    """Return `value` as a list of names without repeats."""
     names = list_of(name)(value)
     seen = set()
     for each in names:
@@ -235,7 +235,7 @@ def vector(size: int) -> Callable[[object], tuple[float, ...]]:
 
 
 def place(value: object) -> tuple[float, ...]:
-    """A latitude and a longitude in degrees, and perhaps an altitude in metres."""
+    """Return `value` as latitude and longitude in degrees, and perhaps an altitude in metres."""
     result = list_of(real)(value)
     bounds = {'latitude': 90, 'longitude': 180, 'altitude': 1e6}
     for (what, bound), given in zip(bounds.items(), result, strict=False):

@@ -44,6 +44,7 @@ class NonlinearEstimator(EstimatorBase['NonlinearSolver']):
     """
 
     has_ellipsoids = False
+    delta = None
     method = 'chebyshev'
     model: NonlinearModel
     risk: float

@@ -20,7 +20,8 @@ from secest_ros.model.sensors.mounted import FARTHEST
 class NonlinearModel:
     """y = g(x) + noise, where each of `sensors` owns its rows in turn and up to q of them lie.
 
-    The arguments are those of `NonlinearEstimator`; `region` is its `state_min` and `state_max`.
+    `noise_stddev`, `bias_stddev` and `names` are as for `NonlinearEstimator`, and `region` is its
+    `state_min` and `state_max`.
     A state has shape (n,), in metres and radians, and each row is in its sensor's unit.
     """
 
