@@ -73,11 +73,11 @@ def calibrate(
     """
     if not 0 <= start < stop:
         raise SecestError(f'--start ({start:g}) must be 0 or more, and before --stop ({stop:g})')
-    inputs = prepare(Request(Path(path), config_path, overrides, only, truth, start, stop))
+    path = Path(path)
+    inputs = prepare(Request(path, config_path, overrides, only, truth, start, stop))
     # NaN marks what is absent, and NumPy warns of every row that holds nothing else.
     with warnings.catch_warnings(), np.errstate(all='ignore'):
         warnings.simplefilter('ignore', RuntimeWarning)
-        path = inputs.request.path
         try:
             findings = decide(inputs, measure(inputs))
         except TooShortError:

@@ -97,9 +97,8 @@ def _of_motion(findings: Findings) -> Iterator[str]:
     for (key, peak), verb in zip(motion.by_key().items(), verbs, strict=True):
         old, new = getattr(given, key), getattr(config, key)
         if old is not None and peak.beyond_bias > old and (not found or new == old):
-            yield f'the state {verb} at up to {peak.seen:.3g} per second, but {key} is {old:g}' + (
-                f'; it is raised to {new:g}' if new != old else ': the radius will not always hold'
-            )
+            so = f'; it is raised to {new:g}' if new != old else ': the radius will not always hold'
+            yield f'the state {verb} at up to {peak.seen:.3g} per second, but {key} is {old:g}{so}'
     if config.max_acceleration and not motion.acceleration.seen and not given.max_acceleration:
         yield (
             'the state keeps one velocity throughout, so max_acceleration is a guess; give the '
@@ -213,9 +212,8 @@ def _measure_different_things(stats: RecordingStatistics) -> bool:
     lasting = np.median([each.lasting for each in stats.errors.block_variances.values()])
     labels = ' '.join(f'{s.type} {s.columns}' for s in stats.samples.config.sensors).casefold()
     times = _APART_IF_RANGES if re.search('range|dist|anchor|uwb', labels) else _APART
-    return bool(
-        lasting > max(times**2 * np.median(stats.errors.noise), np.nanvar(stats.track.states))
-    )
+    explained = max(times**2 * np.median(stats.errors.noise), np.nanvar(stats.track.states))
+    return bool(lasting > explained)
 
 
 def _of_replays(findings: Findings) -> Iterator[str]:
@@ -226,11 +224,9 @@ def _of_replays(findings: Findings) -> Iterator[str]:
             f'{findings.widened:g} times as wide; more than q sensors may glitch at once'
         )
     if outcome.with_ball < _USUALLY_WITH_BALL or outcome.inconsistent > FEW_INCONSISTENT:
-        cause = (
-            f'more than q sensors go wrong at once, first at {outcome.first_failure:,.1f} s'
-            if 2 * outcome.inconsistent > 1 - outcome.with_ball
-            else 'too few sensors have a sample'
-        )
+        cause = 'too few sensors have a sample'
+        if 2 * outcome.inconsistent > 1 - outcome.with_ball:
+            cause = f'more than q sensors go wrong at once, first at {outcome.first_failure:,.1f} s'
         yield f'there is no ball on {1 - outcome.with_ball:.0%} of the ticks: {cause}'
     if trial and trial.fails(config, max(_SURPRISE, _MUCH_MORE * outcome.inconsistent)):
         yield (
@@ -251,8 +247,7 @@ def _of_offsets(findings: Findings) -> Iterator[str]:
     rest = (offset - jacobian @ shift) * measured
     if stats.samples.truth is not None and len(config.sensors) > 1:
         spread = np.sqrt(len(config.sensors) * gains**2 @ (rest**2 + noise**2))
-        far = np.flatnonzero(np.abs(shift) > GROSS * spread)
-        if len(far):
+        if far := np.flatnonzero(np.abs(shift) > GROSS * spread).tolist():
             by = listing(f'{config.state[index]} by {shift[index]:.4g}' for index in far)
             yield f'all sensors are off alike ({by}); check the numbers given as --truth'
     # Unweighted, or the quiet half of two unlike groups would seem to be right.

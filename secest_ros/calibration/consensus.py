@@ -169,8 +169,7 @@ def covariances(jacobian: Array, weights: Array) -> Array:
     sizes = np.where(sizes > 0, sizes, _UNSEEN)
     balance = sizes[:, :, None] * sizes[:, None, :]
     balanced = normal / balance + _RIDGE * np.eye(sizes.shape[1])
-    inverse: Array = (1 / balanced if sizes.shape[1] == 1 else np.linalg.inv(balanced)) / balance
-    return inverse
+    return np.asarray((1 / balanced if sizes.shape[1] == 1 else np.linalg.inv(balanced)) / balance)
 
 
 def project(jacobian: Array, shifts: Array) -> Array:
@@ -184,10 +183,7 @@ def least_squares(jacobian: Array, values: Array, weights: Array) -> tuple[Array
     `values` and `weights` have shape (moments, rows), and `jacobian` is as from `Rig.jacobian`. The
     shifts have shape (moments, components).
     """
-    weighted = np.where(weights > 0, values, 0.0) * weights
-    sums = (
-        weighted @ jacobian if jacobian.ndim == 2 else np.einsum('tr,trc->tc', weighted, jacobian)
-    )
+    sums = project(np.swapaxes(jacobian, -1, -2), np.where(weights > 0, values, 0.0) * weights)
     inverse = covariances(jacobian, weights)
     return np.einsum('tcd,td->tc', inverse, sums), inverse
 
@@ -197,8 +193,7 @@ def row_variances(jacobian: Array, covariance: Array) -> Array:
 
     Times its weight, a fitted row's variance is its leverage.
     """
-    variances: Array = ((jacobian @ covariance) * jacobian).sum(axis=-1)
-    return variances
+    return np.asarray(((jacobian @ covariance) * jacobian).sum(axis=-1))
 
 
 def refine(rig: Rig, values: Array, weights: Array, states: Array, steps: int = 2) -> Array:
@@ -238,9 +233,8 @@ class TrimmedFit:
     def search(self) -> Array:
         """Search widely at a few moments, and carry the answers to their neighbours."""
         count = len(self._values)
-        everywhere = np.arange(count)
         states, costs = np.zeros((count, self._rig.layout.size)), np.full(count, np.inf)
-        doubtful = everywhere
+        doubtful = np.arange(count)
         for _ in range(_SEARCHES):
             keys = np.unique(doubtful[np.linspace(0, len(doubtful) - 1, _KEY_MOMENTS).astype(int)])
             found = self._search_at(keys)
@@ -279,9 +273,8 @@ class TrimmedFit:
     def _search_at(self, keys: Indices) -> Array:
         subsets = self._subsets()
         moments = np.repeat(keys, len(subsets))
-        tried, costs = self._descend(
-            moments, self._seeds(moments), np.tile(subsets, (len(keys), 1))
-        )
+        kept = np.tile(subsets, (len(keys), 1))
+        tried, costs = self._descend(moments, self._seeds(moments), kept)
         tried, costs = tried.reshape(len(keys), len(subsets), -1), costs.reshape(len(keys), -1)
         found = tried[np.arange(len(keys)), costs.argmin(axis=1)]
         if self._rig.h is None:
@@ -301,9 +294,8 @@ class TrimmedFit:
             left_out = [list(subset) for subset in combinations(range(sensors), self._q)]
         else:
             # Leaving out half of them makes it likelier that all the liars are.
-            left_out = [
-                list(rng.permutation(sensors)[: (sensors - 1) // 2]) for _ in range(_STARTS)
-            ]
+            half = (sensors - 1) // 2
+            left_out = [list(rng.permutation(sensors)[:half]) for _ in range(_STARTS)]
         if self._rig.h is None:
             left_out = list(islice(cycle(left_out), 2 * _STARTS))
         return np.array([~np.isin(np.arange(sensors), subset) for subset in left_out])

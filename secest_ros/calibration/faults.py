@@ -8,13 +8,12 @@ import numpy as np
 from scipy.ndimage import binary_dilation, median_filter
 from scipy.special import ndtri
 
-from secest_ros.calibration.consensus import Rig
 from secest_ros.calibration.lags import Alignment
 from secest_ros.calibration.prepared_samples import Samples, TooShortError
 from secest_ros.calibration.resampling import Series
 from secest_ros.calibration.streams import Array, Flags
 from secest_ros.calibration.timestamps import robust_noise_variance
-from secest_ros.calibration.trajectory import MAD, Track, floor_variances, sample_residuals
+from secest_ros.calibration.trajectory import MAD, floor_variances, sample_residuals
 from secest_ros.errors import SecestError
 
 GROSS = 10.0
@@ -72,86 +71,54 @@ def screen_samples(samples: Samples, alignment: Alignment) -> Screening:
     Raises:
         SecestError: Every sensor is faulty, or none has enough sound samples (`TooShortError`).
     """
-    rig, rough, series = samples.rig, alignment.track, alignment.series
-    errors = sample_residuals(rig, rough.grid, rough.expected(rig), series)
-    # Where the state bends between samples, the roughness is motion, which the others share.
+    return _OutlierFilter(samples, alignment).screen()
+
+
+def _first_noise(samples: Samples, series: list[Series], errors: list[Array]) -> Array:
+    """Return by row a variance of the noise, without the motion that the other sensors share."""
     pairs = zip(series, errors, strict=True)
-    jitter = np.concatenate(
-        [robust_noise_variance(each.times, np.nan_to_num(own)) for each, own in pairs]
-    )
-    most = _NOISE_LATITUDE * np.fmax(jitter, rig.typical(jitter)) + samples.steps**2
-    noise = samples.positive(np.fmin(samples.rough_noise, most if len(series) > 2 else np.inf))
-    timed = zip(samples.streams, samples.timings, strict=True)
-    reported = [stream.reported_variances[timing.fresh] for stream, timing in timed]
-    judged = samples.truth is not None or len(series) > 2
-    outliers = OutlierFilter(rig, rough, series, errors, noise)
-    kept, share, informative, variances, q = outliers.select(
-        reported, samples.given_q, judged=judged
-    )
-    series = [each.where(chosen) for each, chosen in zip(series, kept, strict=True)]
-    sound = np.array([len(each.times) >= FEWEST_SAMPLES for each in series])
-    if not sound.any():
-        raise TooShortError
-    variances = floor_variances(rig, np.fmax(variances, noise / _NOISE_LATITUDE), samples.trimmed)
-    faulty = list(compress(rig.config.sensor_names, share > FAULTY_SHARE))
-    variances = samples.positive(variances)
-    return Screening(series, sound, faulty, share, rough.offset, informative, variances, q)
+    jitter = np.concatenate([robust_noise_variance(s.times, np.nan_to_num(e)) for s, e in pairs])
+    most = _NOISE_LATITUDE * np.fmax(jitter, samples.rig.typical(jitter)) + samples.steps**2
+    return samples.positive(np.fmin(samples.rough_noise, most if len(series) > 2 else np.inf))
 
 
-class OutlierFilter:
-    """Judges each sample by its departure from a rough track.
+class _OutlierFilter:
+    """Judges each of the `samples` by its departure from the rough track of `alignment`."""
 
-    Args:
-        rig: The sensors.
-        track: A fit that the worst sensors did not move.
-        series: By sensor, its samples.
-        errors: By sensor, those samples less the track, shape (samples, its rows).
-        noise: By row, a first variance of the noise.
-    """
-
-    def __init__(
-        self, rig: Rig, track: Track, series: Sequence[Series], errors: list[Array], noise: Array
-    ) -> None:
-        self._rig, self._track, self._errors = rig, track, errors
+    def __init__(self, samples: Samples, alignment: Alignment) -> None:
+        rig, track, series = samples.rig, alignment.track, alignment.series
+        self._samples, self._rig, self._track, self._series = samples, rig, track, series
+        self._errors = sample_residuals(rig, track.grid, track.expected(rig), series)
+        self._noise = _first_noise(samples, series, self._errors)
         self._moments = [track.grid.nearest(each.times) for each in series]
-        self._about = [
-            rig.wrap(own - track.offset[rows], rows)
-            for own, rows in zip(errors, rig.slices, strict=True)
-        ]
+        pairs = zip(self._errors, rig.slices, strict=True)
+        self._about = [rig.wrap(own - track.offset[rows], rows) for own, rows in pairs]
         wander = np.concatenate([_deviation(own) for own in self._about])
         offsets = np.where(np.isnan(wander), np.nan, np.abs(track.offset))
-        floor = rig.typical(noise)
+        floor = rig.typical(self._noise)
         # A sensor's own noise counts only so far, or a wild one would excuse itself.
-        self._variance = np.minimum(noise, GROSS**2 * floor) + rig.typical(wander) ** 2
+        self._variance = np.minimum(self._noise, GROSS**2 * floor) + rig.typical(wander) ** 2
         self._ordinary = self._variance + (MAD * rig.typical(offsets)) ** 2
 
-    def select(
-        self, reported: Sequence[Array], q: int | None, *, judged: bool
-    ) -> tuple[list[Flags], Array, Flags, Array, int]:
-        """Decide which samples to keep.
-
-        Args:
-            reported: By sensor, the variances in its messages, shape (samples, its rows).
-            q: How many sensors may lie. Without it, a quarter of them, or as many as are faulty.
-            judged: Whether there is a majority or a truth to say who is wrong.
-
-        Returns:
-            By sensor, a mark on each sample to keep. Then `fault_share`, `covariance_informative`,
-            `variances` and `q`, as in `Screening`.
-        """
+    def screen(self) -> Screening:
+        """Decide which samples to keep."""
+        samples, q = self._samples, self._samples.given_q
+        timed = zip(samples.streams, samples.timings, strict=True)
+        reported = [stream.reported_variances[timing.fresh] for stream, timing in timed]
+        # Only a majority or a truth can say who is wrong.
+        limit = GROSS if samples.truth is not None or len(reported) > 2 else WILD
         most, usual = (len(reported) - 1) // 2, max(1, len(reported) // _SENSORS_PER_LIAR)
         informative, excused = self._judge_covariances(reported, usual if q is None else q)
         gross, wild, odd = [], [], []
         disturbance = self._common_disturbance()
         for index, (rows, aside) in enumerate(zip(self._rig.slices, excused, strict=True)):
-            allowed = self._ordinary[rows] + np.outer(
-                disturbance[self._moments[index]], self._variance[rows]
-            )
+            raised = disturbance[self._moments[index], None]
+            allowed = self._ordinary[rows] + raised * self._variance[rows]
             worst = np.nan_to_num(np.abs(self._errors[index]) / np.sqrt(allowed)).max(axis=1)
-            own = self._variance[rows] * (1 + disturbance[self._moments[index], None])
+            own = self._variance[rows] * (1 + raised)
             odd.append((self._about[index] ** 2 > _ODD**2 * own).any(axis=1) & ~aside)
             wild.append((worst > WILD) & ~aside)
-            gross.append((worst > (GROSS if judged else WILD)) & ~aside)
+            gross.append((worst > limit) & ~aside)
         compared = [max(1, np.isfinite(errors[:, 0]).sum()) for errors in self._errors]
         share = np.array([own.sum() for own in gross]) / compared
         faulty = share > FAULTY_SHARE
@@ -163,17 +130,14 @@ class OutlierFilter:
         # If that is rare, it had better have no ball then than a wide one always.
         crowd = self._at_once([own & ~bad for own, bad in zip(gross, faulty, strict=True)])
         crowd *= np.mean(crowd > q) > _RARE
-        kept = [
-            ~(faulty[i] | wild[i] | excused[i] | (gross[i] & (crowd[self._moments[i]] <= q)))
-            for i in range(len(gross))
-        ]
-        kept = [own & seen for own, seen in zip(kept, checked, strict=True)]
         # Smaller faults are left out too, but only where q has room for them.
-        room = self._at_once([own & ~bad for own, bad in zip(odd, faulty, strict=True)])
-        room = q - faulty.sum() - room
-        for index, marked in enumerate(odd):
-            if marked.sum() <= FAULTY_SHARE * len(marked):
-                kept[index] &= ~(marked & (room[self._moments[index]] >= 0))
+        odd_at_once = self._at_once([own & ~bad for own, bad in zip(odd, faulty, strict=True)])
+        room = odd_at_once + faulty.sum() <= q
+        kept = []
+        for i, moments in enumerate(self._moments):
+            lies = faulty[i] | wild[i] | (gross[i] & (crowd[moments] <= q))
+            slips = odd[i] & room[moments] & (odd[i].sum() <= FAULTY_SHARE * len(moments))
+            kept.append(checked[i] & ~(lies | slips | excused[i]))
         if not any(own.any() for own in kept):
             raise SecestError(
                 f'every sensor is far off in over {FAULTY_SHARE:.0%} of its samples; choose those '
@@ -181,15 +145,21 @@ class OutlierFilter:
             )
         squares = [own[chosen] ** 2 for own, chosen in zip(self._about, kept, strict=True)]
         variances = np.concatenate([np.nanmean(own, axis=0) for own in squares])
-        return kept, share, informative, variances, q
+        series = [each.where(chosen) for each, chosen in zip(self._series, kept, strict=True)]
+        sound = np.array([len(each.times) >= FEWEST_SAMPLES for each in series])
+        if not sound.any():
+            raise TooShortError
+        variances = np.fmax(variances, self._noise / _NOISE_LATITUDE)
+        variances = samples.positive(floor_variances(self._rig, variances, samples.trimmed))
+        names = list(compress(samples.config.sensor_names, share > FAULTY_SHARE))
+        return Screening(series, sound, names, share, self._track.offset, informative, variances, q)
 
     def _common_disturbance(self) -> Array:
         """Return by moment how many variances more than usual most sensors are off for a spell."""
         rig, squares = self._rig, self._track.residuals**2 / self._variance
         by_sensor = rig.by_sensor(squares) / rig.sizes
-        middles = np.nan_to_num(np.sort(by_sensor, axis=1))[
-            np.arange(len(squares)), (np.isfinite(by_sensor).sum(axis=1) - 1) // 2
-        ]
+        middle = (np.isfinite(by_sensor).sum(axis=1) - 1) // 2
+        middles = np.nan_to_num(np.sort(by_sensor, axis=1))[np.arange(len(squares)), middle]
         return np.asarray(np.maximum(median_filter(middles, _SPELL, mode='mirror') - 1, 0.0))
 
     def _checked(self, faulty: Flags) -> list[Flags]:
@@ -213,15 +183,11 @@ class OutlierFilter:
 
     def _judge_covariances(self, reported: Sequence[Array], q: int) -> tuple[Flags, list[Flags]]:
         """Return whose raised covariances mean something, and the samples that those cover."""
-        usual = [
-            np.quantile(own, _CALM, axis=0) if len(own) else own.sum(axis=0) for own in reported
-        ]
-        raised: list[Flags] = [
-            np.asarray(
-                (own > _RAISED * np.maximum(low, self._variance[rows] / _RAISED**2)).any(axis=1)
-            )
-            for own, low, rows in zip(reported, usual, self._rig.slices, strict=True)
-        ]
+        usual = [np.quantile(v, _CALM, axis=0) if len(v) else v.sum(axis=0) for v in reported]
+        raised: list[Flags] = []
+        for own, low, rows in zip(reported, usual, self._rig.slices, strict=True):
+            limit = _RAISED * np.maximum(low, self._variance[rows] / _RAISED**2)
+            raised.append(np.asarray((own > limit).any(axis=1)))
         crowd = self._at_once(raised)
         informative, excused = np.zeros(len(reported), bool), []
         for index, (marked, rows) in enumerate(zip(raised, self._rig.slices, strict=True)):
@@ -230,10 +196,8 @@ class OutlierFilter:
                 worse = np.nanmean(squares[marked]) > 2 * np.nanmean(squares[~marked])
                 fair = (usual[index] <= OVERSTATED * self._ordinary[rows]).all()
                 # Sensors that lose their corrections together may drift together, unseen.
-                together = (
-                    np.mean(crowd[self._moments[index][marked]] > max(q, 1)) > _MOSTLY_TOGETHER
-                )
-                informative[index] = together or (worse and fair)
+                together = np.mean(crowd[self._moments[index][marked]] > max(q, 1))
+                informative[index] = together > _MOSTLY_TOGETHER or (worse and fair)
             allowed = np.maximum(reported[index][marked], self._variance[rows])
             covered = informative[index] and not np.nanmean(squares[marked] / allowed) > 2
             excused.append(marked & covered)

@@ -38,14 +38,16 @@ class Request(NamedTuple):
 class UserChoices(NamedTuple):
     """Which keys the user gave, and which the calibration may choose."""
 
-    open: frozenset[str]
-    """Of q, window and rate, those that neither a file nor an override gives."""
     fixed: frozenset[str]
     """The keys that overrides name, also as `sensors.front.latency`."""
     found: bool
     """Whether the sensors were found in the recording, so that no file says that they rest."""
     simulated: bool
     """Whether the times are those of a /clock."""
+
+    def leaves(self, key: str) -> bool:
+        """Return whether neither a file nor an override gives `key`: q, window or rate."""
+        return self.found and key not in self.fixed
 
     def allows(self, key: str, sensor: Sensor) -> bool:
         """Return whether no override gives this `key` of `sensor`."""
@@ -89,13 +91,12 @@ def find_sensors(request: Request) -> Setup:
 
 def read_recording(setup: Setup) -> Inputs:
     """Return `setup` with the samples of its sensors, over the seconds that were asked for."""
-    request, found = setup.request, bool(setup.discovered)
+    request = setup.request
     with open_recording(request.path, setup.config, use_sim_time=True) as recording:
         recorded = read_streams(recording, request.start, request.stop)
         notes = (*setup.notes, *recording.warnings)
-    left_open = frozenset({'q', 'window', 'rate'} - request.fixed if found else ())
-    choices = UserChoices(left_open, request.fixed, found, recording.use_sim_time)
-    q = None if 'q' in left_open else recording.config.q
+    choices = UserChoices(request.fixed, bool(setup.discovered), recording.use_sim_time)
+    q = None if choices.leaves('q') else recording.config.q
     return Inputs(request, recording.config, setup.discovered, notes, recorded, choices, q)
 
 

@@ -128,13 +128,14 @@ def _rates(track: Track, expected: Array) -> Array | None:
 
 
 def _fit(rig: Rig, rows: slice, grid: Grid, curves: Array, series: Series) -> tuple[float, float]:
-    """Return the lag at which the errors owe nothing to the rate, and its standard error."""
-    expected, rates = curves
+    """Return the lag at which the errors owe nothing to the rate, and its standard error.
+
+    `curves` holds the expected readings and their rates, shape (2, moments, rows).
+    """
     lag, uncertainty = 0.0, np.inf
     for _ in range(_MOST_STEPS):
-        levels = grid.at(expected, series.times - lag)
+        levels, slopes = (grid.at(curve, series.times - lag) for curve in curves)
         errors = rig.wrap(series.values - levels, rows)
-        slopes = grid.at(rates, series.times - lag)
         known = np.isfinite(errors + slopes).all(axis=1)
         if known.sum() < _FEWEST_COMPARED:
             return 0.0, np.inf
@@ -177,9 +178,7 @@ def _spread(errors: Array, slopes: Array) -> float:
     own = variance_of_mean((errors * slopes).sum(axis=1, keepdims=True))[0]
     # The fit has taken out what was alike, which hides much of a slow error from that estimate.
     spectra = [np.abs(np.fft.rfft(coarse_means(each), axis=0)) ** 2 for each in (errors, slopes)]
-    smooth = np.maximum(
-        spectra[0], np.maximum(*(np.roll(spectra[0], by, axis=0) for by in (1, -1)))
-    )
+    smooth = np.max([np.roll(spectra[0], by, axis=0) for by in (-1, 0, 1)], axis=0)
     count = len(coarse_means(errors))
     return float(np.sqrt(max(own, (smooth * spectra[1]).sum() / count**4)))
 

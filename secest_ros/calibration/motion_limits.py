@@ -76,10 +76,8 @@ def measure_motion(samples: Samples, track: Track, errors: SensorErrors) -> Moti
     density = errors.noise * np.nan_to_num(rig.by_row(samples.gaps))
     layout, peaks = rig.layout, Motion()._asdict()
     turning = () if layout.heading is None else (layout.heading,)
-    wanted = {
-        1: {'speed': layout.position, 'turn_rate': turning},
-        2: {'acceleration': layout.position},
-    }
+    place = layout.position
+    wanted = {1: {'speed': place, 'turn_rate': turning}, 2: {'acceleration': place}}
     for span in _spans(len(track.states)):
         seconds = span * track.grid.step
         for order, parts in wanted.items():
@@ -91,21 +89,18 @@ def measure_motion(samples: Samples, track: Track, errors: SensorErrors) -> Moti
             change = _Change(rig, track.states[middles], residuals, least, samples.trimmed)
             blocks = max(1.0, len(middles) / (min(span, _STARTS_PER_SPAN) * (order + 1)))
             for name, axes in parts.items():
-                if axes:
-                    sizes = np.linalg.norm((moves + change.shifts)[:, axes], axis=1)
-                    rounding = change.effect(errors.coarse_step / 2, axes) * np.abs(gains).sum()
-                    significant = sizes - change.uncertainty(axes, blocks) - rounding
-                    top = int(np.argmax(np.nan_to_num(significant, nan=-np.inf)))
-                    rates = [float(each[top]) / seconds**order for each in (significant, sizes)]
-                    beyond = significant - change.effect(bias, axes) * np.abs(gains).sum() / 2
-                    most = max(
-                        peaks[name].beyond_bias, np.nan_to_num(beyond).max() / seconds**order
-                    )
-                    if rates[0] > peaks[name].significant:
-                        peaks[name] = Peak(
-                            rates[0], rates[1], float(track.grid.times[middles[top]])
-                        )
-                    peaks[name] = peaks[name]._replace(beyond_bias=float(most))
+                if not axes:
+                    continue
+                sizes = np.linalg.norm((moves + change.shifts)[:, axes], axis=1)
+                rounding = change.effect(errors.coarse_step / 2, axes) * np.abs(gains).sum()
+                significant = sizes - change.uncertainty(axes, blocks) - rounding
+                beyond = significant - change.effect(bias, axes) * np.abs(gains).sum() / 2
+                top = int(np.argmax(np.nan_to_num(significant, nan=-np.inf)))
+                rates = [float(each[top]) / seconds**order for each in (significant, sizes)]
+                most = max(peaks[name].beyond_bias, np.nan_to_num(beyond).max() / seconds**order)
+                if rates[0] > peaks[name].significant:
+                    peaks[name] = Peak(rates[0], rates[1], float(track.grid.times[middles[top]]))
+                peaks[name] = peaks[name]._replace(beyond_bias=float(most))
     return Motion(**peaks)
 
 
@@ -137,9 +132,8 @@ class _Sums:
         """Return the middles of runs of spans, and those differences of states and residuals."""
         length = span * (order + 1)
         last = len(self._known) - length
-        starts = np.unique([*range(0, last + 1, max(1, span // _STARTS_PER_SPAN)), max(last, 0)])[
-            : max(0, last + 1)
-        ]
+        starts = np.arange(last + 1)
+        starts = starts[(starts % max(1, span // _STARTS_PER_SPAN) == 0) | (starts == last)]
         starts = starts[self._whole[starts + length] - self._whole[starts] == length]
         starts = starts[self._known[starts + length // 2]]
         moves, residuals = np.zeros(()), np.zeros(())

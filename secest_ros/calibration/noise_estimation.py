@@ -4,29 +4,18 @@ The estimator takes noise² / k + bias² for the variance of a mean of k samples
 every length are measured, and the two deviations are chosen to cover them all.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, fdtrc, fdtri
 
-from secest_ros.calibration.confidence import (
-    autocorrelation,
-    coarse_means,
-    upper_limit,
-    variance_of_mean,
-)
+from secest_ros.calibration import confidence, trajectory
 from secest_ros.calibration.consensus import Rig, covariances, row_variances
 from secest_ros.calibration.resampling import Series, block_means
 from secest_ros.calibration.streams import TINY, Array, Flags
 from secest_ros.calibration.timestamps import bend_variances
-from secest_ros.calibration.trajectory import (
-    Track,
-    independent_offsets,
-    mean_gains,
-    offset_weights,
-    rows_in_average,
-)
+from secest_ros.calibration.trajectory import Track
 
 FEWEST_WINDOWS = 20
 """The recording must hold so many windows, to show how their means vary."""
@@ -76,12 +65,9 @@ def white_noise(series: Series, residuals: Array) -> Array:
     times, values = series
     if len(times) <= 2:
         return np.full(values.shape[1], np.nan)
-    estimates = [
-        np.mean(np.diff(values, axis=0) ** 2, axis=0) / 2,
-        np.mean(bend_variances(times, values), axis=0),
-        np.nanmean(np.diff(residuals, axis=0) ** 2, axis=0) / 2,
-    ]
-    return np.asarray(np.nanmin(estimates, axis=0))
+    own = np.mean(np.diff(values, axis=0) ** 2, axis=0) / 2
+    compared = np.nanmean(np.diff(residuals, axis=0) ** 2, axis=0) / 2
+    return np.asarray(np.nanmin([own, bend_variances(times, values).mean(axis=0), compared], 0))
 
 
 class ReferenceNoise(NamedTuple):
@@ -92,11 +78,14 @@ class ReferenceNoise(NamedTuple):
     variance: Array
     """At one moment."""
 
-    def over(self, seconds: float, rows: slice) -> Array:
-        """Return for these `rows` a little less than its variance in a mean over `seconds`."""
-        density, variance = self.density[rows], self.variance[rows]
-        shortest = density / np.maximum(variance, TINY)
-        return np.asarray(density / (np.maximum(seconds, shortest) + shortest / 2 + TINY))
+    def over(self, rows: slice, gap: float, length: int) -> Array:
+        """Return for these `rows` a little less than its variance in a mean.
+
+        The mean is of `length` samples that are `gap` seconds apart.
+        """
+        shortest = self.density[rows] / np.maximum(self.variance[rows], TINY)
+        seconds = np.maximum(length * gap, shortest) + shortest / 2 + TINY
+        return np.asarray(self.density[rows] / seconds)
 
 
 def reference_noise(rig: Rig, track: Track, noise: Array, gaps: Array) -> ReferenceNoise:
@@ -112,10 +101,8 @@ def reference_noise(rig: Rig, track: Track, noise: Array, gaps: Array) -> Refere
     parts = []
     for scale in (gaps, np.minimum(1.0, gaps / track.grid.step)):
         each = np.nan_to_num(noise * scale)
-        fitted = row_variances(
-            jacobian, inverse @ (jacobian.T * weights**2 * each) @ jacobian @ inverse
-        )
-        others = np.maximum(fitted[0] - own**2 * each, 0.0)
+        covariance = inverse @ (jacobian.T * weights**2 * each) @ jacobian @ inverse
+        others = np.maximum(row_variances(jacobian, covariance)[0] - own**2 * each, 0.0)
         parts.append(others / np.maximum(1 - own, _LEAST_UNEXPLAINED) ** 2)
         if rig.h is None or (own > _DOMINANT).any():
             parts[-1] = np.minimum(parts[-1], each)
@@ -128,16 +115,16 @@ class BlockVariances:
     Args:
         residuals: Its samples less the truth or the other sensors' fit, shape (samples, rows).
         noise: The variance of its white noise, shape (rows,).
-        others: For each of `lengths`, the variance that other sensors' noise adds, shape (rows,).
+        others: Returns the variance that other sensors' noise adds to a mean of so many samples.
     """
 
-    def __init__(self, residuals: Array, noise: Array, others: Sequence[Array]) -> None:
+    def __init__(self, residuals: Array, noise: Array, others: Callable[[int], Array]) -> None:
         self.noise, residuals = noise, residuals - residuals.mean(axis=0)
-        self._lengths = np.array(self.lengths(len(residuals)))[:, None]
+        self._lengths = 2 ** np.arange((len(residuals) // _FEWEST_MEANS).bit_length())[:, None]
         sure, peaks, upper = [], [], []
         shown = np.mean(np.diff(residuals, axis=0) ** 2, axis=0) / 2 - noise
-        for (length,), reference in zip(self._lengths, others, strict=True):
-            squares = block_means(residuals, length) ** 2
+        for length in self._lengths[:, 0]:
+            squares, reference = block_means(residuals, length) ** 2, others(length)
             count = len(squares)
             plain = squares.sum(axis=0) / (count - 1)
             # Real errors have heavier tails than a Gaussian.
@@ -148,23 +135,19 @@ class BlockVariances:
             lent = np.minimum(lent, _MOST_BORROWED_SHARE * variance)
             sure.append(variance - lent - _SURE * np.sqrt(2 / count) * (noise / length + lent))
             peaks.append(variance - plain)
-            upper.append(np.maximum(variance, plain * upper_limit(count - 1)) - lent)
+            upper.append(np.maximum(variance, plain * confidence.upper_limit(count - 1)) - lent)
         self._sure, self._peaks, self._upper = np.array(sure), np.array(peaks), np.array(upper)
-        means = coarse_means(residuals)
-        correlation = autocorrelation(means)
+        means = confidence.coarse_means(residuals)
+        correlation = confidence.autocorrelation(means)
         self.freedom = np.maximum(len(means) * (1 - correlation**2) / (1 + correlation**2), 2.0)
         """Of the variance of what lasts."""
-        self.offset_variance = variance_of_mean(residuals)
-        white = noise + others[-1] * self._lengths[-1]
-        self.lasting = np.maximum(
-            (means**2).mean(axis=0) - white * len(means) / len(residuals), 0.0
-        )
-        self.slowest = self._slowest(residuals, white)
-
-    @staticmethod
-    def lengths(count: int) -> list[int]:
-        """Return the numbers of samples in the means that `count` samples can show: 1, 2, 4..."""
-        return [2**power for power in range((count // _FEWEST_MEANS).bit_length())]
+        self.offset_variance = confidence.variance_of_mean(residuals)
+        white = noise + others(self._lengths[-1, 0]) * self._lengths[-1]
+        self.lasting = ((means**2).mean(axis=0) - white * len(means) / len(residuals)).clip(min=0.0)
+        parts = [max(1, len(residuals) // count) for count in _PARTS]
+        variances = [block_means(residuals, length).var(axis=0, ddof=1) for length in parts]
+        self.slowest = np.array([*variances, *(white / length for length in parts)])
+        """The variances of the means of quarters and of finer parts, and then of their noise."""
 
     def deviations(
         self, longest: float, usual: float, spread: Array, raised: Array
@@ -182,10 +165,8 @@ class BlockVariances:
         at = min(round(np.log2(max(usual, 1.0))), len(lengths) - 1)
         # Errors that are correlated over a few samples do average out, only more slowly.
         brief = lengths[:, 0] <= max(1.0, usual / 2)
-        noises = np.maximum(
-            [self.noise, *(sure * lengths)[brief], *(_NOISE_MARGIN * sure * lengths)[brief]],
-            self.noise,
-        )
+        tried = [self.noise, *(sure * lengths)[brief], *(_NOISE_MARGIN * sure * lengths)[brief]]
+        noises = np.maximum(tried, self.noise)
         excess = sure - noises[:, None] / lengths
         lasting = np.maximum(excess, (excess - self._peaks[: len(lengths)]) * raised).max(axis=1)
         biases = np.maximum(lasting, self._upper[at] - noises / lengths[at]).clip(min=0.0)
@@ -195,13 +176,6 @@ class BlockVariances:
         best = totals.argmin(axis=0) * (totals.min(axis=0) < _WORTH_MORE_NOISE * totals[0])
         rows = np.arange(len(best))
         return noises[best, rows], biases[best, rows] + self.offset_variance
-
-    @staticmethod
-    def _slowest(residuals: Array, white: Array) -> Array:
-        """Return the variances of the means of quarters and of finer parts, and their noise's."""
-        lengths = [max(1, len(residuals) // parts) for parts in _PARTS]
-        variances = [block_means(residuals, length).var(axis=0, ddof=1) for length in lengths]
-        return np.array([*variances, *(white / length for length in lengths)])
 
 
 class OffsetSpread(NamedTuple):
@@ -221,11 +195,11 @@ def offset_spread(rig: Rig, track: Track, measured: Flags, q: int) -> OffsetSpre
     by the mean of the true offsets, and nothing in the readings shows by how much. If they are
     independent, its ratio to their spread follows Fisher's F.
     """
-    chosen = rows_in_average(rig, track.offset, measured, q)
-    weights = offset_weights(rig, track.offset, 1 / track.weights, chosen)
-    jacobian, gains = mean_gains(rig, track.states[track.known], weights)
+    chosen = trajectory.rows_in_average(rig, track.offset, measured, q)
+    weights = trajectory.offset_weights(rig, track.offset, 1 / track.weights, chosen)
+    jacobian, gains = trajectory.mean_gains(rig, track.states[track.known], weights)
     freedoms = (1 - (jacobian * gains.T).sum(axis=1)) * chosen
-    offset, ranges = independent_offsets(rig, track.offset, chosen)
+    offset, ranges = trajectory.independent_offsets(rig, track.offset, chosen)
     if ranges.any():
         freedoms[ranges] *= 1 - 1 / freedoms[ranges].sum()
     if (freedom := float(freedoms.sum())) < _SOME_FREEDOM:
@@ -236,9 +210,8 @@ def offset_spread(rig: Rig, track: Track, measured: Flags, q: int) -> OffsetSpre
     for kind in rig.kinds:
         if (own := freedoms[kind].sum()) > _OWN_FREEDOM:
             seen = (offset[kind] ** 2).sum() / own
-            variance[kind] = np.clip(
-                variance[kind], _LEAST_RAISED**2 * seen, _MOST_POOLED * factor * seen
-            )
+            low, high = _LEAST_RAISED**2 * seen, _MOST_POOLED * factor * seen
+            variance[kind] = np.clip(variance[kind], low, high)
     # Two or three offsets may be close by chance, but seldom far closer than the samples scatter.
     least = scale / _LEAST_SPREAD * (freedom < _FEW_OFFSETS)
     return OffsetSpread(np.nan_to_num(np.fmax(variance, least)), freedom, chance)

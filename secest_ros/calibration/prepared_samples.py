@@ -7,17 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from secest_ros.calibration import timestamps
 from secest_ros.calibration.consensus import Rig
 from secest_ros.calibration.inputs import Inputs
 from secest_ros.calibration.resampling import Series
 from secest_ros.calibration.streams import Array, Stream, samples_of, usual_gap
-from secest_ros.calibration.timestamps import (
-    Timing,
-    choose_clock,
-    measure_timing,
-    robust_noise_variance,
-    without_copies,
-)
 from secest_ros.calibration.value_patterns import error_codes, quantization_step, saturation
 from secest_ros.config import Config
 from secest_ros.errors import SecestError
@@ -51,7 +45,7 @@ class Samples(NamedTuple):
     """How many sensors a fit leaves out at each moment."""
     streams: list[Stream]
     """The messages that the estimator takes for samples."""
-    timings: list[Timing]
+    timings: list[timestamps.Timing]
     series: list[Series]
     """The new measurements among them, at the times when they were made."""
     known_lags: Array
@@ -82,21 +76,21 @@ def prepare_samples(inputs: Inputs) -> Samples:
     """
     rig, sent = Rig(inputs.config), inputs.recorded.streams
     config = _with_valid_ranges(rig, sent)
-    streams = [without_copies(samples_of(*pair)) for pair in zip(sent, config.sensors, strict=True)]
+    streams = [timestamps.without_copies(each) for each in map(samples_of, sent, config.sensors)]
     timings, series, known = [], [], []
     for stream, sensor, model in zip(streams, config.sensors, rig.models, strict=True):
         values = stream.values - sensor.offset
         for row in np.flatnonzero(periods := model.periods):
             values[:, row] = np.unwrap(values[:, row] % periods[row], period=periods[row])
-        timings.append(timing := measure_timing(stream, values))
+        timings.append(timing := timestamps.measure_timing(stream, values))
         # A latency that was given is a known lag, but for what bursts and repeats explain.
-        explained = choose_clock(stream, timing, 0.0, sensor.time_source).latency
+        explained = timestamps.choose_clock(stream, timing, 0.0, sensor.time_source).latency
         known.append(max(0.0, sensor.latency - explained))
         series.append(Series(timing.moments[timing.fresh] - known[-1], values[timing.fresh]))
     if max(len(np.unique(each.times)) for each in series) < FEWEST_READINGS:
         raise TooShortError
     steps = _rounding_steps(rig, streams)
-    noise = np.concatenate([robust_noise_variance(*each) for each in series]) + steps**2 / 12
+    noise = np.hstack([timestamps.robust_noise_variance(*each) for each in series]) + steps**2 / 12
     if not (noise > 0).any():
         raise SecestError('no reading ever changes, so there is no noise to measure')
     # Where every sensor sees the whole state, a majority can find more faults than q allows.

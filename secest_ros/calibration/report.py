@@ -3,14 +3,14 @@
 import textwrap
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from secest_ros.calibration.inputs import Inputs
 from secest_ros.calibration.noise_estimation import USUAL_RISK
 from secest_ros.calibration.recording_statistics import RecordingStatistics
-from secest_ros.calibration.settings import Draft, moves
+from secest_ros.calibration.settings import Draft, moves, scaled
 from secest_ros.calibration.streams import TINY
 from secest_ros.calibration.validation import ReplayOutcome
 from secest_ros.text import listing, printable
@@ -72,10 +72,8 @@ class Findings(NamedTuple):
 def remarks(stats: RecordingStatistics) -> dict[str, str]:
     """Return by sensor's name what `stats` shows to be unusual about it, if anything is."""
     said = {}
-    for index, (name, rows) in enumerate(
-        zip(stats.samples.config.sensor_names, stats.samples.rig.slices, strict=True)
-    ):
-        share = stats.screening.fault_share[index]
+    for index, name in enumerate(stats.samples.config.sensor_names):
+        rows, share = stats.samples.rig.slices[index], stats.screening.fault_share[index]
         if name in stats.screening.faulty_sensors:
             errors = stats.screening.median_error[rows][:_MOST_ROWS_SHOWN]
             by = ', '.join(f'{error:.4g}' for error in errors)
@@ -98,9 +96,8 @@ def summarise(findings: Findings) -> list[str]:
     """Return a sentence or two each on the motion, times, replays and radius in `findings`."""
     lines = [_motion(findings), *_times(findings)]
     if findings.trial:
-        lines.append(
-            f'Calibrated on the first two thirds, the last third has {_did(findings.trial)}.'
-        )
+        did = _did(findings.trial)
+        lines.append(f'Calibrated on the first two thirds, the last third has {did}.')
     lines.append(f'With these settings, the whole recording has {_did(findings.outcome)}.')
     lines.append(_limit(findings))
     chance, risk = findings.stats.errors.spread.chance, findings.draft.config.tick_risk
@@ -122,11 +119,9 @@ def _offsets_matter(findings: Findings) -> bool:
 def _did(outcome: ReplayOutcome) -> str:
     if not outcome.with_ball:
         return f'no ball on any of {outcome.ticks} ticks'
+    ball = f'a ball on {outcome.with_ball:.0%} of {outcome.ticks} ticks'
     missed = f', and misses the state on {outcome.missed:.0%}' if outcome.missed else ''
-    return (
-        f'a ball on {outcome.with_ball:.0%} of {outcome.ticks} ticks, '
-        f'with a median radius of {outcome.radius:.3g}{missed}'
-    )
+    return f'{ball}, with a median radius of {outcome.radius:.3g}{missed}'
 
 
 def _motion(findings: Findings) -> str:
@@ -138,10 +133,8 @@ def _motion(findings: Findings) -> str:
         for key, peak in findings.stats.motion.by_key().items()
         if peak.seen and (limit := getattr(config, key))
     ]
-    if seen:
-        return (
-            f'Top {", ".join(seen)}. Raise these limits if the state can do more than it did here.'
-        )
+    if top := ', '.join(seen):
+        return f'Top {top}. Raise these limits if the state can do more than it did here.'
     if moves(config):
         return 'No motion stands out in the recording, so its limits are those that were given.'
     key = 'max_speed' if config.layout.position else 'max_turn_rate'
@@ -153,38 +146,21 @@ def _times(findings: Findings) -> Iterator[str]:
     if not moves(config):
         return
     delays = np.maximum(findings.draft.delays, [sensor.latency for sensor in config.sensors])
-    late = [
-        f'{name} {delay:.3g} s'
-        for name, delay in zip(config.sensor_names, delays, strict=True)
-        if delay > 0
-    ]
+    pairs = zip(config.sensor_names, delays, strict=True)
+    late = listing(f'{name} {delay:.3g} s' for name, delay in pairs if delay > 0)
     stamped = [sensor.name for sensor in config.sensors if sensor.time_source == 'stamp']
-    source = 'Samples are timed ' + (
-        'by their stamps'
-        if len(stamped) == len(config.sensors)
-        else f'on arrival, but by their stamps for {listing(stamped)}'
-        if stamped
-        else 'on arrival'
-    )
+    mixed = f'on arrival, but by their stamps for {listing(stamped)}' if stamped else 'on arrival'
+    source = 'by their stamps' if len(stamped) == len(config.sensors) else mixed
     yield (
-        f'{source}{f"; delays: {listing(late)}" * bool(late)}. A delay that all sensors share and '
-        'no stamp shows cannot be measured: add it to each latency.'
+        f'Samples are timed {source}{late and f"; delays: {late}"}. A delay that all sensors share '
+        'and no stamp shows cannot be measured: add it to each latency.'
     )
 
 
 def _limit(findings: Findings) -> str:
     """Name the part of the errors without which the radius would be least."""
-    draft = findings.draft
-
-    def scaled(key: str, factor: float) -> Draft:
-        """Return the draft with this key of every sensor scaled, in each row."""
-        sensors = []
-        for sensor in draft.config.sensors:
-            changes: dict[str, Any] = {key: tuple(factor * x for x in getattr(sensor, key) or ())}
-            sensors.append(replace(sensor, **changes))
-        return draft.changed(sensors=tuple(sensors))
-
-    punctual = tuple(replace(s, latency=0.0, clock_error=0.0) for s in draft.config.sensors)
+    draft, config = findings.draft, findings.draft.config
+    punctual = tuple(replace(s, latency=0.0, clock_error=0.0) for s in config.sensors)
     prompt = draft.changed(sensors=punctual)._replace(delays=0 * draft.delays)
     lasting = (
         "the spread of the sensors' offsets; a recording of a known, steady state with --truth "
@@ -192,11 +168,11 @@ def _limit(findings: Findings) -> str:
         if _offsets_matter(findings)
         else "the sensors' lasting errors, which no averaging removes"
     )
-    quiet = scaled('noise_stddev', _NEARLY_NONE)
+    quiet, fine = scaled(config, _NEARLY_NONE, 'noise_stddev'), scaled(config, 0.0, 'resolution')
     causes = {
-        lasting: scaled('bias_stddev', 0.0),
-        "the sensors' noise; faster or quieter sensors narrow it": quiet,
-        "the steps of the sensors' readings; finer ones narrow it": scaled('resolution', 0.0),
+        lasting: draft._replace(config=scaled(config, 0.0, 'bias_stddev')),
+        "the sensors' noise; faster or quieter sensors narrow it": draft._replace(config=quiet),
+        "the steps of the sensors' readings; finer ones narrow it": draft._replace(config=fine),
         "the samples' delays and timing errors; prompt, stamped messages narrow it": prompt,
     }
     radii = {cause: each.relative_radius() for cause, each in causes.items()}
@@ -226,11 +202,8 @@ def describe(
     said = remarks(findings.stats)
     beside = {f'{name}: {remark}' for name, remark in said.items()}
     paragraphs += [f'Warning: {text}' for text in warnings if text not in beside]
-    notes = dict(_NOTES)
     first = config.sensors[0].name
-    notes |= {f'sensors.{first}.{key}': note for key, note in _SENSOR_NOTES.items()}
+    notes = _NOTES | {f'sensors.{first}.{key}': note for key, note in _SENSOR_NOTES.items()}
     notes |= {f'sensors.{name}': remark for name, remark in said.items()}
-    filled = (
-        textwrap.fill(printable(text, _LONGEST_PARAGRAPH), _COMMENT_WIDTH) for text in paragraphs
-    )
-    return '\n\n'.join(filled), notes
+    plain = (printable(text, _LONGEST_PARAGRAPH) for text in paragraphs)
+    return '\n\n'.join(textwrap.fill(text, _COMMENT_WIDTH) for text in plain), notes

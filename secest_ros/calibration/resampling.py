@@ -57,9 +57,8 @@ class Grid(NamedTuple):
     def at(self, values: Array, times: Array) -> Array:
         """Return `values` (moments, columns) interpolated at `times`, shape (times, columns)."""
         known = np.isfinite(values).all(axis=1)
-        return interpolate(
-            Series(self.times[known], values[known]), times, _NEIGHBOURING * self.step
-        )
+        series = Series(self.times[known], values[known])
+        return interpolate(series, times, _NEIGHBOURING * self.step)
 
     def nearest(self, times: Array) -> np.ndarray:
         """Return the index of the moment nearest to each of `times`, which are seconds."""
@@ -81,8 +80,7 @@ class Grid(NamedTuple):
 def block_means(values: Array, size: int) -> Array:
     """Return the means of each `size` samples of `values` (samples, columns), dropping the rest."""
     count = len(values) // size
-    means: Array = values[: count * size].reshape(count, size, values.shape[1]).mean(axis=1)
-    return means
+    return np.asarray(values[: count * size].reshape(count, size, values.shape[1]).mean(axis=1))
 
 
 def interpolate(series: Series, times: Array, longest: float) -> Array:
@@ -123,9 +121,8 @@ def common_grid(series: Sequence[Series], rig: Rig) -> Grid:
         periods = np.round(np.diff(own) / rounded)
         step = float(np.diff(own)[periods == 1].mean()) if (periods == 1).any() else step
     size = rig.layout.size
-    cells = (
-        sum(rig.sizes) * (size if rig.h is None else 1 + size // _COMPONENTS_PER_CELL) + size * size
-    )
+    per_row = size if rig.h is None else 1 + size // _COMPONENTS_PER_CELL
+    cells = sum(rig.sizes) * per_row + size * size
     step *= max(1, -(-len(own) * cells // _MOST_CELLS))
     busy = np.unique(np.round((np.concatenate([each.times for each in series]) - own[0]) / step))
     pauses = np.append(np.diff(busy), 1)

@@ -1,21 +1,15 @@
 """The stage that measures each sensor's noise, offset and lasting error against the track."""
 
-from math import inf
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from secest_ros.calibration import noise_estimation
 from secest_ros.calibration.confidence import upper_limit
 from secest_ros.calibration.consensus import Rig
 from secest_ros.calibration.faults import FEWEST_SAMPLES, Screening
-from secest_ros.calibration.noise_estimation import (
-    BlockVariances,
-    OffsetSpread,
-    ReferenceNoise,
-    offset_spread,
-    reference_noise,
-    white_noise,
-)
+from secest_ros.calibration.noise_estimation import BlockVariances, OffsetSpread, ReferenceNoise
 from secest_ros.calibration.prepared_samples import Samples
 from secest_ros.calibration.resampling import Series
 from secest_ros.calibration.streams import Array, Flags
@@ -59,22 +53,20 @@ def measure_errors(samples: Samples, screening: Screening, track: Track) -> Sens
     """Return the errors about `track` of those of the `samples` that `screening` kept."""
     rig, series, known = samples.rig, screening.series, samples.truth is not None
     residuals, measured = _residuals(rig, track, series, known), rig.by_row(screening.sound)
-    noise = np.concatenate([white_noise(*pair) for pair in zip(series, residuals, strict=True)])
+    noise = np.concatenate(list(map(noise_estimation.white_noise, series, residuals)))
     frozen = measured & np.concatenate([(s.values == s.values[:1]).all(axis=0) for s in series])
     noise = samples.positive(np.where(measured & ~frozen, noise, np.nan))
     # A sensor that seems quieter than its kind may only have been lucky.
     counts = rig.by_row(np.array([len(each.times) for each in series]))
     noise = np.clip(rig.typical(noise), noise, noise * upper_limit(counts / _SAMPLES_PER_FREEDOM))
     coarse = np.where(noise < (_COARSE * samples.steps) ** 2, samples.steps, 0.0)
-    reference, spread = (
-        ReferenceNoise(*np.zeros((2, len(noise)))),
-        OffsetSpread(np.zeros(len(noise)), inf),
-    )
+    reference = ReferenceNoise(*np.zeros((2, len(noise))))
+    spread = OffsetSpread(np.zeros(len(noise)), np.inf)
     if not known:
-        reference = reference_noise(rig, track, noise, rig.by_row(samples.gaps))
-        spread = offset_spread(rig, track, measured, screening.q)
+        reference = noise_estimation.reference_noise(rig, track, noise, rig.by_row(samples.gaps))
+        spread = noise_estimation.offset_spread(rig, track, measured, screening.q)
     noise = np.maximum(noise, (_LEAST_NOISE_IN_STEPS * coarse) ** 2)
-    offset, block_variances = track.offset.copy(), {}
+    offset, blocks = track.offset.copy(), {}
     lasting, freedom = np.full((2, len(noise)), np.nan)
     for index in map(int, np.flatnonzero(screening.sound)):
         rows = rig.slices[index]
@@ -82,23 +74,16 @@ def measure_errors(samples: Samples, screening: Screening, track: Track) -> Sens
         own = np.where(checked, residuals[index], 0.0)
         own = own[np.isfinite(own).all(axis=1)]
         if checked.any() and len(own) >= FEWEST_SAMPLES:
-            spans = np.array(BlockVariances.lengths(len(own))) * samples.gaps[index]
-            block_variances[index] = BlockVariances(
-                own, noise[rows], [reference.over(s, rows) for s in spans]
-            )
-            lasting[rows], freedom[rows] = (
-                block_variances[index].lasting,
-                block_variances[index].freedom,
-            )
+            others = partial(reference.over, rows, samples.gaps[index])
+            blocks[index] = BlockVariances(own, noise[rows], others)
+            lasting[rows], freedom[rows] = blocks[index].lasting, blocks[index].freedom
             offset[rows] += own.mean(axis=0) * known
     # Sensors of a kind vouch for each other, since each shows little of its own wander.
     shortfall = np.fmax(rig.typical(lasting) / lasting, 1.0)
-    pooled = shortfall * upper_limit(freedom * max(1, len(block_variances) - 1))
+    pooled = shortfall * upper_limit(freedom * max(1, len(blocks) - 1))
     factor = np.fmin(upper_limit(freedom), pooled)
     narrow = np.ptp(track.expected(rig)[track.known], axis=0) < 2 * coarse
-    return SensorErrors(
-        noise, offset, frozen, coarse, narrow, block_variances, lasting, factor, spread
-    )
+    return SensorErrors(noise, offset, frozen, coarse, narrow, blocks, lasting, factor, spread)
 
 
 def _residuals(rig: Rig, track: Track, series: list[Series], known: bool) -> list[Array]:
@@ -108,9 +93,6 @@ def _residuals(rig: Rig, track: Track, series: list[Series], known: bool) -> lis
         pairs = zip(series, rig.slices, strict=True)
         return [rig.wrap(each.values - expected[0, rows], rows) for each, rows in pairs]
     own = leverages(rig, track)
-    pull = np.where(
-        own < _MOST_LEVERAGE, np.fmin(1 / (1 - own), np.sqrt(2 / (1 - own))) - 1, np.nan
-    )
-    return sample_residuals(
-        rig, track.grid, expected - np.nan_to_num(track.residuals) * pull, series
-    )
+    pull = np.fmin(1 / (1 - own), np.sqrt(2 / (1 - own))) - 1
+    expected -= np.nan_to_num(track.residuals) * np.where(own < _MOST_LEVERAGE, pull, np.nan)
+    return sample_residuals(rig, track.grid, expected, series)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from statistics import median_high
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -92,9 +92,9 @@ class Draft(NamedTuple):
         present = np.isfinite(measurements.values)
         return float(np.exp(np.log(widths[present]).mean())) if present.any() else math.inf
 
-    def changed(self, **changes: object) -> 'Draft':
+    def changed(self, **changes: Any) -> 'Draft':
         """Return the draft with these `changes` to the keys of its configuration."""
-        return self._replace(config=replace(self.config, **changes))  # type: ignore[arg-type]
+        return self._replace(config=replace(self.config, **changes))
 
 
 def rounded_up(value: float, digits: int = 2) -> float:
@@ -121,7 +121,7 @@ def moves(config: Config) -> bool:
 def choose_settings(stats: RecordingStatistics, choices: UserChoices) -> Draft:
     """Return the configuration with all that `stats` measured, except for the user's `choices`."""
     config = _with_limits(replace(stats.samples.config, q=stats.screening.q), stats, choices)
-    if 'rate' in choices.open:
+    if choices.leaves('rate'):
         config = replace(config, rate=min(_USUAL_RATE, next(_ladder(1 / stats.track.grid.step))))
     config = replace(config, sensors=tuple(_timed(config, stats, choices)))
     delays = [
@@ -169,27 +169,23 @@ def _with_limits(config: Config, stats: RecordingStatistics, choices: UserChoice
 def _timed(config: Config, stats: RecordingStatistics, choices: UserChoices) -> Iterator[Sensor]:
     """Yield the sensors with their time's source, latency and error, which matter in motion."""
     for index, sensor in enumerate(config.sensors):
-        if not moves(config) or not len(stats.samples.streams[index]):
+        stream = stats.samples.streams[index]
+        if not moves(config) or not len(stream):
             yield sensor
             continue
         lag, uncertainty = (part[index] for part in stats.latencies.lags)
         chosen = not choices.allows('time_source', sensor) or sensor.time_source != 'arrival'
         source = sensor.time_source if chosen else None
-        clock = choose_clock(
-            stats.samples.streams[index], stats.samples.timings[index], lag, source
-        )
+        clock = choose_clock(stream, stats.samples.timings[index], lag, source)
         error = clock.clock_error + _LAG_ERRORS * uncertainty
         least = _NEGLIGIBLE_TIME * stats.track.grid.step
         latency = float(f'{clock.latency:.3g}') if clock.latency > least else 0.0
         if not choices.allows('latency', sensor):
             latency = sensor.latency
         error += abs(latency - clock.latency)
-        yield replace(
-            sensor,
-            time_source=source or clock.time_source,
-            latency=latency,
-            clock_error=max(sensor.clock_error, rounded_up(error) if error > 2 * least else 0.0),
-        )
+        error = max(sensor.clock_error, rounded_up(error) if error > 2 * least else 0.0)
+        source = source or clock.time_source
+        yield replace(sensor, time_source=source, latency=latency, clock_error=error)
 
 
 def least_window(draft: Draft, stats: RecordingStatistics) -> float:
@@ -213,7 +209,7 @@ def _windows(draft: Draft, stats: RecordingStatistics, choices: UserChoices) -> 
     """Return the draft with each window that is worth trying, the shortest first."""
     config, seconds = draft.config, stats.track.seconds
     settled = config.window or 'window' in choices.fixed or not moves(config)
-    if settled and 'window' not in choices.open:
+    if settled and not choices.leaves('window'):
         return [draft]
     least = least_window(draft, stats)
     if not moves(config):
@@ -273,18 +269,23 @@ def _measured(
             offset = tuple(round(x, places) + 0.0 for x, places in zip(moved, digits, strict=True))
         if errors.coarse_step[rows].any() and not steps and choices.allows('resolution', sensor):
             steps = tuple(float(f'{step:.4g}') for step in errors.coarse_step[rows])
-        yield replace(
-            sensor,
-            offset=offset,
-            noise_stddev=deviations(own),
-            bias_stddev=deviations(lasting),
-            resolution=steps,
-        )
+        sensor = replace(sensor, offset=offset, resolution=steps)
+        yield replace(sensor, noise_stddev=deviations(own), bias_stddev=deviations(lasting))
 
 
 def deviations(values: Array) -> tuple[float, ...]:
     """Return standard deviations, `values` of shape (rows,), with the digits that are written."""
     return tuple(float(f'{min(value, limits.MAGNITUDE):.3g}') for value in values)
+
+
+def scaled(config: Config, factor: float, *keys: str) -> Config:
+    """Return `config` with these `keys` of every sensor times `factor`, in each row."""
+    sensors = []
+    for sensor in config.sensors:
+        old = {key: getattr(sensor, key) or () for key in keys}
+        new: dict[str, Any] = {key: deviations(np.multiply(old[key], factor)) for key in keys}
+        sensors.append(replace(sensor, **new))
+    return replace(config, sensors=tuple(sensors))
 
 
 def _with_covariances(draft: Draft, stats: RecordingStatistics, choices: UserChoices) -> Draft:

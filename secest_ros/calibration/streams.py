@@ -59,9 +59,7 @@ class Stream:
 
     def where(self, kept: Flags | Indices | slice) -> 'Stream':
         """Return only the samples that `kept` selects."""
-        return Stream(
-            self.arrival[kept], self.stamp[kept], self.values[kept], self.reported_variances[kept]
-        )
+        return Stream(**{name: column[kept] for name, column in vars(self).items()})
 
 
 class Recorded(NamedTuple):
@@ -87,24 +85,19 @@ def usual_gap(times: Array) -> float:
     return float(gaps[gaps <= longest].mean()) or typical
 
 
-class _Store:
-    """One sensor's numbers while they are read: a stretch's number, two times, values, claims."""
+def _table(numbers: 'array[float]', sensor: Sensor) -> Array:
+    """Return a row for each stored sample: its stretch's number, two times, values, variances."""
+    return np.frombuffer(numbers).reshape(-1, _VALUES_START + 2 * sensor.rows)
 
-    def __init__(self, rows: int) -> None:
-        self.numbers, self.rows, self.none_reported = array('d'), rows, (0.0,) * rows
 
-    def table(self) -> Array:
-        return np.frombuffer(self.numbers).reshape(-1, _VALUES_START + 2 * self.rows)
+def _thinned(table: Array, stride: int) -> 'array[float]':
+    return array('d', table[table[:, 0] % stride == 0].tobytes())
 
-    def thin(self, stride: int) -> None:
-        table = self.table()
-        self.numbers = array('d', table[table[:, 0] % stride == 0].tobytes())
 
-    def stream(self) -> Stream:
-        table, end = self.table(), _VALUES_START + self.rows
-        reported_variances = np.clip(np.nan_to_num(table[:, end:]), 0.0, _FAR)
-        values = np.clip(table[:, _VALUES_START:end], -_FAR, _FAR)
-        return Stream(table[:, 1].copy(), table[:, 2].copy(), values, reported_variances)
+def _stream(table: Array) -> Stream:
+    values, variances = np.hsplit(table[:, _VALUES_START:], 2)
+    values, variances = np.clip(values, -_FAR, _FAR), np.clip(np.nan_to_num(variances), 0.0, _FAR)
+    return Stream(table[:, 1].copy(), table[:, 2].copy(), values, variances)
 
 
 def read_streams(recording: Recording, start: float, stop: float) -> Recorded:
@@ -112,8 +105,9 @@ def read_streams(recording: Recording, start: float, stop: float) -> Recorded:
 
     Their times are on a clock that begins at `start` and never falls.
     """
-    stores = [_Store(sensor.rows) for sensor in recording.config.sensors]
-    width = max(_VALUES_START + 2 * store.rows for store in stores)
+    sensors = recording.config.sensors
+    stores = [array('d') for _ in sensors]
+    width = max(_VALUES_START + 2 * sensor.rows for sensor in sensors)
     stretch = max(1, MOST_NUMBERS // width // _STRETCHES)
     first, last = round(min(start, limits.SECONDS) * SECOND), stop * SECOND
     restarts: list[tuple[float, float]] = []
@@ -130,14 +124,13 @@ def read_streams(recording: Recording, start: float, stop: float) -> Recorded:
         now, index, seen = (elapsed - first) / SECOND, seen // stretch, seen + 1
         if index == _STRETCHES * stride:
             stride *= 2
-            for store in stores:
-                store.thin(stride)
+            for place, sensor in enumerate(sensors):
+                stores[place] = _thinned(_table(stores[place], sensor), stride)
         if index % stride == 0:
-            store = stores[item.sensor]
             stamp = now + (item.stamp - item.time) / SECOND if item.stamp else nan
-            reported_variances = item.variances or store.none_reported
-            store.numbers.extend((index, now, stamp, *item.values, *reported_variances))
-    streams = [stores.pop(0).stream() for _ in range(len(stores))]
+            variances = item.variances or (0.0,) * len(item.values)
+            stores[item.sensor].extend((index, now, stamp, *item.values, *variances))
+    streams = [_stream(_table(stores.pop(0), sensor)) for sensor in sensors]
     share = sum(map(len, streams)) / max(1, seen)
     return Recorded(_parted(streams, restarts), now, share, not is_bag(recording.path))
 

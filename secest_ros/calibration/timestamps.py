@@ -200,11 +200,9 @@ def _regular(times: Array, values: Array) -> Array:
         even = np.append(0.0, np.cumsum(steps)) * (times[-1] - times[0]) / steps.sum()
         smooth = even + uniform_filter1d(times - even, 2 * _NEIGHBOURS + 1, mode='nearest')
         candidates.append(np.sort(smooth - np.quantile(smooth - times, _NEARLY_ALL)))
-    scale = np.maximum(robust_noise_variance(candidates[0], values), TINY)
-    gains = [
-        float(np.min(robust_noise_variance(each, values) / scale + (scale <= TINY)))
-        for each in candidates
-    ]
+    noises = np.array([robust_noise_variance(each, values) for each in candidates])
+    scale = np.maximum(noises[0], TINY)
+    gains = np.min(noises / scale + (scale <= TINY), axis=1)
     best = int(np.argmin(gains))
     return candidates[best if gains[best] < _SMOOTHER else 0]
 
@@ -228,14 +226,11 @@ def choose_clock(stream: Stream, timing: Timing, lag: float, source: str | None)
     clocks = []
     # The estimator widens a sample's error by the delay that its stamp shows, unless told not to.
     arrival = 'arrival_only' if np.isfinite(stream.stamp).any() else 'arrival'
+    trusted = [arrival] if timing.stamp_fault else ['stamp', arrival]
     for name, times in (('stamp', stream.stamp), (arrival, stream.arrival)):
         late = (times - timing.moments + lag)[np.isfinite(times)]
-        unwanted = (
-            (name == 'stamp') != (source == 'stamp')
-            if source
-            else name == 'stamp' and timing.stamp_fault
-        )
-        if unwanted or not late.size:
+        wanted = (name == 'stamp') == (source == 'stamp') if source else name in trusted
+        if not wanted or not late.size:
             continue
         rare = _STRAY_STAMPS if name == 'stamp' else _RARE
         low, high = map(float, np.quantile(late, [rare, 1 - rare]))
@@ -244,12 +239,10 @@ def choose_clock(stream: Stream, timing: Timing, lag: float, source: str | None)
         if name == 'stamp':
             error = max(error, float(np.nanquantile(times - stream.arrival, 1 - rare)) - _AHEAD)
         clocks.append(Clock(name, latency, error))
+    if not clocks and source == 'stamp':
+        return choose_clock(stream, timing, lag, None)
     if not clocks:
-        return (
-            Clock('arrival', 0.0, 0.0)
-            if source != 'stamp'
-            else choose_clock(stream, timing, lag, None)
-        )
+        return Clock('arrival', 0.0, 0.0)
     # Stamps stay right when the network's delay changes, so they get the benefit of the doubt.
     far_better = clocks[-1].clock_error + _NEGLIGIBLE < clocks[0].clock_error / 2
     return clocks[-1] if far_better else clocks[0]

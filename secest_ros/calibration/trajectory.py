@@ -135,10 +135,11 @@ def fine_track(rig: Rig, rough: Track, values: Array, variances: Array, q: int) 
     rounds = _LINEAR_ROUNDS if rig.h is not None else _NONLINEAR_ROUNDS
     for step in range(rounds + 2):
         if 0 < step <= rounds:
-            shift, effect = _centring(
-                rig, states, offset, variances, rows_in_average(rig, offset, heard, q)
-            )
-            states, offset = states + shift, offset - effect
+            chosen = rows_in_average(rig, offset, heard, q)
+            shares = offset_weights(rig, offset, variances, chosen)
+            jacobian, gains = mean_gains(rig, states, shares)
+            shift = gains @ independent_offsets(rig, offset, chosen)[0]
+            states, offset = states + shift, offset - jacobian @ shift
         states = refine(rig, values - offset, weights, states, 1)
         offset = offset + np.nan_to_num(np.nanmean(rig.residuals(values - offset, states), axis=0))
     fit = Track(rough.grid, states, rig.residuals(values - offset, states), 1 / variances, offset)
@@ -203,14 +204,6 @@ def leverages(rig: Rig, track: Track) -> Array:
     weights = np.where(np.isfinite(track.residuals), track.weights, 0.0)
     jacobian = rig.jacobian(np.nan_to_num(track.states))
     return row_variances(jacobian, covariances(jacobian, weights)) * weights
-
-
-def _centring(
-    rig: Rig, states: Array, offset: Array, variances: Array, chosen: Flags
-) -> tuple[Array, Array]:
-    jacobian, gains = mean_gains(rig, states, offset_weights(rig, offset, variances, chosen))
-    shift = gains @ independent_offsets(rig, offset, chosen)[0]
-    return shift, jacobian @ shift
 
 
 def _middle(rig: Rig, residuals: Array) -> Array:

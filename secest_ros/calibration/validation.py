@@ -11,7 +11,7 @@ from secest_ros.calibration.consensus import covariances
 from secest_ros.calibration.inputs import Inputs, UserChoices
 from secest_ros.calibration.noise_estimation import USUAL_RISK
 from secest_ros.calibration.recording_statistics import RecordingStatistics
-from secest_ros.calibration.settings import Draft, deviations, least_window, rounded_up
+from secest_ros.calibration.settings import Draft, least_window, rounded_up, scaled
 from secest_ros.calibration.streams import Array, Recorded, Stream
 from secest_ros.config import Config
 from secest_ros.errors import SecestError
@@ -96,14 +96,12 @@ def validate(draft: Draft, stats: RecordingStatistics, inputs: Inputs) -> Valida
     """
     recorded, choices = inputs.recorded, inputs.choices
     first = replay(draft.config, stats, recorded)
-    if not first.fails(draft.config) and first.with_ball >= _LEAST_WITH_BALL:
-        return Validation(draft, first, 1.0)
     for factor in _WIDENINGS if first.fails(draft.config) else ():
         config = widened_by(draft.config, factor, choices)
         outcome = replay(config, stats, recorded)
         if not outcome.fails(config) and outcome.with_ball >= _LEAST_WITH_BALL:
             return Validation(draft._replace(config=config), outcome, factor)
-    # Where more than q sensors glitch at once, no ball is the right answer.
+    # More ticks may be inconsistent now: where more than q sensors glitch, no ball is right.
     if not first.fails(draft.config, _MOST_INCONSISTENT) and first.with_ball >= _LEAST_WITH_BALL:
         return Validation(draft, first, 1.0)
     raise SecestError(_why_not(draft, stats, first))
@@ -113,20 +111,12 @@ def widened_by(config: Config, factor: float, choices: UserChoices) -> Config:
     """Return `config` with deviations and limits times `factor`, but for limits in `choices`."""
     if factor == 1:
         return config
-    sensors = tuple(
-        replace(
-            sensor,
-            noise_stddev=deviations(np.multiply(sensor.noise_stddev, factor)),
-            bias_stddev=deviations(np.multiply(sensor.bias_stddev, factor)),
-        )
-        for sensor in config.sensors
-    )
     limits: dict[str, Any] = {
         key: rounded_up(factor * limit)
         for key in ('max_speed', 'max_acceleration', 'max_turn_rate')
         if (limit := getattr(config, key)) and key not in choices.fixed
     }
-    return replace(config, sensors=sensors, **limits)
+    return replace(scaled(config, factor, 'noise_stddev', 'bias_stddev'), **limits)
 
 
 def _why_not(draft: Draft, stats: RecordingStatistics, outcome: ReplayOutcome) -> str:
@@ -137,9 +127,8 @@ def _why_not(draft: Draft, stats: RecordingStatistics, outcome: ReplayOutcome) -
     )
     for key, peak in stats.motion.by_key().items():
         if (limit := getattr(config, key)) is not None and peak.beyond_bias > limit:
-            return (
-                f'{lead}{key} is {limit:g}, but the state reaches {peak.seen:.3g}; leave it unset'
-            )
+            reached = f'the state reaches {peak.seen:.3g}'
+            return f'{lead}{key} is {limit:g}, but {reached}; leave it unset'
     if len(faulty) > config.q:
         return (
             f'{lead}{len(faulty)} sensors are faulty ({listing(faulty)}), but q is {config.q}; '
@@ -166,6 +155,8 @@ def replay(
     spread, peaks = _tick_times(config, stats, since)
     if recorded.by_row:
         spread = _next_rows(recorded.streams, spread)
+    if not len(spread):
+        return ReplayOutcome(0, 0.0, 0.0, 0.0, inf, nan)
     times = np.union1d(spread, peaks)
     truths, uncertainties = _reference(config, stats, times)
     radii, (failures, missed) = np.empty(len(times)), np.zeros((2, len(times)), bool)
@@ -177,8 +168,6 @@ def replay(
         if isfinite(estimate.radius) and estimate.risk <= risk:
             apart = config.layout.distance(estimate.center, truths[index])
             missed[index] = apart > estimate.radius + uncertainties[index]
-    if not len(spread):
-        return ReplayOutcome(0, 0.0, 0.0, 0.0, inf, nan)
     usual = np.isin(times, spread)
     balls = radii[usual & np.isfinite(radii)]
     return ReplayOutcome(
@@ -240,9 +229,8 @@ def _reference(config: Config, stats: RecordingStatistics, times: Array) -> tupl
     rounding = np.linalg.norm(stats.samples.rig.typical(stats.errors.coarse_step)[: len(axes)]) / 2
     uncertainties += blurs[:, None] + rounding
     best = int(np.argmin(np.median(uncertainties, axis=1)))
-    around = (
-        np.arange(0, sizes[best], sizes[best] // _MOST_AVERAGED + 1) - sizes[best] // 2
-    ) * step
+    size = sizes[best]
+    around = (np.arange(0, size, size // _MOST_AVERAGED + 1) - size // 2) * step
     moments = (times[:, None] + stats.latencies.track_lag + around).ravel()
     means = track.grid.at(states, moments).reshape(len(times), len(around), -1).mean(axis=1)
     return means, uncertainties[best]
@@ -253,8 +241,7 @@ def _ticks(config: Config, streams: list[Stream], times: Array) -> Iterator[Tick
     if config.method == 'sdp':
         config = replace(config, method='chebyshev')
     fusion = Fusion(replace(config, watch=None), _SECONDS_PER_TICK)
-    span = times[-1] - times[0] if len(times) else 0.0
-    memory = config.window + _EARLIER_SHARE * min(config.window, span)
+    memory = config.window + _EARLIER_SHARE * min(config.window, times[-1] - times[0])
     previous = -inf
     for time in times.tolist():
         for index, stream in enumerate(streams):

@@ -1,6 +1,7 @@
 """What the values themselves show: steps, limits, error codes and wrapping."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -61,14 +62,11 @@ def wrap_period(series: Sequence[Array]) -> float:
         jumping = 0
         for values in series:
             low, high = np.quantile(values, _ENDS) / period if len(values) else (-1, 1)
-            centred = max(-low, high) <= 1 / 2 + _OVERSHOOT
+            in_a_turn = max(-low, high) <= 1 / 2 + _OVERSHOOT or max(-low, high - 1) <= _OVERSHOOT
             steps = np.abs(np.diff(values)) / period
             # Anything else that crosses its whole range also takes steps of middling size.
             across, middling = np.sum(steps > _ACROSS), np.sum(np.abs(steps - 1 / 2) < _MIDDLING)
-            jumping += bool(
-                (centred or max(-low, high - 1) <= _OVERSHOOT)
-                and across > _MOSTLY_ACROSS * middling
-            )
+            jumping += bool(in_a_turn and across > _MOSTLY_ACROSS * middling)
         if 2 * jumping > len(series):
             return period
     return 0.0
@@ -82,10 +80,7 @@ def error_codes(series: Sequence[Array], q: int) -> tuple[float, float]:
     """
     sign_ends = []
     for sign in (-1.0, 1.0):
-        senders: dict[float, int] = {}
-        for values in series:
-            for code in _detached(sign * values):
-                senders[code] = senders.get(code, 0) + 1
+        senders = Counter(code for values in series for code in _detached(sign * values))
         shared = [code for code, count in senders.items() if count > max(q, 1)]
         sign_ends.append(sign * min(shared, default=math.inf))
     return sign_ends[0], sign_ends[1]
@@ -111,10 +106,10 @@ def saturation(values: Array) -> tuple[float, float]:
     # Readings without noise to hide their steps also pile up wherever the state rests.
     if np.median(np.abs(np.diff(inner, 2))) < _ONE_STEP * quantization_step(values):
         return -math.inf, math.inf
-    ends = []
-    for sign, order in ((-1.0, slice(None)), (1.0, slice(None, None, -1))):
-        level, (count, *others) = levels[order][0], counts[order][: _PILE + 1]
-        # Zero is where wheels and counters truly rest.
-        piled = level != 0 and count >= _PILE * max(others)
-        ends.append(float(level) if piled else sign * math.inf)
-    return ends[0], ends[1]
+    low = float(levels[0]) if _piles_up(levels, counts) else -math.inf
+    return low, float(levels[-1]) if _piles_up(levels[::-1], counts[::-1]) else math.inf
+
+
+def _piles_up(levels: Array, counts: np.ndarray) -> bool:
+    """Return whether the first level is a pile. Zero is where wheels and counters truly rest."""
+    return bool(levels[0] != 0 and counts[0] >= _PILE * counts[1 : _PILE + 1].max())

@@ -3,20 +3,14 @@
 import re
 from collections import Counter
 from itertools import islice, pairwise
-from statistics import median, median_high
+from statistics import median, median_high, mode
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from secest_ros.calibration.discovery import names
 from secest_ros.calibration.discovery.choice import Signal, choose, full_turn
-from secest_ros.calibration.discovery.found import (
-    Search,
-    Settings,
-    as_headings,
-    datum_near,
-    sensor_names,
-)
+from secest_ros.calibration.discovery.found import Search, Settings, as_headings, datum_near
 from secest_ros.config import catalog
 from secest_ros.errors import SecestError
 from secest_ros.messages.rules import validity_rule
@@ -54,9 +48,7 @@ def from_topics(bag: Bag, search: Search) -> Settings:
 
     `search` narrows the topics, and is told which were left out.
     """
-    sources = [
-        each for channel in _channels(bag, search) for each in _sources(bag, channel, search)
-    ]
+    sources = [s for channel in _channels(bag, search) for s in _sources(bag, channel, search)]
     groups: dict[str, list[_Source]] = {}
     for source in sources:
         groups.setdefault(_quantity(source), []).append(source)
@@ -71,22 +63,18 @@ def from_topics(bag: Bag, search: Search) -> Settings:
                     f'{bag.path}: the axes of each sensor are on topics of their own; choose one '
                     "axis with --only, as in --only '*x'"
                 )
-            groups[group.quantity or 'a number'] = [
-                scalars[signal.label] for signal in group.signals
-            ]
+            groups[group.quantity or 'a number'] = [scalars[s.label] for s in group.signals]
             period = full_turn(group)
-    quantity, chosen = _largest(bag, groups, search)
-    for other, group_of_others in groups.items():
-        search.leave_out(
-            (s.label for s in group_of_others if not any(s is c for c in chosen)), other
-        )
+    quantity = _most_measured(bag, groups, search)
+    chosen = groups[quantity]
+    for other, own in groups.items():
+        search.leave_out((s.label for s in own if not any(s is c for c in chosen)), other)
     search.taken = listing(source.label for source in chosen)
-    labels = sensor_names([source.label for source in chosen])
+    labels = names.sensor_names([source.label for source in chosen])
     sensors = {name: _sensor(source, quantity) for name, source in zip(labels, chosen, strict=True)}
     settings = {**_describe_state(bag, chosen, quantity), 'sensors': sensors}
-    return (
-        as_headings(settings, period) if period and quantity.startswith(names.ANGLE) else settings
-    )
+    is_angle = period and quantity.startswith(names.ANGLE)
+    return as_headings(settings, period) if is_angle else settings
 
 
 def _channels(bag: Bag, search: Search) -> list[Channel]:
@@ -125,36 +113,34 @@ def _sources(bag: Bag, channel: Channel, search: Search) -> list[_Source]:
     if channel.type == catalog.NAV_SAT_FIX:
         # A receiver may search for minutes before its first fix.
         rule = validity_rule(channel.type, catalog.ENU, whole_array=False)
-        decoded = (
-            (time, fix)
-            for time, fix in decoded
-            if not (rule and rule(fix))
-            and 0 < abs(fix.latitude) + abs(fix.longitude) <= _LARGEST_FIX
-        )
+        fixes = ((time, fix) for time, fix in decoded if not (rule and rule(fix)))
+        decoded = ((time, fix) for time, fix in fixes if _is_place(fix))
     messages = list(islice(decoded, _PEEKED_MESSAGES))
-    frames = [getattr(getattr(m, 'header', None), 'frame_id', '') for _, m in messages]
+    frames = [_frame(message) for _, message in messages]
     counts = Counter(frames)
     turns = sum(a != b for a, b in pairwise(frames))
     placed = channel.type in catalog.POSITIONS and channel.type != catalog.NAV_SAT_FIX
     regular = sorted(frame for frame, count in counts.items() if frame.strip('/') and count > 2)
     if placed or len(regular) < 2 or turns < 2 * len(counts):
         return [_Source(channel, None, messages)]
-    residuals = (f"{channel.topic} in '{frame}'" for frame in counts if frame not in regular)
-    search.leave_out(residuals, 'a rare or empty frame_id')
-    return [
-        _Source(
-            channel, frame, [m for m, own in zip(messages, frames, strict=True) if own == frame]
-        )
-        for frame in regular
-    ]
+    rare = (f"{channel.topic} in '{frame}'" for frame in counts if frame not in regular)
+    search.leave_out(rare, 'a rare or empty frame_id')
+    return [_Source(channel, own, [m for m in messages if _frame(m[1]) == own]) for own in regular]
+
+
+def _is_place(fix: Any) -> bool:
+    return bool(0 < abs(fix.latitude) + abs(fix.longitude) <= _LARGEST_FIX)
+
+
+def _frame(message: Any) -> str:
+    return message.header.frame_id if hasattr(message, 'header') else ''
 
 
 def _quantity(source: _Source) -> str:
     """Return what a topic of several numbers measures, and '' for one of a single number."""
     kind = source.channel.type
     if kind in catalog.ARRAYS:
-        sizes = Counter(len(message.data) for _, message in source.messages)
-        return f'an array of {sizes.most_common(1)[0][0] if sizes else 0}'
+        return f'an array of {mode([len(message.data) for _, message in source.messages] or [0])}'
     if kind in catalog.POSITIONS:
         return _FIX if kind == catalog.NAV_SAT_FIX else _POSITION
     fields = catalog.DEFAULT_FIELDS[kind]
@@ -166,27 +152,25 @@ def _quantity(source: _Source) -> str:
 
 def _signal(source: _Source, start: int) -> Signal:
     (field,) = catalog.DEFAULT_FIELDS[source.channel.type]
-    table = np.reshape(
-        [((t - start) / SECOND, getattr(m, field)) for t, m in source.messages], (-1, 2)
-    )
+    samples = [((time - start) / SECOND, getattr(m, field)) for time, m in source.messages]
+    table = np.reshape(samples, (-1, 2))
     times, values = table[np.isfinite(table[:, 1])].T
     # A type that names its quantity is a measurement, whatever its topic is called.
     name = source.label if field == 'data' else f'{source.label}/{field}'
     return Signal(source.label, name, '', times, values, names.quantity(name, ''))
 
 
-def _largest(
-    bag: Bag, groups: dict[str, list[_Source]], search: Search
-) -> tuple[str, list[_Source]]:
-    ranked = sorted(groups.items(), key=lambda item: -len(item[1]))
-    if not ranked:
+def _most_measured(bag: Bag, groups: dict[str, list[_Source]], search: Search) -> str:
+    """Return the quantity with the most sensors, and refuse a tie."""
+    if not groups:
         raise SecestError(
             f'{bag.path}: no {"chosen " * bool(search.patterns)}topic has one of the usual sensor '
             f'types, so name the sensors and their fields with --config; {describe_topics(bag)}'
         )
-    tied = [(what, own) for what, own in ranked if len(own) == len(ranked[0][1])]
-    each = '; '.join(f'{what}: {listing(s.label for s in own)}' for what, own in tied)
-    if len(tied) > 1 and len(tied[0][1]) > 1:
+    most = max(map(len, groups.values()))
+    tied = [what for what, own in groups.items() if len(own) == most]
+    each = '; '.join(f'{what}: {listing(s.label for s in groups[what])}' for what in tied)
+    if len(tied) > 1 and most > 1:
         raise SecestError(
             f'{bag.path}: as many sensors measure one quantity as another ({each}); a rig fuses '
             'one, so name only its topics with --only'
@@ -197,7 +181,7 @@ def _largest(
             f'({each}), and it takes three to outvote one that lies. If some do measure one state, '
             'give their fields and h in --config'
         )
-    return ranked[0]
+    return tied[0]
 
 
 def _sensor(source: _Source, quantity: str) -> Settings:
@@ -218,14 +202,12 @@ def _describe_state(bag: Bag, sources: list[_Source], quantity: str) -> Settings
         return {'state': [f'x{index}' for index in range(int(quantity.split()[-1]))]}
     if quantity == _FIX:
         return _describe_place(messages)
-    fields = max(
-        (catalog.DEFAULT_FIELDS[s.channel.type] for s in sources), key=lambda f: f != ('data',)
-    )
+    defaults = (catalog.DEFAULT_FIELDS[source.channel.type] for source in sources)
+    fields = max(defaults, key=lambda own: own != ('data',))
     state = ['value' if field == 'data' else field.rpartition('.')[2] for field in fields]
     if quantity != _POSITION or len(state) == 1:
         return {'state': state}
-    frames = Counter(m.header.frame_id for m in messages if hasattr(m, 'header'))
-    frame = frames.most_common(1)[0][0] if frames else ''
+    frame = mode([_frame(m) for m in messages if hasattr(m, 'header')] or [''])
     return {'state': state, 'position': True, 'frame_id': frame or 'map'}
 
 

@@ -1,7 +1,6 @@
 """Which series of numbers are sensors of one quantity, by their names and their values."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -123,11 +122,8 @@ def _non_measurement(signal: Signal) -> str:
         apart = np.ptp(values / unit - times)
         whole_seconds = unit == 1 and values[0] > _SINCE_1970 and apart < 2
         # A position that grows by exactly one unit a second has noise, which a clock has not.
-        exact = (
-            (steps >= 0).all()
-            and apart < _CLOCK_DRIFT * elapsed
-            and (unit > 1 or values[0] > _SINCE_1970 or apart < _SAME_CLOCK)
-        )
+        is_clock = unit > 1 or values[0] > _SINCE_1970 or apart < _SAME_CLOCK
+        exact = is_clock and (steps >= 0).all() and apart < _CLOCK_DRIFT * elapsed
         if whole_seconds or exact:
             return 'a time'
     return ''
@@ -143,10 +139,8 @@ def _merit(group: Group) -> tuple[object, ...]:
 def _scalars(quantity: str, signals: Sequence[Signal]) -> Group:
     unique = len({signal.name for signal in signals}) == len(signals)
     # A unit in brackets has always been part of the sensor's name.
-    return Group(
-        quantity,
-        sensors={s.name if unique and s.label[-1] not in ')]' else s.label: [s] for s in signals},
-    )
+    sensors = {s.name if unique and s.label[-1] not in ')]' else s.label: [s] for s in signals}
+    return Group(quantity, sensors=sensors)
 
 
 def _split(quantity: str, signals: list[Signal]) -> Iterator[Group]:
@@ -171,45 +165,36 @@ def _split(quantity: str, signals: list[Signal]) -> Iterator[Group]:
 
 def _by_field(quantity: str, signals: list[Signal]) -> list[Group]:
     """Take a_u, a_v, b_u, b_v for two sensors of (u, v), unless all four read alike."""
-    parts = [re.fullmatch(r'(.+)[_./ ]([^\W\d_]\w*?)', signal.name) for signal in signals]
     table: dict[str, dict[str, Signal]] = {}
-    for signal, found in zip(signals, parts, strict=True):
-        if found:
+    for signal in signals:
+        if found := re.fullmatch(r'(.+)[_./ ]([^\W\d_]\w*?)', signal.name):
             table.setdefault(found[1], {})[found[2].lower()] = signal
     state = tuple(next(iter(table.values()), ()))
-    whole = len(table) * len(state) == len(signals) and all(
-        set(own) == set(state) for own in table.values()
-    )
-    if not whole or len(table) < 2 or len(state) < 2:
+    uniform = all(set(own) == set(state) for own in table.values())
+    if not uniform or len(table) * len(state) != len(signals) or min(len(table), len(state)) < 2:
         return []
-    fields = [[own[part] for own in table.values()] for part in state]
-    if sum(_reads_as(signal, fields[0]) for own in fields[1:] for signal in own) * 2 >= len(
-        signals
-    ) - len(table):
-        return []
-    return [
-        Group(quantity, state, {stem: [own[part] for part in state] for stem, own in table.items()})
-    ]
+    sensors = {stem: [own[part] for part in state] for stem, own in table.items()}
+    firsts = [own[0] for own in sensors.values()]
+    alike = [_reads_as(signal, firsts) for own in sensors.values() for signal in own[1:]]
+    return [] if 2 * sum(alike) >= len(alike) else [Group(quantity, state, sensors)]
 
 
 def _by_word(quantity: str, signals: list[Signal]) -> list[Group]:
     """Part foo1, foo2, foo3 from bar1 and bar2. They are joined again if they read alike."""
     for end in (-1, 0) if not quantity else ():
-        keys = [([w for w in names.words(s.name) if not w.isdigit()] or [''])[end] for s in signals]
-        counts = Counter(key for key, s in zip(keys, signals, strict=True) if not s.constant)
-        if len(counts) > 1 and counts.most_common(1)[0][1] >= _REDUNDANT:
-            return [
-                _scalars(quantity, [s for s, own in zip(signals, keys, strict=True) if own == key])
-                for key in dict.fromkeys(keys)
-            ]
+        parts: dict[str, list[Signal]] = {}
+        for signal in signals:
+            words = [word for word in names.words(signal.name) if not word.isdigit()] or ['']
+            parts.setdefault(words[end], []).append(signal)
+        alive = [sum(not signal.constant for signal in part) for part in parts.values()]
+        if np.count_nonzero(alive) > 1 and max(alive) >= _REDUNDANT:
+            return [_scalars(quantity, part) for part in parts.values()]
     return [_scalars(quantity, signals)]
 
 
 def _distance(first: Signal, second: Signal) -> float:
-    if not len(first.values) or not len(second.values):
-        return np.nan
-    if len(first.values) > len(second.values):
-        first, second = second, first
+    """Return the median difference of two signals that have values, at the times of the shorter."""
+    first, second = sorted((first, second), key=lambda signal: len(signal.values))
     other = np.interp(first.times, second.times, np.clip(second.values, -_HUGE, _HUGE))
     return float(np.median(np.abs(np.clip(first.values, -_HUGE, _HUGE) - other)))
 
@@ -230,22 +215,21 @@ def _reads_as(signal: Signal, peers: Sequence[Signal]) -> bool:
 def _absorb(best: Group, other: Group, search: Search) -> None:
     """Take in those of another group's sensors that may be of this quantity and read like it."""
     kinds = {best.quantity, other.quantity}
-    compatible = ('' in kinds or len(kinds) == 1 or kinds <= set(names.LENGTHS)) and not (
-        other.quantity in names.HOUSEKEEPING and len(kinds) > 1
-    )
+    compatible = '' in kinds or len(kinds) == 1 or kinds <= set(names.LENGTHS)
+    housekeeping = other.quantity in names.HOUSEKEEPING and len(kinds) > 1
+    compatible = compatible and not housekeeping and other.state == best.state
     peers = list(zip(*best.sensors.values(), strict=True))
-    compatible = compatible and other.state == best.state
     alike = [compatible and all(map(_reads_as, own, peers)) for own in other.sensors.values()]
     # Where most of a make read alike, the rest of it are faulty sensors.
     most = 2 * sum(alike) > len(alike)
+    reason = other.quantity if other.quantity and len(kinds) > 1 else 'unlike the sensors'
     for (name, own), near in zip(other.sensors.items(), alike, strict=True):
         if (near or most) and name not in best.sensors:
             best.sensors[name] = own
         elif all(signal.constant for signal in own):
             search.leave_out((signal.label for signal in own), 'constant')
         else:
-            reason = other.quantity if len(kinds) > 1 else ''
-            search.leave_out((signal.label for signal in own), reason or 'unlike the sensors')
+            search.leave_out((signal.label for signal in own), reason)
 
 
 def _drop_constants(group: Group, search: Search) -> None:

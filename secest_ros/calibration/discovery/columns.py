@@ -8,13 +8,7 @@ import numpy as np
 
 from secest_ros.calibration.discovery import names
 from secest_ros.calibration.discovery.choice import Signal, choose, full_turn
-from secest_ros.calibration.discovery.found import (
-    Search,
-    Settings,
-    as_headings,
-    datum_near,
-    sensor_names,
-)
+from secest_ros.calibration.discovery.found import Search, Settings, as_headings, datum_near
 from secest_ros.config import catalog
 from secest_ros.errors import SecestError
 from secest_ros.reading import SECOND
@@ -22,7 +16,7 @@ from secest_ros.recordings.column_names import PLACE_WORDS
 from secest_ros.recordings.table import Table
 from secest_ros.text import listing, printable
 
-_PLACE = ['|'.join(words) for words in PLACE_WORDS]
+_PLACE = [re.compile(f'(?<![a-z])(?:{"|".join(own)})(?![a-z])', re.I) for own in PLACE_WORDS]
 _PEEKED_CELLS = 200_000
 """Cells that are read to judge the columns. Reading all would double the time."""
 _PEEKED_ROWS = 500, 5000
@@ -48,19 +42,19 @@ def from_columns(search: Search) -> Settings:
     group = choose(signals, search)
     if group is None:
         wanted = f'matches {listing(search.patterns)}' if search.patterns else 'holds readings'
+        seen = [listing(table.names, _MOST_LISTED), *search.warnings(), *_units_in_cells(table)]
         raise SecestError(
-            f'{search.path}: no column of numbers {wanted}; the columns are '
-            + '; '.join(
-                [listing(table.names, _MOST_LISTED), *search.warnings(), *_units_in_cells(table)]
-            )
+            f'{search.path}: no column of numbers {wanted}; the columns are {"; ".join(seen)}'
         )
     search.taken = listing(signal.label for signal in group.signals)
-    sensors = {
-        name: {'columns': [signal.label for signal in own]}
-        for name, own in zip(sensor_names(list(group.sensors)), group.sensors.values(), strict=True)
-    }
-    settings = {'state': list(group.state), 'sensors': sensors}
+    settings = {'state': list(group.state), 'sensors': _sensors(group.sensors)}
     return as_headings(settings, period) if (period := full_turn(group)) else settings
+
+
+def _sensors(signals: dict[str, list[Signal]]) -> Settings:
+    """Return the settings of the sensors that have these names and columns."""
+    pairs = zip(names.sensor_names(list(signals)), signals.values(), strict=True)
+    return {name: {'columns': [signal.label for signal in own]} for name, own in pairs}
 
 
 def _units_in_cells(table: Table) -> list[str]:
@@ -76,9 +70,7 @@ def _receivers(signals: list[Signal], search: Search) -> Settings | None:
     found: dict[str, dict[int, Signal]] = {}
     for signal in signals:
         for axis, pattern in enumerate(_PLACE):
-            parts = re.split(
-                f'(?<![a-z])(?:{pattern})(?![a-z])', signal.name, maxsplit=1, flags=re.I
-            )
+            parts = pattern.split(signal.name, maxsplit=1)
             if len(parts) == 2 and len(signal.values) and not names.non_measurement(signal.name):
                 stem = re.sub(r'[\W_]deg(rees)?$|[\W_]m$', '', ''.join(parts)).strip('_./ ')
                 found.setdefault(stem, {}).setdefault(axis, signal)
@@ -90,20 +82,14 @@ def _receivers(signals: list[Signal], search: Search) -> Settings | None:
     if len(found) < 2:
         return None
     size = min(map(len, found.values()))
-    rows = [[own[axis] for axis in range(size)] for own in found.values()]
+    rows = {stem: [own[axis] for axis in range(size)] for stem, own in found.items()}
     # The median receiver's first fix, which no single liar can move far.
-    firsts = [[next(filter(None, signal.values), 0.0) for signal in own] for own in rows]
+    firsts = [[next(filter(None, signal.values), 0.0) for signal in own] for own in rows.values()]
     north, east, *up = np.sort(firsts, axis=0)[len(rows) // 2].tolist()
-    used = {signal for own in rows for signal in own}
+    used = {signal for own in rows.values() for signal in own}
     search.leave_out((s.label for s in signals if s not in used), 'no part of a fix')
-    return {
-        'state': list(catalog.ENU[:size]),
-        'datum': datum_near(north, east, sum(up)),
-        'sensors': {
-            name: {'columns': [signal.label for signal in own]}
-            for name, own in zip(sensor_names(list(found)), rows, strict=True)
-        },
-    }
+    datum = datum_near(north, east, sum(up))
+    return {'state': list(catalog.ENU[:size]), 'datum': datum, 'sensors': _sensors(rows)}
 
 
 def _signals(table: Table, columns: list[int]) -> list[Signal]:

@@ -1,7 +1,6 @@
 """What the search among columns and the search among topics share."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -12,8 +11,6 @@ from secest_ros.text import listing
 Settings = dict[str, Any]
 _MOST_LISTED = 12
 """Labels that a warning lists for one reason, to stay readable."""
-_LONGEST_NAME = 100
-"""Characters of a sensor's name, since a header may hold a whole sentence."""
 _DATUM_DECIMALS = 4
 """About 10 m, which is near enough for an origin and easy to read."""
 
@@ -25,7 +22,6 @@ class Search:
         self.path, self.patterns = path, patterns
         self.taken = ''
         """The chosen columns or topics, in words."""
-        self.notes: list[str] = []
         self._left_out: dict[str, list[str]] = {}
 
     def matches(self, label: str) -> bool:
@@ -43,31 +39,13 @@ class Search:
             self._left_out.setdefault(reason, []).append(label)
 
     def warnings(self) -> list[str]:
-        """Return what was left out and why, and any other doubts."""
-        parts = [
-            f'{listing(labels, _MOST_LISTED)} ({why})' for why, labels in self._left_out.items()
-        ]
-        return [f'not taken for sensors: {"; ".join(parts)}'] * bool(parts) + self.notes
+        """Return a warning that says what was left out and why, if anything was."""
+        parts = [f'{listing(own, _MOST_LISTED)} ({why})' for why, own in self._left_out.items()]
+        return [f'not taken for sensors: {"; ".join(parts)}'] if parts else []
 
 
 def _plain(label: str) -> str:
     return label.casefold().lstrip('/')
-
-
-def sensor_names(labels: Sequence[str]) -> list[str]:
-    """Return a unique key for each of `labels`: left and right for /a/left/x and /a/right/x."""
-    parts = [label.strip('/').split('/') for label in labels]
-    for end in (0, -1):
-        while min(map(len, parts)) > 1 and len({each[end] for each in parts}) == 1:
-            for each in parts:
-                del each[end]
-    names: dict[str, None] = {}
-    for each in parts:
-        name = re.sub(r'[^\w-]+', '_', '_'.join(each)).strip('_')[:_LONGEST_NAME] or 'sensor'
-        while name in names:
-            name += '_'
-        names[name] = None
-    return list(names)
 
 
 def datum_near(latitude: float, longitude: float, altitude: float) -> list[float]:

@@ -1,6 +1,7 @@
-"""What the name of a column or topic says that it holds."""
+"""What the name of a column or topic says that it holds, and what to call its sensor."""
 
 import re
+from collections.abc import Sequence
 
 from secest_ros.config.catalog import names_an_angle
 
@@ -9,6 +10,8 @@ AXES = ('x', 'y', 'z', 'east', 'north', 'up')
 HOUSEKEEPING = ('a voltage', 'a current', 'a charge', 'a signal strength')
 LENGTHS = ('a position', 'a distance', 'a height')
 
+_LONGEST_NAME = 100
+"""Characters of a sensor's name, since a header may hold a whole sentence."""
 _CLERICAL = {
     'a counter': r'index|idx|id|row|seq|sequence|nr|count|counter|sample|frame|record|rec|recno|'
     r'unnamed|line|tick|no',
@@ -106,6 +109,22 @@ def quantity(name: str, unit: str) -> str:
             if any(re.fullmatch(pattern, word) for word in words(part)):
                 return what
     return next((what for what, p in _UNITS.items() if re.fullmatch(p, unit, re.IGNORECASE)), '')
+
+
+def sensor_names(labels: Sequence[str]) -> list[str]:
+    """Return a unique key for each of `labels`: left and right for /a/left/x and /a/right/x."""
+    parts = [label.strip('/').split('/') for label in labels]
+    for end in (0, -1):
+        while min(map(len, parts)) > 1 and len({each[end] for each in parts}) == 1:
+            for each in parts:
+                del each[end]
+    names: dict[str, None] = {}
+    for each in parts:
+        name = re.sub(r'[^\w-]+', '_', '_'.join(each)).strip('_')[:_LONGEST_NAME] or 'sensor'
+        while name in names:
+            name += '_'
+        names[name] = None
+    return list(names)
 
 
 def split_axis(name: str) -> tuple[str, str]:
