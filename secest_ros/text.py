@@ -3,7 +3,8 @@
 import codecs
 import difflib
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from os import PathLike
 
 from secest_ros.errors import SecestError
@@ -95,3 +96,12 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     if nearest:
         return f"did you mean '{printable(folded[nearest[0]])}'?"
     return f'the choices are {listing(folded.values())}' if folded else 'there are none'
+
+
+@contextmanager
+def errors_at(place: object) -> Iterator[None]:
+    """Put `place`, such as a file or a key, before the text of any `SecestError` in the block."""
+    try:
+        yield
+    except SecestError as error:
+        raise type(error)(f'{place}: {error}') from None

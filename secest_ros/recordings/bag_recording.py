@@ -171,9 +171,7 @@ class BagRecording(Recording):
         self.config = replace(self.config, sensors=tuple(sensors[:count]), watch=watch)
 
     def _count_messages(self) -> int:
-        return sum(
-            n for channel, n in self._bag.counts.items() if channel.topic in self._sensors_on
-        )
+        return sum(n for each, n in self._bag.counts.items() if each.topic in self._sensors_on)
 
     def _choose_clock(self, use_sim_time: bool | None) -> None:
         config, self._clock = self.config, SimClock(self._bag)

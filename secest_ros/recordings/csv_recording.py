@@ -13,12 +13,7 @@ from secest_ros.config.catalog import WRAPS_AROUND, names_an_angle, names_degree
 from secest_ros.errors import SecestError
 from secest_ros.messages.rules import OUT_OF_RANGE
 from secest_ros.reading import SECOND, Reading, Rejection
-from secest_ros.recordings.column_names import (
-    exported_columns,
-    place_order,
-    quantity_columns,
-    reads_place,
-)
+from secest_ros.recordings import column_names
 from secest_ros.recordings.place_columns import PlaceColumns
 from secest_ros.recordings.recording import Event, Recording
 from secest_ros.recordings.stamp_columns import find_stamps, read_stamp
@@ -102,39 +97,36 @@ class CsvRecording(Recording):
         return max(most / period, (most - 1) * SECOND / elapsed if short else 0.0)
 
     def _open_table(self) -> Table:
-        sensors = self.config.sensors
-        wanted = [column for sensor in sensors for column in sensor.columns]
+        wanted = [column for sensor in self.config.sensors for column in sensor.columns]
         try:
             return Table(self.path, wanted, self._warn)
-        except MissingColumnError as error:
-            exported = [column for sensor in sensors for column in exported_columns(sensor)]
-            if exported != wanted:
-                with suppress(MissingColumnError):
-                    return Table(self.path, exported, self._warn)
-            named = self._named_by_quantity()
-            if named and named != wanted:
-                with suppress(MissingColumnError):
-                    return Table(self.path, named, self._warn)
-            raise error from None
+        except MissingColumnError:
+            for names in self._other_names():
+                if names != wanted:
+                    with suppress(MissingColumnError):
+                        return Table(self.path, names, self._warn)
+            raise
 
-    def _named_by_quantity(self) -> list[str]:
-        config = self.config
-        try:
-            names = Table(self.path, (), lambda *_: None).names
-        except SecestError:
-            return []  # The missing columns are the better cause.
-        return [name for each in config.sensors for name in quantity_columns(config, each, names)]
+    def _other_names(self) -> Iterator[list[str]]:
+        """Yield the columns as a plotting tool would name them, and then as a logger would."""
+        config, sensors = self.config, self.config.sensors
+        yield [name for each in sensors for name in column_names.exported_columns(each)]
+        with suppress(SecestError):  # The missing columns are the better cause.
+            found = Table(self.path, (), lambda *_: None).names
+            yield [
+                n for each in sensors for n in column_names.quantity_columns(config, each, found)
+            ]
 
     def _find_places(self) -> dict[int, PlaceColumns]:
         places = {}
         for index, (sensor, own) in enumerate(zip(self.config.inputs, self._columns, strict=False)):
-            order = place_order([self._table.names[column] for column in own])
-            if order and reads_place(self.config, sensor):
+            order = column_names.place_order([self._table.names[column] for column in own])
+            if order and column_names.reads_place(self.config, sensor):
                 places[index] = PlaceColumns(self.config, sensor, order)
         return places
 
     def _find_watch(self, watch: Sensor) -> None:
-        for names in (exported_columns(watch), watch.columns):
+        for names in (column_names.exported_columns(watch), watch.columns):
             try:
                 self._columns.append(self._table.find(names))
                 return

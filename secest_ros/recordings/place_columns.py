@@ -24,8 +24,6 @@ class PlaceColumns:
     def read(self, values: Sequence[float]) -> tuple[float, ...] | str:
         """Return metres east, north and up of the datum, or why `values` are no sample."""
         latitude, longitude, altitude = [*(values[i] for i in self._order), math.nan][:3]
-        status = SimpleNamespace(status=0)
-        fix = SimpleNamespace(
-            latitude=latitude, longitude=longitude, altitude=altitude, status=status
-        )
+        fix = SimpleNamespace(latitude=latitude, longitude=longitude, altitude=altitude)
+        fix.status = SimpleNamespace(status=0)
         return (self._rule and self._rule(fix)) or self._fields.read(fix)

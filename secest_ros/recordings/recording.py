@@ -68,13 +68,9 @@ class Recording(ABC):
 
     def _warn_of_angles(self) -> None:
         """Warn only, since a component may be a small angle that is inferred from ranges."""
-        rows = [row for sensor in self.config.sensors for row in sensor.h]
+        rows = [row for each in self.config.sensors for row in each.h if sum(map(bool, row)) == 1]
         for index, name in enumerate(self.config.state):
-            if (
-                name != self.config.heading
-                and names_an_angle(name)
-                and any(r[index] and sum(map(bool, r)) == 1 for r in rows)
-            ):
+            if name != self.config.heading and names_an_angle(name) and any(r[index] for r in rows):
                 self._warn(
                     'angle',
                     f'{name} is named as an angle and is read directly; '

@@ -13,16 +13,10 @@ import yaml
 
 from secest_ros.errors import SecestError
 from secest_ros.reading import SECOND
-from secest_ros.recordings.storage import mcap, ros1, sqlite
-from secest_ros.recordings.storage.common import (
-    ZSTD_MAGIC,
-    Channel,
-    Message,
-    Storage,
-    inflate_stream,
-    merge_in_time,
-)
+from secest_ros.recordings.storage import common, mcap, ros1, sqlite
+from secest_ros.recordings.storage.common import Channel, Message, Storage
 from secest_ros.recordings.table import table_files
+from secest_ros.text import errors_at
 
 _METADATA = 'metadata.yaml'
 _SUFFIXES = ('.db3', '.mcap', '.bag', '.active', '.zstd')
@@ -42,7 +36,7 @@ def is_bag(path: Path) -> bool:
         return has_storage or any(path.glob(f'*/{_METADATA}')) or not table_files(path)
     if path.name == _METADATA or path.suffix.lower() in _SUFFIXES:
         return True
-    return _head(path).startswith((mcap.MAGIC, ros1.MAGIC, sqlite.MAGIC, ZSTD_MAGIC))
+    return _head(path).startswith((mcap.MAGIC, ros1.MAGIC, sqlite.MAGIC, common.ZSTD_MAGIC))
 
 
 class Bag:
@@ -84,7 +78,7 @@ class Bag:
         """
         if len(self._files) == 1:
             return self._files[0].messages(topics)
-        return merge_in_time((file.start, file.messages(topics)) for file in self._files)
+        return common.merge_in_time((file.start, file.messages(topics)) for file in self._files)
 
     def close(self) -> None:
         """Remove the decompressed and repaired copies."""
@@ -93,20 +87,18 @@ class Bag:
     def _open(self, path: Path) -> Storage:
         scratch = Path(tempfile.mkdtemp(dir=self._scratch.name))
         source = path
-        if _head(path).startswith(ZSTD_MAGIC):
+        if _head(path).startswith(common.ZSTD_MAGIC):
             source = scratch / 'inflated'
             with path.open('rb') as packed, source.open('wb') as unpacked:
-                unpacked.writelines(inflate_stream('zstd', packed))
+                unpacked.writelines(common.inflate_stream('zstd', packed))
         head = _head(source)
-        try:
+        with errors_at(path):
             if head.startswith(mcap.MAGIC):
                 return mcap.McapStorage(path, source)
             if head.startswith(ros1.MAGIC):
                 return ros1.Ros1Storage(path, source)
             if head.startswith(sqlite.MAGIC):
                 return sqlite.SqliteStorage(path, source, scratch)
-        except SecestError as error:
-            raise SecestError(f'{path}: {error}') from None
         if head:
             raise SecestError(f'{path}: is not an MCAP file, an sqlite3 file or a ROS 1 bag (2.0)')
         cause = 'is empty' if source == path else 'is cut short: none of it can be decompressed'

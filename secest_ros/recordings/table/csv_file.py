@@ -5,24 +5,14 @@ import os
 import re
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from pathlib import Path
+from statistics import median
 
 from secest_ros.errors import SecestError
+from secest_ros.recordings.table import header, time_column
 from secest_ros.recordings.table.dates import is_date_or_time
-from secest_ros.recordings.table.header import (
-    find_columns,
-    find_header,
-    split_rows,
-    unit_after_comma,
-)
 from secest_ros.recordings.table.numbers import NumberStyle, is_missing, is_number
-from secest_ros.recordings.table.time_column import (
-    find_time,
-    fraction_digits,
-    guess_time,
-    joined_time,
-)
 from secest_ros.recordings.table.times import TimeStyle, time_rank
 from secest_ros.text import open_text, printable
 
@@ -51,7 +41,7 @@ _NOT_TEXT = {
 
 Row = tuple[int, list[str]]
 """A line's number, from 1, and its cells."""
-Warn = Callable[[object, str], None]
+Warn = Callable[[object, str], object]
 """Takes a warning's kind and its text."""
 
 
@@ -67,12 +57,13 @@ class CsvFile:
     """The text file at `path`, with its header and a sample of its first rows.
 
     The names in `wanted` help to tell the header from titles, and `warn` takes the warnings. Call
-    `find_time` and then `learn_styles` before reading any number or time.
+    `as_wide`, or `find_time` and then `learn_styles`, before reading any number or time.
     """
 
     def __init__(self, path: Path, wanted: Sequence[str], warn: Warn) -> None:
         self.path = path
         self.progress = 0.0
+        self.parts: dict[int, tuple[str, str]] = {}
         self.warn = warn
         self._line = 0
         self._line_is_whole = True
@@ -83,7 +74,7 @@ class CsvFile:
             with closing(self._lines()) as lines:
                 head = self._head(lines)
             self._line = 0
-            self.header = find_header(head, wanted)
+            self.header = header.find_header(head, wanted)
             self.names = self.header.names
             self._take_sample()
         if not self.header.is_written:
@@ -130,25 +121,38 @@ class CsvFile:
         self._line = self.header.line + 1
         return [row for _, row in kept if _holds_data(row)]
 
-    def find_columns(self, wanted: Sequence[str]) -> list[int]:
+    def find(self, wanted: Sequence[str]) -> list[int]:
         """Return the positions of the columns named in `wanted`, or raise `MissingColumnError`."""
+        return header.find_columns(self.names, wanted)
+
+    def as_wide(self, wanted: Sequence[str]) -> 'CsvFile':
+        """Prepare to read one time a row and the `wanted` columns, and return this file."""
         self._line = self.header.line + 1
         with self.located():
-            return find_columns(self.names, wanted)
+            self.columns = self.find(wanted)
+            self.find_time(self.columns)
+            self.learn_styles(self.columns or self.numeric_columns(), self.sample)
+            times = [time for time in self.times_of(self.sample) if time is not None]
+            steps = [self.times.between(a, b) for a, b in pairwise(times) if a != b]
+            self.step, self.unit_is_assumed = median(steps or [0]), self.times.unit_is_assumed
+            if self.step < 0:
+                raise SecestError('the newest row comes first; sort the rows by time, oldest first')
+        return self
 
     def find_time(self, taken: Sequence[int]) -> None:
         """Choose the time's columns among those that are not `taken` for readings."""
         self._line = self.header.line + 1
+        rows = [cells for _, cells in self.sample]
         if self.header.is_written:
-            self.time_columns = find_time(self.names, taken, [cells for _, cells in self.sample])
+            self.time_columns = time_column.find_time(self.names, taken, rows)
         if not self.sample:
             raise SecestError('there are no rows of numbers below the header')
         if not self.header.is_written:
-            self.time_columns = guess_time([cells for _, cells in self.sample])
+            self.time_columns = time_column.guess_time(rows)
         self._decimals, after = 0, self.time_columns[-1] + 1
         if after < len(self.names) and after not in (*taken, *self.time_columns):
-            rows = [(self.time_cell(cells), cells[after].strip()) for _, cells in self.sample]
-            self._decimals = fraction_digits(self.names[after], rows)
+            pairs = [(self.time_cell(cells), cells[after].strip()) for cells in rows]
+            self._decimals = time_column.fraction_digits(self.names[after], pairs)
             self.time_columns += [after] * bool(self._decimals)
 
     def learn_styles(self, columns: Sequence[int], rows: Sequence[Row]) -> None:
@@ -161,7 +165,7 @@ class CsvFile:
         texts = [self.time_cell(cells) for _, cells in rows]
         whole = self.time_columns[:-1] if self._decimals else self.time_columns
         heading = ' '.join(self.names[column] for column in whole)
-        self.times = TimeStyle(
+        self.times: TimeStyle = TimeStyle(
             ('time [yy-mm-dd]', '') if len(whole) > 2 else (heading, self.units[whole[-1]]),
             [text for text in texts if re.search(r'\d', text)],
             lambda: (self.time_cell(cells) for _, cells in self._records()),
@@ -179,6 +183,14 @@ class CsvFile:
         return times
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Yield what `written_rows` does, with times of day that run on past midnight."""
+        previous, unwrapped = 0, 0
+        for time, cells in self.written_rows():
+            unwrapped += self.times.between(previous, time)
+            previous = time
+            yield unwrapped, cells
+
+    def written_rows(self) -> Iterator[tuple[int, list[str]]]:
         """Yield each row's time as written, in nanoseconds, and its cells. Use it in `located`."""
         for _, cells in self._records():
             text = self.time_cell(cells)
@@ -218,7 +230,7 @@ class CsvFile:
         count = max(_LEAST_SAMPLE_ROWS, min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(self.names)))
         with closing(self._records()) as records:
             top = list(islice(records, 1))
-            self.units = [unit_after_comma(name) for name in self.names]
+            self.units = [header.unit_after_comma(name) for name in self.names]
             """Each column's cell in the row of units, or ''."""
             if top and not _holds_data(top[0]):
                 self.units = [cell.strip() for cell in top[0][1]]
@@ -230,8 +242,9 @@ class CsvFile:
         """Return the text of the time among a row's `cells`, joined if it spans columns."""
         parts = [cells[column].strip() for column in self.time_columns]
         if not self._decimals:
-            return joined_time(parts)
-        return f'{joined_time(parts[:-1])}.{parts[-1]:0>{self._decimals}}' if all(parts) else ''
+            return time_column.joined_time(parts)
+        whole = time_column.joined_time(parts[:-1])
+        return f'{whole}.{parts[-1]:0>{self._decimals}}' if all(parts) else ''
 
     def _lines(self) -> Generator[str, None, None]:
         size = max(1, self.path.stat().st_size)
@@ -254,7 +267,7 @@ class CsvFile:
         named = max(column for column, name in enumerate(self.names) if name) + 1
         with closing(self._lines()) as lines:
             below = islice(lines, self.header.line, None)
-            rows = split_rows((line.lstrip('\ufeff') for line in below), delimiter)
+            rows = header.split_rows((line.lstrip('\ufeff') for line in below), delimiter)
             if self.header.is_written:
                 next(rows, None)
             previous = self._line if self.header.is_written else self.header.line

@@ -175,9 +175,8 @@ def _without_header(lines: Sequence[str], title: Header | None) -> Header | None
 
 def _fits(header: Header, cells: Sequence[str], delimiter: str) -> bool:
     """Return whether the line names enough of these cells to be meant as their header."""
-    return header.delimiter == delimiter and 2 * sum(map(bool, header.names)) > sum(
-        map(bool, cells)
-    )
+    named, filled = sum(map(bool, header.names)), sum(map(bool, cells))
+    return header.delimiter == delimiter and 2 * named > filled
 
 
 def _is_data(line: str, delimiter: str) -> bool:

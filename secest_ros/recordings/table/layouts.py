@@ -5,16 +5,13 @@ from contextlib import suppress
 from pathlib import Path
 
 from secest_ros.errors import SecestError
+from secest_ros.recordings.table import labels
 from secest_ros.recordings.table.csv_file import CsvFile, Warn
 from secest_ros.recordings.table.header import MissingColumnError
-from secest_ros.recordings.table.labels import (
-    ColumnRoles,
-    find_roles,
-    series_with_own_time,
-    value_columns,
-)
 from secest_ros.recordings.table.merged_rows import MergedRows
-from secest_ros.recordings.table.readers import MergedReader, Reader, WideReader
+
+TimedRows = CsvFile | MergedRows
+"""Rows as they stand in a wide file, or merged by time in memory."""
 
 _SUFFIXES = ('.csv', '.tsv', '.txt', '.dat', '.log')
 # Each choice of the sensor's column costs a pass over the whole file.
@@ -23,9 +20,9 @@ _MOST_ATTEMPTS = 3
 _FAILURES_SHOWN = 3
 
 
-def read_time_per_series(file: CsvFile, wanted: Sequence[str]) -> Reader | None:
+def read_time_per_series(file: CsvFile, wanted: Sequence[str]) -> TimedRows | None:
     """Read the `wanted` columns of a `file` such as t1,a,t2,b, or return None for any other."""
-    if not (series := series_with_own_time(file.names)):
+    if not (series := labels.series_with_own_time(file.names)):
         return None
     merged = MergedRows(file.path, file.warn)
     for time, values in series.items():
@@ -33,28 +30,28 @@ def read_time_per_series(file: CsvFile, wanted: Sequence[str]) -> Reader | None:
         with file.located():
             file.learn_styles(values, file.sample)
         name = file.names[values[0]] if len(values) == 1 else ''
-        merged.add(file, ColumnRoles((), (), values), name)
-    reader = MergedReader(merged, wanted)
-    reader.parts = {}  # The header does not say which sensor a series belongs to.
-    return reader
+        merged.add(file, labels.ColumnRoles((), (), values), name)
+    merged.finish(wanted)
+    merged.parts = {}  # The header does not say which sensor a series belongs to.
+    return merged
 
 
-def read_row_per_reading(file: CsvFile, wanted: Sequence[str]) -> Reader | None:
+def read_row_per_reading(file: CsvFile, wanted: Sequence[str]) -> TimedRows | None:
     """Read a `file` such as t,sensor,value, or return None for any other.
 
     A file has this layout if its rows confirm it, or if it has the `wanted` columns only so.
     """
-    with suppress(MissingColumnError):
-        if file.find_columns(wanted):
+    with suppress(MissingColumnError), file.located():
+        if file.find(wanted):
             return None
     refusal = None
-    for roles, confirmed in find_roles(file)[:_MOST_ATTEMPTS]:
+    for roles, confirmed in labels.find_roles(file)[:_MOST_ATTEMPTS]:
         if not (confirmed or wanted):
             break
         merged = MergedRows(file.path, file.warn)
         merged.add(file, roles)
         try:
-            return MergedReader(merged, wanted)
+            return merged.finish(wanted)
         except MissingColumnError as error:
             refusal = refusal or (error if confirmed else None)
     if refusal:
@@ -62,23 +59,23 @@ def read_row_per_reading(file: CsvFile, wanted: Sequence[str]) -> Reader | None:
     return None
 
 
-LAYOUTS: tuple[Callable[[CsvFile, Sequence[str]], Reader | None], ...] = (
+LAYOUTS: tuple[Callable[[CsvFile, Sequence[str]], TimedRows | None], ...] = (
     read_time_per_series,
     read_row_per_reading,
-    WideReader,
+    CsvFile.as_wide,
 )
 """The layouts of one file, in the order in which they are tried. The last takes any file."""
 
 
-def open_reader(path: Path, wanted: Sequence[str], warn: Warn) -> Reader:
-    """Return the reader for the layout of `path`. `wanted` and `warn` are as for `Table`."""
+def read_rows(path: Path, wanted: Sequence[str], warn: Warn) -> TimedRows:
+    """Return the rows of `path`, read by its layout. `wanted` and `warn` are as for `Table`."""
     if path.is_dir():
         return read_file_per_sensor(path, wanted, warn)
     file = CsvFile(path, wanted, warn)
     return next(filter(None, (read(file, wanted) for read in LAYOUTS)))
 
 
-def read_file_per_sensor(folder: Path, wanted: Sequence[str], warn: Warn) -> Reader:
+def read_file_per_sensor(folder: Path, wanted: Sequence[str], warn: Warn) -> TimedRows:
     """Read the `wanted` columns of a `folder`, and `warn` of each file that is left out."""
     merged, failures, paths = MergedRows(folder, warn), [], table_files(folder)
     for path in paths:
@@ -94,7 +91,7 @@ def read_file_per_sensor(folder: Path, wanted: Sequence[str], warn: Warn) -> Rea
     if len(failures) == len(paths):
         raise SecestError(f'{folder}: holds no bag and no table{causes}')
     try:
-        return MergedReader(merged, wanted)
+        return merged.finish(wanted)
     except MissingColumnError as error:
         raise MissingColumnError(f'{error}{causes}') from None
 
@@ -108,14 +105,14 @@ def table_files(folder: Path) -> list[Path]:
     )
 
 
-def _roles_in_folder(file: CsvFile) -> ColumnRoles:
-    for roles, confirmed in find_roles(file):
+def _roles_in_folder(file: CsvFile) -> labels.ColumnRoles:
+    for roles, confirmed in labels.find_roles(file):
         if confirmed:
             return roles
     with file.located():
         file.find_time(())
-        values = value_columns(file, file.sample)
+        values = labels.value_columns(file, file.sample)
         if not values:
             raise SecestError('no column of numbers stands beside the time')
         file.learn_styles(values, file.sample)
-    return ColumnRoles((), (), values)
+    return labels.ColumnRoles((), (), values)

@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -9,9 +10,10 @@ import numpy as np
 
 from secest_ros.errors import SecestError
 from secest_ros.recordings.table.csv_file import CsvFile, Warn
+from secest_ros.recordings.table.header import find_columns
 from secest_ros.recordings.table.labels import STAMP, ColumnRoles, cell_label, names_a_value
-from secest_ros.recordings.table.numbers import is_missing, not_a_number, tidy
-from secest_ros.text import printable
+from secest_ros.recordings.table.numbers import NumberStyle, is_missing, not_a_number, tidy
+from secest_ros.text import errors_at, printable
 
 MOST_COLUMNS = 100_000
 
@@ -24,13 +26,9 @@ _EMPTY, _NUMBER, _TEXT = range(3)
 
 
 @dataclass
-class Column:
-    """One quantity of one sensor."""
+class _Content:
+    """What the cells of one quantity of one sensor hold."""
 
-    name: str
-    part: tuple[str, str]
-    """The sensor and the field."""
-    unit: str
     numbers: int = 0
     texts: int = 0
     first_text: str = ''
@@ -56,13 +54,18 @@ class MergedRows:
 
     It holds 24 bytes a row and 9 a reading. Call `add` for each file, then `finish`, then `rows`.
     `path` is the file or folder that errors name, and `warn` takes the warnings.
+    `Table` describes the attributes.
     """
 
     def __init__(self, path: Path, warn: Warn) -> None:
         self.place = printable(str(path), 1000)
         self.unit_is_assumed = False
         self._is_folder = path.is_dir()
-        self.columns: list[Column] = []
+        self.names: list[str] = []
+        self.units: list[str] = []
+        self.parts: dict[int, tuple[str, str]] = {}
+        self.numbers = NumberStyle((), ',')
+        self._contents: list[_Content] = []
         self.progress = 0.0
         self._warn = warn
         self._series: list[_Series] = []
@@ -80,7 +83,7 @@ class MergedRows:
         by_name: dict[tuple[str, ...], int] = {}
         previous, interleaved = -1, False
         with file.located():
-            for time, cells in file.rows():
+            for time, cells in file.written_rows():
                 key = tuple([cells[column] for column in key_columns])
                 if key not in known:
                     if roles.sensor and is_missing(key[0]):
@@ -106,11 +109,11 @@ class MergedRows:
                 self._owners.append(owner)
                 self._starts.append(len(self._values))
                 for position, column in enumerate(roles.values, series.start):
-                    self._store(file, cells[column], self.columns[position])
+                    self._store(file, cells[column], self._contents[position])
 
-    def finish(self) -> int:
-        """Sort the rows, and return the usual nanoseconds from one time to the next."""
-        if not self.columns:
+    def finish(self, wanted: Sequence[str]) -> 'MergedRows':
+        """Sort the rows and return them. A `wanted` column that they lack raises as in `find`."""
+        if not self._contents:
             raise SecestError(f'{self.place}: no row holds a time and a reading')
         times = np.frombuffer(self._times, np.int64)
         self._order = np.argsort(times, kind='stable')
@@ -129,20 +132,31 @@ class MergedRows:
         if self._is_folder:
             self._refuse_consecutive_files()
         steps = np.diff(times[self._order])
-        return int(np.median(steps[steps != 0])) if steps.any() else 0
+        self.step = int(np.median(steps[steps != 0])) if steps.any() else 0
+        with errors_at(self.place):
+            self.columns = self.find(wanted)
+        for text in filter(None, (self._contents[index].first_text for index in self.columns)):
+            self._warn('text', text)
+        return self
+
+    def find(self, wanted: Sequence[str]) -> list[int]:
+        """Return the positions of the columns named in `wanted`, or raise `MissingColumnError`."""
+        # A sensor's main column also answers to its full name, as in north_temperature.
+        full = {'_'.join(part): self.names[column] for column, part in self.parts.items()}
+        present = set(self.names)
+        return find_columns(self.names, [n if n in present else full.get(n, n) for n in wanted])
+
+    def located(self) -> AbstractContextManager[None]:
+        """Return a context that adds nothing to an error, since a merged row has no one line."""
+        return nullcontext()
 
     def numeric_columns(self) -> list[int]:
         """Return the positions of the columns whose cells are mostly numbers."""
-        return [index for index, each in enumerate(self.columns) if each.numbers > each.texts]
-
-    def warn_of_text(self, columns: Sequence[int]) -> None:
-        """Warn of the first cell that is no number, in each of `columns` that has one."""
-        for text in filter(None, (self.columns[index].first_text for index in columns)):
-            self._warn('text', text)
+        return [index for index, each in enumerate(self._contents) if each.numbers > each.texts]
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Yield each time's cells. A sensor's second reading of one time starts another row."""
-        now, row, heard = 0, [''] * len(self.columns), set[int]()
+        now, row, heard = 0, [''] * len(self._contents), set[int]()
         latest: dict[int, tuple[int, list[str]]] = {}
         for done in range(0, len(self._order), _BLOCK):
             self.progress = done / len(self._order)
@@ -160,7 +174,7 @@ class MergedRows:
                     continue
                 if heard and (time != now or owner in heard):
                     yield now, row
-                    row, heard = [''] * len(self.columns), set()
+                    row, heard = [''] * len(self._contents), set()
                 now, latest[owner] = time, (time, cells)
                 heard.add(owner)
                 row[series.start : series.start + series.width] = cells
@@ -186,11 +200,11 @@ class MergedRows:
     def _open(
         self, file: CsvFile, roles: ColumnRoles, name: Sequence[str], cells: list[str]
     ) -> int:
-        if len(self.columns) >= MOST_COLUMNS:
+        if len(self._contents) >= MOST_COLUMNS:
             raise SecestError(f'the rows name more than the limit of {MOST_COLUMNS:,} quantities')
         split = 1 + len(roles.sensor)
         sensor, quantity = _joined(name[:split]), _joined(name[split:])
-        self._series.append(_Series(_joined(name), len(self.columns), len(roles.values)))
+        self._series.append(_Series(_joined(name), len(self._contents), len(roles.values)))
         plain = [column for column in roles.values if names_a_value(file.names[column])]
         read = [column for column in roles.values if not STAMP.search(file.names[column])]
         main = plain if len(plain) == 1 else read[: len(read) == 1]
@@ -199,11 +213,13 @@ class MergedRows:
             unit = file.units[column] or _bracketed(file.names[column])
             if roles.unit is not None and (column in main or not main):
                 unit = tidy(cells[roles.unit])
-            part = sensor, own or file.names[column]
-            self.columns.append(Column(_joined([sensor, own]), part, unit))
+            self.parts[len(self._contents)] = sensor, own or file.names[column]
+            self.names.append(_joined([sensor, own]))
+            self.units.append(unit)
+            self._contents.append(_Content())
         return len(self._series) - 1
 
-    def _store(self, file: CsvFile, cell: str, column: Column) -> None:
+    def _store(self, file: CsvFile, cell: str, column: _Content) -> None:
         value = file.numbers.value(cell) if cell else None
         self._values.append(value if value is not None else 0.0)
         if value is not None:

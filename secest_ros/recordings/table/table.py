@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 
 from secest_ros.recordings.table.csv_file import Warn
-from secest_ros.recordings.table.layouts import open_reader
+from secest_ros.recordings.table.layouts import read_rows
 
 
 class Table:
@@ -33,28 +33,28 @@ class Table:
 
     def __init__(self, path: Path, wanted: Sequence[str], warn: Warn) -> None:
         self.path = path
-        self._reader = reader = open_reader(path, wanted, warn)
-        self.names, self.units, self.parts = reader.names, reader.units, reader.parts
-        self.columns, self.numbers = reader.columns, reader.numbers
-        self.step, self.unit_is_assumed = reader.step, reader.unit_is_assumed
+        self._source = source = read_rows(path, wanted, warn)
+        self.names, self.units, self.parts = source.names, source.units, source.parts
+        self.columns, self.numbers = source.columns, source.numbers
+        self.step, self.unit_is_assumed = source.step, source.unit_is_assumed
 
     @property
     def progress(self) -> float:
         """The share that the latest iteration has read, from 0 to 1."""
-        return self._reader.source.progress
+        return self._source.progress
 
     @property
     def place(self) -> str:
         """The file, and the line being read if rows are read as they are written."""
-        return self._reader.source.place
+        return self._source.place
 
     def located(self) -> AbstractContextManager[None]:
         """Return a context that puts the file and the current line before any error."""
-        return self._reader.located()
+        return self._source.located()
 
     def find(self, wanted: Sequence[str]) -> list[int]:
         """Return the positions of the columns named in `wanted`, or raise `MissingColumnError`."""
-        return self._reader.find(wanted)
+        return self._source.find(wanted)
 
     def label(self, column: int) -> str:
         """Return the name and the unit of the column at the position `column`."""
@@ -62,8 +62,8 @@ class Table:
 
     def numeric_columns(self) -> list[int]:
         """Return the positions of the named columns, other than times, that hold numbers."""
-        return self._reader.source.numeric_columns()
+        return self._source.numeric_columns()
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Yield each row's time in nanoseconds and its cells. Use it within `located`."""
-        return self._reader.rows()
+        return self._source.rows()
