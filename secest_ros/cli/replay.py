@@ -4,23 +4,15 @@ A bag ticks at the configured rate, and a CSV file once per row. The same input 
 bytes, and an output appears only once it is whole.
 """
 
-from __future__ import annotations
-
 import argparse
 import sys
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from secest_ros.cli.options import add_set_option, config_from
 from secest_ros.errors import SecestError
 from secest_ros.output import is_standard_output, refuse_overwriting
 from secest_ros.progress import show_progress, show_warnings, tell
-
-if TYPE_CHECKING:
-    from secest_ros.replay import Replay
-    from secest_ros.replay.truth import Truth
-    from secest_ros.replay.writers import Sink
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,6 +46,7 @@ def run(args: argparse.Namespace) -> int:
     from secest_ros.replay.score import Score
     from secest_ros.replay.summary import Summary
     from secest_ros.replay.truth import Truth
+    from secest_ros.replay.writers import Sink, bag_writer, csv_writer, plot_writer
 
     config = config_from(args)
     if args.attack and not config.attacks:
@@ -66,12 +59,19 @@ def run(args: argparse.Namespace) -> int:
     truth = Truth(args.truth, config) if args.truth else None
     score = Score(config, truth) if truth else None
     with ExitStack() as stack:
-        recording = stack.enter_context(
-            open_recording(args.recording, config, use_sim_time=args.use_sim_time)
-        )
+        enter = stack.enter_context
+        recording = enter(open_recording(args.recording, config, use_sim_time=args.use_sim_time))
         replay = Replay(recording, attack=args.attack)
         summary = Summary(replay, score)
-        sinks = [summary.add, *_open_outputs(args, replay, truth, stack)]
+        sinks: list[Sink] = [summary.add]
+        if args.out:
+            sinks.append(enter(csv_writer(args.out, replay.config, truth)))
+        if args.out_bag:
+            sinks.append(enter(bag_writer(args.out_bag, replay.config, args.storage)))
+        # Opened last, so that it is drawn before any other output replaces its older self.
+        if args.plot:
+            title = args.recording.absolute().name
+            sinks.append(enter(plot_writer(args.plot, replay, title, truth)))
         replay.fusion.warm_up(tell)
         for tick in show_progress(replay, recording, quiet=is_standard_output(args.out)):
             for sink in sinks:
@@ -79,20 +79,3 @@ def run(args: argparse.Namespace) -> int:
     show_warnings(replay.warnings + (score.warnings if score else []))
     print(*summary.lines(), sep='\n', file=sys.stderr if is_standard_output(args.out) else None)
     return 0
-
-
-def _open_outputs(
-    args: argparse.Namespace, replay: Replay, truth: Truth | None, stack: ExitStack
-) -> list[Sink]:
-    from secest_ros.replay.writers import bag_writer, csv_writer, plot_writer
-
-    sinks = []
-    if args.out:
-        sinks.append(stack.enter_context(csv_writer(args.out, replay.config, truth)))
-    if args.out_bag:
-        sinks.append(stack.enter_context(bag_writer(args.out_bag, replay.config, args.storage)))
-    # Opened last, so that it is drawn before any other output replaces its older self.
-    if args.plot:
-        title = args.recording.absolute().name
-        sinks.append(stack.enter_context(plot_writer(args.plot, replay, title, truth)))
-    return sinks

@@ -37,13 +37,11 @@ def draw_track(axes: Axes, series: Series) -> None:
 
 
 def _draw_readings(axes: Axes, series: Series, plane: list[int]) -> None:
-    placed = [s.name for s in series.config.sensors if s.model_class.reads_axes and not s.h]
     for sensor in series.config.sensors:
+        placed = sensor.model_class.reads_axes and not sensor.h
         own = series.owners == sensor.name
         direct = [np.flatnonzero(own & (series.components == component)) for component in plane]
-        rows = (
-            np.flatnonzero(own)[:2] if sensor.name in placed else [r[0] for r in direct if r.size]
-        )
+        rows = np.flatnonzero(own)[:2] if placed else [r[0] for r in direct if r.size]
         if len(rows) == 2:
             colour = series.colours.get(sensor.name, GREY)
             points = series.readings[:, rows].T
@@ -55,14 +53,8 @@ def _draw_anchors(axes: Axes, series: Series) -> Matrix:
     for name, (x, y) in anchors.items():
         axes.plot(x, y, '^', color=series.colours.get(name, GREY), ms=8, zorder=6)
         if len(anchors) <= _NAMED_ANCHORS or name in series.colours:
-            axes.annotate(
-                short(name),
-                (x, y),
-                (0, 7),
-                textcoords='offset points',
-                ha='center',
-                fontsize='small',
-            )
+            label = axes.annotate(short(name), (x, y), (0, 7), textcoords='offset points')
+            label.set(horizontalalignment='center', fontsize='small')
     return np.array(list(anchors.values())).reshape(-1, 2)
 
 

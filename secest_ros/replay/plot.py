@@ -72,7 +72,7 @@ class _Plot:
         self._draw_verdicts(panels[-1])
         if tracked:
             draw_track(figure.add_subplot(grid[:, 0]), series)
-        origin = format_seconds(self._trace.first_time)
+        origin = format_seconds(self._trace.replay.first_time)
         panels[-1].set_xlabel(f'{self._unit} since t = {origin} s')
         panels[-1].set_xlim(0, self._edges[-1])
         if shown < len(config.state):
@@ -85,12 +85,8 @@ class _Plot:
         series, rows = self._series, self._series.components == component
         low, high = series.low[:, component], series.high[:, component]
         center, truth = series.centers[:, component], series.truth[:, component]
-        lines = [
-            center,
-            np.where(np.isnan(low), np.nan, center),
-            series.watched[:, component],
-            truth,
-        ]
+        guaranteed = np.where(np.isnan(low), np.nan, center)
+        lines = [center, guaranteed, series.watched[:, component], truth]
         bands = [np.array([low, high])]
         if wraps := component == self._config.layout.heading:
             lines = [_broken_at_wraps(line) for line in lines]
@@ -170,10 +166,9 @@ class _Plot:
         seen = set().union(*(span.statuses for span in spans))
         readings = 'readings (suspects in colour)' if series.colours else 'readings'
         band = 'interval' if self._config.intervals else 'within the radius'
+        estimate = 'estimate, radius' if len(self._sizes()) > 1 else 'estimate'
         handles: list[Artist] = [
-            Line2D(
-                [], [], color=ESTIMATE, label='estimate' + ', radius' * (len(self._sizes()) > 1)
-            ),
+            Line2D([], [], color=ESTIMATE, label=estimate),
             Patch(color=ESTIMATE, alpha=0.2, linewidth=0, label=band),
             Line2D([], [], color=GREY, marker='.', linestyle='', label=readings),
         ]
@@ -190,9 +185,8 @@ class _Plot:
             handles.append(Line2D([], [], color=ESTIMATE, linestyle=':', label='no guarantee'))
         if any(span.attacked for span in spans):
             handles.append(Patch(color=_ATTACKED, label='under attack'))
-        return handles + [
-            Patch(color=c, label=word) for word, c in _STATUSES.items() if word in seen
-        ]
+        handles += [Patch(color=c, label=word) for word, c in _STATUSES.items() if word in seen]
+        return handles
 
 
 def _broken_at_wraps(angles: Vector) -> Vector:

@@ -73,26 +73,22 @@ class Score:
     @property
     def warnings(self) -> list[str]:
         """What is amiss with the truth."""
-        if (
-            self.misses == self.errors.count >= 10
-            and self.errors.largest < 1.2 * self.errors.median
-        ):
+        errors, path, warnings = self.errors, self.truth.path, self.truth.warnings
+        if self.misses == errors.count >= 10 and errors.largest < 1.2 * errors.median:
             datum = self._config.datum
             origin = f'than the datum, {list(datum)}' if datum else 'or frame'
-            return [
-                *self.truth.warnings,
-                f'{self.truth.path}: every ball misses by about {self.errors.median:.3g}; either '
-                f'the sensors share that error, or the truth has another origin {origin}',
-            ]
-        if self.scored or not self.ticks:
-            return self.truth.warnings
-        spans = (self.truth.span, (self._first, self._last))
-        known, ticks = (' to '.join(map(format_seconds, span)) for span in spans)
-        return [
-            *self.truth.warnings,
-            f'{self.truth.path}: no tick is scored: the truth runs from t = {known}, '
-            f'and the ticks from {ticks}; both need the same clock',
-        ]
+            warnings.append(
+                f'{path}: every ball misses by about {errors.median:.3g}; either '
+                f'the sensors share that error, or the truth has another origin {origin}'
+            )
+        elif self.ticks and not self.scored:
+            spans = (self.truth.span, (self._first, self._last))
+            known, ticks = (' to '.join(map(format_seconds, span)) for span in spans)
+            warnings.append(
+                f'{path}: no tick is scored: the truth runs from t = {known}, '
+                f'and the ticks from {ticks}; both need the same clock'
+            )
+        return warnings
 
     def rows(self) -> dict[str, str]:
         """Return the score as texts by label."""

@@ -30,9 +30,8 @@ class Series:
         self.sizes = dict(zip(SIZES, np.array([s.sizes for s in self.spans]).T, strict=True))
         sensors, layout = self.config.sensors, self.config.layout
         self.owners = np.array([sensor.name for sensor in sensors for _ in range(sensor.rows)])
-        self.components = np.array(
-            [c for m in self.config.sensor_models() for c in _components(m, layout)]
-        )
+        self._models = self.config.sensor_models()
+        self.components = np.array([c for m in self._models for c in _components(m, layout)])
         """Per row, the component that it reads directly, or -1."""
         self.readings = self._in_units_of_state(np.array([s.readings for s in self.spans]))
         marked = Counter(name for s in self.spans for name in sorted(s.suspects | s.attacked))
@@ -47,7 +46,7 @@ class Series:
             yield colour, self.owners == name
 
     def _in_units_of_state(self, readings: Matrix) -> Matrix:
-        for sensor, model in zip(self.config.sensors, self.config.sensor_models(), strict=True):
+        for sensor, model in zip(self.config.sensors, self._models, strict=True):
             if model.period:
                 gain = model.search_rows(self.config.layout)[0].gain
                 rows = self.owners == sensor.name
@@ -64,13 +63,10 @@ def short(name: str) -> str:
 def _components(model: SensorModel, layout: StateLayout) -> Iterator[int]:
     for kind, vector, mount, _ in model.search_rows(layout) or [SearchRow('distance')] * model.rows:
         axes = np.flatnonzero(np.asarray(vector)[: len(layout.position)])
+        along_axis = len(axes) == 1 == np.asarray(vector).sum()
         if kind == 'angle' and layout.heading is not None:
             yield layout.heading
-        elif (
-            kind == 'projection'
-            and len(axes) == 1 == np.asarray(vector).sum()
-            and not np.count_nonzero(mount)
-        ):
+        elif kind == 'projection' and along_axis and not np.count_nonzero(mount):
             yield layout.position[axes[0]]
         else:
             yield -1

@@ -29,23 +29,18 @@ class Summary:
         self._attacked: Counter[str] = Counter()
         self._failures = 0
         self._failure = ''
-        self._elapsed = 0
-        self._time: int | None = None
         self._last_bounded: Tick | None = None
         self._radii, self._levels = Tally(), Tally()
         self._safe = 0
 
     def add(self, tick: Tick) -> None:
-        """Count the next `tick`, and pass it on to the score."""
+        """Count the `tick` that the replay has just yielded, and pass it on to the score."""
         self._statuses[tick.estimate.status.value] += 1
         liars = self._replay.liars(tick.time)
         if tick.suspects or tick.absent or liars:
             self._suspects.update(tick.suspects)
             self._absent.update(tick.absent)
             self._attacked.update(liars)
-        if self._time is not None:
-            self._elapsed += max(0, tick.time - self._time)
-        self._time = tick.time
         if tick.failure:
             self._failures += 1
             self._failure = tick.failure
@@ -60,8 +55,8 @@ class Summary:
 
     def lines(self) -> list[str]:
         """Return the summary, a label and a text on each line."""
-        ticks = self._statuses.total()
-        fusion, now = self._replay.fusion, self._time or 0
+        ticks = self._replay.ticks
+        fusion, now = self._replay.fusion, self._replay.time
         health = fusion.health(now)
         sensors, received = len(health), sum(sensor.received for sensor in health)
         health += filter(None, [fusion.watch_health(now)])
@@ -73,7 +68,7 @@ class Summary:
         ]
         rows = {
             'read': f'{received:,} readings of {sensors} sensor{"s" * (sensors > 1)}, '
-            f'over {self._elapsed / SECOND:,.1f} s',
+            f'over {self._replay.elapsed / SECOND:,.1f} s',
             'ticks': f'{ticks:,}: {self._shares(self._statuses)}',
             **self._ball_rows(),
             **self._guard_rows(),
@@ -98,7 +93,7 @@ class Summary:
         decimals = min(12, max(0, 2 - math.floor(math.log10(last.radius or 1e-12))))
         state = zip(self._replay.config.state, last.center, strict=True)
         center = listing((f'{name} = {value:.{decimals}f}' for name, value in state), 6)
-        earlier = self._last_bounded.time != self._time
+        earlier = self._last_bounded.time != self._replay.time
         when = f', at t = {format_seconds(self._last_bounded.time)}' if earlier else ''
         return {
             'radius': str(self._radii),
@@ -106,17 +101,16 @@ class Summary:
         }
 
     def _guard_rows(self) -> dict[str, str]:
-        config, ticks, rows = self._replay.config, self._statuses.total(), {}
+        config, ticks, rows = self._replay.config, self._replay.ticks, {}
         if config.watch:
             rows['watch'] = 'the protection level was infinite on every tick'
         if levels := self._levels.count:
             rows['watch'] = f'protection level {self._levels}; finite on {percent(levels, ticks)}'
         if config.alert_limit is not None and ticks:
-            rows['safe'] = (
-                f'{percent(self._safe, ticks)} of the ticks, within {config.alert_limit:g}'
-            )
+            share = percent(self._safe, ticks)
+            rows['safe'] = f'{share} of the ticks, within {config.alert_limit:g}'
         return rows
 
     def _shares(self, counts: Counter[str]) -> str:
-        ticks = self._statuses.total()
+        ticks = self._replay.ticks
         return listing((f'{k} {percent(count, ticks)}' for k, count in counts.most_common()), 10)

@@ -40,8 +40,10 @@ class Replay:
             self._attacker = Attacker(self.config)
         self._hints: dict[tuple[str, tuple[str, ...]], str] = {}
         self._hinted: Counter[tuple[str, tuple[str, ...]]] = Counter()
-        self._ticks = 0
-        self._time = 0
+        self.ticks = 0
+        """How many ticks have been yielded."""
+        self.first_time = self.time = self.elapsed = 0
+        """Nanoseconds: the first and the latest tick's time, and the sum of the steps forward."""
         self._jumps = 0
         self._first_jump = 0
 
@@ -49,7 +51,7 @@ class Replay:
     def warnings(self) -> list[str]:
         """What the user should know of the recording, the samples and the attacks so far."""
         warnings = self._recording.warnings + (self._attacker.warnings if self._attacker else [])
-        watch = self.fusion.watch_health(self._time)
+        watch = self.fusion.watch_health(self.time)
         if watch and not watch.received and self.config.simulation.filter and not self._attacker:
             warnings.append(
                 'the recording lacks the watched estimator, so the protection level is infinite; '
@@ -60,7 +62,7 @@ class Replay:
                 f'the time steps back {self._jumps:,} time(s), first to '
                 f'{format_seconds(self._first_jump)}; the means were cleared there'
             )
-        least = _LASTING_SHARE * self._ticks / _HINT_STRIDE
+        least = _LASTING_SHARE * self.ticks / _HINT_STRIDE
         hints = [
             text
             for key, text in self._hints.items()
@@ -81,12 +83,15 @@ class Replay:
             if isinstance(event, int):
                 if attacker and (filtered := attacker.watched(time)):
                     fusion.add(filtered)
-                tick, self._time = fusion.tick(time), time
-                if self._ticks % _HINT_STRIDE == 0:
+                tick = fusion.tick(time)
+                if self.ticks % _HINT_STRIDE == 0:
                     for hint in tick_hints(self.config, tick):
                         self._hints[hint.kind, hint.sensors] = hint.text
                         self._hinted[hint.kind, hint.sensors] += 1
-                self._ticks += 1
+                if not self.ticks:
+                    self.first_time = self.time = time
+                self.elapsed += max(0, time - self.time)
+                self.ticks, self.time = self.ticks + 1, time
                 yield tick
                 self.latest = {}
             elif isinstance(event, Rejection):

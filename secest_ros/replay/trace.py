@@ -29,7 +29,7 @@ class Span:
 
     start: float
     stop: float
-    """Seconds since the first tick."""
+    """Seconds since the first tick. Where the time steps back, the pieces follow each other."""
     center: Vector
     truth: Vector
     watched: Vector
@@ -68,35 +68,24 @@ class Trace:
     def __init__(self, replay: Replay, truth: Truth | None = None) -> None:
         self.config = replay.config
         self.spans: list[Span] = []
-        self.first_time = 0
-        """Nanoseconds."""
-        self._replay = replay
+        self.replay = replay
         self._truth = truth
         self._models = self.config.sensor_models()
         self._starts = [0, *accumulate(sensor.rows for sensor in self.config.sensors)]
         self._recent: deque[tuple[int, Vector]] = deque(maxlen=_RECENT_TICKS)
-        self._ticks = 0
         self._stride = 1
-        self._time = 0
-        self._elapsed = 0
 
     def add(self, tick: Tick) -> None:
         """Take in the `tick` that the replay has just yielded."""
-        if not self._ticks:
-            self.first_time = self._time = tick.time
-        # A recording whose time steps back is drawn as one piece after another.
-        self._elapsed += max(0, tick.time - self._time)
-        if tick.time < self._time:
+        if self._recent and tick.time < self._recent[-1][0]:
             self._recent.clear()
-        self._time = tick.time
-        if self._ticks % self._stride:
+        if (self.replay.ticks - 1) % self._stride:
             self.spans[-1].absorb(self._span(tick, self.spans[-1]))
         else:
             if len(self.spans) == _SPANS:
                 self.spans = list(map(Span.absorb, self.spans[::2], self.spans[1::2]))
                 self._stride *= 2
             self.spans.append(self._span(tick))
-        self._ticks += 1
 
     def _span(self, tick: Tick, before: Span | None = None) -> Span:
         config, estimate = self.config, tick.estimate
@@ -119,8 +108,8 @@ class Trace:
         self._recent.append((tick.time, center))
         readings, residuals = self._readings(before)
         return Span(
-            start=self._elapsed / SECOND,
-            stop=self._elapsed / SECOND,
+            start=self.replay.elapsed / SECOND,
+            stop=self.replay.elapsed / SECOND,
             center=center,
             truth=np.full_like(center, np.nan) if truth is None else truth,
             watched=watched,
@@ -131,7 +120,7 @@ class Trace:
             sizes=np.where(sizes < _FAR, sizes, np.nan),
             statuses={estimate.status.value},
             suspects=set(tick.suspects),
-            attacked=set(self._replay.liars(tick.time)),
+            attacked=set(self.replay.liars(tick.time)),
             unsafe=tick.safe is not None and not tick.safe,
         )
 
@@ -139,7 +128,7 @@ class Trace:
         """Return the readings and residuals that the span so far lacks."""
         readings, residuals = np.full((2, self._starts[-1]), np.nan)
         for index, sensor in enumerate(self.config.sensors):
-            reading, start = self._replay.latest.get(index), self._starts[index]
+            reading, start = self.replay.latest.get(index), self._starts[index]
             if reading is None or len(reading.values) != sensor.rows:
                 continue
             if before is None or np.isnan(before.residuals[start]):

@@ -4,6 +4,7 @@ import math
 from array import array
 from bisect import bisect_left
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from secest_ros.model.geodesy import local_frame
 from secest_ros.recordings.storage import is_bag
 from secest_ros.recordings.table import Table
 from secest_ros.recordings.table.header import MissingColumnError
-from secest_ros.text import listing
+from secest_ros.text import errors_at, listing
 
 LONGEST_GAP = 5
 """In usual steps between rows. The truth is unknown within a longer gap."""
@@ -46,7 +47,7 @@ class Truth:
         try:
             if is_bag(path):
                 raise SecestError(f'{path}: is a bag; give the truth as a CSV file')
-            self._read(Table(path, (), self._warn))
+            self._read(Table(path, (), self._notes.setdefault))
         except OSError as error:
             raise SecestError(f'{error.filename or path}: {error.strerror}') from None
         if not self._times:
@@ -77,9 +78,6 @@ class Truth:
             return None
         step = self._config.layout.difference(self._states[index], self._states[index - 1])
         return np.asarray(self._states[index - 1] + step * ((time - start) / (stop - start)))
-
-    def _warn(self, kind: object, text: str) -> None:
-        self._notes.setdefault(kind, text)
 
     def _read(self, table: Table) -> None:
         config = self._config
@@ -134,17 +132,14 @@ class Truth:
                 f'{self.path}: the truth needs a column named {listing(missing)}; '
                 f'the columns of numbers are {listing(names, 50) or "none"}'
             )
-        self._warn('order', f'{self.path}: reading {listing(names)} as the true {listing(state)}')
+        self._notes['order'] = f'{self.path}: reading {listing(names)} as the true {listing(state)}'
         return list(numeric)
 
 
 def _find(table: Table, names: Sequence[str]) -> list[int]:
-    try:
+    with errors_at(table.path), suppress(MissingColumnError):
         return table.find(names)
-    except MissingColumnError:
-        return []
-    except SecestError as error:
-        raise SecestError(f'{table.path}: {error}') from None
+    return []
 
 
 def _find_one(table: Table, name: str) -> int | None:

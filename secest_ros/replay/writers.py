@@ -14,7 +14,6 @@ from secest_ros.config import Config
 from secest_ros.errors import SecestError
 from secest_ros.fusion import Tick, format_seconds
 from secest_ros.output import atomic_output, is_standard_output
-from secest_ros.plotting import check_picture_name, save_figure
 from secest_ros.replay.tick_loop import Replay
 from secest_ros.replay.trace import Trace
 from secest_ros.replay.truth import Truth
@@ -110,8 +109,6 @@ def bag_writer(path: Path, config: Config, storage: str = 'mcap') -> Iterator[Si
     with new_bag(path, storage, topics=topics) as write_message:
 
         def write(tick: Tick) -> None:
-            if tick.time < 0:
-                raise SecestError(f'{path}: a bag cannot hold times before 0')
             for name, message in tick_messages(config, tick, types).items():
                 write_message(f'/estimator/{name}', tick.time, message)
 
@@ -130,6 +127,7 @@ def plot_writer(
         title: The picture's title.
         truth: If given, it is drawn too, with the errors.
     """
+    from secest_ros.plotting import check_picture_name, save_figure
     from secest_ros.replay.plot import draw
 
     check_picture_name(path)
