@@ -13,24 +13,10 @@ from types import FrameType
 
 from secest_ros.errors import SecestError
 
-DISTRIBUTIONS = {
-    'cvxpy': 'cvxpy',
-    'dateutil': 'python-dateutil',
-    'joblib': 'joblib',
-    'lz4': 'lz4',
-    'matplotlib': 'matplotlib',
-    'mcap': 'mcap',
-    'numba': 'numba',
-    'numpy': 'numpy',
-    'osqp': 'osqp',
-    'pymap3d': 'pymap3d',
-    'rich': 'rich',
-    'rosbags': 'rosbags',
-    'scipy': 'scipy',
-    'scs': 'scs',
-    'yaml': 'PyYAML',
-    'zstandard': 'zstandard',
-}
+_NUMERICAL = ('cvxpy', 'joblib', 'numba', 'numpy', 'osqp', 'pymap3d', 'scipy', 'scs')
+_INPUT_OUTPUT = ('lz4', 'matplotlib', 'mcap', 'rich', 'rosbags', 'zstandard')
+_NAMED_OTHERWISE = {'dateutil': 'python-dateutil', 'yaml': 'PyYAML'}
+DISTRIBUTIONS = {name: name for name in (*_NUMERICAL, *_INPUT_OUTPUT)} | _NAMED_OTHERWISE
 """The name that pip knows each imported library by."""
 
 _ROS = ('rclpy', 'rcl_interfaces', 'builtin_interfaces', 'ament_index_python', 'std_srvs')

@@ -12,14 +12,13 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from secest_ros.cli.options import add_set_option, overrides_from
-from secest_ros.config import load_config
+from secest_ros.config import Config, load_config
 from secest_ros.errors import SecestError
 from secest_ros.progress import show_warnings, tell
 from secest_ros.text import listing, printable
 
 if TYPE_CHECKING:
     from secest_ros.arrays import Vector
-    from secest_ros.config import Config
     from secest_ros.estimation.planning import Planner
     from secest_ros.model.rig import Model
 
@@ -29,14 +28,10 @@ _RISKS = (1e-3, 1e-6, 1e-9)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of `secest check` to `parser`."""
-    parser.add_argument('config', metavar='CONFIG', help='a file, or a shipped configuration')
-    parser.add_argument(
-        '--risk',
-        type=float,
-        action='append',
-        help='a risk to plan for instead of the usual ones; may be repeated',
-    )
     add = parser.add_argument
+    add('config', metavar='CONFIG', help='a file, or a shipped configuration')
+    risk = 'a risk to plan for instead of the usual ones; may be repeated'
+    add('--risk', type=float, action='append', help=risk)
     add('--rate', type=float, metavar='HZ', help='readings a second (default: simulation.rate)')
     add('--delay', type=float, metavar='S', help='their age on arrival (default: simulation.delay)')
     add('--at', type=float, nargs='+', metavar='X', help='the state, for nonlinear sensors')
@@ -56,7 +51,9 @@ def run(args: argparse.Namespace) -> int:
     options = {'rate': args.rate, 'delay': args.delay}
     stream = {f'simulation.{key}': value for key, value in options.items() if value is not None}
     config = load_config(args.config, overrides_from(args) | stream)
-    state = np.array(config.simulation.state) if args.at is None else _state(config, args.at)
+    if args.at is not None:
+        _check_state(config, args.at)
+    state = np.array(args.at or config.simulation.state)
     wanted = stream or config.max_speed or not config.is_linear
     expected = ExpectedRadius(config, tell) if wanted else None
     if expected and not config.is_linear:
@@ -65,9 +62,8 @@ def run(args: argparse.Namespace) -> int:
             print(*lines, sep='\n')
         else:
             hint = ' Give --at, or state_min and state_max, for others.' * (args.at is None)
-            print(
-                f'The figures are for the state {check_motion.describe_state(config, state)}.{hint}'
-            )
+            place = check_motion.describe_state(config, state)
+            print(f'The figures are for the state {place}.{hint}')
     risks = args.risk or (_RISKS if config.tick_risk is None else (config.tick_risk,))
     for line in _worst_case(config, state, risks):
         print(line)
@@ -95,9 +91,7 @@ def _cautions(config: Config) -> Iterator[str]:
             yield f'a node would refuse this: {error}'
 
 
-def _state(config: Config, numbers: Sequence[float]) -> Vector:
-    import numpy as np
-
+def _check_state(config: Config, numbers: Sequence[float]) -> None:
     n = len(config.state)
     if len(numbers) != n or not all(abs(number) <= 1e100 for number in numbers):
         raise SecestError(f'--at takes {n} finite number(s), for {listing(config.state)}')
@@ -105,7 +99,6 @@ def _state(config: Config, numbers: Sequence[float]) -> Vector:
     for name, number, low, high in zip(config.state, numbers, lows, highs, strict=True):
         if not low <= number <= high:
             raise SecestError(f'--at: {printable(name)} is not within state_min and state_max')
-    return np.array(numbers)
 
 
 def _worst_case(config: Config, state: Vector, risks: Sequence[float]) -> Iterator[str]:

@@ -5,7 +5,6 @@ loopback, in a DDS domain that nothing else uses. Exits with 1 if no estimate ar
 """
 
 import argparse
-import math
 
 from secest_ros.cli.options import add_set_option, config_from
 from secest_ros.errors import SecestError
@@ -14,48 +13,32 @@ from secest_ros.progress import tell
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of `secest demo` to `parser`."""
-    parser.add_argument(
-        'config',
-        nargs='?',
-        default='seven_positions',
-        metavar='CONFIG',
-        help='a file, or the name of a shipped configuration (default: %(default)s)',
-    )
-    parser.add_argument(
-        '--duration',
-        type=float,
-        default=10.0,
-        metavar='S',
-        help='seconds to simulate (default: 10); inf runs until Ctrl-C',
-    )
+    add = parser.add_argument
+    rig = 'a file, or the name of a shipped configuration (default: %(default)s)'
+    add('config', nargs='?', default='seven_positions', metavar='CONFIG', help=rig)
+    seconds = 'seconds to simulate (default: 10); inf runs until Ctrl-C'
+    add('--duration', type=float, default=10.0, metavar='S', help=seconds)
     add_set_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     """Run the demonstration that the parsed `args` ask for. Return 1 if it failed, or else 0."""
-    from secest_ros.demo.observed_tick import ObservedTick
     from secest_ros.demo.run import DemoFailed, run_demo
-    from secest_ros.demo.view import DemoSummary, open_view
+    from secest_ros.demo.view import open_view
 
-    if math.isnan(args.duration) or args.duration <= 0:
+    if not args.duration > 0:
         raise SecestError(
             f'--duration: must be a positive number of seconds, not {args.duration:g}'
         )
     config = config_from(args)
-    summary = DemoSummary()
     failure = None
     with open_view(config) as view:
-
-        def show(tick: ObservedTick) -> None:
-            summary.add(tick)
-            view.show(tick)
-
         try:
-            run_demo(config, args.duration, view.say, show)
+            run_demo(config, args.duration, view)
         except DemoFailed as error:
             failure = str(error)
-    if summary.estimates:
-        print('', *summary.lines(config.q), sep='\n')
+    if view.summary.estimates:
+        print('', *view.summary.lines(config.q), sep='\n')
     else:
         failure = f'no estimate arrived: {failure}' if failure else 'no estimate arrived'
     if failure:

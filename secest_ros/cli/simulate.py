@@ -4,8 +4,6 @@ A name that ends in .csv gives a table, and any other a ROS 2 bag. Only a bag ho
 covariances. The same configuration gives the same readings.
 """
 
-from __future__ import annotations
-
 import argparse
 from contextlib import ExitStack
 from dataclasses import replace

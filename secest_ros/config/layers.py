@@ -44,23 +44,15 @@ def _layers(document: Settings, source: str) -> list[Entry]:
     if len(sections) == 1:
         return [_layer(sections[0][1], source)]
     general = [_layer(body, source) for node, body in sections if node.endswith('*')]
-    named = [
-        _layer(body, source)
-        for node, body in sections
-        if not node.endswith('*') and _is_ours(node, body)
-    ]
+    named = [_layer(body, source) for node, body in sections if _is_ours(node, body)]
     _refuse_conflicts(named)
     return general + named or [_layer({}, source)]
 
 
 def _is_wrapped(value: object, depth: int) -> bool:
-    return (
-        isinstance(value, Mapping)
-        and depth < limits.NESTING
-        and any(
-            fold(key) == _WRAPPER or _is_wrapped(item, depth + 1) for key, item in value.items()
-        )
-    )
+    if not isinstance(value, Mapping) or depth >= limits.NESTING:
+        return False
+    return any(fold(key) == _WRAPPER or _is_wrapped(item, depth + 1) for key, item in value.items())
 
 
 def _sections(mapping: Settings, node: str, source: str) -> Iterator[tuple[str, Settings]]:
@@ -76,7 +68,8 @@ def _sections(mapping: Settings, node: str, source: str) -> Iterator[tuple[str, 
 
 def _is_ours(node: str, body: Settings) -> bool:
     keys = {fold(key).partition('.')[0] for key in body}
-    return node.rpartition('/')[2] in _NODES or {'state', 'sensors'} <= keys
+    is_named = not node.endswith('*')
+    return is_named and (node.rpartition('/')[2] in _NODES or {'state', 'sensors'} <= keys)
 
 
 def _refuse_conflicts(layers: list[Entry]) -> None:

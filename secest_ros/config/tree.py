@@ -56,11 +56,14 @@ class Entry:
         """Return `convert` of the value. If there is none, ask the user for `meaning`."""
         if not self.given:
             raise self.error(f'missing; give {meaning}')
-        return self._converted(convert)
+        try:
+            return convert(self.value)
+        except SecestError as error:
+            raise self.error(str(error)) from None
 
     def get(self, convert: Callable[[object], T], default: D) -> T | D:
         """Return `convert` of the value, or `default`."""
-        return self._converted(convert) if self.given else default
+        return self.require(convert, '') if self.given else default
 
     def converted(self, converters: Mapping[str, Callable[[object], Any]]) -> dict[str, Any]:
         """Return the converted value of each key of `converters` that this section gives."""
@@ -72,12 +75,6 @@ class Entry:
         for key, child in self.children.items():
             if key not in keys:
                 raise child.error(f'unknown key; {elsewhere.get(key) or suggestion(key, keys)}')
-
-    def _converted(self, convert: Callable[[object], T]) -> T:
-        try:
-            return convert(self.value)
-        except SecestError as error:
-            raise self.error(str(error)) from None
 
 
 def build_tree(mapping: Mapping[object, object], source: str) -> Entry:

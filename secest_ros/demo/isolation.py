@@ -42,10 +42,10 @@ def private_domain() -> Iterator[dict[str, str]]:
         if str(domain) == environment.get('ROS_DOMAIN_ID'):
             continue
         first = _FIRST_PORT + _PORTS_PER_DOMAIN * domain
-        with _udp() as reservation:
+        with socket.socket(type=socket.SOCK_DGRAM) as reservation:
             try:
                 for participant in range(8):
-                    with _udp() as probe:
+                    with socket.socket(type=socket.SOCK_DGRAM) as probe:
                         probe.bind(('127.0.0.1', first + _FIRST_PARTICIPANT + 2 * participant))
                 # The domain's last port, which only its 120th participant would want.
                 reservation.bind(('127.0.0.1', first + _PORTS_PER_DOMAIN - 1))
@@ -59,14 +59,9 @@ def private_domain() -> Iterator[dict[str, str]]:
 def _middleware(environment: Mapping[str, str]) -> str:
     """Return an installed middleware that keeps to loopback, the user's own if it is one."""
     folders = environment.get('LD_LIBRARY_PATH', '').split(os.pathsep)
-    for name in sorted(
-        _MIDDLEWARES, key=lambda name: name != environment.get('RMW_IMPLEMENTATION')
-    ):
+    own = environment.get('RMW_IMPLEMENTATION')
+    for name in sorted(_MIDDLEWARES, key=lambda name: name != own):
         if any(Path(folder, f'lib{name}.so').exists() for folder in folders):
             return name
     # The loader may still find it. If not, ROS refuses to start, and names it.
     return _MIDDLEWARES[0]
-
-
-def _udp() -> socket.socket:
-    return socket.socket(socket.AF_INET, socket.SOCK_DGRAM)

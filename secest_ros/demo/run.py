@@ -5,7 +5,7 @@ import os
 import tempfile
 import time
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,10 +13,10 @@ from secest_ros.config import Config, dump_config
 from secest_ros.config.schema import ATTACKED_PREFIX
 from secest_ros.demo.isolation import private_domain
 from secest_ros.demo.node_processes import NodeProcesses
-from secest_ros.demo.observed_tick import ObservedTick
-from secest_ros.errors import SecestError
+from secest_ros.demo.view import PlainView
 from secest_ros.nodes.process import ros_context
 from secest_ros.nodes.runtime.stop_signal import StopRequested, StopSignal
+from secest_ros.text import errors_at
 
 if TYPE_CHECKING:
     from secest_ros.demo.observer import Observer
@@ -31,15 +31,10 @@ class DemoFailed(Exception):
     """A node ended or stayed silent, through no fault of the configuration."""
 
 
-def run_demo(
-    config: Config,
-    duration: float,
-    say: Callable[[str], None],
-    show: Callable[[ObservedTick], None],
-) -> None:
+def run_demo(config: Config, duration: float, view: PlainView) -> None:
     """Simulate `config` for `duration` seconds, or until SIGINT or SIGTERM.
 
-    Each tick goes to `show`, and each remark or line of a node's log to `say`.
+    Each tick, remark and line of a node's log goes to `view`.
 
     Raises:
         DemoFailed: A node ended or stayed silent.
@@ -57,20 +52,17 @@ def run_demo(
         path.write_text(dump_config(attacked), encoding='utf-8')
         children = stack.enter_context(closing(NodeProcesses(str(path), environment)))
         stack.enter_context(ros_context(['demo', *children.ros_arguments]))
-        try:
-            stop.wait_for(lambda: _prepare(config, say))
-            say(
-                f'Starting three ROS 2 nodes on loopback, in domain {environment["ROS_DOMAIN_ID"]}.'
-            )
+        with suppress(StopRequested):
+            stop.wait_for(lambda: _prepare(config, view.say))
+            domain = environment['ROS_DOMAIN_ID']
+            view.say(f'Starting three ROS 2 nodes on loopback, in domain {domain}.')
             children.start('estimator', *_QUIET)
             children.start('attacker', *_QUIET)
             from secest_ros.demo.observer import Observer  # Only now is ROS known to be there.
 
             observer = Observer('demo', stop)
             with observer.started(children.ros_arguments):
-                _watch(children, observer, duration, say, show)
-        except StopRequested:
-            pass
+                _watch(children, observer, duration, view)
 
 
 def _set_environment(variables: Mapping[str, str]) -> None:
@@ -88,35 +80,27 @@ def _prepare(config: Config, say: Callable[[str], None]) -> None:
     for sensor in config.inputs:
         Codec(config, sensor, types)
     Fusion(config).warm_up(say)
-    try:
+    with errors_at(config.source):
         warnings = [*Attacker(config).warnings, *Simulator(config).warnings]
-    except SecestError as error:
-        raise SecestError(f'{config.source}: {error}') from None
     if config.watch and not config.simulation.filter:
         warnings.append('nothing publishes the watched estimate; set simulation.filter: true')
     for warning in warnings:
         say(f'Warning: {warning}')
 
 
-def _watch(
-    children: NodeProcesses,
-    observer: 'Observer',
-    duration: float,
-    say: Callable[[str], None],
-    show: Callable[[ObservedTick], None],
-) -> None:
+def _watch(children: NodeProcesses, observer: 'Observer', duration: float, view: PlainView) -> None:
     patience = PATIENCE + 2 / observer.config.rate
     deadline = time.monotonic() + patience
     while not observer.stop.requested:
         ended = children.ended()
         for line in children.new_lines():
-            say(line)
+            view.say(line)
         for name, code in ended.items():
             raise DemoFailed(f'the {name} ended with exit code {code}')
         if time.monotonic() > deadline:
             raise DemoFailed(f'the nodes were silent for {patience:.0f} s')
         for tick in observer.new_ticks():
-            show(tick)
+            view.add(tick)
             deadline = time.monotonic() + patience
             if tick.seconds >= duration:
                 return

@@ -38,6 +38,12 @@ class PlainView:
     def __init__(self, config: Config) -> None:
         self._rig = f'{len(config.sensors)} sensors, of which {config.q} may lie'
         self._last: ObservedTick | None = None
+        self.summary = DemoSummary()
+
+    def add(self, tick: ObservedTick) -> None:
+        """Count `tick` in the summary, and show it."""
+        self.summary.add(tick)
+        self.show(tick)
 
     def say(self, text: str) -> None:
         """Print `text` as a line of its own, with control characters escaped."""

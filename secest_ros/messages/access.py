@@ -11,7 +11,7 @@ from secest_ros.config.catalog import WRAPS_AROUND
 from secest_ros.config.field_paths import parse_path
 from secest_ros.errors import SecestError
 from secest_ros.messages.types import NUMBERS, QUATERNION, Field, MessageTypes
-from secest_ros.text import listing, suggestion
+from secest_ros.text import errors_at, listing, suggestion
 
 # Just under the largest float32, which the field checks of rclpy refuse.
 _FLOAT32_MAX = 3.4e38
@@ -99,10 +99,8 @@ def _resolve(types: MessageTypes, message_type: str, path: str, quaternions: boo
     for name, position in parse_path(path):
         if owner == QUATERNION and quaternions:
             raise SecestError(f'the field {path} is one part of a quaternion; name the whole')
-        try:
+        with errors_at(f'the field {path}'):
             hops.append(_hop(types, owner, name, position))
-        except SecestError as error:
-            raise SecestError(f'the field {path}: {error}') from None
         owner = hops[-1].field.type
         if owner == QUATERNION and not quaternions:
             raise SecestError(f'the field {path} {WRAPS_AROUND}')

@@ -6,13 +6,14 @@ from typing import Any
 
 from secest_ros.config import Config, Sensor, catalog
 from secest_ros.errors import SecestError
-from secest_ros.messages import outputs, rules
+from secest_ros.messages import outputs, poses, rules
 from secest_ros.messages.access import Accessor
 from secest_ros.messages.covariances import Covariances
 from secest_ros.messages.fixes import FixFields
 from secest_ros.messages.headings import NO_HEADING, AngleField, NoHeadingError
 from secest_ros.messages.types import Field, MessageTypes
 from secest_ros.reading import SECOND, Reading
+from secest_ros.text import errors_at
 
 FRAME_ID_LENGTH = 200
 
@@ -30,18 +31,15 @@ class Codec:
     ) -> None:
         self.type = message_type or sensor.type
         given = sensor.fields if sensor.fields_given else None
-        try:
+        place = 'watch' if sensor == config.watch else f'sensors.{sensor.name}'
+        with errors_at(f'{config.source}: {place}'):
             header = types.fields(self.type).get('header')
             model = sensor.sensor_model(config.layout)
             self.fields = catalog.resolve_fields(self.type, given, model, bool(config.datum))
             self._fix: FixFields | None = None
             self._accessors: list[Accessor | AngleField] = []
-            if (
-                config.datum
-                and self.type == catalog.NAV_SAT_FIX
-                and self.fields[0] in catalog.ENU
-                and not any(model.periods)
-            ):
+            in_metres = self.type == catalog.NAV_SAT_FIX and self.fields[0] in catalog.ENU
+            if config.datum and in_metres and not any(model.periods):
                 self._fix = FixFields(config, sensor, self.fields)
             else:
                 self._accessors = [
@@ -55,9 +53,6 @@ class Codec:
             self._has_header = header == Field(outputs.HEADER)
             _check_header_keys(sensor, self.type, self._has_header)
             self._covariances = Covariances(types, self.type, self.fields, gain)
-        except SecestError as error:
-            place = 'watch' if sensor == config.watch else f'sensors.{sensor.name}'
-            raise SecestError(f'{config.source}: {place}: {error}') from None
         self.only_frame = sensor.frame_id
         """If set, messages in any other frame are not this sensor's."""
         self._types, self._datum = types, config.datum
@@ -128,7 +123,7 @@ class Codec:
         if self._has_header:
             message.header = outputs.header(self._types, time, self._frame_id)
         if self.type == catalog.NAV_SAT_FIX:
-            message.status = outputs.fix_status(self._types)
+            message.status = poses.fix_status(self._types)
         if self._fix and self._datum:
             message.latitude, message.longitude, message.altitude = self._datum
         if self.type == catalog.RANGE:

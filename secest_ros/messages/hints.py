@@ -66,7 +66,5 @@ def _vertical_row(config: Config, sensor: Sensor) -> int | None:
     if 'up' in sensor.fields:
         return sensor.fields.index('up')
     # Its fixes may have been turned into metres already, or its type be left to a recording.
-    whole_position = (
-        sensor.rows == len(config.ball_components) == 3 and sensor.model_class.reads_axes
-    )
-    return 2 if whole_position else None
+    spatial = sensor.rows == len(config.ball_components) == 3
+    return 2 if spatial and sensor.model_class.reads_axes else None

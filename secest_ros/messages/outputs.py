@@ -14,6 +14,7 @@ from secest_ros.reading import SECOND
 
 HEADER = 'std_msgs/msg/Header'
 _REPORT = 'diagnostic_msgs/msg/DiagnosticArray'
+_STATUS = 'diagnostic_msgs/msg/DiagnosticStatus'
 _BOOL = 'std_msgs/msg/Bool'
 
 LEVELS = {'ok': 0, 'degraded': 1, 'inconsistent': 2, 'unbounded': 2}
@@ -59,7 +60,14 @@ def tick_messages(config: Config, tick: Tick, types: MessageTypes) -> dict[str, 
     messages['report'] = _report(config, tick, types)
     likely = config.delta is None or estimate.risk <= MAX_TRUSTED_RISK
     if located and math.isfinite(radius * radius) and likely:
-        messages |= _places(config, tick, types)
+        if config.position or config.heading:
+            in_world = header(types, tick.time, config.frame_id)
+            messages['pose'] = poses.pose_message(config, estimate, in_world, types)
+        if _has_fix(config):
+            # A fix's frame is the point on the vehicle that it describes.
+            on_vehicle = header(types, tick.time, config.base_frame_id)
+            if fix := poses.fix_message(config, estimate, on_vehicle, types):
+                messages['fix'] = fix
     if config.watch:
         messages['protection_level'] = types.new(catalog.FLOAT64, data=_protection_level(tick))
     if config.alert_limit is not None:
@@ -90,11 +98,6 @@ def header(types: MessageTypes, time: int, frame_id: str) -> Any:
     return types.new(HEADER, stamp=stamp, frame_id=frame_id)
 
 
-def fix_status(types: MessageTypes) -> Any:
-    """Return the NavSatStatus of a plain, valid fix, built by `types`."""
-    return types.new('sensor_msgs/msg/NavSatStatus', status=0, service=1)
-
-
 def diagnostic_status(
     types: MessageTypes, level: int, name: str, message: str, values: Mapping[str, str]
 ) -> Any:
@@ -108,13 +111,12 @@ def diagnostic_status(
         values: Its details, as texts by key.
     """
     pairs = [types.new('diagnostic_msgs/msg/KeyValue', key=k, value=v) for k, v in values.items()]
-    return types.new(
-        'diagnostic_msgs/msg/DiagnosticStatus',
-        level=level,
-        name=name,
-        message=message,
-        values=pairs,
-    )
+    return types.new(_STATUS, level=level, name=name, message=message, values=pairs)
+
+
+def diagnostic_array(types: MessageTypes, time: int, frame_id: str, statuses: list[Any]) -> Any:
+    """Return a DiagnosticArray of `statuses`. `types`, `time` and `frame_id` are as in `header`."""
+    return types.new(_REPORT, header=header(types, time, frame_id), status=statuses)
 
 
 def _report(config: Config, tick: Tick, types: MessageTypes) -> Any:
@@ -136,7 +138,7 @@ def _report(config: Config, tick: Tick, types: MessageTypes) -> Any:
         values['watched'] = _json_list(missing if tick.watched is None else tick.watched)
     values |= guard_values(config, tick)
     status = diagnostic_status(types, LEVELS[word], 'estimate', word, values)
-    return types.new(_REPORT, header=header(types, tick.time, config.frame_id), status=[status])
+    return diagnostic_array(types, tick.time, config.frame_id, [status])
 
 
 def _json_list(numbers: Iterable[float]) -> str:
@@ -150,17 +152,3 @@ def _protection_level(tick: Tick) -> float:
 
 def _has_fix(config: Config) -> bool:
     return bool(config.position and config.datum and len(config.ball_components) > 1)
-
-
-def _places(config: Config, tick: Tick, types: MessageTypes) -> dict[str, Any]:
-    messages = {}
-    if config.position or config.heading:
-        in_world = header(types, tick.time, config.frame_id)
-        messages['pose'] = poses.pose_message(config, tick.estimate, in_world, types)
-    if _has_fix(config) and (fields := poses.fix_fields(config, tick.estimate)):
-        # A fix's frame is the point on the vehicle that it describes.
-        on_vehicle = header(types, tick.time, config.base_frame_id)
-        messages['fix'] = types.new(
-            catalog.NAV_SAT_FIX, header=on_vehicle, status=fix_status(types), **fields
-        )
-    return messages

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from secest_ros.config import Config
+from secest_ros.config.catalog import NAV_SAT_FIX
 from secest_ros.estimation.results import Estimate
 from secest_ros.messages.fixes import rig_frame
 from secest_ros.messages.types import QUATERNION, MessageTypes
@@ -65,10 +66,15 @@ def pose_message(config: Config, estimate: Estimate, header: Any, types: Message
     return types.new(POSE, header=header, pose=uncertain)
 
 
-def fix_fields(config: Config, estimate: Estimate) -> dict[str, Any] | None:
-    """Return the place and covariance of `estimate` as a NavSatFix's fields, by name.
+def fix_status(types: MessageTypes) -> Any:
+    """Return the NavSatStatus of a plain, valid fix, built by `types`."""
+    return types.new('sensor_msgs/msg/NavSatStatus', status=0, service=1)
 
-    `config` must have a datum. The result is None if the ball does not fit on the globe.
+
+def fix_message(config: Config, estimate: Estimate, header: Any, types: MessageTypes) -> Any:
+    """Return a NavSatFix, or None if the ball does not fit on the globe.
+
+    `config`, `estimate`, `header` and `types` are as for `pose_message`. The rig must have a datum.
     """
     frame = rig_frame(config)
     center, extents = _position(config, estimate)
@@ -77,11 +83,10 @@ def fix_fields(config: Config, estimate: Estimate) -> dict[str, Any] | None:
     variances = [bound * bound for bound in bounds]
     if not all(map(math.isfinite, (*place, *variances))):
         return None
-    return {
-        **dict(zip(('latitude', 'longitude', 'altitude'), place, strict=True)),
-        'position_covariance': _diagonal(variances),
-        'position_covariance_type': 1,  # Approximated.
-    }
+    fix = types.new(NAV_SAT_FIX, header=header, position_covariance=_diagonal(variances))
+    fix.status, fix.position_covariance_type = fix_status(types), 1  # Approximated.
+    fix.latitude, fix.longitude, fix.altitude = map(float, place)
+    return fix
 
 
 def _position(config: Config, estimate: Estimate) -> tuple[list[float], list[float]]:

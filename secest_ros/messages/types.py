@@ -3,6 +3,7 @@
 import importlib
 import re
 from abc import ABC, abstractmethod
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from secest_ros.errors import SecestError
 from secest_ros.text import printable, suggestion
 
 NUMBERS = ('float32', 'float64', *(f'{u}int{n}' for u in ('', 'u') for n in (8, 16, 32, 64)))
+
 QUATERNION = 'geometry_msgs/msg/Quaternion'
 
 _ALIASES = {'float': 'float32', 'double': 'float64', 'boolean': 'bool', 'char': 'uint8'}
@@ -63,14 +65,8 @@ class MessageTypes(ABC):
 class InstalledTypes(MessageTypes):
     """The classes that rclpy publishes and receives."""
 
-    def __init__(self) -> None:
-        super().__init__()
-        self._classes: dict[str, Any] = {}
-
     def message_class(self, name: str) -> Any:
-        if name not in self._classes:
-            self._classes[name] = _import_class(name)
-        return self._classes[name]
+        return _import_class(name)
 
     def stored(self, field: Field, value: Any) -> Any:
         if field.is_array:
@@ -88,6 +84,7 @@ class InstalledTypes(MessageTypes):
         return self.message_class(name)(**values)
 
 
+@cache
 def _import_class(name: str) -> Any:
     package, _, short = name.partition('/msg/')
     try:

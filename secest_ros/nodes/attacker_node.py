@@ -20,7 +20,7 @@ from secest_ros.nodes.transport.inbox import Inbox
 from secest_ros.nodes.transport.subscription import ReceivedMessage
 from secest_ros.nodes.transport.topics import Outbox, SensorTopic, sensor_topics
 from secest_ros.reading import Reading
-from secest_ros.text import listing
+from secest_ros.text import errors_at, listing
 
 POLL_PERIOD = 0.002
 """Shorter than the estimator's, because it delays every relayed message."""
@@ -36,7 +36,8 @@ class AttackerNode(RigNode):
     def start(self) -> None:
         config = self.config
         topics = sensor_topics(self, lambda sensor: sensor.topic)
-        self._attacker = self.stop.wait_for(self._prepare)
+        with errors_at(config.source):
+            self._attacker = self.stop.wait_for(lambda: Attacker(config))
         self._copies = {
             topic: topic.advertise(config.attacked_topic(config.sensors[min(topic.codecs)]))
             for topic in topics
@@ -58,12 +59,6 @@ class AttackerNode(RigNode):
             self._show_attacks()
         self._inbox.poll()
         return POLL_PERIOD
-
-    def _prepare(self) -> Attacker:
-        try:
-            return Attacker(self.config)
-        except SecestError as error:
-            raise SecestError(f'{self.config.source}: {error}') from None
 
     def _relay(self, now: int, topic: SensorTopic, taken: ReceivedMessage) -> None:
         items = topic.read(now, taken.message, taken.problem)
@@ -99,8 +94,7 @@ class AttackerNode(RigNode):
             self.get_logger().info(f'lying: {listing(liars) or "nobody"}')
         text, values = 'attacking' if liars else 'idle', {'liars': json.dumps(liars)}
         status = outputs.diagnostic_status(self.types, int(bool(liars)), 'attack', text, values)
-        header = outputs.header(self.types, now, '')
-        self._report.publish(DiagnosticArray(header=header, status=[status]))
+        self._report.publish(outputs.diagnostic_array(self.types, now, '', [status]))
 
     def _reconfigure(self, parameters: Sequence[Any]) -> Any:
         # A parameter that is set to no value goes back to its default.
@@ -108,12 +102,10 @@ class AttackerNode(RigNode):
             each.name: None if each.type_ == Parameter.Type.NOT_SET else plain_value(each)
             for each in parameters
         }
+        if fixed := [name for name in changes if not name.startswith(self.CHANGEABLE)]:
+            reason = f'{fixed[0]} is read-only; only attack.* and attacks.* can change'
+            return SetParametersResult(successful=False, reason=reason)
         try:
-            for name in changes:
-                if not name.startswith(self.CHANGEABLE):
-                    raise SecestError(
-                        f'{name} is read-only; only attack.* and attacks.* can change'
-                    )
             config = parse_config(config_mapping(self.config), 'parameters', overrides=changes)
             self._attacker.reconfigure(config)
         except SecestError as error:

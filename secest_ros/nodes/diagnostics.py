@@ -114,10 +114,7 @@ class Diagnostics:
             )
             for index, sensor in enumerate(state.sensors)
         ]
-        header = outputs.header(self._types, state.now or 0, '')
-        return self._types.new(
-            'diagnostic_msgs/msg/DiagnosticArray', header=header, status=statuses
-        )
+        return outputs.diagnostic_array(self._types, state.now or 0, '', statuses)
 
     def _tick_warnings(self, tick: Tick, settled: bool) -> dict[Hashable, str]:
         found: dict[Hashable, str] = {}
@@ -214,10 +211,9 @@ class Diagnostics:
         )
         if len(users) > 1:
             return f'positions come in different frames, and none is transformed: {frames}'
-        if users and self._config.position and self._config.frame_id not in users:
-            return (
-                f"positions come in the frame {frames}, but frame_id is '{self._config.frame_id}'"
-            )
+        own = self._config.frame_id
+        if users and self._config.position and own not in users:
+            return f"positions come in the frame {frames}, but frame_id is '{own}'"
         return None
 
 

@@ -10,12 +10,11 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from std_srvs.srv import Trigger
-from visualization_msgs.msg import MarkerArray
 
 from secest_ros.fusion import Fusion, Schedule, Snapshot, Tick
 from secest_ros.messages import output_types, tick_hints, tick_messages
 from secest_ros.nodes.diagnostics import Diagnostics, NodeState
-from secest_ros.nodes.markers import is_drawn, tick_markers
+from secest_ros.nodes.markers import marker_publisher, tick_markers
 from secest_ros.nodes.runtime.rig_node import RigNode
 from secest_ros.nodes.runtime.worker import Worker
 from secest_ros.nodes.tick_log import TickLog
@@ -53,9 +52,7 @@ class EstimatorNode(RigNode):
             name: self.create_publisher(self.types.message_class(kind), f'~/{name}', DEPTH)
             for name, kind in output_types(config).items()
         }
-        self._markers = None
-        if is_drawn(config):
-            self._markers = self.create_publisher(MarkerArray, '~/markers', 1)
+        self._markers = marker_publisher(self)
         self._diagnostics_topic = self.create_publisher(DiagnosticArray, '/diagnostics', DEPTH)
         self._diagnostics = Diagnostics(config, self.get_fully_qualified_name(), self.types)
         self._inbox = Inbox(self, self._topics, self._advance, self._receive)

@@ -30,9 +30,10 @@ _LIFETIME_TICKS = 5
 _MOST_ANCHORS = 64
 
 
-def is_drawn(config: Config) -> bool:
-    """Return whether the position of `config` has few enough components for RViz to show."""
-    return len(config.layout.position) <= 3
+def marker_publisher(node: Any) -> Any:
+    """Return the publisher of the markers of `node`, or None if RViz cannot show its position."""
+    drawn = len(node.config.layout.position) <= 3
+    return node.create_publisher(MarkerArray, '~/markers', 1) if drawn else None
 
 
 def tick_markers(config: Config, tick: Tick, estimator: 'Estimator', types: MessageTypes) -> Any:

@@ -3,6 +3,7 @@
 import dataclasses
 import time
 from collections.abc import Iterator, Mapping
+from itertools import groupby, islice
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -162,12 +163,7 @@ def _pauses(seconds: float) -> Pauses:
 
 def _batches(recording: Recording) -> Iterator[tuple[int, list[Reading]]]:
     """Group the readings that follow each other and share a time."""
-    batch: list[Reading] = []
-    for item in recording:
-        if isinstance(item, Reading):
-            if batch and (item.time != batch[0].time or len(batch) >= MAX_BATCH):
-                yield batch[0].time, batch
-                batch = []
-            batch.append(item)
-    if batch:
-        yield batch[0].time, batch
+    readings = (item for item in recording if isinstance(item, Reading))
+    for due, together in groupby(readings, lambda reading: reading.time):
+        while batch := list(islice(together, MAX_BATCH)):
+            yield due, batch

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import Point, Quaternion, Vector3
 from numpy.typing import ArrayLike, NDArray
+from scipy.spatial.transform import Rotation
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
@@ -32,7 +33,8 @@ def ellipsoid(name: str, center: ArrayLike, axes: NDArray[np.float64], colour: C
     rotation[:, 0] *= np.sign(np.linalg.det(rotation))
     diameters = [*(2 * lengths), *[lengths[0] / 25] * (3 - n)]
     marker = _marker(Marker.SPHERE, name, center, diameters, colour)
-    marker.pose.orientation = _quaternion(rotation)
+    x, y, z, w = Rotation.from_matrix(rotation).as_quat().tolist()
+    marker.pose.orientation = Quaternion(x=x, y=y, z=z, w=w)
     return marker
 
 
@@ -70,19 +72,3 @@ def _marker(kind: int, name: str, center: ArrayLike, size: Sequence[float], colo
 
 def _xyz(vector: ArrayLike) -> dict[str, float]:
     return dict(zip('xyz', np.asarray(vector, dtype=float).tolist(), strict=False))
-
-
-def _quaternion(rotation: NDArray[np.float64]) -> Any:
-    # The rows of this matrix are 4x, 4y, 4z and 4w times the quaternion; the longest is safest.
-    # SciPy has the same, but importing it would hold up the ticks for a third of a second.
-    r, trace = rotation, np.trace(rotation)
-    products = np.empty((4, 4))
-    products[:3, :3] = r + r.T + (1 - trace) * np.eye(3)
-    products[3] = products[:, 3] = (
-        r[2, 1] - r[1, 2],
-        r[0, 2] - r[2, 0],
-        r[1, 0] - r[0, 1],
-        1 + trace,
-    )
-    row = products[np.argmax(np.diag(products))]
-    return Quaternion(**dict(zip('xyzw', (row / np.linalg.norm(row)).tolist(), strict=True)))

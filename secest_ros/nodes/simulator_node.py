@@ -4,12 +4,11 @@ import json
 
 from diagnostic_msgs.msg import DiagnosticArray
 from std_msgs.msg import Float64MultiArray
-from visualization_msgs.msg import MarkerArray
 
 from secest_ros.attack import Simulator
 from secest_ros.fusion import Schedule
 from secest_ros.messages import outputs
-from secest_ros.nodes.markers import is_drawn, truth_markers
+from secest_ros.nodes.markers import marker_publisher, truth_markers
 from secest_ros.nodes.runtime.rig_node import RigNode
 from secest_ros.nodes.transport.inbox import Inbox
 from secest_ros.nodes.transport.topics import Outbox
@@ -24,9 +23,7 @@ class SimulatorNode(RigNode):
         self._outbox = Outbox(self)
         self._truth = self.create_publisher(Float64MultiArray, '~/truth', 10)
         self._report = self.create_publisher(DiagnosticArray, '~/report', 10)
-        self._markers = None
-        if is_drawn(self.config):
-            self._markers = self.create_publisher(MarkerArray, '~/markers', 1)
+        self._markers = marker_publisher(self)
         self._schedule = Schedule(self.config.simulation.rate)
         self._origin: int | None = None
         self._inbox = Inbox(self, [], self._advance)
@@ -50,7 +47,7 @@ class SimulatorNode(RigNode):
         self._truth.publish(Float64MultiArray(data=truth))
         values = {'truth': json.dumps(truth), 'seconds': repr(seconds)}
         status = outputs.diagnostic_status(self.types, 0, 'simulation', 'running', values)
-        header = outputs.header(self.types, now, self.config.frame_id)
-        self._report.publish(DiagnosticArray(header=header, status=[status]))
+        report = outputs.diagnostic_array(self.types, now, self.config.frame_id, [status])
+        self._report.publish(report)
         if self._markers and self._markers.get_subscription_count():
             self._markers.publish(truth_markers(self.config, now, truth, self.types))

@@ -48,7 +48,7 @@ def _flattened(section: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, A
             yield from _flattened(value, f'{prefix}{key}.')
         elif _is_scalar(value):
             yield f'{prefix}{key}', value
-        elif _is_uniform_list(value):
+        elif isinstance(value, list | tuple) and _is_uniform(value):
             yield f'{prefix}{key}', list(value)
 
 
@@ -56,12 +56,8 @@ def _is_scalar(value: object) -> bool:
     return isinstance(value, float | str) or (isinstance(value, int) and abs(value) < 2**63)
 
 
-def _is_uniform_list(value: object) -> bool:
-    return (
-        isinstance(value, list | tuple)
-        and all(map(_is_scalar, value))
-        and len(set(map(type, value))) == 1
-    )
+def _is_uniform(items: Sequence[object]) -> bool:
+    return all(map(_is_scalar, items)) and len(set(map(type, items))) == 1
 
 
 def plain_value(parameter: Any) -> Any:

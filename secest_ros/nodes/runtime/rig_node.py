@@ -83,11 +83,8 @@ class RigNode(Node):  # type: ignore[misc]
     @property
     def subscriptions(self) -> Iterator[Any]:
         """Those that an executor is to serve: all but the polled ones and rclpy's clock."""
-        return (
-            each
-            for each in super().subscriptions
-            if each.callback is not polled and each not in self._unserved
-        )
+        own = (each for each in super().subscriptions if each not in self._unserved)
+        return (each for each in own if each.callback is not polled)
 
     def start(self) -> None:
         """Do the slow part of starting, and create the topics."""

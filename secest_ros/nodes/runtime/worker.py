@@ -2,6 +2,8 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
+from queue import Empty, SimpleQueue
 from typing import Generic, TypeVar
 
 T = TypeVar('T')
@@ -16,33 +18,31 @@ class Worker(Generic[T]):
     def __init__(self, work: Callable[[T], None], failed: Callable[[Exception], None]) -> None:
         self._work = work
         self._failed = failed
-        self._waiting: list[T] = []
+        self._waiting: SimpleQueue[T | None] = SimpleQueue()
         self._closed = False
-        self._changed = threading.Condition()
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 
-    def submit(self, job: T) -> int:
-        """Hand over `job`, and return how many waiting jobs it displaced: 0 or 1."""
-        with self._changed:
-            displaced, self._waiting = len(self._waiting), [job]
-            self._changed.notify()
+    def submit(self, job: T | None) -> int:
+        """Hand over `job`, and return how many waiting jobs it displaced: 0 or 1.
+
+        Only one thread may submit. None ends the worker.
+        """
+        displaced = 0
+        with suppress(Empty):
+            self._waiting.get_nowait()
+            displaced = 1
+        self._waiting.put(job)
         return displaced
 
     def close(self) -> None:
         """Drop the waiting job, and give the running one a second to end."""
-        with self._changed:
-            self._closed = True
-            self._changed.notify()
+        self._closed = True
+        self.submit(None)
         self._thread.join(timeout=1.0)
 
     def _run(self) -> None:
-        while True:
-            with self._changed:
-                self._changed.wait_for(lambda: self._waiting or self._closed)
-                if self._closed:
-                    return
-                job = self._waiting.pop()
+        while not self._closed and (job := self._waiting.get()) is not None:
             try:
                 self._work(job)
             except Exception as error:

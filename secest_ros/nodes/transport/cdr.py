@@ -35,10 +35,6 @@ class _Run(NamedTuple):
     item: tuple['_Run', ...] = ()
 
 
-class _Refused(Exception):
-    pass
-
-
 class MessageLayout:
     """Where the lengths stand in serialised messages of the rclpy class `message_type`."""
 
@@ -60,7 +56,7 @@ class MessageLayout:
             end, _ = _skip(self._runs, data, lengths, 0, MAX_ITEMS)
         except struct.error:
             return MALFORMED
-        except _Refused as refusal:
+        except ValueError as refusal:
             return str(refusal)
         return MALFORMED if _HEADER + end > len(data) else None
 
@@ -68,18 +64,18 @@ class MessageLayout:
 def _skip(
     runs: tuple[_Run, ...], data: bytes, lengths: struct.Struct, at: int, items: int
 ) -> tuple[int, int]:
-    """The offset after these runs, and how many more items are allowed."""
+    """The offset after these runs, and how many more items are allowed. ValueError refuses."""
     for length, width, item in runs:
         if length is None:
             at += -at % 4
             (length,) = lengths.unpack_from(data, _HEADER + at)
             at += 4
             if length > len(data):
-                raise _Refused(MALFORMED)
+                raise ValueError(MALFORMED)
         if item:
             items -= length
             if items < 0:
-                raise _Refused(OVERSIZED)
+                raise ValueError(OVERSIZED)
             for _ in range(length):
                 at, items = _skip(item, data, lengths, at, items)
         elif length:
