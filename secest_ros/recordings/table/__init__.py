@@ -1,6 +1,5 @@
 """CSV files as people, their loggers and their spreadsheets save them."""
 
-from secest_ros.recordings.table.layouts import table_files
-from secest_ros.recordings.table.table import Table
+from secest_ros.recordings.table.table import Table, table_files
 
 __all__ = ['Table', 'table_files']

@@ -5,7 +5,9 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 
 from secest_ros.recordings.table.csv_file import Warn
-from secest_ros.recordings.table.layouts import read_rows
+from secest_ros.recordings.table.layouts import read_rows, table_files
+
+__all__ = ['Table', 'table_files']
 
 
 class Table:
