@@ -91,8 +91,7 @@ def _run(argv: Sequence[str]) -> int:
         parser.exit(BAD_INPUT, parser.format_help())
     try:
         args = parser.parse_args(argv)
-        code: int = args.run(args)
-        return code
+        return int(args.run(args))
     finally:
         _flush()
 

@@ -30,7 +30,7 @@ class Accessor:
         types: Where the type's definition comes from.
         message_type: As `package/msg/Name`.
         path: Such as `pose.position.x` or `data[2]`.
-        quaternions: Whether the path may end at a quaternion, which `get` and `reach` then return.
+        quaternions: Whether the path may end at a quaternion, which `get` then returns.
 
     Raises:
         SecestError: If the path does not lead to a number in that type.
@@ -38,6 +38,9 @@ class Accessor:
 
     get: Callable[[Any], Any]
     """Returns the number in a message. Raises IndexError if an array is too short to hold it."""
+
+    gain = 1.0
+    """The sensor's units in one of the message's."""
 
     def __init__(
         self, types: MessageTypes, message_type: str, path: str, *, quaternions: bool = False
@@ -59,10 +62,6 @@ class Accessor:
             items[last.position] = stored
             stored = items
         setattr(message, last.name, self._types.stored(last.field, stored))
-
-    def reach(self, message: Any) -> Any:
-        """Return the part of `message` that the path names. Short arrays are lengthened."""
-        return self._make_way(message, self._hops)
 
     def _make_way(self, message: Any, hops: list[_Hop]) -> Any:
         for hop in hops:

@@ -37,7 +37,7 @@ class Codec:
             model = sensor.sensor_model(config.layout)
             self.fields = catalog.resolve_fields(self.type, given, model, bool(config.datum))
             self._fix: FixFields | None = None
-            self._accessors: list[Accessor | AngleField] = []
+            self._accessors: list[Accessor] = []
             in_metres = self.type == catalog.NAV_SAT_FIX and self.fields[0] in catalog.ENU
             if config.datum and in_metres and not any(model.periods):
                 self._fix = FixFields(config, sensor, self.fields)
@@ -49,7 +49,7 @@ class Codec:
                     for path, period in zip(self.fields, model.periods, strict=True)
                 ]
             # One factor serves all rows, so the largest is the safe one.
-            gain = max((getattr(each, 'gain', 1.0) for each in self._accessors), default=1.0)
+            gain = max((each.gain for each in self._accessors), default=1.0)
             self._has_header = header == Field(outputs.HEADER)
             _check_header_keys(sensor, self.type, self._has_header)
             self._covariances = Covariances(types, self.type, self.fields, gain)

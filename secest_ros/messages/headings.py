@@ -38,35 +38,32 @@ def turn_to(quaternion: Any, yaw: float) -> None:
     quaternion.z, quaternion.w = cos * z + sin * w, cos * w - sin * z
 
 
-class AngleField:
+class AngleField(Accessor):
     """Reads and writes an angle, as `Accessor` does a number.
 
     It is at `path` in a `message_type` of `types`. `period` is a whole turn in the sensor's unit.
+    `get` raises `NoHeadingError` for a quaternion without a yaw.
     """
 
     def __init__(self, types: MessageTypes, message_type: str, path: str, period: float) -> None:
-        self._accessor = Accessor(types, message_type, path, quaternions=True)
+        super().__init__(types, message_type, path, quaternions=True)
         self._period = period
-        self._is_quaternion = self._accessor.type == QUATERNION
-        self.gain = self._period / math.tau if self._is_quaternion else 1.0
-        """The sensor's units in one of the message's: a quaternion's variance is in radians."""
+        if self.type == QUATERNION:
+            self.gain = period / math.tau  # A quaternion's yaw and variance are in radians.
+            self._get_quaternion, self.get = self.get, self._get_yaw
 
-    def get(self, message: Any) -> float:
-        """Return the angle in `message`. Raises `NoHeadingError` or `IndexError`."""
-        held = self._accessor.get(message)
-        if not self._is_quaternion:
-            return float(held)
-        if (yaw := yaw_of(held)) is None:
+    def _get_yaw(self, message: Any) -> float:
+        if (yaw := yaw_of(self._get_quaternion(message))) is None:
             raise NoHeadingError
         return self.gain * yaw
 
     def set(self, message: Any, value: float) -> None:
         """Make `message` read as the angle `value`, up to whole turns."""
-        if self._is_quaternion:
-            turn_to(self._accessor.reach(message), value / self.gain)
+        if self.type == QUATERNION:
+            turn_to(self._make_way(message, self._hops), value / self.gain)
             return
         # A field of whole numbers would clip what is negative or large to another heading.
-        if not self._accessor.type.startswith('float') and math.isfinite(value):
-            signed = not self._accessor.type.startswith('u')
+        if not self.type.startswith('float') and math.isfinite(value):
+            signed = not self.type.startswith('u')
             value = math.remainder(value, self._period) if signed else value % self._period
-        self._accessor.set(message, value)
+        super().set(message, value)

@@ -1,9 +1,9 @@
 """What every kind of recording offers."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import TypeVar
 
 from secest_ros.config import Config
 from secest_ros.config.catalog import names_an_angle
@@ -13,10 +13,8 @@ from secest_ros.text import printable
 Event = Reading | Rejection | int
 """What a sensor sent, or the time in nanoseconds of a tick that is due."""
 
-_Self = TypeVar('_Self', bound='Recording')
 
-
-class Recording(ABC):
+class Recording(AbstractContextManager['Recording']):
     """The readings of the rig `config`, streamed from `path`. Each iteration starts anew."""
 
     def __init__(self, path: Path, config: Config) -> None:
@@ -52,9 +50,6 @@ class Recording(ABC):
 
     def __iter__(self) -> Iterator[Reading | Rejection]:
         return (event for event in self.events() if not isinstance(event, int))
-
-    def __enter__(self: _Self) -> _Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.close()

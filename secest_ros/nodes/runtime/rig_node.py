@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from typing import Any, ClassVar
 
 from rcl_interfaces.msg import ParameterDescriptor, ParameterType
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
 from secest_ros.errors import SecestError
@@ -15,6 +14,11 @@ from secest_ros.nodes.runtime.parameters import config_parameters, node_config, 
 from secest_ros.nodes.runtime.stop_signal import StopSignal
 from secest_ros.nodes.runtime.throttled_log import ThrottledLog
 from secest_ros.text import printable
+
+try:
+    from rclpy.experimental import EventsExecutor as Executor
+except ImportError:
+    from rclpy.executors import SingleThreadedExecutor as Executor
 
 
 def polled(_: Any) -> None:
@@ -99,7 +103,7 @@ class RigNode(Node):  # type: ignore[misc]
 
     def run(self) -> None:
         """Step until a signal comes or the work is done."""
-        executor = _executor()
+        executor = Executor()
         executor.add_node(self)
         # Or the collector would walk through every imported module in the middle of some tick.
         gc.freeze()
@@ -108,11 +112,3 @@ class RigNode(Node):  # type: ignore[misc]
                 executor.spin_once(timeout_sec=max(pause, 0.0))
             except Exception as error:  # Anyone may send a request, and rclpy lets it raise.
                 self.throttled_log.warn('request', f'a request failed: {printable(repr(error))}')
-
-
-def _executor() -> Any:
-    try:
-        from rclpy.experimental import EventsExecutor
-    except ImportError:
-        return SingleThreadedExecutor()
-    return EventsExecutor()
