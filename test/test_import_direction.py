@@ -11,7 +11,17 @@ PACKAGE = Path(secest_ros.__file__).parent
 ORDER = [
     'moved',
     *('errors', 'text', 'reading', 'arrays', 'libraries', 'jit', 'output', 'plotting', 'progress'),
-    *('model', 'estimation', 'config', 'fusion', 'messages', 'recordings', 'attack', 'replay'),
+    *(
+        'model',
+        'estimation',
+        'config',
+        'odometry',
+        'fusion',
+        'messages',
+        'recordings',
+        'attack',
+        'replay',
+    ),
     *('calibration', 'experiments', 'nodes', 'demo', 'cli', '__init__', '__main__'),
 ]
 ROS = {'rclpy', 'launch', 'launch_ros'}

@@ -9,11 +9,13 @@ from secest_ros.estimation.linear.enclosure_search import kernels_for
 from secest_ros.estimation.nonlinear import nonlinear_solver
 from secest_ros.model import summaries
 from secest_ros.model.means import mean_errors
+from secest_ros.odometry import archive
 
 
 def compile_boxes() -> None:
     for n in subset_search.BOX_LIMITS:
         jit.prepare(subset_search.load('boxes').kernels, len, n)
+    jit.prepare(archive.KERNELS, len)
 
 
 def compile_others() -> None:

@@ -48,11 +48,13 @@ KEYS: dict[str, SimpleKey | None] = {
     'intervals': None,
     'risk_period': SimpleKey(values.between(1e-9, limits.SECONDS)),
     'alert_limit': SimpleKey(values.positive),
+    'recover_after': SimpleKey(values.between(0, math.inf), Config.recover_after),
     'heading': None,
     'max_turn_rate': SimpleKey(values.non_negative, 0.0),
     **dict.fromkeys(('state_min', 'state_max')),
     'frame_id': SimpleKey(values.text, 'map', True),
     'base_frame_id': SimpleKey(values.name, Config.base_frame_id),
+    'publish_tf': SimpleKey(values.boolean, False),
     'input_prefix': SimpleKey(_prefix, ''),
     **dict.fromkeys(('position', 'datum', 'sensor_defaults', 'sensors', 'watch')),
     **dict.fromkeys(('simulation', 'attack', 'attacks')),
@@ -111,7 +113,7 @@ def _config(root: Entry, source: str, require_noise: bool) -> Config:
     space = Space(state, StateLayout(len(state), heading), datum, require_noise)
     rig = sensors.parse_sensors(root, space)
     state_min, state_max = _region(root, space, rig)
-    if q >= len(rig):
+    if q >= len(rig) and not any(each.trusted or each.trust_after for each in rig):
         raise root['q'].error(
             f'{q} needs at least {2 * q + 1} sensors, not {len(rig)}; the largest workable q '
             f'is at most {(len(rig) - 1) // 2}'

@@ -2,11 +2,13 @@
 
 import builtins
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from secest_ros.config.scenario import Attack, Simulation
 from secest_ros.errors import SecestError
+from secest_ros.model.fault_groups import group_indices, group_names
 from secest_ros.model.motion import MotionLimits
 from secest_ros.model.sensors.base import Keys, SensorModel
 from secest_ros.model.sensors.known_models import MODELS
@@ -69,6 +71,16 @@ class Sensor:
     sense: str = 'counterclockwise'
     options: Keys = field(default_factory=dict, hash=False)
     """The values of those keys of its model that have no field here."""
+    fault_group: str | None = None
+    """Sensors with the same name here fail together, and count once in q."""
+    trusted: bool = False
+    trust_after: float | None = None
+    """Seconds after which a sample that was not contradicted counts as honest."""
+    holds_at_rest: bool = False
+    """Whether it sends equal values while the robot stands."""
+    expected_rate: float | None = None
+    expected_delay: float | None = None
+    """Its usual samples per second, and their age on arrival in seconds. Only for planning."""
 
     @property
     def rows(self) -> int:
@@ -129,6 +141,11 @@ class Config:
     state_min: tuple[float, ...] | None = None
     state_max: tuple[float, ...] | None = None
     """One limit per component; an infinite one is none."""
+    recover_after: float = 60.0
+    """Seconds after which a fault that was noticed is taken to be over; infinite for a reset."""
+    publish_tf: bool = False
+    checks: Mapping[str, bool] = field(default_factory=dict, hash=False)
+    """By name, whether a check on the samples is on. One that is not listed is on."""
 
     @property
     def heading_index(self) -> int | None:
@@ -142,8 +159,36 @@ class Config:
 
     @property
     def is_linear(self) -> bool:
-        """Whether every sensor reads H x, of a state without a heading."""
-        return self.heading is None and all(sensor.h for sensor in self.sensors)
+        """Whether every sensor reads H x and may lie, of a state without a heading."""
+        return self.heading is None and all(
+            sensor.h and not sensor.trusted and sensor.trust_after is None
+            for sensor in self.sensors
+        )
+
+    @property
+    def odometries(self) -> tuple[int, ...]:
+        """The indices of the sensors that are odometry."""
+        return tuple(i for i, sensor in enumerate(self.sensors) if sensor.model_class.is_odometry)
+
+    @property
+    def carries_samples(self) -> bool:
+        """Whether past samples are carried to the present, for odometry or for `trust_after`."""
+        return bool(self.odometries) or any(s.trust_after is not None for s in self.sensors)
+
+    @property
+    def fault_groups(self) -> tuple[int, ...]:
+        """Per sensor, the index of its fault group. A sensor that names none is a group alone."""
+        return tuple(group_indices(self._group_labels, len(self.sensors)).tolist())
+
+    @property
+    def fault_group_names(self) -> tuple[str, ...]:
+        """Each fault group's name, or that of its one sensor."""
+        return group_names(self._group_labels, self.sensor_names)
+
+    @property
+    def _group_labels(self) -> list[str]:
+        # So a sensor can join another one's group by giving that sensor's name.
+        return [sensor.fault_group or sensor.name for sensor in self.sensors]
 
     @property
     def inputs(self) -> tuple[Sensor, ...]:
@@ -219,14 +264,23 @@ class Config:
     def _nonlinear(self, common: dict[str, Any]) -> 'NonlinearEstimator':
         from secest_ros.estimation.nonlinear.nonlinear_estimator import NonlinearEstimator
 
+        needs = 'linear sensors'
+        if any(sensor.trusted or sensor.trust_after is not None for sensor in self.sensors):
+            needs += ' without trusted or trust_after'
         if self.delta is not None:
             raise SecestError(
-                'delta needs linear sensors; give risk, and alert_limit for the largest radius'
+                f'delta needs {needs}; give risk, and alert_limit for the largest radius'
             )
         if self.method != NonlinearEstimator.method:
-            raise SecestError(f'method {self.method} needs linear sensors; use chebyshev')
+            raise SecestError(f'method {self.method} needs {needs}; use chebyshev')
         return NonlinearEstimator(
-            self.sensor_models(), state_min=self.state_min, state_max=self.state_max, **common
+            self.sensor_models(),
+            state_min=self.state_min,
+            state_max=self.state_max,
+            fault_groups=self._group_labels,
+            trusted=[sensor.trusted for sensor in self.sensors],
+            trusted_later=[sensor.trust_after is not None for sensor in self.sensors],
+            **common,
         )
 
 

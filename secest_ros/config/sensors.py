@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
 
@@ -38,6 +38,12 @@ SIMPLE_KEYS: Converters = {
     'use_covariance': values.boolean,
     'frame_id': values.name,
     'qos': values.one_of(('sensor_data', 'reliable', 'latched')),
+    'fault_group': values.name,
+    'trusted': values.boolean,
+    'trust_after': values.between(1e-3, limits.SECONDS),
+    'holds_at_rest': values.boolean,
+    'expected_rate': values.rate,
+    'expected_delay': values.seconds,
 }
 """Each sets the field of `Sensor` of its name, and is written unless that has its default."""
 ROW_KEYS: Converters = {
@@ -160,6 +166,7 @@ def _sensor(name: str, entry: Entry, defaults: Entry, settings: Keys, space: Spa
         raise entry['noise_stddev'].error(
             'missing; give it here or in sensor_defaults, or measure it with secest calibrate'
         )
+    _check_trust(settings, kind, origin, space)
     noise = float(kind.needs_noise)
     settings = {'offset': (0.0,), 'noise_stddev': (noise,), 'bias_stddev': (0.0,)} | settings
     axes = [space.state[index] for index in space.layout.position]
@@ -201,6 +208,25 @@ def _sensor(name: str, entry: Entry, defaults: Entry, settings: Keys, space: Spa
         **{key: settings[key] for key in (*ROW_KEYS, *SIMPLE_KEYS, 'model') if key in settings},
         **kept,
     )
+
+
+def _check_trust(
+    settings: Keys, kind: type[SensorModel], origin: Callable[[str], Entry], space: Space
+) -> None:
+    """Refuse `trusted` and `trust_after` where they cannot work. The first overrules the second."""
+    if settings.get('trusted') or (kind.is_odometry and origin('trust_after').path[0] != 'sensors'):
+        settings.pop('trust_after', None)
+    if kind.is_odometry and 'trust_after' in settings:
+        raise origin('trust_after').error(
+            'applies to sensors that say where the robot is. For odometry that never lies, set '
+            'trusted: true'
+        )
+    for key in ('trusted', 'trust_after'):
+        if settings.get(key) and len(space.layout.position) > 3:
+            raise origin(key).error(
+                'works for a state of up to 3 components and a heading, '
+                f'and this one has {len(space.state)}'
+            )
 
 
 def _spread_over_rows(name: str, settings: Keys, model: SensorModel) -> None:

@@ -96,6 +96,22 @@ _TEXTS = {
         '{names}: a heading of {figure:.4g} is over two turns in radians. If it is in degrees, the '
         'arc does not hold: set unit: degrees'
     ),
+    'distrusted': (
+        '{names}: the readings contradicted dead reckoning from earlier samples. The cause may be '
+        'spoofing, multipath, wheel slip or odometry bounds that are too small. New samples are '
+        'not trusted until {figure:g} s (recover_after) have passed without a contradiction, so '
+        'the radius grows. If you know that the fault is over, reset the estimator'
+    ),
+    'odometry break': (
+        '{names}: the odometry has been interrupted {figure:,.0f} time(s) by a reset, a gap, a '
+        'change of frame or an impossible step. Only max_speed and max_turn_rate bridge such a '
+        'break, so the radius is wider after it. If the robot can move that fast, raise them'
+    ),
+    'odometry too fast': (
+        '{names}: the odometry keeps moving or turning faster than max_speed or max_turn_rate '
+        'allow. Its steps are not used, and the radius is widened. Raise the limit, or look for '
+        'spinning wheels or a wrong unit'
+    ),
     'range': '{names}: readings at or beyond the ends of valid_range are no samples',
     'zero': (
         '{names}: a fix at exactly 0° N, 0° E is no sample, since drivers send that before they '

@@ -23,6 +23,8 @@ from secest_ros.reading import Reading, Rejection
 
 if TYPE_CHECKING:
     from secest_ros.config.schema import Estimator
+    from secest_ros.fusion.carrying import Carrying, OdometryInput
+    from secest_ros.odometry.hypotheses import Carried
 
 
 class Snapshot(NamedTuple):
@@ -39,6 +41,8 @@ class Snapshot(NamedTuple):
     measurements: Measurements | None = None
     """The same means with all their errors, which is what the solver is given."""
     watched: Watched | None = None
+    carried: Carried | None = None
+    """With odometry or `trust_after`, the past samples as carried to this moment."""
 
 
 class Tick(NamedTuple):
@@ -58,6 +62,9 @@ class Tick(NamedTuple):
     """With `watch`, a bound on that output's error, at the ball's risk."""
     safe: bool | None = None
     """With `alert_limit`, whether the protection level, or else the radius, is within it."""
+    dead_reckoning: float | None = None
+    """With odometry or `trust_after`, the age in seconds of the newest sample of the place that
+    no q liars could have made."""
 
 
 class Fusion:
@@ -82,9 +89,18 @@ class Fusion:
         self._log = WarningLog()
         self._buffers = [SensorBuffer(config, sensor, self._log) for sensor in config.sensors]
         self._watch = Watch(config, config.watch, self._log) if config.watch else None
-        self._inputs: list[SensorBuffer | Watch] = [*self._buffers, *filter(None, [self._watch])]
+        self._inputs: list[SensorBuffer | OdometryInput | Watch] = [*self._buffers]
         self._summariser = Summariser([buffer.errors for buffer in self._buffers], config.q)
         self._checks = RigChecks(self._buffers, self._summariser, self._log, config.q)
+        self._carrying: Carrying | None = None
+        if config.carries_samples:
+            from secest_ros.fusion import carrying
+
+            parts = self._buffers, self._summariser, self._log
+            self._carrying = carrying.Carrying(config, self.estimator, *parts)
+            for index, odometry in self._carrying.inputs.items():
+                self._inputs[index] = odometry
+        self._inputs += filter(None, [self._watch])
 
     def warm_up(self, notify: Callable[[str], object] | None = None) -> None:
         """Load every kernel now rather than in the first tick.
@@ -101,18 +117,22 @@ class Fusion:
                 pending.pop()(text)
 
         self.estimator.warm_up(notify_once)
-        jit.prepare(KERNELS, notify_once)
+        jit.prepare((*KERNELS, *(self._carrying.kernels if self._carrying else ())), notify_once)
 
     def add(self, item: Reading | Rejection) -> None:
         """Take in one sensor's `item`. A rejection, or a reading that is no sample, is counted."""
         if isinstance(item, Reading) and type(item.values) is not tuple:
             item = item._replace(values=tuple(item.values))
         self._inputs[item.sensor].add(item)
+        if self._carrying:
+            self._carrying.after_arrival(item)
 
     def reset(self) -> None:
         """Clear the samples. The tallies of received and rejected messages go on."""
         for each in self._inputs:
             each.clear()
+        if self._carrying:
+            self._carrying.clear()
         self._log.forget_times()
 
     def snapshot(self, now: int) -> Snapshot:
@@ -124,7 +144,8 @@ class Fusion:
         self._checks.after_summaries(summaries, now)
         measurements, counts, drift, _ = summaries
         watched = self._watch.at(now) if self._watch else None
-        return Snapshot(now, measurements.values, counts, drift, measurements, watched)
+        carried = self._carrying.snapshot(now, summaries) if self._carrying else None
+        return Snapshot(now, measurements.values, counts, drift, measurements, watched, carried)
 
     def solve(self, snapshot: Snapshot) -> Tick:
         """Return the tick for a `snapshot`. A numerical failure gives one without a guarantee."""
@@ -137,6 +158,9 @@ class Fusion:
         suspects = tuple(map(self._names.__getitem__, estimate.suspects))
         absent = tuple(compress(self._names, map(not_, snapshot.counts.tolist())))
         tick = Tick(snapshot.time, estimate, suspects, absent, snapshot, failure)
+        if carried := snapshot.carried:
+            absent = tuple(name for name in absent if name not in carried.running)
+            tick = tick._replace(absent=absent, dead_reckoning=carried.dead_reckoning)
         if not (config.watch or config.alert_limit):
             return tick
         watched = snapshot.watched
@@ -155,7 +179,7 @@ class Fusion:
 
     def health(self, now: int) -> list[SensorHealth]:
         """Describe every sensor's traffic at `now` nanoseconds."""
-        return [buffer.health(now) for buffer in self._buffers]
+        return [buffer.health(now) for buffer in self._inputs[: len(self._names)]]
 
     def watch_health(self, now: int) -> SensorHealth | None:
         """Describe the watched estimator's traffic at `now` nanoseconds; None without one."""
@@ -173,6 +197,8 @@ class Fusion:
         estimator: Estimator = self.estimator
         if snapshot.measurements is None or snapshot.measurements.values is not snapshot.means:
             return estimator.estimate(snapshot.means, snapshot.counts, drift=snapshot.drift)
+        if self._carrying and snapshot.carried:
+            return self._carrying.solver.estimate(snapshot.measurements, snapshot.carried)
         return estimator.solve(snapshot.measurements)
 
     def _no_guarantee(self) -> Estimate:

@@ -14,6 +14,21 @@ class MotionLimits(NamedTuple):
     turn_rate: float = 0.0
 
 
+class OdometryBounds(NamedTuple):
+    """How wrong an honest odometry may be. These are bounds, and not deviations."""
+
+    distance_error: float = 0.0
+    """Of a step, as a share of its length."""
+    speed_error: float = 0.0
+    """Of the speed, in metres a second."""
+    turn_error: float = 0.0
+    """Of a turn, as a share of its angle."""
+    turn_rate_error: float = 0.0
+    """Of the rate of turn, in radians a second."""
+    position_error: float = 0.0
+    """Of any displacement, however short, in metres."""
+
+
 class RowMotion(NamedTuple):
     """How one sensor's rows follow a point that keeps to this speed and acceleration.
 

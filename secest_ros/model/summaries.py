@@ -74,6 +74,10 @@ class Summariser:
         """From now on, take the rows of the `sensor` at this index as rounded to `steps`."""
         self._sensors[sensor][0][:, kernels.HALF_STEP] = np.divide(steps, 2)
 
+    def row_errors(self) -> tuple[Vector, Vector]:
+        """Return each row's half step of rounding, and the excess variance of its last summary."""
+        return self._traits[:, kernels.HALF_STEP], self._errors[:, kernels.EXCESS]
+
     def summarise(self, histories: Sequence[History | None], now: int) -> Summaries:
         """Summarise the `histories`, one per sensor, at `now` ns. None makes a sensor absent."""
         counts, drift = np.zeros(len(histories), np.int64), np.zeros(len(histories))

@@ -47,7 +47,9 @@ def test_splitting_a_box_loses_no_point_within_the_level(kind):
         problem = draw(kind, trouble, 0)
         estimator, y = problem.estimator(), np.concatenate(problem.y)
         estimator.warm_up()
-        rows = present_rows(estimator.model, np.array([y, estimator.model.variances(), 0 * y])).rows
+        rows = present_rows(estimator.model, np.array([y, estimator.model.variances(), 0 * y]))[
+            0
+        ].rows
         used = slots(estimator.model.layout)
         for _ in range(25 * SEEDS):
             half = 10 ** rng.uniform(-3, 0.4, len(used))

@@ -101,8 +101,9 @@ class NonlinearFit:
         from secest_ros.estimation.nonlinear.kernels.gauss_newton import fit
         from secest_ros.estimation.nonlinear.present_rows import present_rows
 
-        present = present_rows(self._model, Measurements(values, variances, np.zeros_like(values)))
-        points, terms = starts.copy(), np.empty(len(present.sensors))
+        measurements = Measurements(values, variances, np.zeros_like(values))
+        present = present_rows(self._model, measurements)[0]
+        points, terms = starts.copy(), np.empty(len(present.sizes))
         costs = [fit(*present.rows[:2], 0, self._limits, point, terms) for point in points]
         return np.asarray(points[np.argmin(costs)])
 

@@ -1,6 +1,6 @@
 """The secure estimator for ranges, antennas and headings."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from math import inf
 from typing import TYPE_CHECKING
 
@@ -12,6 +12,7 @@ from secest_ros.errors import SecestError
 from secest_ros.estimation.estimator_base import LOGGER, EstimatorBase
 from secest_ros.estimation.nonlinear.nonlinear_model import NonlinearModel
 from secest_ros.estimation.results import Ellipsoid, Estimate
+from secest_ros.model.fault_groups import sensor_flags
 from secest_ros.model.measurements import Measurements
 from secest_ros.model.motion import MotionLimits
 from secest_ros.model.noise import MOST_SAMPLES
@@ -38,6 +39,10 @@ class NonlinearEstimator(EstimatorBase['NonlinearSolver']):
         intervals: Also bound each component. By default, if the state has a heading.
         state_min: Known lower limits of the state, with -inf for none.
         state_max: Known upper limits.
+        fault_groups: Per sensor, a label or None. Sensors with one label count once in q.
+        trusted: Per sensor, whether it never lies.
+        trusted_later: Per sensor, whether `Fusion` will trust its older samples. Such a sensor
+            needs no others beside it. `estimate` has no older samples, and does not trust it.
 
     Raises:
         SecestError: An argument is wrong, or some 2q sensors are needed to observe the state.
@@ -63,12 +68,25 @@ class NonlinearEstimator(EstimatorBase['NonlinearSolver']):
         intervals: bool | None = None,
         state_min: ArrayLike | None = None,
         state_max: ArrayLike | None = None,
+        fault_groups: Sequence[Hashable] | None = None,
+        trusted: Sequence[bool] | None = None,
+        trusted_later: Sequence[bool] | None = None,
     ) -> None:
-        model = NonlinearModel(sensors, noise_stddev, q, bias_stddev, names, (state_min, state_max))
+        region = state_min, state_max
+        model = NonlinearModel(
+            sensors,
+            noise_stddev,
+            q,
+            bias_stddev,
+            names,
+            region,
+            fault_groups=fault_groups,
+            trusted=trusted,
+        )
         self.model = model
         has_heading = model.layout.heading is not None
         super().__init__(risk, None, time_limit, has_heading if intervals is None else intervals)
-        model.require_observable()
+        model.require_observable(sensor_flags('trusted_later', trusted_later, model.m))
         turning = model.row_speeds(MotionLimits(turn_rate=1.0))
         moving = model.row_speeds(MotionLimits(speed=1.0)) if model.layout.position else turning
         self._gains = moving, turning

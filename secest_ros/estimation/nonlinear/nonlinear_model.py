@@ -1,15 +1,16 @@
 """A rig of any sensor models, checked once."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from secest_ros.arrays import Matrix, Vector
+from secest_ros.arrays import Flags, Matrix, Vector
 from secest_ros.errors import SecestError
 from secest_ros.estimation.nonlinear import row_table
 from secest_ros.estimation.observability import Observability
+from secest_ros.model.fault_groups import group_indices, group_names, sensor_flags
 from secest_ros.model.motion import MotionLimits
 from secest_ros.model.rig import Model, as_reals
 from secest_ros.model.sensors.base import SensorModel
@@ -20,8 +21,8 @@ from secest_ros.model.sensors.mounted import FARTHEST
 class NonlinearModel:
     """y = g(x) + noise, where each of `sensors` owns its rows in turn and up to q of them lie.
 
-    `noise_stddev`, `bias_stddev` and `names` are as for `NonlinearEstimator`, and `region` is its
-    `state_min` and `state_max`.
+    `noise_stddev`, `bias_stddev`, `names`, `fault_groups` and `trusted` are as for
+    `NonlinearEstimator`, and `region` is its `state_min` and `state_max`.
     A state has shape (n,), in metres and radians, and each row is in its sensor's unit.
     """
 
@@ -33,6 +34,9 @@ class NonlinearModel:
         bias_stddev: ArrayLike = 0.0,
         names: Sequence[str] | None = None,
         region: tuple[ArrayLike | None, ArrayLike | None] = (None, None),
+        *,
+        fault_groups: Sequence[Hashable] | None = None,
+        trusted: Sequence[bool] | None = None,
     ) -> None:
         self.layout = _layout(sensors)
         self.sensors = tuple(sensors)
@@ -41,12 +45,23 @@ class NonlinearModel:
         """Infinite where there is no limit."""
         groups = np.repeat(np.arange(len(sensors)), [sensor.rows for sensor in sensors])
         shape = len(groups), self.layout.size
-        errors = Model(np.ones(shape), noise_stddev, q, bias_stddev, groups, names)
+        self.is_odometry: Flags = np.array([sensor.is_odometry for sensor in sensors])
+        self.has_odometry = bool(self.is_odometry.any())
+        noise = as_reals('noise_stddev', noise_stddev)
+        if noise.shape == groups.shape:
+            noise[self.is_odometry[groups]] = 1.0  # Never used, but a deviation must be positive.
+        errors = Model(np.ones(shape), noise, q, bias_stddev, groups, names)
         self.m, self.n, self.q, self.names = errors.m, errors.n, errors.q, errors.names
         self.groups, self.sizes = errors.groups, errors.sizes
         self.row_starts = np.append(0, self.sizes.cumsum()).astype(np.int64)
         self.noise_stddev, self.bias_stddev = errors.noise_stddev, errors.bias_stddev
         self.variances, self.describe = errors.variances, errors.describe
+        self.fault_groups = group_indices(fault_groups, self.m)
+        """Per sensor, the index of its fault group."""
+        self.group_names = group_names(fault_groups, self.names)
+        self.trusted = sensor_flags('trusted', trusted, self.m)
+        self.is_ungrouped = len(self.group_names) == self.m and not self.trusted.any()
+        """Whether each sensor is a term of its own that may be left out."""
 
     def read(self, state: ArrayLike) -> Vector:
         """Return g(`state`), one number per row."""
@@ -88,28 +103,59 @@ class NonlinearModel:
         anchors = rows[:, row_table.VECTOR : row_table.MOUNT] if len(rows) else np.zeros((1, 3))
         return anchors.mean(axis=0), float(np.ptp(anchors, axis=0).max()) or 1.0
 
-    def require_observable(self) -> None:
+    def require_observable(self, trusted: Flags | None = None) -> None:
         """Refuse a rig on which a liar could take the ball anywhere, or could hide the heading.
 
-        The ball's components must be seen with any 2q sensors removed, given the heading, and
+        The ball's components must be seen with any 2q fault groups removed, given the heading, and
         the heading with any q removed. Three antennas with q = 1 pass, though a liar can widen
-        their ball by turning the robot about one of them. The Jacobian has its greatest rank
-        almost everywhere, so a few arbitrary states decide.
+        their ball by turning the robot about one of them. With odometry, motion shows the heading.
+        The Jacobian has its greatest rank almost everywhere, so a few arbitrary states decide.
+
+        `trusted` (m,) marks further sensors that are never removed.
         """
-        free = self.state_min < self.state_max
+        fixed = self.trusted if trusted is None else self.trusted | trusted
+        free, heading = self.state_min < self.state_max, self.layout.heading
         ball = [j for j in self.layout.ball if free[j]]
         errors = []
         for state in self._arbitrary_states():
             jacobian = self.jacobian(state)
             try:
                 if ball:
-                    self._require_ball(jacobian[:, ball])
-                if self.layout.heading is not None and free[self.layout.heading]:
-                    self._require_heading(jacobian[:, free])
+                    self._require_ball(jacobian[:, ball], fixed)
+                if heading is not None and free[heading] and not self.has_odometry:
+                    self._require_heading(jacobian[:, free], fixed)
                 return
             except SecestError as error:
                 errors.append(error)
         raise errors[0]
+
+    def survives_liars(self, present: Flags, trusted: Flags, q: int) -> bool:
+        """Return whether the sensors `present` (m,) see the ball's components without any liar.
+
+        That is without any 2 `q` fault groups. The sensors that are `trusted` (m,) always stay.
+        """
+        ball = [j for j in self.layout.ball if self.state_min[j] < self.state_max[j]]
+        if not ball:
+            return True
+        jacobian = self.jacobian(self._arbitrary_states()[0])[:, ball]
+        terms = self._by_group(jacobian * present[self.groups, None], trusted)
+        return Observability(terms).cut(2 * q) is None
+
+    def _by_group(self, jacobian: Matrix, trusted: Flags) -> Model:
+        """Return a linear model with a sensor per fault group, and 2q + 1 for the trusted rows."""
+        measures, fixed = ~self.is_odometry[self.groups], trusted[self.groups]
+        used, groups = np.unique(
+            self.fault_groups[self.groups][measures & ~fixed], return_inverse=True
+        )
+        rows, names = [jacobian[measures & ~fixed]], [self.group_names[each] for each in used]
+        for _ in range(2 * self.q + 1 if (measures & fixed).any() else 0):
+            rows.append(jacobian[measures & fixed])
+            groups = np.append(groups, [len(names)] * len(rows[-1]))
+            names.append('the trusted ones')
+        stacked = np.concatenate(rows)
+        return Model(
+            np.where(np.abs(stacked) < 1e-25, 0.0, stacked), 1.0, self.q, 0.0, groups, names
+        )
 
     def _with_rows(self, rows: Matrix) -> Model:
         rows = np.where(np.abs(rows) < 1e-25, 0.0, rows)
@@ -127,23 +173,40 @@ class NonlinearModel:
         points[:, : row_table.TURN] = middle + spread * points[:, : row_table.TURN]
         return np.asarray(points[:, row_table.slots(self.layout)])
 
-    def _require_ball(self, jacobian: Matrix) -> None:
+    def _require_ball(self, jacobian: Matrix, trusted: Flags) -> None:
+        if self.is_odometry.all():
+            raise SecestError(
+                'odometry alone cannot say where the robot is. Add a sensor that can, such as a '
+                'satellite receiver or ranges to anchors'
+            )
+        terms = self._by_group(jacobian, trusted)
         needed = 2 * self.q + jacobian.shape[1]
-        ranges_only = (self.table[:, row_table.KIND] == row_table.DISTANCE).all()
-        if ranges_only and len(self.table) == self.m < needed:
+        kinds = self.table[~self.is_odometry[self.groups], row_table.KIND]
+        if (kinds == row_table.DISTANCE).all() and len(kinds) == terms.m < needed:
             raise SecestError(
                 f'too few anchors: with q = {self.q}, {jacobian.shape[1]} components need at least '
-                f'{needed}, and one more to tell mirror images apart, but there are {self.m}'
+                f'{needed}, and one more to tell mirror images apart, but there are {terms.m}'
             )
-        Observability(self._with_rows(jacobian)).require()
+        try:
+            Observability(terms).require()
+        except SecestError as error:
+            if not self.has_odometry or terms.m > 2 * self.q:
+                raise
+            raise SecestError(
+                f'{error}. Odometry cannot outvote a sensor that may have lied from the start. '
+                'If you accept the weaker premise that a sample is honest unless it is '
+                'contradicted within some seconds, give that sensor trust_after: 5. A slow drift '
+                'then goes unnoticed; secest check says how slow'
+            ) from None
 
-    def _require_heading(self, jacobian: Matrix) -> None:
-        cut = Observability(self._with_rows(jacobian)).cut(self.q)
+    def _require_heading(self, jacobian: Matrix, trusted: Flags) -> None:
+        terms = self._by_group(jacobian, trusted)
+        cut = Observability(terms).cut(self.q)
         if cut is not None:
-            without = f' without {self.describe(cut)}, which may lie' if cut else ''
+            without = f' without {terms.describe(cut)}, which may lie' if cut else ''
             raise SecestError(
                 f'nothing sees the heading{without}; that takes a sensor with model: heading, '
-                'or mounts at two or more places on the robot'
+                'odometry, or mounts at two or more places on the robot'
             )
 
 

@@ -13,14 +13,19 @@ from secest_ros.model.sensors.layout import StateLayout
 TURN = 3
 """The heading's index in a point (x, y, z, θ)."""
 
-PROJECTION, DISTANCE, ANGLE = 0.0, 1.0, 2.0
-"""Kinds of row. With s = p + R(θ) m, they read v · s, ‖s - v‖ and θ."""
+PROJECTION, DISTANCE, ANGLE, LEVEL_DISTANCE = 0.0, 1.0, 2.0, 3.0
+"""Kinds of row. With s = p + R(θ) m, they read v · s, ‖s - v‖, θ, and ‖s - v‖ without heights."""
 _KINDS = {'projection': PROJECTION, 'distance': DISTANCE, 'angle': ANGLE}
 # The share of a reading by which two ways to compute it may differ through rounding.
 _AGREEMENT = 1e-9
 
 # The columns. ARM is the mount's distance from the axis of turning, and WEIGHT 1 / deviation.
-KIND, VECTOR, MOUNT, ARM, GAIN, PERIOD, VALUE, WEIGHT, COLUMNS = 0, 1, 4, 7, 8, 9, 10, 11, 12
+KIND, VECTOR, MOUNT, ARM, GAIN, PERIOD, VALUE, WEIGHT = 0, 1, 4, 7, 8, 9, 10, 11
+TRUSTED, SHARE, CONTINUES, MARGIN, SPREAD, COLUMNS = range(12, 18)
+"""TRUSTED is 1 in the first line of a term that is never left out. The others are 0 except in a row
+that odometry has carried. That is the mean of one or more lines, each with its SHARE, and all but
+the last have CONTINUES set. MARGIN is taken off the size of its residual. SPREAD is the mean
+squared distance from a line's mount to the mounts that it stands for."""
 
 
 def slots(layout: StateLayout) -> list[int]:
@@ -45,6 +50,8 @@ def row_table(sensors: Sequence[SensorModel], layout: StateLayout) -> Matrix:
 
 
 def _rows(sensor: SensorModel, layout: StateLayout) -> Matrix:
+    if sensor.is_odometry:
+        return np.zeros((sensor.rows, COLUMNS))
     # A subclass could read anything, and inherited bounds would not follow it.
     nearest = next(vars(c) for c in type(sensor).__mro__ if {'read', 'search_rows'} & {*vars(c)})
     rows = sensor.search_rows(layout) if 'search_rows' in nearest else []

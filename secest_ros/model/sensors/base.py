@@ -69,6 +69,8 @@ class SensorModel(ABC):
     """What there is one row for, in messages that say 'one per ...'."""
     is_linear = False
     """Whether it reads H x, with the rows of H in the key `h`."""
+    is_odometry = False
+    """Whether it only tells how the robot has moved. It then has no rows in the search."""
     locates = False
     """Whether it makes sense only if the state is a place."""
     reads_axes = False

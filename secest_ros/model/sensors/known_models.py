@@ -4,13 +4,20 @@ from secest_ros.model.plugins import Registry
 from secest_ros.model.sensors.base import SensorModel
 from secest_ros.model.sensors.heading import Heading
 from secest_ros.model.sensors.linear import Linear
+from secest_ros.model.sensors.odometry import Odometry
 from secest_ros.model.sensors.position import Position
 from secest_ros.model.sensors.range import Range
 
 MODELS: Registry[SensorModel] = Registry(
     'sensor model',
     SensorModel,
-    {'linear': Linear, 'range': Range, 'position': Position, 'heading': Heading},
+    {
+        'linear': Linear,
+        'range': Range,
+        'position': Position,
+        'heading': Heading,
+        'odometry': Odometry,
+    },
     'SECEST_SENSOR_MODELS',
     'secest_ros.sensor_models',
 )

@@ -14,10 +14,22 @@ from secest_ros.estimation.nonlinear.kernels.rows import (
     Gradient,
     Point,
     Rows,
+    beyond_margins,
     keep_largest,
+    spread_gap,
     tangent,
 )
-from secest_ros.estimation.nonlinear.row_table import ANGLE, ARM, KIND, WEIGHT
+from secest_ros.estimation.nonlinear.row_table import (
+    ANGLE,
+    ARM,
+    CONTINUES,
+    KIND,
+    MARGIN,
+    SHARE,
+    SPREAD,
+    TRUSTED,
+    WEIGHT,
+)
 from secest_ros.jit import ZERO, routine
 
 # A box is a line of numbers. No point of X in it is farther than REACH from ORIGIN. FIT is d at
@@ -25,13 +37,20 @@ from secest_ros.jit import ZERO, routine
 LOW, HIGH, ORIGIN, REACH, FIT, SLACK, AXIS, EXCESS, FIELDS = 0, 4, 8, 11, 12, 13, 14, 15, 16
 
 # A sensor's line in `terms`: its plane at the centre and the rise to each face, its least and
-# its central value, and how much each axis costs its bound.
-_PLANE, _RISE, _LEAST, _CENTRAL, _COST, TERM_FIELDS = 0, 1, 5, 6, 7, 11
+# its central value, how much each axis costs its bound, and whether it is trusted.
+_PLANE, _RISE, _LEAST, _CENTRAL, _COST, _TRUSTED, TERM_FIELDS = 0, 1, 5, 6, 7, 11, 12
+# A margin softens a row as this share of it in noise would. That steers the splits, not the bounds.
+_MARGIN_SOFTNESS = 0.25
 # Over a wider half-angle, a mount's tangent says less than the circle that it stays on.
 _WIDEST_TANGENT = 1.2
 
 Scratch = tuple[Matrix, Vector, Matrix, Matrix]
 """`terms` (m by TERM_FIELDS), room for q values, the corners (16 by 5), and 4 by 4 more."""
+Residual = tuple[float, float, float]
+"""A row's residual at a box's centre, between two values that also allow for its remainder."""
+Curvature = tuple[float, float, float, float, float]
+"""What a turn and what a step add to a remainder; that step's length; the part of it that is the
+mount's swing; and the distance to the anchor."""
 
 
 @routine
@@ -51,6 +70,63 @@ def center_of(box: Vector) -> tuple[Point, Gradient]:
 
 
 @routine
+def _line_bounds(
+    table: Matrix, row: int, center: Point, half: Gradient
+) -> tuple[Residual, Gradient, Curvature]:
+    """Bound one line's residual on a box. Also return its rise to each face of the box."""
+    hx, hy, hz, turn = half
+    sag, skew = 0.5 * turn * turn, turn * turn * turn / 6
+    error, gradient, outward, distance, size = tangent(table, row, center)
+    x, y, z, spin = gradient[0] * hx, gradient[1] * hy, gradient[2] * hz, gradient[3] * turn
+    chord = table[row, ARM] * min(turn, 2.0)
+    # The remainder is between -below and above.
+    if table[row, KIND] == ANGLE:
+        below = above = 0.0
+        if abs(error) + turn > pi * (1 - 1e-9):
+            spin, below, above = 0.0, turn, turn
+    elif turn > _WIDEST_TANGENT:
+        spin, below, above = 0.0, chord, chord
+    else:
+        below = max(outward, 0.0) * sag + abs(gradient[3]) * skew
+        above = max(-outward, 0.0) * sag + abs(gradient[3]) * skew
+    # For a step w from a distance r, ‖v + w‖ exceeds its tangent by 0 to min(‖w‖²/2r, 2‖w‖).
+    step = sqrt(hx * hx + hy * hy + hz * hz) + chord
+    bend = step / max(2 * distance, 0.5 * step + 1e-300)
+    lost = ROUNDING * (size + (abs(x) + abs(y) + abs(z) + abs(spin)) + step)
+    residual = error - below - lost, error, error + above + bend * step + lost
+    return residual, (x, y, z, spin), (max(below, above), bend, step, chord, distance)
+
+
+@routine
+def _carried_bounds(
+    table: Matrix, row: int, center: Point, half: Gradient
+) -> tuple[Residual, Gradient, Curvature, float]:
+    """Do as `_line_bounds` for the carried row that ends at this line, less its margin.
+
+    Also return the weight by which the row steers the splits.
+    """
+    low = middle = high = gap = x = y = z = spin = swing = bend = step = chord = 0.0
+    line = row
+    while line == row or (line >= 0 and table[line, CONTINUES]):
+        residual, rise, curvature = _line_bounds(table, line, center, half)
+        share, spread, distance = table[line, SHARE], table[line, SPREAD], curvature[4]
+        widest_gap = spread_gap(max(distance - curvature[2], 0.0), spread) * (1 + ROUNDING)
+        low, high = low + share * residual[0], high + share * (residual[2] + widest_gap)
+        middle, gap = middle + share * residual[1], gap + share * spread_gap(distance, spread)
+        x, y = x + share * rise[0], y + share * rise[1]
+        z, spin = z + share * rise[2], spin + share * rise[3]
+        swing, bend = swing + share * curvature[0], bend + share * curvature[1]
+        step, chord = step + share * curvature[2], chord + share * curvature[3]
+        line -= 1
+    margin = table[row, MARGIN] * (1 + ROUNDING)
+    # A row that is within its margin all over the box needs no split.
+    within = max(high, -low) + abs(x) + abs(y) + abs(z) + abs(spin) < margin
+    steering = 0.0 if within else 1 / (1 / table[row, WEIGHT] + _MARGIN_SOFTNESS * margin)
+    beyond = low - margin, beyond_margins(middle, margin + gap, margin), high + margin
+    return beyond, (x, y, z, spin), (swing, bend, step, chord, 0.0), steering
+
+
+@routine
 def bound_term(rows: Rows, sensor: int, center: Point, half: Gradient, term: Vector) -> float:
     """Return the least that the term of `sensor` in `rows` can be on a box.
 
@@ -58,43 +134,32 @@ def bound_term(rows: Rows, sensor: int, center: Point, half: Gradient, term: Vec
     plane and costs.
     """
     table, starts, _ = rows
-    hx, hy, hz, turn = half
+    hx, hy, hz, _ = half
     diagonal = sqrt(hx * hx + hy * hy + hz * hz)
-    sag, skew = 0.5 * turn * turn, turn * turn * turn / 6
     plane = least = central = bent = swung = 0.0
     rise_x = rise_y = rise_z = rise_turn = cost_x = cost_y = cost_z = cost_turn = 0.0
     for row in range(starts[sensor], starts[sensor + 1]):
-        error, gradient, outward, distance, size = tangent(table, row, center)
-        weight, arm = table[row, WEIGHT], table[row, ARM]
-        x, y, z, spin = gradient[0] * hx, gradient[1] * hy, gradient[2] * hz, gradient[3] * turn
-        chord = arm * min(turn, 2.0)
-        # The remainder is between -below and above.
-        if table[row, KIND] == ANGLE:
-            below = above = 0.0
-            if abs(error) + turn > pi * (1 - 1e-9):
-                spin, below, above = 0.0, turn, turn
-        elif turn > _WIDEST_TANGENT:
-            spin, below, above = 0.0, chord, chord
+        weight = steering = table[row, WEIGHT]
+        if not table[row, SHARE]:
+            residual, rise, curvature = _line_bounds(table, row, center, half)
+        elif not table[row, CONTINUES]:
+            residual, rise, curvature, steering = _carried_bounds(table, row, center, half)
         else:
-            below = max(outward, 0.0) * sag + abs(gradient[3]) * skew
-            above = max(-outward, 0.0) * sag + abs(gradient[3]) * skew
-        swing = max(below, above)
-        # For a step w from a distance r, ‖v + w‖ exceeds its tangent by 0 to min(‖w‖²/2r, 2‖w‖).
-        step = diagonal + chord
-        bend = step / max(2 * distance, 0.5 * step + 1e-300)
+            continue
+        (low, error, high), (x, y, z, spin) = residual, rise
+        swing, bend, step, chord, _ = curvature
         spread = abs(x) + abs(y) + abs(z) + abs(spin)
-        lost = ROUNDING * (size + spread + step)
-        low, high = error - below - lost, error + above + bend * step + lost
         multiplier = weight * (low if low > 0 else min(high, 0.0))
         least += 0.5 * max(abs(multiplier) - weight * spread, 0.0) ** 2
         plane += 0.5 * multiplier * multiplier
         central += 0.5 * (weight * error) ** 2
-        x, y, z, spin = weight * x, weight * y, weight * z, weight * spin
-        rise_x, rise_y = rise_x + multiplier * x, rise_y + multiplier * y
-        rise_z, rise_turn = rise_z + multiplier * z, rise_turn + multiplier * spin
+        rise_x, rise_y = rise_x + multiplier * (weight * x), rise_y + multiplier * (weight * y)
+        rise_z += multiplier * (weight * z)
+        rise_turn += multiplier * (weight * spin)
+        x, y, z, spin = steering * x, steering * y, steering * z, steering * spin
         cost_x, cost_y = cost_x + x * x, cost_y + y * y
         cost_z, cost_turn = cost_z + z * z, cost_turn + spin * spin
-        force = weight * (weight * (abs(error) + swing + bend * step) + 1)
+        force = steering * (steering * (abs(error) + swing + bend * step) + 1)
         bent += force * bend
         swung += force * (swing + bend * chord)
     rises = abs(rise_x) + abs(rise_y) + abs(rise_z) + abs(rise_turn)
@@ -104,18 +169,21 @@ def bound_term(rows: Rows, sensor: int, center: Point, half: Gradient, term: Vec
     bent /= diagonal + 1e-100
     term[_COST], term[_COST + 1] = cost_x + bent * hx * hx, cost_y + bent * hy * hy
     term[_COST + 2], term[_COST + 3] = cost_z + bent * hz * hz, cost_turn + swung
+    term[_TRUSTED] = table[starts[sensor], TRUSTED]
     return least
 
 
 @routine
 def _trimmed(terms: Matrix, field: int, count: int, spare: int, largest: Vector) -> float:
-    """Sum a field over `count` sensors but for its `spare` largest values."""
+    """Sum a field over `count` sensors but for the `spare` largest of the untrusted ones."""
     for place in range(spare):
         largest[place] = -inf
     total = 0.0
     for sensor in range(count):
-        dropped = keep_largest(largest, spare, terms[sensor, field])
-        total += dropped if sensor >= spare else 0.0
+        value = terms[sensor, field]
+        if not terms[sensor, _TRUSTED]:
+            value = keep_largest(largest, spare, value)
+        total += value if value > -inf else 0.0
     return total
 
 
@@ -201,7 +269,7 @@ def examine(rows: Rows, level: float, box: Vector, scales: Vector, scratch: Scra
         # A sensor that alone exceeds the level must be left out, so a huge lie enters no sum.
         if bound_term(rows, sensor, center, half, terms[count]) > level:
             spare -= 1
-            if spare < 0:
+            if spare < 0 or terms[count, _TRUSTED]:
                 return False
         else:
             count += 1

@@ -6,8 +6,23 @@ import numpy as np
 
 from secest_ros.arrays import Indices, Matrix, Vector
 from secest_ros.estimation.kernels.dense_algebra import factorise, substitute
-from secest_ros.estimation.nonlinear.kernels.rows import Rows, keep_largest, tangent
-from secest_ros.estimation.nonlinear.row_table import WEIGHT
+from secest_ros.estimation.nonlinear.kernels.rows import (
+    Gradient,
+    Point,
+    Rows,
+    beyond_margins,
+    keep_largest,
+    spread_gap,
+    tangent,
+)
+from secest_ros.estimation.nonlinear.row_table import (
+    CONTINUES,
+    MARGIN,
+    SHARE,
+    SPREAD,
+    TRUSTED,
+    WEIGHT,
+)
 from secest_ros.jit import kernel, routine
 
 # Lines of `local`: the curvature of d, its factors, and then single vectors.
@@ -16,6 +31,36 @@ LOCAL_LINES = 15
 
 Local = tuple[Matrix, Vector, Vector, Matrix]
 """`local`, each sensor's term, room for q values, and the low and high limits of a point."""
+
+
+@routine
+def _row_tangent(table: Matrix, row: int, at: Point) -> tuple[float, Gradient, float, float, float]:
+    """Expand the row that ends at this line as `tangent` does, but end with its squared weight.
+
+    A carried row's residual is what exceeds its margin.
+    """
+    error, gradient, outward, distance, _ = tangent(table, row, at)
+    square = table[row, WEIGHT] ** 2
+    if not table[row, SHARE]:
+        return error, gradient, outward, distance, square
+    total = gap = x = y = z = spin = out = far = 0.0
+    line = row
+    while True:
+        share = table[line, SHARE]
+        total, gap = total + share * error, gap + share * spread_gap(distance, table[line, SPREAD])
+        x, y = x + share * gradient[0], y + share * gradient[1]
+        z, spin = z + share * gradient[2], spin + share * gradient[3]
+        out, far = out + share * outward, far + share * distance
+        line -= 1
+        if line < 0 or not table[line, CONTINUES]:
+            break
+        error, gradient, outward, distance, _ = tangent(table, line, at)
+    margin = table[row, MARGIN]
+    error = beyond_margins(total, margin + gap, margin)
+    if not error:
+        # Within the margin d is flat. Some curvature keeps a step from running far past its edge.
+        square = 1 / (1 / table[row, WEIGHT] + margin) ** 2
+    return error, (x, y, z, spin), out, far, square
 
 
 @routine
@@ -32,9 +77,11 @@ def expand(rows: Rows, point: Vector, work: Local) -> float:
     for sensor in range(len(terms)):
         term = 0.0
         for row in range(starts[sensor], starts[sensor + 1]):
-            term += 0.5 * (table[row, WEIGHT] * tangent(table, row, at)[0]) ** 2
+            if not table[row, CONTINUES]:
+                term += 0.5 * (table[row, WEIGHT] * _row_tangent(table, row, at)[0]) ** 2
         terms[sensor] = term
-        keep_largest(largest, q, term)
+        if not table[starts[sensor], TRUSTED]:
+            keep_largest(largest, q, term)
     for i in range(4):
         local[_SLOPE, i] = 0.0
         for j in range(4):
@@ -44,15 +91,17 @@ def expand(rows: Rows, point: Vector, work: Local) -> float:
         ties += largest[place] == largest[0]
     total = 0.0
     for sensor in range(len(terms)):
-        if q > 0 and terms[sensor] > largest[0]:
+        may_lie = not table[starts[sensor], TRUSTED]
+        if may_lie and q > 0 and terms[sensor] > largest[0]:
             continue
-        if ties > 0 and terms[sensor] == largest[0]:
+        if may_lie and ties > 0 and terms[sensor] == largest[0]:
             ties -= 1
             continue
         total += terms[sensor]
         for row in range(starts[sensor], starts[sensor + 1]):
-            error, gradient, outward, distance, _ = tangent(table, row, at)
-            square = table[row, WEIGHT] ** 2
+            if table[row, CONTINUES]:
+                continue
+            error, gradient, outward, distance, square = _row_tangent(table, row, at)
             bend = max(error, 0.0) / max(distance, error + 1e-100, 1e-100)
             for i in range(4):
                 local[_SLOPE, i] += square * error * gradient[i]

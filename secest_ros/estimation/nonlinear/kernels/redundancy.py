@@ -6,6 +6,7 @@ import numpy as np
 
 from secest_ros.arrays import Indices, Matrix, Vector
 from secest_ros.estimation.nonlinear.kernels.rows import tangent
+from secest_ros.estimation.nonlinear.row_table import TRUSTED
 from secest_ros.jit import kernel
 
 # A unit row that sees less than this of a direction is blind to it.
@@ -66,7 +67,7 @@ def observes(table: Matrix, starts: Indices, removed: int, point: Vector, scales
                         basis[rank, j] /= sqrt(square)
                     rank += 1
             sensor += 1
-            if rank > before and gone < removed:
+            if rank > before and gone < removed and not table[starts[sensor - 1], TRUSTED]:
                 pending[depth, 0], pending[depth, 1], pending[depth, 2] = sensor, gone + 1, before
                 depth += 1
     return True

@@ -9,12 +9,16 @@ from secest_ros.estimation.nonlinear.row_table import (
     ANGLE,
     ARM,
     COLUMNS,
+    CONTINUES,
     DISTANCE,
     GAIN,
     KIND,
+    LEVEL_DISTANCE,
+    MARGIN,
     MOUNT,
     PERIOD,
     PROJECTION,
+    TRUSTED,
     VALUE,
     VECTOR,
     WEIGHT,
@@ -89,8 +93,9 @@ def tangent(table: Matrix, row: int, point: Point) -> tuple[float, Gradient, flo
     my = sin * table[row, MOUNT] + cos * table[row, MOUNT + 1]
     mz, arm = table[row, MOUNT + 2], table[row, ARM]
     ux, uy, uz = table[row, VECTOR], table[row, VECTOR + 1], table[row, VECTOR + 2]
-    if table[row, KIND] == DISTANCE:
-        ux, uy, uz = x - ux + mx, y - uy + my, z - uz + mz
+    if table[row, KIND] != PROJECTION:
+        ux, uy = x - ux + mx, y - uy + my
+        uz = z - uz + mz if table[row, KIND] == DISTANCE else 0.0
         reading = distance = sqrt(ux * ux + uy * uy + uz * uz)
         size = distance + arm + abs(mz)
         inverse = 1 / distance if distance > 1e-100 else 0.0
@@ -103,13 +108,33 @@ def tangent(table: Matrix, row: int, point: Point) -> tuple[float, Gradient, flo
 
 
 @routine
-def _sensor_reach(table: Matrix, row: int, axis: int, length: float) -> tuple[float, float]:
-    """Bound one axis where this row's whitened residual is at most `length`."""
+def spread_gap(distance: float, spread: float) -> float:
+    """Bound how much farther an anchor is, on average, from some mounts than from their middle.
+
+    `distance` is that from the middle, and `spread` their mean squared distance from the middle.
+    """
+    return spread / (sqrt(distance * distance + spread) + distance) if spread > 0 else 0.0
+
+
+@routine
+def beyond_margins(error: float, below: float, above: float) -> float:
+    """Return by how much `error` is outside the range from -`below` to `above`, with its sign."""
+    return error - above if error > above else min(error + below, 0.0)
+
+
+@routine
+def _sensor_reach(
+    table: Matrix, row: int, axis: int, length: float, arm: float
+) -> tuple[float, float]:
+    """Bound one axis where this row's whitened residual is at most `length`.
+
+    `arm` is the longest of the row's lines. One of those is no farther away than their mean.
+    """
     value, along = table[row, VALUE], table[row, VECTOR + axis]
-    error = length / table[row, WEIGHT]
-    shift, swing = (table[row, MOUNT + 2], 0.0) if axis == 2 else (0.0, table[row, ARM])
+    error = length / table[row, WEIGHT] + table[row, MARGIN]
+    shift, swing = (table[row, MOUNT + 2], 0.0) if axis == 2 else (0.0, arm)
     others = abs(table[row, VECTOR + (axis + 1) % 3]) + abs(table[row, VECTOR + (axis + 2) % 3])
-    if table[row, KIND] == DISTANCE:
+    if table[row, KIND] == DISTANCE or (table[row, KIND] == LEVEL_DISTANCE and axis < 2):
         middle, half = along, max(value + error, 0.0) + ROUNDING * error
     elif table[row, KIND] == PROJECTION and along != 0 and others == 0:
         middle, half = value / along, error / abs(along)
@@ -145,10 +170,15 @@ def starting_box(table: Matrix, starts: Indices, q: int, level: float, box: Matr
         for place in range(q + 1):
             tightest[0, place] = tightest[1, place] = -inf
         for sensor in range(len(starts) - 1):
-            low, high = -inf, inf
+            low, high, arm = -inf, inf, 0.0
             for row in range(starts[sensor], starts[sensor + 1]):
-                least, most = _sensor_reach(table, row, axis, sqrt(2 * level))
-                low, high = max(low, least), min(high, most)
+                arm = max(arm, table[row, ARM])
+                if not table[row, CONTINUES]:
+                    least, most = _sensor_reach(table, row, axis, sqrt(2 * level), arm)
+                    low, high, arm = max(low, least), min(high, most), 0.0
+            if table[starts[sensor], TRUSTED]:
+                box[0, axis], box[1, axis] = max(box[0, axis], low), min(box[1, axis], high)
+                continue
             keep_largest(tightest[0], q + 1, low)
             keep_largest(tightest[1], q + 1, -high)
         box[0, axis] = max(box[0, axis], tightest[0, 0])
