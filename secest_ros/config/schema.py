@@ -81,11 +81,18 @@ class Sensor:
     expected_rate: float | None = None
     expected_delay: float | None = None
     """Its usual samples per second, and their age on arrival in seconds. Only for planning."""
+    scale: tuple[float, ...] | None = None
+    """Per row, the factor from the number that is sent to the reading; None if all are 1."""
 
     @property
     def rows(self) -> int:
         """How many numbers one reading holds."""
         return len(self.h or self.offset)
+
+    @property
+    def scales(self) -> tuple[float, ...]:
+        """`scale`, with a 1 for each row if it is not set."""
+        return self.scale or (1.0,) * self.rows
 
     @property
     def model_class(self) -> builtins.type[SensorModel]:

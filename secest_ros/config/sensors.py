@@ -31,6 +31,16 @@ def _ranges(value: object) -> tuple[tuple[float, float], ...]:
     return pairs
 
 
+def _factor(value: object) -> float:
+    factor = values.real(value)
+    if abs(factor) < 1 / limits.MAGNITUDE:
+        raise SecestError(
+            f'a factor of {factor:g} would erase the reading; 1 keeps it as it is sent, '
+            'and 0.001 turns millimetres into metres'
+        )
+    return factor
+
+
 SIMPLE_KEYS: Converters = {
     'time_source': values.one_of(('arrival', 'stamp', 'arrival_only')),
     'latency': values.seconds,
@@ -52,6 +62,7 @@ ROW_KEYS: Converters = {
     'bias_stddev': values.list_of(values.non_negative),
     'resolution': values.list_of(values.non_negative),
     'valid_range': _ranges,
+    'scale': values.list_of(_factor),
 }
 """The same for keys with one item per row, where a single item stands for all rows."""
 INPUT_KEYS: Converters = {
@@ -63,7 +74,7 @@ INPUT_KEYS: Converters = {
 """Where the readings come from. A recording may fill in those that were not given."""
 _COMMON = {**INPUT_KEYS, **ROW_KEYS, **SIMPLE_KEYS}
 WATCH_KEYS = (
-    *(*INPUT_KEYS, 'offset'),
+    *(*INPUT_KEYS, 'offset', 'scale'),
     *('time_source', 'latency', 'clock_error', 'frame_id', 'qos', 'unit', 'sense'),
 )
 ANGLE_NAMES = ('yaw', 'heading', 'theta')
@@ -188,7 +199,11 @@ def _sensor(name: str, entry: Entry, defaults: Entry, settings: Keys, space: Spa
     except SecestError as error:
         raise origin('fields').error(str(error)) from None
     labels = [name, settings.get('topic', ''), *fields, *settings.get('columns', ())]
-    if math.tau in model.periods and 'unit' not in settings and any(map(names_degrees, labels)):
+    if set(settings.get('scale', ())) == {1.0}:
+        del settings['scale']
+    rows = zip(model.periods, settings.get('scale', (1.0,) * model.rows), strict=True)
+    radians_as_sent = any(period == math.tau and abs(scale) == 1 for period, scale in rows)
+    if radians_as_sent and 'unit' not in settings and any(map(names_degrees, labels)):
         raise entry['unit'].error('missing; this is named as degrees, and the default is radians')
     if not any(settings.get('resolution', ())):
         settings['resolution'] = None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from operator import mul, truediv
 from typing import Any
 
 from secest_ros.config import Config, Sensor, catalog
@@ -21,7 +22,7 @@ FRAME_ID_LENGTH = 200
 class Codec:
     """Reads and writes the fields of a `sensor` of `config`, in live and recorded messages alike.
 
-    `types` are the message classes in use. Readings are in the sensor's own unit.
+    `types` are the message classes in use. Readings are in the sensor's own unit, after `scale`.
     `message_type` stands in for the configured type, as when a recording holds another.
     A type or a path that does not exist is refused here, so that no message raises later.
     """
@@ -43,10 +44,12 @@ class Codec:
                 self._fix = FixFields(config, sensor, self.fields)
             else:
                 self._accessors = [
-                    AngleField(types, self.type, path, period)
+                    AngleField(types, self.type, path, period, scale)
                     if period
                     else Accessor(types, self.type, path)
-                    for path, period in zip(self.fields, model.periods, strict=True)
+                    for path, period, scale in zip(
+                        self.fields, model.periods, sensor.scales, strict=True
+                    )
                 ]
             # One factor serves all rows, so the largest is the safe one.
             gain = max((each.gain for each in self._accessors), default=1.0)
@@ -55,7 +58,7 @@ class Codec:
             self._covariances = Covariances(types, self.type, self.fields, gain)
         self.only_frame = sensor.frame_id
         """If set, messages in any other frame are not this sensor's."""
-        self._types, self._datum = types, config.datum
+        self._types, self._datum, self._scale = types, config.datum, sensor.scale
         self._getters = [accessor.get for accessor in self._accessors]
         self._rule = rules.validity_rule(self.type, self.fields, given is None, config.datum)
         self._frame_id = sensor.frame_id or config.frame_id
@@ -76,11 +79,15 @@ class Codec:
             return NO_HEADING
         if isinstance(values, str):
             return values
+        if self._scale:
+            values = tuple(map(mul, values, self._scale))
         return values if all(map(math.isfinite, values)) else rules.NOT_FINITE
 
     def claims(self, message: Any) -> tuple[int | None, tuple[float, ...] | None, str]:
         """Return the stamp in nanoseconds, the variances and the frame that `message` claims."""
         variances = self._covariances.read(message)
+        if variances and self._scale:
+            variances = tuple(v * s * s for v, s in zip(variances, self._scale, strict=True))
         if not self._has_header:
             return None, variances, ''
         header = message.header
@@ -97,7 +104,7 @@ class Codec:
         """Make `message` claim what `reading` does. What that leaves unsaid stays as it is."""
         stamp, variances, frame = self.claims(message)
         if reading.variances is not None and reading.variances != variances:
-            self._covariances.write(message, reading.variances)
+            self._covariances.write(message, self._unscaled(self._unscaled(reading.variances)))
             if self.type == catalog.NAV_SAT_FIX:
                 message.position_covariance_type = 2  # The diagonal is known.
         if stamp is not None and reading.stamp not in (None, stamp):
@@ -107,6 +114,7 @@ class Codec:
 
     def write(self, message: Any, values: Sequence[float]) -> None:
         """Make `message` read as `values`, or as near to them as its fields allow."""
+        values = self._unscaled(values)
         if self._fix:
             self._fix.write(message, values)
             return
@@ -133,6 +141,9 @@ class Codec:
         """Return the frame that a position in `message` claims; None for any other reading."""
         # A frame that tells sensors apart is no evidence of where their origins are.
         return message.header.frame_id if self._is_position and not self.only_frame else None
+
+    def _unscaled(self, values: Sequence[float]) -> Sequence[float]:
+        return tuple(map(truediv, values, self._scale)) if self._scale else values
 
 
 def _check_header_keys(sensor: Sensor, message_type: str, has_header: bool) -> None:

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from secest_ros.errors import SecestError
 from secest_ros.messages.access import Accessor
 from secest_ros.messages.types import QUATERNION, MessageTypes
 
@@ -42,13 +43,21 @@ class AngleField(Accessor):
     """Reads and writes an angle, as `Accessor` does a number.
 
     It is at `path` in a `message_type` of `types`. `period` is a whole turn in the sensor's unit.
+    `scale` is the factor from the field to that unit, which the caller applies.
     `get` raises `NoHeadingError` for a quaternion without a yaw.
     """
 
-    def __init__(self, types: MessageTypes, message_type: str, path: str, period: float) -> None:
+    def __init__(
+        self, types: MessageTypes, message_type: str, path: str, period: float, scale: float = 1.0
+    ) -> None:
         super().__init__(types, message_type, path, quaternions=True)
-        self._period = period
+        self._period = period / abs(scale)
         if self.type == QUATERNION:
+            if abs(scale) != 1:
+                raise SecestError(
+                    f'the field {path} is a quaternion, whose angle has no unit to convert. Its '
+                    f'scale must be 1 or -1, not {scale:g}; give scale one number per row'
+                )
             self.gain = period / math.tau  # A quaternion's yaw and variance are in radians.
             self._get_quaternion, self.get = self.get, self._get_yaw
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 from math import isfinite, tau
+from operator import mul
 from pathlib import Path
 
 from secest_ros.config import Config, Sensor
@@ -36,6 +37,7 @@ class CsvRecording(Recording):
             self._find_watch(config.watch)
         self._places = self._find_places()
         self._partial = False
+        self._scales = [sensor.scale for sensor in config.inputs]
         self._stamped = [sensor.time_source == 'stamp' for sensor in config.inputs]
         self._stamps = find_stamps(self._table, self._columns)
         if claiming := [sensor.name for sensor in config.sensors if sensor.use_covariance]:
@@ -137,8 +139,8 @@ class CsvRecording(Recording):
     def _refuse_angles(self) -> None:
         for sensor, columns in zip(self.config.sensors, self._columns, strict=True):
             periods = sensor.sensor_model(self.config.layout).periods
-            for column, period in zip(columns, periods, strict=True):
-                if period:
+            for column, period, scale in zip(columns, periods, sensor.scales, strict=True):
+                if period and abs(scale) == 1:
                     self._refuse_other_unit(sensor, column, period)
             for column, row in zip(columns, sensor.h, strict=False):  # A model has no h.
                 # A default name ends in a component's, even where the row is a range.
@@ -168,6 +170,8 @@ class CsvRecording(Recording):
             return None
         values = [value for value in map(self._table.numbers.value, cells) if value is not None]
         if len(values) == len(cells):
+            if scale := self._scales[sensor]:
+                values = list(map(mul, values, scale))
             if not all(map(isfinite, values)):
                 return Rejection(time, sensor, 'not finite')
             read = self._places[sensor].read(values) if sensor in self._places else tuple(values)
