@@ -142,7 +142,7 @@ def choose_settings(stats: RecordingStatistics, choices: UserChoices) -> Draft:
         # Without stamps, this key is what tells a replay to follow a simulator's clock.
         if enough and not choices.simulated:
             draft = plain
-    return _with_covariances(draft, stats, choices)
+    return _with_expected_timing(_with_covariances(draft, stats, choices), stats, choices)
 
 
 def _with_limits(config: Config, stats: RecordingStatistics, choices: UserChoices) -> Config:
@@ -300,5 +300,21 @@ def _with_covariances(draft: Draft, stats: RecordingStatistics, choices: UserCho
             cheap = (np.quantile(reported, _USUAL_REPORT, axis=0) <= limit).all()
             used = sensor.use_covariance or stats.screening.covariance_informative[index] or cheap
             sensor = replace(sensor, use_covariance=bool(used))
+        sensors.append(sensor)
+    return draft.changed(sensors=tuple(sensors))
+
+
+def _with_expected_timing(draft: Draft, stats: RecordingStatistics, choices: UserChoices) -> Draft:
+    """Keep each sensor's measured rate and delay, from which `secest check` expects the radius."""
+    sensors = []
+    for index, sensor in enumerate(draft.config.sensors):
+        measured: dict[str, Any] = {
+            'expected_rate': min(draft.rates[index], limits.RATE),
+            'expected_delay': max(draft.delays[index], sensor.latency),
+        }
+        for key, value in measured.items():
+            if stats.samples.gaps[index] > 0 and choices.allows(key, sensor):
+                kept: dict[str, Any] = {key: float(f'{value:.3g}') or None}
+                sensor = replace(sensor, **kept)
         sensors.append(sensor)
     return draft.changed(sensors=tuple(sensors))

@@ -63,6 +63,7 @@ def test_late_fixes_are_timed_by_their_stamps(tmp_path, rng, scored):
     assert {sensor.time_source for sensor in result.config.sensors} == {'stamp'}
     assert 17 < result.config.max_speed < 20 and result.warnings == []
     assert 'a 0.15 s' in result.summary[1]
+    assert {(s.expected_rate, s.expected_delay) for s in result.config.sensors} == {(100, 0.15)}
     share, misses, radius = scored(path, result.config, circle)
     assert share > 0.95 and misses == 0 and radius < 1.2
 
