@@ -1,7 +1,8 @@
 """Which sensors the state cannot be observed without.
 
 A *cut* is a set of sensors without which some direction of the state is unseen. A model is
-k-observable when it has no cut of k sensors or fewer.
+k-observable when it has no cut of k sensors or fewer. On a rig with fault groups, a cut is a set
+of whole groups, given by their indices.
 """
 
 from collections.abc import Iterator
@@ -25,10 +26,9 @@ class Observability:
     """Searches the linear rig `model` for cuts."""
 
     def __init__(self, model: Model) -> None:
-        self._model = model
+        self._model, self._owners = model, model.fault_groups[model.groups]
         self._rows = _balance(model.H)
-        self._sees = np.zeros((model.m, model.n), dtype=bool)
-        np.logical_or.at(self._sees, model.groups, model.H != 0)
+        self._sees = model.H != 0
 
     def cut(
         self, size: int, present: Flags | None = None, work: float = WORK_LIMIT
@@ -52,9 +52,11 @@ class Observability:
             return []
         model = self._model
         kept = slice(None) if present is None else present[model.groups]
-        owners = model.groups[kept]
+        owners = self._owners[kept]
         # Sparse models, such as grids, mostly fail along one component. Trying that is cheap.
-        sees = self._sees if present is None else self._sees & present[:, None]
+        sees = np.zeros((len(model.group_names), model.n), dtype=bool)
+        rows, columns = self._sees[kept].nonzero()
+        sees[owners[rows], columns] = True
         fewest = np.flatnonzero(sees[:, sees.sum(axis=0).argmin()])
         if len(fewest) <= size:
             return [int(sensor) for sensor in fewest]
@@ -81,7 +83,7 @@ class Observability:
 
     def require(self, work: float = WORK_LIMIT) -> None:
         """Raise `SecestError` unless the model is 2q-observable. `work` is as in `cut`."""
-        model = self._model
+        model = self._model.by_group()
         cuts: list[list[int]] = []
         hedge = ''
         try:
@@ -99,7 +101,7 @@ class Observability:
                 f'{(unseen.round(3) + 0.0).tolist()}, so no q is workable'
             )
         raise SecestError(
-            f'q = {model.q} needs the state to be observable with any {2 * model.q} sensors '
+            f'q = {model.q} needs the state to be observable with any {2 * model.q} {model.noun}s '
             f'removed, but it is not without {model.describe(cuts[-1])}; '
             f'the largest workable q is {hedge}{workable_q(cuts[-1])}'
         )

@@ -29,6 +29,7 @@ class Strength(NamedTuple):
     value: float
     """ū: the least ½ Σ (Hx)²/v over unit vectors x. Never too large."""
     left_out: tuple[int, ...]
+    """Indices of sensors, or of fault groups if the rig has any."""
     direction: Vector
     exact: bool
 
@@ -38,14 +39,14 @@ class Tolerance(NamedTuple):
 
     q: int
     cut: tuple[int, ...]
-    """Sensors without which the state is unobservable. Empty if the search gave up."""
+    """Sensors, or fault groups, without which the state is unobservable. Empty if not found."""
 
 
 def tolerance(model: Model) -> Tolerance:
     """Return the largest q with which `model` works, given that it works with its own q."""
     observability = Observability(model)
     # Raising q a step at a time keeps a proven answer in hand, should a step be too hard.
-    proven, cut = model.q, list(range(model.m))
+    proven, cut = model.q, list(range(len(model.group_names)))
     try:
         while proven < workable_q(cut):
             trial = min(2 * proven + 1, (proven + workable_q(cut) + 1) // 2)
@@ -69,7 +70,7 @@ class Planner:
     """
 
     def __init__(self, model: Model, notify: Callable[[str], object]) -> None:
-        self._model = model
+        self._model = model = model.by_group()
         self._search = subset_search.load(subset_search.choose(model, 2 * model.q))
         jit.prepare(kernels_for(self._search, model.n), notify, model.n)
         self._degrees = degrees_of_freedom(model.sizes, model.q)

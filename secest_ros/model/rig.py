@@ -1,6 +1,6 @@
 """The sensors' linear model, checked once."""
 
-from collections.abc import Sequence, Sized
+from collections.abc import Hashable, Sequence, Sized
 from numbers import Real
 
 import numpy as np
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from secest_ros.arrays import Indices, Matrix, Vector
 from secest_ros.errors import SecestError
+from secest_ros.model.fault_groups import group_indices, group_names
 from secest_ros.model.noise import mean_variance
 
 # Keeps every square and product in the solver finite.
@@ -54,10 +55,11 @@ class Model:
     Args:
         H: The measurement matrix, shape (rows, n).
         noise_stddev: The standard deviation of one sample's noise; one number, or one per row.
-        q: How many sensors may lie.
+        q: How many sensors may lie, or how many fault groups.
         bias_stddev: That of the error that averaging does not remove; likewise.
         groups: The sensor that owns each row, counted from 0. By default each row is a sensor.
         names: The sensors' names in messages. By default their numbers.
+        fault_groups: Per sensor, a label or None. Sensors with one label count once in q.
 
     Raises:
         SecestError: If an argument has a wrong shape or is out of range.
@@ -71,6 +73,8 @@ class Model:
         bias_stddev: ArrayLike = 0.0,
         groups: ArrayLike | None = None,
         names: Sequence[str] | None = None,
+        *,
+        fault_groups: Sequence[Hashable] | None = None,
     ) -> None:
         self.H: Matrix = _matrix(H)
         rows, self.n = self.H.shape
@@ -85,6 +89,30 @@ class Model:
         if not isinstance(given, Sized) or len(given) != self.m:
             raise SecestError(f'names must list one name for each of the {self.m} sensors')
         self.names = tuple(map(str, given))
+        self.fault_groups = group_indices(fault_groups, self.m)
+        """Per sensor, the index of its fault group."""
+        self.group_names = group_names(fault_groups, self.names)
+        self.is_ungrouped = len(self.group_names) == self.m
+        self.noun = 'sensor'
+        """What messages call each of the m."""
+
+    def by_group(self) -> 'Model':
+        """Return the rig with each fault group as one sensor, or this rig if it has no groups."""
+        if self.is_ungrouped:
+            return self
+        owners = self.fault_groups[self.groups]
+        whole = Model(self.H, self.noise_stddev, self.q, self.bias_stddev, owners, self.group_names)
+        whole.noun = 'fault group'
+        return whole
+
+    def row_order(self) -> Indices:
+        """Return the rows' indices, sorted by fault group and then by sensor."""
+        return np.lexsort((self.groups, self.fault_groups[self.groups])).astype(np.int64)
+
+    def members(self, fault_groups: ArrayLike, among: Indices | None = None) -> tuple[int, ...]:
+        """Return the sensors of these `fault_groups` in order; only those `among`, if given."""
+        sensors = np.arange(self.m) if among is None else np.sort(among)
+        return tuple(sensors[np.isin(self.fault_groups[sensors], fault_groups)].tolist())
 
     def variances(self, counts: ArrayLike = 1) -> Vector:
         """Return the variance of each row's mean after `counts` samples of each sensor."""
@@ -96,7 +124,7 @@ class Model:
         """Name the `sensors` with these indices, for a message."""
         shown = ', '.join(self.names[sensor] for sensor in sensors[:12])
         more = f' and {len(sensors) - 12} more' if len(sensors) > 12 else ''
-        return f'sensor{"s" * (len(sensors) != 1)} {shown}{more}'
+        return f'{self.noun}{"s" * (len(sensors) != 1)} {shown}{more}'
 
 
 def _count(q: object) -> int:

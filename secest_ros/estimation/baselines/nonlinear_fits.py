@@ -21,11 +21,20 @@ _LARGEST = 1e100
 
 
 class NonlinearFit:
-    """Damped Gauss-Newton fits within the limits of `model`, from several starts."""
+    """Damped Gauss-Newton fits within the limits of `model`, from several starts.
+
+    Odometry is ignored. A heading that only odometry shows is given as 0, or its nearest limit.
+    """
 
     def __init__(self, model: NonlinearModel) -> None:
         self._model, self._limits = model, model.limits()
         self._slots = row_table.slots(model.layout)
+        self._free = model.state_min < model.state_max
+        heading = model.layout.heading
+        if model.has_odometry and heading is not None and model.layout.position:
+            self._free[heading] &= _sees_heading(model)
+            if not self._free[heading]:
+                self._limits[:, row_table.TURN] = np.clip(0.0, *self._limits[:, row_table.TURN])
         middle, spread = model.anchor_spread()
         # One start on each side of the anchors, since they may lie in a plane.
         places = [middle + sign * spread * np.array([0.11, 0.17, 0.29]) for sign in (-1, 1)]
@@ -70,7 +79,6 @@ class NonlinearFit:
         """
         model = self._model
         values, variances = self._measured(y, counts)
-        free = model.state_min < model.state_max
         removed: list[int] = []
         while True:
             state = self._state(self._fit(values, variances, self._starts), variances)
@@ -79,7 +87,7 @@ class NonlinearFit:
                 break
             deviations = np.sqrt(variances[kept])
             residuals = model.residuals(values, state)[kept] / deviations
-            slopes = model.jacobian(state)[kept][:, free] / deviations[:, None]
+            slopes = model.jacobian(state)[kept][:, self._free] / deviations[:, None]
             worst = worst_outlier(
                 Rows(slopes, residuals, model.groups[kept]), residuals, false_alarm
             )
@@ -93,7 +101,8 @@ class NonlinearFit:
         """Return finite values, and variances that are infinite for an absent sensor."""
         model = self._model
         values, variances = np.asarray(y, dtype=float), model.variances(counts)
-        absent = (np.bincount(model.groups, ~np.isfinite(values)) > 0)[model.groups]
+        unused = model.is_odometry | (np.bincount(model.groups, ~np.isfinite(values)) > 0)
+        absent = unused[model.groups]
         variances[absent] = math.inf
         return np.where(absent, 0.0, values.clip(-_LARGEST, _LARGEST)), variances
 
@@ -110,7 +119,13 @@ class NonlinearFit:
     def _state(self, point: Vector, variances: Vector) -> Vector:
         model = self._model
         state = np.append(point[: row_table.TURN], wrapped(point[row_table.TURN]))[self._slots]
-        slopes = model.jacobian(state)[np.isfinite(variances)][:, model.state_min < model.state_max]
+        slopes = model.jacobian(state)[np.isfinite(variances)][:, self._free]
         # Judged by count and by column: a fit that a liar has dragged far away is still an answer.
         fixed = len(slopes) >= slopes.shape[1] and slopes.any(axis=0).all()
         return np.asarray(state if fixed else state * np.nan)
+
+
+def _sees_heading(model: NonlinearModel) -> bool:
+    """Say whether any sensor but odometry depends on the heading, at an arbitrary state."""
+    slopes = model.jacobian(np.linspace(0.3, 0.7, model.n))[~model.is_odometry[model.groups]]
+    return bool(slopes[:, model.layout.heading].any())

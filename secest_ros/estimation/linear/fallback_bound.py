@@ -5,6 +5,9 @@ m - 2q sensors have ‖HΔ‖ ≥ ‖Δ‖·√2/ρ. Take any point x₀. If sen
 its rows have ‖H_i(x - x₀)‖ ≤ s_i = (sqrt(2φ) + its residual at x₀) / w_i, where w_i is its weight
 relative to one sample. x keeps m - 2q of the m - q sensors with the lowest s_i, and none of those
 has more than an honest sensor does.
+
+With fault groups, read "group" for "sensor". ρ is for whole groups, so one that lacks a member
+counts as absent.
 """
 
 from math import ceil, comb, inf, sqrt
@@ -29,8 +32,12 @@ class FallbackBound:
         from secest_ros.estimation.linear.subset_search.tree.tree_search import GrowingTree, Tree
 
         self._model = model
-        problem = Problem.of_zero_readings(model.H, model.variances(), model.groups, 2 * model.q)
-        self._owners, self._lengths = np.sort(model.groups), np.linalg.norm(problem.rows, axis=1)
+        order = model.row_order()
+        self._owners, self._sizes = model.groups[order], model.by_group().sizes
+        problem = Problem.of_zero_readings(
+            model.H[order], model.variances()[order], model.fault_groups[self._owners], 2 * model.q
+        )
+        self._lengths = np.linalg.norm(problem.rows, axis=1)
         tree = Tree(problem)
         region = Region.ball(np.zeros(model.n))
         while tree.guess(1.0, region, known := tree.working.ball(1.0)[3], inf):
@@ -52,10 +59,12 @@ class FallbackBound:
     def radius(self, problem: Problem, sensors: Indices, level: float, center: Vector) -> float:
         """Return a radius about `center` (n,) that holds X(`level`), in the state's units.
 
-        `sensors` has the model's index of each sensor in `problem`.
+        `sensors` has the model's index of each sensor whose rows are in `problem`.
         """
-        m, q = self._model.m, self._model.q
-        if len(sensors) < m - q:
+        m, q = len(self._sizes), self._model.q
+        groups = np.unique(self._model.fault_groups[sensors])
+        is_whole = np.diff(problem.starts) == self._sizes[groups]
+        if is_whole.sum() < m - q:
             return inf
         H, y = problem.rows[:, :-1], problem.rows[:, -1]
         lengths = self._lengths[np.isin(self._owners, sensors)]
@@ -64,5 +73,6 @@ class FallbackBound:
         with np.errstate(all='ignore'):
             # A row of zeros says nothing about its sensor's weight, and gives NaN.
             slackness = np.fmax.reduceat(lengths / np.linalg.norm(H, axis=1), problem.starts[:-1])
-            steps = np.sort((sqrt(2 * level) + residuals) * np.nan_to_num(slackness, posinf=inf))
+            steps = (sqrt(2 * level) + residuals) * np.nan_to_num(slackness, posinf=inf)
+            steps = np.sort(steps[is_whole])
             return float(np.linalg.norm(steps[q : m - q]) * self._spread / sqrt(2))

@@ -58,7 +58,7 @@ class LinearSolver:
         self._builder = ProblemBuilder(model, observability, settings.risk or SUSPICION_RISK)
         self._trimming = settings.method == 'trimmed_mean'
         branches = search_name in ('tree', 'guarded_boxes')
-        slow = branches and FallbackBound.is_needed(model, settings.time_limit or inf)
+        slow = branches and FallbackBound.is_needed(model.by_group(), settings.time_limit or inf)
         self._fallback = FallbackBound(model) if slow else None
         plain = settings.method == 'chebyshev' and not settings.intervals
         small = plain and self._search.complete and model.n <= COMPILED_UP_TO
@@ -114,8 +114,9 @@ class LinearSolver:
         if found.working.lowest > level:
             return []
         found.enclose(level)
+        sensors_in = partial(self._builder.sensors_in, tick)
         return [
-            replace(ellipsoid, left_out=tuple(tick.sensors[list(ellipsoid.left_out)].tolist()))
+            replace(ellipsoid, left_out=sensors_in(np.array(ellipsoid.left_out, dtype=np.int64)))
             for ellipsoid in found.working.ellipsoids(level, _MOST_ELLIPSOIDS)
         ]
 
@@ -180,7 +181,7 @@ class LinearSolver:
             # The trimmed mean's ball is not the least, which for one component is the interval.
             loose = self._trims(tick) and found.working.lowest <= ball.level
             low, high = found.extent(found.enclose(ball.level) if loose else ball)
-        named = tuple(tick.sensors[suspects].tolist()) if len(suspects) else ()
+        named = self._builder.sensors_in(tick, suspects) if len(suspects) else ()
         risk = risk or risk_at(ball.level, degrees, bounded)
         exact = checked and settled and ball.exact
         return Estimate(ball.center, ball.radius, risk, ball.level, status, named, exact, low, high)

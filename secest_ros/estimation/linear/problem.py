@@ -9,7 +9,7 @@ from secest_ros.arrays import Flags, Indices, Matrix, Vector
 
 
 class Problem(NamedTuple):
-    """The sensors present, numbered afresh from 0."""
+    """The sensors present, numbered afresh from 0. A fault group is one sensor here."""
 
     rows: Matrix
     """[H | y] over each mean's deviation, sorted by sensor."""

@@ -32,7 +32,7 @@ class Redundancy(NamedTuple):
     status: Status
     degrees: int
     limits: Vector
-    """Per sensor, the whitened residual beyond which it is a suspect."""
+    """Per fault group present, the whitened residual beyond which it is a suspect."""
     settled: bool = True
     """False while the time limit has not let the check finish. The status then claims the less."""
 
@@ -42,7 +42,7 @@ class TickProblem(NamedTuple):
 
     problem: Problem
     sensors: Indices
-    """The model's index of each sensor in the problem."""
+    """The model's index of each sensor that is present, in the order of the problem's rows."""
     redundancy: Redundancy
     bounded: float
     """B: the most that bounded errors add to the length of the whitened ones."""
@@ -61,8 +61,9 @@ class ProblemBuilder:
 
     def __init__(self, model: Model, observability: Observability, suspicion: float) -> None:
         self._model, self._observability, self._suspicion = model, observability, suspicion
-        order = np.argsort(model.groups, kind='stable')
-        self.layout = np.concatenate([order, [0], model.sizes.cumsum()]).astype(np.int64)
+        self._sensor_order = np.argsort(model.fault_groups, kind='stable')
+        ends = model.sizes[self._sensor_order].cumsum()
+        self.layout = np.concatenate([model.row_order(), [0], ends]).astype(np.int64)
         self.table = np.column_stack([model.H, model.variances()])
         self.limit = 1e60 * float(model.noise_stddev.min())
         """Values are clipped to this, so that no square overflows."""
@@ -96,12 +97,23 @@ class ProblemBuilder:
                 f'{present} has {variances[present]:g} and {bounded[present]:g}'
             )
         sensors, starts = places[:present], places[m : m + present + 1]
+        if not model.is_ungrouped:
+            sensors = self._sensor_order[sensors]
+            is_first = np.diff(model.fault_groups[sensors], prepend=-1, append=-2) != 0
+            starts = starts[is_first]
         if present == m:
             redundancy = self.whole
         else:
             redundancy = self._known.get(sensors.tobytes()) or self._assess(sensors, deadline)
             rows = rows[: starts[-1]]
         return TickProblem(Problem(rows, starts, model.q), sensors, redundancy, length, largest)
+
+    def sensors_in(self, tick: TickProblem, terms: Indices) -> tuple[int, ...]:
+        """Return the model's indices of the sensors in these `terms` of the problem of `tick`."""
+        model = self._model
+        if model.is_ungrouped:
+            return tuple(tick.sensors[terms].tolist())
+        return model.members(np.unique(model.fault_groups[tick.sensors])[terms], tick.sensors)
 
     def _assess(self, sensors: Indices, deadline: float) -> Redundancy:
         """Check a pattern of absence, or go on with that from an earlier call."""
@@ -125,7 +137,8 @@ class ProblemBuilder:
         model = self._model
         if status == Status.UNBOUNDED:
             return Redundancy(status, 0, np.empty(0))
-        sizes = model.sizes[sensors]
+        sizes = np.bincount(model.fault_groups[sensors], model.sizes[sensors]).astype(np.int64)
+        sizes = sizes[sizes > 0]
         degrees = degrees_of_freedom(sizes, model.q)
         return Redundancy(status, degrees, honest_limits(self._suspicion, degrees, model.n, sizes))
 
@@ -134,8 +147,9 @@ class ProblemBuilder:
         model = self._model
         present = np.zeros(model.m, dtype=bool)
         present[sensors] = True
-        # The whole model survives the loss of 2q, so q absent and q lying leave X bounded.
-        status = Status.DEGRADED if len(sensors) >= model.m - model.q else Status.UNBOUNDED
+        # The whole model survives the loss of 2q, so q incomplete and q lying leave X bounded.
+        incomplete = len(set(model.fault_groups[~present].tolist()))
+        status = Status.DEGRADED if incomplete <= model.q else Status.UNBOUNDED
         spent = 0.0
         for size, better in ((model.q, Status.DEGRADED), (2 * model.q, Status.OK)):
             if status == better:

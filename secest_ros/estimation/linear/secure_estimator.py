@@ -1,6 +1,6 @@
 """The secure estimator."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from math import inf
 from typing import TYPE_CHECKING
@@ -31,7 +31,7 @@ class SecureEstimator(EstimatorBase['LinearSolver']):
     Args:
         H: One row per reading, one column per component of the state: (rows, n).
         noise_stddev: Deviation of one sample, in the row's unit; one number, or one per row.
-        q: The most sensors that lie at once.
+        q: The most sensors, or fault groups, that lie at once.
         bias_stddev: Deviation of the lasting offset, which averaging does not remove.
         groups: The sensor that owns each row. By default each row is a sensor.
         risk: The chance that the ball may miss on a tick. 1e-3 unless `delta` is given.
@@ -42,6 +42,8 @@ class SecureEstimator(EstimatorBase['LinearSolver']):
             it, a rig whose subsets are too many to list settles after a fixed amount of work.
         names: The sensors' names, for error messages.
         intervals: Also bound each component, in `low` and `high` of the estimate.
+        fault_groups: Per sensor, a label or None. Sensors with one label may all lie together, and
+            count once in q. Each keeps its own counts and drift, and may be absent by itself.
 
     Raises:
         SecestError: An argument is wrong, or some 2q sensors are needed to observe the state.
@@ -65,8 +67,11 @@ class SecureEstimator(EstimatorBase['LinearSolver']):
         time_limit: float | None = None,
         names: Sequence[str] | None = None,
         intervals: bool = False,
+        fault_groups: Sequence[Hashable] | None = None,
     ) -> None:
-        self.model = Model(H, noise_stddev, q, bias_stddev, groups, names)
+        self.model = Model(
+            H, noise_stddev, q, bias_stddev, groups, names, fault_groups=fault_groups
+        )
         super().__init__(risk, delta, time_limit, intervals)
         if not isinstance(method, str) or method not in METHODS:
             raise SecestError(f'method must be one of {", ".join(METHODS)}, not {method!r}')
@@ -122,15 +127,20 @@ class SecureEstimator(EstimatorBase['LinearSolver']):
         return LinearSolver(self, self._observability, self._search_name, notify)
 
     def _choose_search(self) -> str:
-        model = self.model
+        model = self.model.by_group()
         if self.method == 'sdp':
             if subset_search.count_subsets(model.m, model.q) > SDP_LIMIT:
                 raise SecestError(
                     f'method sdp takes at most {SDP_LIMIT:,} subsets, and leaving {model.q} of '
-                    f'{model.m} sensors out gives more; use chebyshev'
+                    f'{model.m} {model.noun}s out gives more; use chebyshev'
                 )
             return 'exhaustive'
         if self.method == 'trimmed_mean':
+            if not self.model.is_ungrouped:
+                raise SecestError(
+                    'method trimmed_mean drops single sensors, so it cannot leave out a fault '
+                    'group; use chebyshev'
+                )
             columns = np.column_stack([model.H, model.noise_stddev, model.bias_stddev])
             if model.n > 1 or model.m < len(columns) or np.ptp(columns, axis=0).any():
                 raise SecestError(

@@ -28,7 +28,7 @@ class _Arrays(NamedTuple):
     rows: Matrix
     places: Indices
     starts: Indices
-    """The part of `places` that says where each sensor's rows start."""
+    """Where each fault group's rows start."""
     fits: Fits
     triangle: Matrix
     suspect: Flags
@@ -44,7 +44,8 @@ class SmallRigSolver:
         self, model: Model, builder: ProblemBuilder, risk: float | None, delta: float | None
     ) -> None:
         self._model, self._builder, self._risk, self._delta = model, builder, risk, delta or 0.0
-        self._subsets = all_subsets(model.m, model.q)
+        self._sizes = model.by_group().sizes
+        self._subsets = all_subsets(len(self._sizes), model.q)
         # A thread takes its arrays from here, and puts them back.
         self._spare: list[_Arrays] = []
 
@@ -62,7 +63,8 @@ class SmallRigSolver:
         m, n = self._model.m, self._model.n
         rows, places = np.empty(self._builder.table.shape), np.empty(2 * m + 1, np.int64)
         fits, triangle = Fits.empty(len(self._subsets), n), np.empty((n + 1, n + 1))
-        return _Arrays(rows, places, places[m:], fits, triangle, np.empty(m, bool))
+        starts = np.append(0, self._sizes.cumsum()).astype(np.int64)
+        return _Arrays(rows, places, starts, fits, triangle, np.empty(len(self._sizes), bool))
 
     def _solve(self, measurements: Measurements, arrays: _Arrays) -> Estimate | None:
         builder, risk, delta, subsets = self._builder, self._risk, self._delta, self._subsets
@@ -71,7 +73,7 @@ class SmallRigSolver:
         present, bounded, largest, fault = whiten(
             builder.table, builder.layout, values, variances, errors, builder.limit, rows, places
         )
-        if fault or present < len(suspect) or largest > builder.limit:
+        if fault or present < self._model.m or largest > builder.limit:
             return None
         fit_small(rows, starts, subsets, centers, deviations, axes, residues, triangle)
         _, degrees, limits, _ = builder.whole
@@ -92,5 +94,7 @@ class SmallRigSolver:
         limits = limits + bounded if bounded else limits
         named = clear(rows, starts, subsets, centers, residues, judged, limits, suspect)
         suspects = tuple(suspect.nonzero()[0].tolist()) if named else ()
+        if named and not self._model.is_ungrouped:
+            suspects = self._model.members(suspects)
         chance = risk or risk_at(level, degrees, bounded)
         return Estimate(center, radius, chance, level, Status.OK, suspects, True)

@@ -33,8 +33,8 @@ def limit_weights(measurements: Measurements, model: Model, nominal: Vector) -> 
     with np.errstate(all='ignore'):
         precision = _largest(np.log(nominal) - np.log(variances), model, present)
         excess = _largest(2 * np.log(bounded) - np.log(variances), model, present)
-        most = np.clip(_peer(precision, model.q) + np.log(MOST_RATIO), 0, np.log(MOST_PRECISION))
-        allowed = np.clip(_peer(excess, model.q), np.log(MOST_BOUNDED), np.log(MOST_PRECISION))
+        most = np.clip(_peer(precision, model) + np.log(MOST_RATIO), 0, np.log(MOST_PRECISION))
+        allowed = np.clip(_peer(excess, model), np.log(MOST_BOUNDED), np.log(MOST_PRECISION))
         growth = np.maximum(precision - most, excess - allowed)[groups]
         widened = np.minimum(np.exp(np.log(variances) + growth), np.finfo(float).max)
     return Measurements(values, np.where(growth > 0, widened, variances), bounded)
@@ -46,6 +46,8 @@ def _largest(per_row: Vector, model: Model, present: Flags) -> Vector:
     return np.where(present, largest, -np.inf)
 
 
-def _peer(per_sensor: Vector, q: int) -> float:
-    """Return the (q + 1)-th largest, which q liars cannot raise above an honest one."""
-    return float(np.partition(per_sensor, -q - 1)[-q - 1])
+def _peer(per_sensor: Vector, model: Model) -> float:
+    """Return the (q + 1)-th largest by fault group, which q liars cannot raise above the honest."""
+    per_group = np.full(len(model.group_names), -np.inf)
+    np.maximum.at(per_group, model.fault_groups, per_sensor)
+    return float(np.partition(per_group, -model.q - 1)[-model.q - 1])

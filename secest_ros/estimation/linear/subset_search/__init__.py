@@ -134,12 +134,14 @@ def choose(model: Model, q: int, time_limit: float = inf) -> str:
             return 'tree'
         return 'boxes' if m > _GUARDED_UP_TO else 'guarded_boxes' if suited else 'tree'
     if count > limit and (n > TREE_LIMITS[0] or m > TREE_LIMITS[1]):
-        sizes = ', '.join(f'{most} sensors with {size} states' for size, most in BOX_LIMITS.items())
+        sizes = ', '.join(
+            f'{most} {model.noun}s with {size} states' for size, most in BOX_LIMITS.items()
+        )
         raise SecestError(
-            f'leaving {q} of {m} sensors out gives {"over " * (count >= 10**18)}'
+            f'leaving {q} of {m} {model.noun}s out gives {"over " * (count >= 10**18)}'
             f'{count:.3g} subsets, and with {n} states the limit is {limit:,}; '
             f'lower q or split the state. Any q works for a scalar state, and for up to {sizes}, '
-            f'{TREE_LIMITS[1]} sensors with 5 or {TREE_LIMITS[0]} states'
+            f'{TREE_LIMITS[1]} {model.noun}s with 5 or {TREE_LIMITS[0]} states'
         )
     # The tree can stop at any time, but each of its steps costs about as much as a fit.
     late = table.seconds(count, q) > max(time_limit / 2, 3e-9 * rows * n * n)
