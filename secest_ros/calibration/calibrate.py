@@ -14,6 +14,7 @@ from secest_ros.calibration.drift import allow_for_drift
 from secest_ros.calibration.faults import screen_samples
 from secest_ros.calibration.inputs import Inputs, Request, find_sensors, read_recording
 from secest_ros.calibration.lags import align_in_time, place_in_time
+from secest_ros.calibration.mistakes import check_setup
 from secest_ros.calibration.motion_limits import measure_motion
 from secest_ros.calibration.prepared_samples import FEWEST_READINGS, TooShortError, prepare_samples
 from secest_ros.calibration.recording_statistics import RecordingStatistics
@@ -21,6 +22,7 @@ from secest_ros.calibration.reference_track import fit_track
 from secest_ros.calibration.report import Findings, describe, summarise
 from secest_ros.calibration.sensor_errors import measure_errors
 from secest_ros.calibration.settings import choose_settings
+from secest_ros.calibration.static_frames import apply_static_frames
 from secest_ros.calibration.true_state import add_true_state, known_state
 from secest_ros.calibration.validation import ReplayOutcome, replay, validate, widened_by
 from secest_ros.calibration.wrapping_angles import recognize_angles
@@ -100,7 +102,9 @@ def prepare(request: Request) -> Inputs:
     known_state(setup)  # Refuses a slip in the truth before a long recording is read.
     inputs = read_recording(setup)
     inputs = recognize_angles(inputs)
+    inputs = apply_static_frames(inputs)
     inputs = add_true_state(inputs)
+    inputs = check_setup(inputs)
     return inputs
 
 
