@@ -22,6 +22,8 @@ class Search:
         self.path, self.patterns = path, patterns
         self.taken = ''
         """The chosen columns or topics, in words."""
+        self.fewest_receivers = 2
+        """Columns of latitude and longitude are taken for receivers if there are so many."""
         self._left_out: dict[str, list[str]] = {}
 
     def matches(self, label: str) -> bool:
