@@ -106,7 +106,7 @@ def rounded_up(value: float, digits: int = 2) -> float:
     return float(f'{math.ceil(value / unit - _ROUNDING) * unit:.{digits}g}')
 
 
-def _ladder(least: float) -> Iterator[float]:
+def ladder(least: float) -> Iterator[float]:
     """Yield 1, 2, 5, 10, 20 and so on from `least`, allowing for a clock's jitter."""
     for power in range(math.floor(math.log10(least)), _LARGEST_POWER):
         steps = (float(f'{step}e{power}') for step in _ROUND_STEPS)
@@ -122,7 +122,7 @@ def choose_settings(stats: RecordingStatistics, choices: UserChoices) -> Draft:
     """Return the configuration with all that `stats` measured, except for the user's `choices`."""
     config = _with_limits(replace(stats.samples.config, q=stats.screening.q), stats, choices)
     if choices.leaves('rate'):
-        config = replace(config, rate=min(_USUAL_RATE, next(_ladder(1 / stats.track.grid.step))))
+        config = replace(config, rate=min(_USUAL_RATE, next(ladder(1 / stats.track.grid.step))))
     config = replace(config, sensors=tuple(_timed(config, stats, choices)))
     delays = [
         sensor.latency + float(np.nanmedian(stream.arrival - stream.stamp))
@@ -215,7 +215,7 @@ def _windows(draft: Draft, stats: RecordingStatistics, choices: UserChoices) -> 
     if not moves(config):
         slow = float(np.quantile(stats.samples.gaps[stats.screening.sound], _SLOW_QUANTILE))
         least = max(least, 1.0, _STEADY_SAMPLES * slow)
-    windows = list(_ladder(least))
+    windows = list(ladder(least))
     in_motion = min(seconds / _FEWEST_MEANS, _LONGEST_IN_MOTION * least) * moves(config)
     longest = max(seconds / FEWEST_WINDOWS, in_motion)
     default = config.window or _DEFAULT_TIMEOUT

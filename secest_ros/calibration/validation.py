@@ -24,7 +24,7 @@ _MOST_TICKS, _FEWEST_TICKS = 160, 40
 """Ticks of one replay: enough to show a failure of a few percent, in about a second."""
 _TICKS_AT_A_PEAK = 6
 """Further ticks within a window after each peak of the motion, where a miss is likeliest."""
-_EPOCH = 1_000_000 * SECOND
+EPOCH = 1_000_000 * SECOND
 """Added to all times, so that no stamp is zero or less."""
 _TRACK_DEVIATIONS = 3.5
 """The track errs too, so only a ball that is so many of its deviations away has missed."""
@@ -247,17 +247,18 @@ def _ticks(config: Config, streams: list[Stream], times: Array) -> Iterator[Tick
         for index, stream in enumerate(streams):
             ends = np.searchsorted(stream.arrival, [previous, time - memory, time], side='right')
             first = max(ends[0], ends[1] - _EARLIER_SAMPLES) if config.window else ends[0]
-            for reading in _readings(index, stream.where(slice(first, ends[2]))):
+            for reading in readings_of(index, stream.where(slice(first, ends[2]))):
                 fusion.add(reading)
         previous = time
-        yield fusion.tick(_EPOCH + round(time * SECOND))
+        yield fusion.tick(EPOCH + round(time * SECOND))
 
 
-def _readings(sensor: int, stream: Stream) -> Iterator[Reading]:
+def readings_of(sensor: int, stream: Stream) -> Iterator[Reading]:
+    """Yield the samples of `stream` as readings of the index `sensor`, timed from `EPOCH`."""
     reported = stream.reported_variances.any()
     columns = stream.arrival, stream.stamp, stream.values, stream.reported_variances
     for arrival, stamp, values, variances in zip(*(each.tolist() for each in columns), strict=True):
         # Whole microseconds, so that the rounding of seconds does not part equal stamps.
-        own = None if stamp != stamp else _EPOCH + round(stamp * 1e6) * 1000
-        time = _EPOCH + round(arrival * SECOND)
+        own = None if stamp != stamp else EPOCH + round(stamp * 1e6) * 1000
+        time = EPOCH + round(arrival * SECOND)
         yield Reading(time, sensor, tuple(values), own, tuple(variances) if reported else None)

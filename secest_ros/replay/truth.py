@@ -8,8 +8,9 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
-from secest_ros.arrays import Vector
+from secest_ros.arrays import Matrix, Vector
 from secest_ros.config import Config
 from secest_ros.config.catalog import names_degrees
 from secest_ros.errors import SecestError
@@ -65,6 +66,11 @@ class Truth:
     def span(self) -> tuple[int, int]:
         """The first and the last time, in nanoseconds."""
         return self._times[0], self._times[-1]
+
+    @property
+    def rows(self) -> tuple[NDArray[np.int64], Matrix, float]:
+        """The times (rows,), the states (rows, n) and the longest gap to bridge, in nanoseconds."""
+        return np.frombuffer(self._times, np.int64), self._states, float(self._longest_gap)
 
     def at(self, time: int) -> Vector | None:
         """Return the state at `time` nanoseconds; None outside the span and in long gaps."""
