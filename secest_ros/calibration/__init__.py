@@ -12,6 +12,7 @@ frozen records and returns one. It changes none of its arguments, nor the arrays
     apply_static_frames  static_frames   Inputs        h and mount from /tf_static
     add_true_state    true_state         Inputs        the state given as --truth
     check_setup       mistakes/          Inputs        mistakes in the set-up, named or refused
+    correct_scales    scales             Inputs        the scale and offset that ranges share
     2. Measure: on the whole recording, and again on its first two thirds as a check
     prepare_samples   prepared_samples   Samples       valid ranges, times, steps of rounding
     align_in_time     lags               Alignment     lags, and a track that q liars cannot move

@@ -20,6 +20,7 @@ from secest_ros.calibration.prepared_samples import FEWEST_READINGS, TooShortErr
 from secest_ros.calibration.recording_statistics import RecordingStatistics
 from secest_ros.calibration.reference_track import fit_track
 from secest_ros.calibration.report import Findings, describe, summarise
+from secest_ros.calibration.scales import correct_scales
 from secest_ros.calibration.sensor_errors import measure_errors
 from secest_ros.calibration.settings import choose_settings
 from secest_ros.calibration.static_frames import apply_static_frames
@@ -51,7 +52,7 @@ def calibrate(
     overrides: Mapping[str, object] = {},
     *,
     only: Sequence[str] = (),
-    truth: Sequence[float] | None = None,
+    truth: Sequence[float] | str | Path | None = None,
     start: float = 0.0,
     stop: float = math.inf,
 ) -> Calibration:
@@ -63,7 +64,8 @@ def calibrate(
         overrides: Keys to set, as with `--set`. The calibration does not choose these.
         only: Patterns of the topics or columns among which sensors are discovered.
         truth: The state, if it is known and steady, with one number for each component. With a
-            datum it may be a latitude and longitude in degrees and an altitude in metres.
+            datum it may be a latitude and longitude in degrees and an altitude in metres. Or a CSV
+            file with the state over time, as `secest replay --truth` takes.
         start: Seconds after the first reading at which to begin.
         stop: Seconds after the first reading at which to end.
 
@@ -105,6 +107,7 @@ def prepare(request: Request) -> Inputs:
     inputs = apply_static_frames(inputs)
     inputs = add_true_state(inputs)
     inputs = check_setup(inputs)
+    inputs = correct_scales(inputs)
     return inputs
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from secest_ros.calibration.discovery import discover
 from secest_ros.calibration.streams import Array, Recorded, read_streams
+from secest_ros.calibration.true_trajectory import TrueTrajectory
 from secest_ros.config import Config, Sensor, load_config, parse_config
 from secest_ros.config.tree import fold
 from secest_ros.recordings import open_recording
@@ -19,7 +20,7 @@ class Request(NamedTuple):
     config_path: str | None
     overrides: Mapping[str, object]
     only: Sequence[str]
-    truth: Sequence[float] | None
+    truth: Sequence[float] | str | Path | None
     start: float
     stop: float
 
@@ -77,6 +78,10 @@ class Inputs(Setup):
     """How many sensors may lie; None if that is for the calibration to choose."""
     truth: Array | None = None
     """The state if it is known and steady, shape (components,)."""
+    trajectory: TrueTrajectory | None = None
+    """The true state over time, if --truth is a file."""
+    range_variance: float = 0.0
+    """Square metres by which the fitted scale and shared offset may leave a range wrong."""
 
 
 def find_sensors(request: Request) -> Setup:

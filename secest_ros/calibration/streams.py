@@ -38,6 +38,8 @@ _VALUES_START = 3
 """In a stored sample, the stretch's number and two times come first."""
 _RESTART_PERIODS = 5
 """A smaller step back in time is messages out of order, and no restart."""
+_SAME_ORIGIN = SECOND // 1000
+"""Steps back in time that add up to less than this leave the recording one clock."""
 _PAUSE_PERIODS = 1000
 """The pause put at a restart, which is longer than any window or interpolation."""
 
@@ -71,6 +73,8 @@ class Recorded(NamedTuple):
     """Of the readings in those seconds, how many were kept."""
     by_row: bool
     """Whether a replay ticks after each row, as in a table, or else at the configured rate."""
+    origin: int | None = None
+    """The time of the recording, in nanoseconds, at second 0; None if its time steps back."""
 
 
 def usual_gap(times: Array) -> float:
@@ -112,6 +116,7 @@ def read_streams(recording: Recording, start: float, stop: float) -> Recorded:
     first, last = round(min(start, limits.SECONDS) * SECOND), stop * SECOND
     restarts: list[tuple[float, float]] = []
     elapsed, previous, seen, stride, now = 0, None, 0, 1, 0.0
+    origins: list[int] = []
     for item in show_progress(recording, recording):
         if previous is not None and item.time < previous and len(restarts) < _MOST_RESTARTS:
             restarts.append((now, (previous - item.time) / SECOND))
@@ -122,6 +127,7 @@ def read_streams(recording: Recording, start: float, stop: float) -> Recorded:
         if elapsed < first or not isinstance(item, Reading) or item.sensor >= len(stores):
             continue
         now, index, seen = (elapsed - first) / SECOND, seen // stretch, seen + 1
+        origins[1:] = [item.time - (elapsed - first)]
         if index == _STRETCHES * stride:
             stride *= 2
             for place, sensor in enumerate(sensors):
@@ -132,7 +138,8 @@ def read_streams(recording: Recording, start: float, stop: float) -> Recorded:
             stores[item.sensor].extend((index, now, stamp, *item.values, *variances))
     streams = [_stream(_table(stores.pop(0), sensor)) for sensor in sensors]
     share = sum(map(len, streams)) / max(1, seen)
-    return Recorded(_parted(streams, restarts), now, share, not is_bag(recording.path))
+    origin = origins[0] if origins and origins[0] - origins[-1] < _SAME_ORIGIN else None
+    return Recorded(_parted(streams, restarts), now, share, not is_bag(recording.path), origin)
 
 
 def _parted(streams: list[Stream], restarts: list[tuple[float, float]]) -> list[Stream]:

@@ -8,6 +8,7 @@ give it with --truth.
 
 import argparse
 import math
+import os
 import sys
 from contextlib import ExitStack
 from pathlib import Path
@@ -36,7 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs='+',
         metavar='X',
         help="the true state, if it is known and steady: 1.5 -2, or '[1.5, -2e-3]'; for GPS "
-        'receivers, latitude, longitude and altitude, or metres from a datum that you give',
+        'receivers, latitude, longitude and altitude, or metres from a datum that you give; or a '
+        'CSV file with the state over time',
     )
     add('--start', type=float, default=0.0, metavar='S', help='skip so many seconds')
     add('--stop', type=float, default=math.inf, metavar='S', help='end at this second')
@@ -49,7 +51,9 @@ def run(args: argparse.Namespace) -> int:
     from secest_ros.output import atomic_output, is_standard_output, refuse_overwriting
     from secest_ros.progress import show_warnings
 
-    refuse_overwriting([args.out], [args.recording, Path(args.config) if args.config else None])
+    truth = _truth(args.truth) if args.truth else None
+    sources = [args.recording, Path(args.config) if args.config else None]
+    refuse_overwriting([args.out], [*sources, truth if isinstance(truth, Path) else None])
     to_file = args.out is not None and not is_standard_output(args.out)
     with ExitStack() as stack:
         draft = stack.enter_context(atomic_output(args.out)) if to_file else None
@@ -58,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
             args.config,
             overrides_from(args),
             only=args.only,
-            truth=_numbers(args.truth) if args.truth else None,
+            truth=truth,
             start=args.start,
             stop=args.stop,
         )
@@ -77,10 +81,14 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _numbers(words: list[str]) -> list[float]:
-    """Take `1 2`, `1,2` and `[1, 2]` alike."""
+def _truth(words: list[str]) -> list[float] | Path:
+    """Take `1 2`, `1,2` and `[1, 2]` alike, or else the name of a file."""
     text = ' '.join(words)
     try:
         return [float(word) for word in text.strip('[]() ').replace(',', ' ').split()]
     except ValueError:
-        raise SecestError(f"--truth: '{printable(text)}' is not a list of numbers") from None
+        if len(words) == 1 and os.path.exists(text):
+            return Path(text)
+        raise SecestError(
+            f"--truth: '{printable(text)}' is not a list of numbers, nor a file"
+        ) from None
