@@ -1,12 +1,14 @@
 """Runs a configuration's attacks, on their schedules, over a stream of readings."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
 from secest_ros.attack.kalman import GatedKalman
+from secest_ros.attack.kinds import Silence
 from secest_ros.attack.registry import find_strategy
 from secest_ros.attack.strategy import (
     Scene,
@@ -18,6 +20,7 @@ from secest_ros.attack.strategy import (
 )
 from secest_ros.attack.tracker import Tracker
 from secest_ros.config import Attack, Config
+from secest_ros.config.scenario import exposed_groups
 from secest_ros.errors import SecestError
 from secest_ros.reading import SECOND, Reading
 from secest_ros.text import listing
@@ -99,7 +102,7 @@ class Attacker:
                 kept = _ScheduledAttack(attack, strategy, max(attack.start, self._now), stop)
             scheduled.append(kept)
         self._config, self._scheduled = config, scheduled
-        self.warnings = _excess_liars(config, scheduled)
+        self.warnings = _excess_liars(config, scheduled) + _trusted_liars(config, scheduled)
 
     def corrupt(self, reading: Reading) -> list[Reading]:
         """Return what is sent in place of `reading`: itself, a lie, nothing, or many lies."""
@@ -131,15 +134,27 @@ class Attacker:
         """Return the names of the sensors under attack at `time_ns` nanoseconds, in their order."""
         if self._origin is None:
             return ()
-        return _liars_at(self._config, self._scheduled, (time_ns - self._origin) / SECOND, 0.0)
+        liars = _liars_at(self._scheduled, (time_ns - self._origin) / SECOND, 0.0)
+        return tuple(self._config.sensors[liar].name for liar in liars)
 
 
 def choose_liars(config: Config, attack: Attack) -> tuple[int, ...]:
     """Return the indices in `config.sensors` of those that `attack` names, or its seed draws."""
     if attack.sensors:
         return tuple(sorted(config.sensor_names.index(name) for name in attack.sensors))
-    order = np.random.default_rng(attack.seed).permutation(len(config.sensors))
-    return tuple(sorted(order[: attack.count].tolist()))
+    return draw_liars(config, attack.count or 0, np.random.default_rng(attack.seed))
+
+
+def draw_liars(config: Config, count: int, rng: np.random.Generator) -> tuple[int, ...]:
+    """Return the sensors of `count` fault groups of `config` that `rng` draws, none trusted."""
+    groups = exposed_groups(config.sensors)
+    return tuple(sorted(i for drawn in rng.permutation(len(groups))[:count] for i in groups[drawn]))
+
+
+def count_groups(config: Config, liars: Iterable[int]) -> int:
+    """Return how many fault groups of `config` the sensors with the indices `liars` are in."""
+    groups = config.fault_groups
+    return len({groups[liar] for liar in liars})
 
 
 def scene_of(config: Config, attack: Attack) -> Scene:
@@ -165,23 +180,31 @@ def _build(config: Config, attack: Attack, tracker: Tracker | None) -> Strategy:
         raise
 
 
-def _liars_at(
-    config: Config, scheduled: list[_ScheduledAttack], now: float, memory: float
-) -> tuple[str, ...]:
-    """Name the sensors that lie at `now`, or did within the last `memory` seconds."""
+def _liars_at(scheduled: list[_ScheduledAttack], now: float, memory: float) -> list[int]:
+    """Return the sensors that lie at `now`, or did within the last `memory` seconds."""
     active = [a for a in scheduled if a.start <= now < a.stop + memory and a.start < a.stop]
-    liars = {liar for each in active for liar in each.strategy.scene.liars}
-    return tuple(config.sensors[liar].name for liar in sorted(liars))
+    return sorted({liar for each in active for liar in each.strategy.scene.liars})
 
 
 def _excess_liars(config: Config, scheduled: list[_ScheduledAttack]) -> list[str]:
     # A lie stays in its sensor's mean until the window has passed over it.
     memory = config.window or math.inf
     for start in sorted(each.start for each in scheduled):
-        names = _liars_at(config, scheduled, start, memory)
-        if len(names) > config.q:
+        liars = [i for i in _liars_at(scheduled, start, memory) if not config.sensors[i].trusted]
+        if (count := count_groups(config, liars)) > config.q:
+            names = listing([config.sensors[liar].name for liar in liars])
+            groups = f' in {count} fault groups' if count < len(liars) else ''
             return [
-                f'{len(names)} sensors ({listing(names)}) have lies in their means from '
+                f'{len(liars)} sensors ({names}){groups} have lies in their means from '
                 f'{start:g} s, but q is {config.q}: the radius then guarantees nothing'
             ]
+    return []
+
+
+def _trusted_liars(config: Config, scheduled: list[_ScheduledAttack]) -> list[str]:
+    # Trust is about what a sensor says. It may fall silent.
+    lying = (each.strategy for each in scheduled if not isinstance(each.strategy, Silence))
+    liars = sorted({liar for strategy in lying for liar in strategy.scene.liars})
+    if names := [config.sensors[liar].name for liar in liars if config.sensors[liar].trusted]:
+        return [f'trusted sensors ({listing(names)}) lie: the radius then guarantees nothing']
     return []

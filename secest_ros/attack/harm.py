@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from secest_ros.attack.lie_search import LieSearch, row_owners, weakest_direction
+from secest_ros.attack.lie_search import LieSearch, row_groups, row_owners, weakest_direction
 from secest_ros.attack.strategy import Array, Scene
 from secest_ros.estimation.results import Estimate
 
@@ -67,7 +67,7 @@ class WorstCaseSearch:
     def __init__(self, scene: Scene, settings: SearchSettings) -> None:
         self._scene, self._settings = scene, settings
         self._models = scene.config.sensor_models()
-        self.owner = row_owners(scene.config)
+        self.owner, self._groups = row_owners(scene.config), row_groups(scene.config)
         self.lying = np.isin(self.owner, scene.liars)
         self._lie: Array = np.zeros(np.count_nonzero(self.lying))
 
@@ -109,7 +109,7 @@ class WorstCaseSearch:
         """Return the directions to try first, and how well the honest rows see the weakest."""
         scene, rows = self._scene, np.flatnonzero(honest)
         starts = scene.rng.standard_normal((3, h.shape[1]))
-        found = (weakest_direction(h[rows], self.owner[rows], scene.config.q, x) for x in starts)
+        found = (weakest_direction(h[rows], self._groups[rows], scene.config.q, x) for x in starts)
         weak = sorted(found, key=lambda point: point[1])
         asked = [] if scene.direction is None else [scene.direction]
         return [*asked, weak[0][0], weak[1][0]], weak[0][1]

@@ -44,6 +44,8 @@ class GatedKalman:
         """Update the filter with one sensor's `reading`, unless it fails the χ² gate."""
         sensor, model = self._config.sensors[reading.sensor], self._models[reading.sensor]
         values = np.array(reading.values)
+        if model.is_odometry:  # Its frame is not the map's.
+            return
         if len(values) != sensor.rows or not (np.abs(values) < LARGEST_VALUE).all():
             return
         self._predict(reading.time)

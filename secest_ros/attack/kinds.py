@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from secest_ros.attack.odometer import FalseSteps
 from secest_ros.attack.strategy import Array, Scene, Strategy, unit_vector
 
 
@@ -57,6 +58,27 @@ class Collude(Bias):
         drawn = self.scene.rng.standard_normal(len(self.scene.config.state))
         # With a scalar state, the sign of the magnitude should be the sign of the lie.
         return unit_vector(drawn * np.sign(drawn[0]))
+
+
+class Slip(Strategy):
+    """Wheels that spin or skid: they report 1 + `magnitude` times the motion, so -1 is locked.
+
+    Odometry's steps are stretched, and it veers by `turn_rate` radians a second. Any other sensor,
+    such as a wheel's speed, has its readings scaled.
+    """
+
+    unit = 'share'
+    defaults: ClassVar[Mapping[str, Any]] = {'turn_rate': 0.0}
+
+    def __init__(self, scene: Scene) -> None:
+        super().__init__(scene)
+        self._turn_rate = self.number('turn_rate', -1000, 1000)
+        self._steps = {index: FalseSteps() for index in scene.config.odometries}
+
+    def lie(self, sensor: int, seconds: Array, values: Array) -> Array:
+        if sensor not in self._steps:
+            return values * (1 + self.scene.magnitude)
+        return self._steps[sensor].poses(seconds, values, self.scene.magnitude, 0j, self._turn_rate)
 
 
 class Noise(Strategy):

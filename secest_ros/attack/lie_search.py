@@ -9,6 +9,7 @@ import numpy as np
 from secest_ros.arrays import Indices
 from secest_ros.attack.strategy import Array, unit_vector
 from secest_ros.config import Config
+from secest_ros.config.scenario import exposed_groups
 
 # Multiples of the honest error's scale. The best lie against a sound estimator is among the first
 # few; the last ones find estimators that a large lie can capture.
@@ -31,13 +32,30 @@ def row_owners(config: Config) -> Indices:
     return np.repeat(np.arange(len(config.sensors)), [sensor.rows for sensor in config.sensors])
 
 
+def row_groups(config: Config) -> Indices:
+    """Return the fault group of each row of `config`, with shape (rows,); -1 if it is trusted.
+
+    The groups are numbered as in `exposed_groups`.
+    """
+    groups = np.full(len(config.sensors), -1)
+    for number, members in enumerate(exposed_groups(config.sensors)):
+        groups[members] = number
+    return groups[row_owners(config)]
+
+
+def best_informed(h: Array, owner: Indices, count: int, direction: Array) -> Indices:
+    """Return the `count` owners that see `direction` best, by the rows `h` and their `owner`."""
+    information = np.bincount(owner + 1, (h @ direction) ** 2)[1:]
+    return np.argsort(-information, kind='stable')[:count]
+
+
 def weakest_direction(h: Array, owner: Indices, drop: int, start: Array) -> tuple[Array, float]:
     """Find a direction of the state that is barely seen without the sensors that see it best.
 
     Args:
         h: The rows of H, each divided by its deviation, with shape (rows, n).
-        owner: The sensor of each row, with shape (rows,).
-        drop: How many sensors to leave out.
+        owner: The sensor or fault group of each row, with shape (rows,). A row of -1 always stays.
+        drop: How many of them to leave out.
         start: The direction to begin from, with shape (n,). The result is a local minimum.
 
     Returns:
@@ -45,8 +63,7 @@ def weakest_direction(h: Array, owner: Indices, drop: int, start: Array) -> tupl
     """
     direction, least = start, math.inf
     for _ in range(_MOST_ROUNDS):
-        information = np.bincount(owner, (h @ direction) ** 2)
-        rest = h[~np.isin(owner, np.argsort(-information, kind='stable')[:drop])]
+        rest = h[~np.isin(owner, best_informed(h, owner, drop, direction))]
         values, vectors = np.linalg.eigh(rest.T @ rest)
         if values[0] >= least * (1 - 1e-9) or least <= 0:
             break

@@ -25,6 +25,7 @@ BUILT_IN: dict[str, type[Strategy]] = {
     'false_covariance': false_metadata.FalseCovariance,
     'wild_covariance': false_metadata.WildCovariance,
     'worst_case': WorstCase,
+    'slip': kinds.Slip,
 }
 _KINDS = Registry('attack kind', Strategy, BUILT_IN, FILES_VARIABLE, ENTRY_POINT_GROUP)
 

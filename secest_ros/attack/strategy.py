@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 Array = NDArray[np.float64]
 Path = Callable[[Array], Array]
 """From moments in seconds to the states then, one per array row."""
+Unit = Literal['reading', 'reading/s', 'state', 'seconds', 'past', 'none', 'share']
 LARGEST_VALUE = 1e100
 """Larger readings are left out of an attacker's own sums, where they could overflow."""
 
@@ -88,7 +89,7 @@ class Strategy(ABC):
 
     defaults: ClassVar[Mapping[str, Any]] = {}
     """The keys that `options` may have, with the values that they take when left out."""
-    unit: ClassVar[Literal['reading', 'reading/s', 'state', 'seconds', 'past', 'none']] = 'reading'
+    unit: ClassVar[Unit] = 'reading'
     """What `magnitude` measures, so that an experiment can scale it to the noise.
 
     With 'past' it is unused, and an experiment sizes the lie by moving the state just before the

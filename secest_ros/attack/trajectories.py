@@ -45,6 +45,11 @@ def _line(config: Config, seconds: Array) -> Array:
     if simulation.period > 0:
         seconds = simulation.period / math.tau * np.sin(math.tau * seconds / simulation.period)
     states = simulation.state + seconds[:, None] * np.array(simulation.velocity)
+    course = [simulation.velocity[axis] for axis in config.layout.position[:2]]
+    turns = any(simulation.velocity[axis] for axis in _heading(config))
+    if any(course) and not turns and config.odometries:
+        # Wheels roll along the line, and back along it in reverse.
+        states[:, _heading(config)] = math.atan2(course[1], course[0])
     return config.layout.difference(states, 0.0)
 
 

@@ -2,15 +2,19 @@
 
 import math
 import sys
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
 
 from secest_ros.config.tree import Entry, describe, fold
 from secest_ros.errors import SecestError
 from secest_ros.model import limits, values
 from secest_ros.model.sensors.base import Converters
 from secest_ros.text import suggestion
+
+if TYPE_CHECKING:
+    from secest_ros.config.schema import Sensor
 
 _SIMULATION_KEYS: Converters = {
     'period': values.seconds,
@@ -20,6 +24,7 @@ _SIMULATION_KEYS: Converters = {
     'delay': values.seconds,
     'burst': values.whole,
     'filter': values.boolean,
+    'odometry_errors': values.one_of(('plausible', 'worst')),
 }
 _LONGEST_BURST = 1000
 _ATTACK_KEYS = (
@@ -39,7 +44,7 @@ class Simulation:
     period: float = 0.0
     """Seconds of one lap or swing to and fro, with `velocity` as its peak; 0 to go straight on."""
     rate: float = 50.0
-    """Readings per second of each sensor."""
+    """Readings per second of each sensor that has no lower `expected_rate`."""
     seed: int = 0
     path: str = 'line'
     """Or `circle` or `eight`, in the plane of the first two components."""
@@ -49,6 +54,8 @@ class Simulation:
     """How many of a sensor's readings arrive together."""
     filter: bool = False
     """Whether the attacker runs a Kalman filter on what it sends, as the watched estimator."""
+    odometry_errors: str = 'plausible'
+    """Or `worst`: each at its bound, and all pushing the same way."""
 
 
 @dataclass(frozen=True)
@@ -57,8 +64,9 @@ class Attack:
 
     name: str = 'attack'
     sensors: tuple[str, ...] = ()
+    """The liars. A fault group that was named is here as its members."""
     count: int | None = None
-    """How many liars the seed chooses; None when `sensors` names them."""
+    """How many fault groups the seed chooses; None when `sensors` names them."""
     kind: str = 'bias'
     magnitude: float = 1.0
     direction: tuple[float, ...] | None = None
@@ -84,11 +92,22 @@ def parse_simulation(section: Entry, n: int) -> Simulation:
     return simulation
 
 
-def parse_attacks(root: Entry, names: Collection[str], n: int, q: int) -> tuple[Attack, ...]:
+def exposed_groups(sensors: Sequence['Sensor']) -> list[list[int]]:
+    """Return, per fault group that may lie, the indices of its `sensors` that are not trusted."""
+    groups: dict[str, list[int]] = {}
+    for index, sensor in enumerate(sensors):
+        if not sensor.trusted:
+            groups.setdefault(sensor.fault_group or sensor.name, []).append(index)
+    return list(groups.values())
+
+
+def parse_attacks(root: Entry, rig: Any, n: int, q: int) -> tuple[Attack, ...]:
     """Return the section attack of the settings `root`, if any, and then each of attacks.
 
-    The rig has sensors with these `names`, of which `q` may lie, and a state of `n` components.
+    `rig` has the sensors, of which `q` fault groups may lie. The state has `n` components.
     """
+    if isinstance(rig, Mapping):
+        rig = [SimpleNamespace(name=name, fault_group=None, trusted=False) for name in rig]
     sections = [root['attack']] if root['attack'].children else []
     if values.is_list(root['attacks'].value):
         raise root['attacks'].error(
@@ -99,12 +118,12 @@ def parse_attacks(root: Entry, names: Collection[str], n: int, q: int) -> tuple[
     sections += root['attacks'].children.values()
     if len(sections) > limits.ATTACKS:
         raise root['attacks'].error(f'more than the limit of {limits.ATTACKS:,} attacks')
-    return tuple(_attack(section, names, n, q) for section in sections)
+    return tuple(_attack(section, rig, n, q) for section in sections)
 
 
-def _attack(section: Entry, names: Collection[str], n: int, q: int) -> Attack:
+def _attack(section: Entry, rig: Sequence['Sensor'], n: int, q: int) -> Attack:
     section.allow_only(_ATTACK_KEYS)
-    sensors, count = _liars(section, names, q)
+    sensors, count = _liars(section, rig, q)
     direction = section['direction'].get(values.vector(n), None)
     if direction is not None and not any(direction):
         raise section['direction'].error('cannot be all zeros')
@@ -131,24 +150,33 @@ def _key(entry: Entry) -> str:
     return entry.key.require(values.name, '')
 
 
-def _liars(section: Entry, names: Collection[str], q: int) -> tuple[tuple[str, ...], int | None]:
+def _liars(section: Entry, rig: Sequence['Sensor'], q: int) -> tuple[tuple[str, ...], int | None]:
     if not section['sensors'].given:
         count = section['count'].get(values.whole, max(q, 1))
-        if count > len(names):
-            raise section['count'].error(f'{count} is more than the {len(names)} sensors')
+        if count > (most := len(exposed_groups(rig))):
+            what = 'sensors' if most == len(rig) else 'fault groups that are not trusted'
+            raise section['count'].error(f'{count} is more than the {most} {what}')
         return (), count
     if section['count'].given:
         raise section['count'].error('give either sensors or count, not both')
+    members: dict[str, list[str]] = {}
+    for sensor in rig:
+        if sensor.fault_group:
+            members.setdefault(sensor.fault_group, []).append(sensor.name)
+    what = 'sensor or fault group' if members else 'sensor'
+    # A name that is both a sensor's and a group's means the sensor.
+    names = members | {sensor.name: [sensor.name] for sensor in rig}
 
     def liar(value: object) -> str:
         typed = values.name(value)
         if known := values.known_name(typed, names):
             return known
-        raise SecestError(f'no sensor is named {describe(typed)}; {suggestion(typed, names)}')
+        raise SecestError(f'no {what} is named {describe(typed)}; {suggestion(typed, names)}')
 
-    liars = section['sensors'].require(
+    named = section['sensors'].require(
         lambda value: values.distinct_names(values.list_of(liar)(value)), ''
     )
+    liars = tuple(dict.fromkeys(member for name in named for member in names[name]))
     return liars, None if liars else 0
 
 

@@ -7,9 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from secest_ros.attack import Scene, Strategy
-from secest_ros.attack.attacker import scene_of
+from secest_ros.attack.attacker import draw_liars, scene_of
 from secest_ros.attack.kinds import DelayedCopy
-from secest_ros.attack.lie_search import jacobian, row_owners, weakest_direction
+from secest_ros.attack.lie_search import (
+    best_informed,
+    jacobian,
+    row_groups,
+    row_owners,
+    weakest_direction,
+)
 from secest_ros.attack.strategy import Array, unit_vector
 from secest_ros.config import Config
 from secest_ros.experiments.plan import Case
@@ -66,6 +72,8 @@ class AttackAssignment:
             return replace(scene, magnitude=size * self._deviations[rows].min() / duration), None
         if strategy.unit == 'seconds':
             return replace(scene, magnitude=size * self._seconds_per_deviation(scene, rows)), None
+        if strategy.unit == 'share':
+            return replace(scene, magnitude=size * self._share_per_deviation(scene, rows)), None
         distance = size / (np.abs(self._h[rows] @ direction).max(initial=0.0) or 1.0)
         jump = distance * direction if strategy.unit == 'past' else None
         return replace(scene, magnitude=distance, direction=direction), jump
@@ -79,22 +87,32 @@ class AttackAssignment:
         change = np.abs(self._h[rows] @ self._config.layout.difference(after, before))
         return period / float(change.max(initial=0.0) or 1.0)
 
+    def _share_per_deviation(self, scene: Scene, rows: NDArray[np.bool_]) -> float:
+        """The share of the liars' readings that is a deviation. Odometry reads the way driven."""
+        config = self._config
+        state = np.array(config.simulation.state) if scene.truth is None else scene.truth
+        moved = state - (state if scene.path is None else scene.path(np.zeros(1))[0])
+        read = [
+            model.read(moved if model.is_odometry else state) for model in config.sensor_models()
+        ]
+        return 1 / float(np.abs(np.concatenate(read) / self._deviations)[rows].max(initial=1.0))
+
     def _liars(self, rng: np.random.Generator) -> tuple[tuple[int, ...], Array]:
         if self._case.liars == 'weakest':
             return self._weakest
         config = self._config
         direction = unit_vector(rng.standard_normal((len(config.state),)))
         if self._case.liars == 'random':
-            drawn = rng.permutation(len(config.sensors))[: self._case.count]
-            return tuple(sorted(drawn.tolist())), direction
+            return draw_liars(config, self._case.count, rng), direction
         scene = scene_of(config, config.attacks[0])
         return scene.liars, direction if scene.direction is None else scene.direction
 
     @cached_property
     def _weakest(self) -> tuple[tuple[int, ...], Array]:
-        """The direction that 2q sensors see nearly alone, and those that see it best."""
+        """The direction that 2q fault groups see nearly alone, and those that see it best."""
         starts = self._h[np.random.default_rng(0).permutation(len(self._h))[:_MOST_STARTS]]
-        found = [weakest_direction(self._h, self._owner, 2 * self._config.q, x) for x in starts]
+        groups = row_groups(self._config)
+        found = [weakest_direction(self._h, groups, 2 * self._config.q, x) for x in starts]
         direction = min(found, key=lambda point: point[1])[0]
-        order = np.argsort(-np.bincount(self._owner, (self._h @ direction) ** 2), kind='stable')
-        return tuple(sorted(order[: self._case.count].tolist())), direction
+        chosen = best_informed(self._h, groups, self._case.count, direction)
+        return tuple(np.unique(self._owner[np.isin(groups, chosen)]).tolist()), direction

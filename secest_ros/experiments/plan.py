@@ -6,11 +6,12 @@ from dataclasses import dataclass, field, replace
 from itertools import product
 
 from secest_ros.attack import Strategy, attack_kinds
-from secest_ros.attack.attacker import choose_liars
+from secest_ros.attack.attacker import choose_liars, count_groups
 from secest_ros.attack.registry import find_strategy
 from secest_ros.attack.strategy import unknown_choice
 from secest_ros.attack.worst_case import GOALS, WorstCase
 from secest_ros.config import Attack, Config
+from secest_ros.config.scenario import exposed_groups
 from secest_ros.errors import SecestError
 from secest_ros.estimation.baselines import RIVALS
 
@@ -30,7 +31,7 @@ class Sweep:
     """The values to try. Every combination is one case, and each case gets `trials` trials."""
 
     kinds: Sequence[str] | None = None
-    """By default all, plug-ins included."""
+    """By default all, plug-ins included. `slip` is among them if some odometry may lie."""
     sizes: Sequence[float] = (1.0, 3.0, 10.0, 100.0, 1000.0)
     """The largest shift of a liar's mean, in deviations of that mean."""
     liars: Sequence[str] = LIAR_CHOICES[:2]
@@ -42,7 +43,7 @@ class Sweep:
     rivals: Sequence[str] = RIVALS
     """The estimators to compare with."""
     count: int | None = None
-    """How many sensors lie; by default q."""
+    """How many fault groups lie; by default q."""
     trials: int = 100
     seed: int = 0
     """Fixes all random draws."""
@@ -91,7 +92,8 @@ def plan_cases(config: Config, sweep: Sweep) -> list[Case]:
     for risk, samples in product(risks, dict.fromkeys(sweep.samples)):
         cases.append(Case(NO_ATTACK, None, '', 0, samples, risk))
         for attack in config.attacks:
-            label, count = f'configured/{attack.name}', len(choose_liars(config, attack))
+            label = f'configured/{attack.name}'
+            count = count_groups(config, choose_liars(config, attack))
             kind = find_strategy(attack.kind)
             cases.append(Case(label, None, 'configured', count, samples, risk, kind, None, attack))
         cases += _swept(config, sweep, samples, risk)
@@ -101,12 +103,14 @@ def plan_cases(config: Config, sweep: Sweep) -> list[Case]:
 
 
 def _swept(config: Config, sweep: Sweep, samples: int, risk: float | None) -> Iterator[Case]:
-    kinds = attack_kinds() if sweep.kinds is None else dict.fromkeys(sweep.kinds)
+    may_slip = any(not config.sensors[index].trusted for index in config.odometries)
+    usual = (kind for kind in attack_kinds() if may_slip or kind != 'slip')
+    kinds = dict.fromkeys(usual if sweep.kinds is None else sweep.kinds)
     for kind, liars in product(kinds, dict.fromkeys(sweep.liars)):
         strategy = find_strategy(kind)
         count = sweep.count or max(config.q, 1)
         if liars == 'configured':
-            count = len(choose_liars(config, config.attacks[0]))
+            count = count_groups(config, choose_liars(config, config.attacks[0]))
         if strategy is WorstCase:
             for goal in GOALS:
                 label = kind if goal == GOALS[0] else f'{kind}/{goal}'
@@ -133,7 +137,8 @@ def _check(config: Config, sweep: Sweep) -> None:
     rows = sum(sensor.rows for sensor in config.sensors)
     check_range('samples', sweep.samples, 1, min(MOST_SAMPLES, MOST_NUMBERS // rows))
     check_range('sizes', sweep.sizes, 1e-100, 1e100)
-    check_range('count', [] if sweep.count is None else [sweep.count], 1, len(config.sensors))
+    groups = len(exposed_groups(config.sensors))
+    check_range('count', [] if sweep.count is None else [sweep.count], 1, groups)
     check_range('trials', [sweep.trials], 1, MOST_TRIALS)
     check_range('seed', [sweep.seed], 0, math.inf)
     for risk in () if sweep.risks is None else sweep.risks:
