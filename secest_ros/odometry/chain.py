@@ -29,6 +29,8 @@ _SPEED_MARGIN = 1.5
 """Odometry that keeps passing a motion limit raises that limit to this many times what it shows."""
 _RESET_TURN = 10.0
 """An honest yaw seldom comes this many times nearer to zero in one step, as a reset's does."""
+_HANG_MARGIN = 2.0
+"""A pose that stops dead, from this many times the speed that braking can remove, has hung."""
 _FASTEST = 1e9
 """Keeps a raised limit finite."""
 
@@ -62,6 +64,8 @@ class OdometryChain:
         self._last: tuple[Pose, str] | None = None
         self._arrival: int | None = None
         self._period = 0.0
+        self._pace = 0.0
+        """A speed in m/s that the robot had at least, on the last step that was believed."""
         self._recent_rates = [(0.0, 0.0), (0.0, 0.0)]
 
     @property
@@ -163,11 +167,14 @@ class OdometryChain:
         reach = (1 + bounds.distance_error) * limits.speed * longest
         reach += bounds.speed_error * longest + 2 * bounds.position_error
         sweep = ((1 + bounds.turn_error) * limits.turn_rate + bounds.turn_rate_error) * longest
+        if before == after and self._pace > _HANG_MARGIN * limits.acceleration * longest:
+            return 'a pose that stopped faster than the robot can'
         self._watch_rates(length, abs(turn), max(span, self._period))
         if not (length <= reach and abs(turn) <= sweep):
             return 'a step beyond the motion limits'
         if _is_reset(before, after, reach, sweep, bounds.position_error):
             return 'a reset'
+        self._pace = (length - 2 * bounds.position_error) / longest if longest else 0.0
         lost = seconds > _LOST_PERIODS * self._period
         node[SLIP] += _error_bound(
             length, bounds.distance_error, bounds.speed_error * seconds, self.speed * span, lost

@@ -83,7 +83,7 @@ def terms_of(
     terms = joined_terms(
         [np.concatenate([weighted(each) for each in term]) for term in members],
         [sum(each.size * len(each.channel.rows) for each in term) for term in members],
-        int(-1 in by_term),
+        -1 in by_term,
         q,
     )
     sensors = [sorted({each.channel.sensor for each in term}) for term in members]

@@ -137,6 +137,19 @@ def test_broken_odometry_widens_the_ball_and_raises_no_alarm(mishap):
     assert ('odometry too fast' if mishap == 'too fast' else 'odometry break') in kinds
 
 
+def test_odometry_that_hangs_at_speed_is_bridged():
+    hung = []
+
+    def hang(seconds, reading):
+        if reading.sensor and 20 < seconds < 30:
+            hung.append(reading.values)
+            return reading._replace(values=hung[0])
+        return reading
+
+    _, times, ticks, errors = rover(hang, overrides={'max_acceleration': 1.0})
+    assert (errors <= radii(ticks))[times > 5].all() and not len(named(times, ticks, 'a'))
+
+
 def test_memory_does_not_grow_with_time_or_with_a_flood():
     def size(seconds, dt):
         steps = round(seconds / dt)
