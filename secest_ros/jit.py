@@ -66,6 +66,12 @@ def routine(function: Function) -> Function:
     return cast(Function, numba.njit(function, _nrt=False, no_cpython_wrapper=True, **_OPTIONS))
 
 
+def inlined(function: Function) -> Function:
+    """As `routine`, for a `function` in an inner loop, where even a call costs too much."""
+    options = {**_OPTIONS, 'forceinline': True}
+    return cast(Function, numba.njit(function, _nrt=False, no_cpython_wrapper=True, **options))
+
+
 def reduction(function: Function) -> Function:
     """As `routine`, for a `function` whose sums may be taken in any order, with SIMD."""
     options = {**_OPTIONS, 'fastmath': {'reassoc', 'contract'}}

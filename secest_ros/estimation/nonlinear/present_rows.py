@@ -23,7 +23,7 @@ def present_rows(
     sizes, own = model.sizes[sensors], places[2, :count]
     if model.is_ungrouped or not count:
         rows = lines[: starts[-1]], starts, model.q
-        return Terms(rows, tuple(sizes.tolist()), 0, bounded, own), sensors[:, None].tolist()
+        return Terms(rows, tuple(sizes.tolist()), False, bounded, own), sensors[:, None].tolist()
     trusted = model.trusted[sensors]
     groups = model.fault_groups[sensors]
     members = [np.flatnonzero(trusted)] if trusted.any() else []
@@ -31,7 +31,7 @@ def present_rows(
     terms = joined_terms(
         [np.concatenate([lines[starts[i] : starts[i + 1]] for i in each]) for each in members],
         [int(sizes[each].sum()) for each in members],
-        int(trusted.any()),
+        bool(trusted.any()),
         model.q,
     )
     own = np.array([np.linalg.norm(own[each]) for each in members])

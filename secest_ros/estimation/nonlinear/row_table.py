@@ -22,10 +22,10 @@ _AGREEMENT = 1e-9
 # The columns. ARM is the mount's distance from the axis of turning, and WEIGHT 1 / deviation.
 KIND, VECTOR, MOUNT, ARM, GAIN, PERIOD, VALUE, WEIGHT = 0, 1, 4, 7, 8, 9, 10, 11
 TRUSTED, SHARE, CONTINUES, MARGIN, SPREAD, COLUMNS = range(12, 18)
-"""TRUSTED is 1 in the first line of a term that is never left out. The others are 0 except in a row
-that odometry has carried. That is the mean of one or more lines, each with its SHARE, and all but
-the last have CONTINUES set. MARGIN is taken off the size of its residual. SPREAD is the mean
-squared distance from a line's mount to the mounts that it stands for."""
+"""TRUSTED is 1 in the very first line if the first term is never left out. The others are 0 but
+in a row that odometry has carried. That is the mean of one or more lines, each with its SHARE,
+and all but the last have CONTINUES set. MARGIN is taken off the size of its residual. SPREAD is
+the mean squared distance from a line's mount to the mounts that it stands for."""
 
 
 def slots(layout: StateLayout) -> list[int]:

@@ -28,8 +28,8 @@ class Terms(NamedTuple):
     rows: Rows
     sizes: tuple[int, ...]
     """Per term, how many Gaussian errors it has."""
-    trusted: int
-    """How many of the first terms are never left out."""
+    trusted: bool
+    """Whether the first term is never left out. It holds all trusted rows."""
     bounded: float = 0.0
     """B: the most that bounded errors add to the length of the whitened ones."""
     own_bounded: Vector | float = 0.0
@@ -42,14 +42,14 @@ class Terms(NamedTuple):
         return sum(sizes[:trusted]) + sum(sorted(sizes[trusted:])[self.rows[2] :])
 
 
-def joined_terms(lines: Sequence[Matrix], sizes: Sequence[int], trusted: int, q: int) -> Terms:
+def joined_terms(lines: Sequence[Matrix], sizes: Sequence[int], trusted: bool, q: int) -> Terms:
     """Return terms from each one's `lines` of the row table and its entry in `sizes`.
 
-    The first `trusted` of them are never left out, and up to `q` of the others are.
+    If `trusted`, the first is never left out. Up to `q` of the others are.
     """
     table = np.concatenate(lines)
     starts = np.cumsum([0, *map(len, lines)], dtype=np.int64)
-    table[starts[:trusted], TRUSTED] = 1.0
+    table[0, TRUSTED] = trusted
     return Terms((table, starts, min(q, len(lines) - trusted)), tuple(sizes), trusted)
 
 

@@ -30,7 +30,7 @@ from secest_ros.estimation.nonlinear.row_table import (
     TRUSTED,
     WEIGHT,
 )
-from secest_ros.jit import ZERO, routine
+from secest_ros.jit import ZERO, inlined, routine
 
 # A box is a line of numbers. No point of X in it is farther than REACH from ORIGIN. FIT is d at
 # about its centre, SLACK about how far its bound is below d, and AXIS where to split it.
@@ -69,7 +69,7 @@ def center_of(box: Vector) -> tuple[Point, Gradient]:
     return (x, y, z, angle, cos(angle), sin(angle)), half
 
 
-@routine
+@inlined
 def _line_bounds(
     table: Matrix, row: int, center: Point, half: Gradient
 ) -> tuple[Residual, Gradient, Curvature]:
@@ -173,18 +173,17 @@ def bound_term(rows: Rows, sensor: int, center: Point, half: Gradient, term: Vec
     return least
 
 
-@routine
+@inlined
 def _trimmed(terms: Matrix, field: int, count: int, spare: int, largest: Vector) -> float:
     """Sum a field over `count` sensors but for the `spare` largest of the untrusted ones."""
     for place in range(spare):
         largest[place] = -inf
-    total = 0.0
-    for sensor in range(count):
-        value = terms[sensor, field]
-        if not terms[sensor, _TRUSTED]:
-            value = keep_largest(largest, spare, value)
-        total += value if value > -inf else 0.0
-    return total
+    first = int(count > 0 and terms[0, _TRUSTED] > 0)
+    total = terms[0, field] if first else 0.0
+    for sensor in range(first, count):
+        dropped = keep_largest(largest, spare, terms[sensor, field])
+        total += dropped if sensor >= first + spare else 0.0
+    return float(total)
 
 
 @routine

@@ -23,7 +23,7 @@ from secest_ros.estimation.nonlinear.row_table import (
     TRUSTED,
     WEIGHT,
 )
-from secest_ros.jit import kernel, routine
+from secest_ros.jit import inlined, kernel, routine
 
 # Lines of `local`: the curvature of d, its factors, and then single vectors.
 _FACTOR, _SLOPE, DAMPING, DIRECTION, _STEP, _ALONG, _HELD, TRIAL = 4, 8, 9, 10, 11, 12, 13, 14
@@ -33,29 +33,31 @@ Local = tuple[Matrix, Vector, Vector, Matrix]
 """`local`, each sensor's term, room for q values, and the low and high limits of a point."""
 
 
-@routine
+@inlined
 def _row_tangent(table: Matrix, row: int, at: Point) -> tuple[float, Gradient, float, float, float]:
-    """Expand the row that ends at this line as `tangent` does, but end with its squared weight.
-
-    A carried row's residual is what exceeds its margin.
-    """
+    """Expand the row that ends at this line as `tangent` does, but end with its squared weight."""
+    if table[row, SHARE]:
+        return _carried_tangent(table, row, at)
     error, gradient, outward, distance, _ = tangent(table, row, at)
-    square = table[row, WEIGHT] ** 2
-    if not table[row, SHARE]:
-        return error, gradient, outward, distance, square
+    return error, gradient, outward, distance, table[row, WEIGHT] ** 2
+
+
+@routine
+def _carried_tangent(
+    table: Matrix, row: int, at: Point
+) -> tuple[float, Gradient, float, float, float]:
+    """The same for a carried row, whose residual is what exceeds its margin."""
     total = gap = x = y = z = spin = out = far = 0.0
     line = row
-    while True:
+    while line == row or (line >= 0 and table[line, CONTINUES]):
+        error, gradient, outward, distance, _ = tangent(table, line, at)
         share = table[line, SHARE]
         total, gap = total + share * error, gap + share * spread_gap(distance, table[line, SPREAD])
         x, y = x + share * gradient[0], y + share * gradient[1]
         z, spin = z + share * gradient[2], spin + share * gradient[3]
         out, far = out + share * outward, far + share * distance
         line -= 1
-        if line < 0 or not table[line, CONTINUES]:
-            break
-        error, gradient, outward, distance, _ = tangent(table, line, at)
-    margin = table[row, MARGIN]
+    margin, square = table[row, MARGIN], table[row, WEIGHT] ** 2
     error = beyond_margins(total, margin + gap, margin)
     if not error:
         # Within the margin d is flat. Some curvature keeps a step from running far past its edge.

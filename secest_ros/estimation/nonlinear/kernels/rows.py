@@ -23,7 +23,7 @@ from secest_ros.estimation.nonlinear.row_table import (
     VECTOR,
     WEIGHT,
 )
-from secest_ros.jit import kernel, routine
+from secest_ros.jit import inlined, kernel, routine
 
 ROUNDING = 2.0**-48
 """Sixteen units in the last place: more of its terms than any short sum here can lose."""
@@ -76,7 +76,7 @@ def whiten_rows(
     return present, sqrt(total)
 
 
-@routine
+@inlined
 def tangent(table: Matrix, row: int, point: Point) -> tuple[float, Gradient, float, float, float]:
     """Expand line `row` of `table` about `point`, in the row's own unit.
 
@@ -144,7 +144,7 @@ def _sensor_reach(
     return middle - shift - half, middle - shift + half
 
 
-@routine
+@inlined
 def keep_largest(largest: Vector, count: int, value: float) -> float:
     """Offer `value` to the first `count` of `largest`, which ascend. Return what drops out."""
     if count == 0 or value <= largest[0]:
