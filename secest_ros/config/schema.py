@@ -265,6 +265,7 @@ class Config:
             delta=self.delta,
             method=self.method,
             epsilon=self.epsilon,
+            fault_groups=self._group_labels,
             **common,
         )
 
