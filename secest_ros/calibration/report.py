@@ -1,7 +1,7 @@
 """What a calibration found, in words."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,11 +20,11 @@ SHARED_ERROR = (
     "the sensors' own average, so bias_stddev keeps their spread, which bounds that average's "
     'error if they are independent.'
 )
-_AGAINST_TRUTH = (
-    'The offsets are from the true state {}. They hold while conditions stay as recorded: '
-    'agreement among sensors cannot reveal an error that they all come to share.'
+_HOLD = (
+    'They hold while conditions stay as recorded: agreement among sensors cannot reveal an error '
+    'that they all come to share.'
 )
-_NOTES = {
+KEY_NOTES = {
     'q': 'how many sensors may lie at once',
     'risk': 'the chance, at each tick, that the truth is outside the radius',
     'rate': 'estimates per second',
@@ -33,7 +33,8 @@ _NOTES = {
     'max_acceleration': 'the most that its velocity changes per second',
     'max_turn_rate': 'radians per second',
 }
-_SENSOR_NOTES = {
+SENSOR_NOTES = {
+    'scale': 'multiplies each raw reading',
     'offset': 'subtracted from each reading',
     'noise_stddev': 'of one sample',
     'bias_stddev': 'what averaging does not remove',
@@ -42,6 +43,8 @@ _SENSOR_NOTES = {
     'latency': 'seconds from the measurement to its time',
     'clock_error': 'seconds by which that may be wrong',
     'use_covariance': "a message's own covariance may widen its error",
+    'expected_rate': 'samples per second, for secest check',
+    'expected_delay': 'seconds from measurement to arrival, for secest check',
 }
 _MOST_ROWS_SHOWN = 6
 """A remark gives the errors of so many rows, to stay readable."""
@@ -96,9 +99,11 @@ def summarise(findings: Findings) -> list[str]:
     """Return a sentence or two each on the motion, times, replays and radius in `findings`."""
     lines = [_motion(findings), *_times(findings)]
     if findings.trial:
-        did = _did(findings.trial)
+        did = outcome_in_words(findings.trial)
         lines.append(f'Calibrated on the first two thirds, the last third has {did}.')
-    lines.append(f'With these settings, the whole recording has {_did(findings.outcome)}.')
+    lines.append(
+        f'With these settings, the whole recording has {outcome_in_words(findings.outcome)}.'
+    )
     lines.append(_limit(findings))
     chance, risk = findings.stats.errors.spread.chance, findings.draft.config.tick_risk
     if chance > _CLEARLY_ABOVE * (risk or USUAL_RISK) and _offsets_matter(findings):
@@ -116,7 +121,8 @@ def _offsets_matter(findings: Findings) -> bool:
     return findings.stats.samples.truth is None and bool(np.median(share) > 1 / 2)
 
 
-def _did(outcome: ReplayOutcome) -> str:
+def outcome_in_words(outcome: ReplayOutcome) -> str:
+    """Return how a replay with this `outcome` did, as words that follow 'the recording has'."""
     if not outcome.with_ball:
         return f'no ball on any of {outcome.ticks} ticks'
     ball = f'a ball on {outcome.with_ball:.0%} of {outcome.ticks} ticks'
@@ -151,10 +157,11 @@ def _times(findings: Findings) -> Iterator[str]:
     stamped = [sensor.name for sensor in config.sensors if sensor.time_source == 'stamp']
     mixed = f'on arrival, but by their stamps for {listing(stamped)}' if stamped else 'on arrival'
     source = 'by their stamps' if len(stamped) == len(config.sensors) else mixed
-    yield (
-        f'Samples are timed {source}{late and f"; delays: {late}"}. A delay that all sensors share '
-        'and no stamp shows cannot be measured: add it to each latency.'
-    )
+    unseen = (
+        ' A delay that all sensors share and no stamp shows cannot be measured: add it to each '
+        'latency.'
+    ) * (findings.inputs.trajectory is None)
+    yield f'Samples are timed {source}{late and f"; delays: {late}"}.{unseen}'
 
 
 def _limit(findings: Findings) -> str:
@@ -163,8 +170,7 @@ def _limit(findings: Findings) -> str:
     punctual = tuple(replace(s, latency=0.0, clock_error=0.0) for s in config.sensors)
     prompt = draft.changed(sensors=punctual)._replace(delays=0 * draft.delays)
     lasting = (
-        "the spread of the sensors' offsets; a recording of a known, steady state with --truth "
-        'removes it'
+        "the spread of the sensors' offsets; a recording with --truth removes it"
         if _offsets_matter(findings)
         else "the sensors' lasting errors, which no averaging removes"
     )
@@ -188,11 +194,17 @@ def describe(
     The opening comment holds the source of `findings`, the `summary` and the `warnings`.
     """
     truth, config = findings.stats.samples.truth, findings.draft.config
+    basis = SHARED_ERROR
+    if trajectory := findings.inputs.trajectory:
+        name = printable(trajectory.path.name, _LONGEST_NAME)
+        basis = f'The offsets, scales and delays are from the true trajectory in {name}. {_HOLD}'
+    elif truth is not None:
+        basis = f'The offsets are from the true state {listing(map(str, truth.tolist()))}. {_HOLD}'
     paragraphs = [
         f'Measured by secest calibrate on {findings.inputs.recorded.seconds:,.1f} s of '
         f'{printable(findings.inputs.request.path.absolute().name, _LONGEST_NAME)}.',
         ' '.join(summary),
-        SHARED_ERROR if truth is None else _AGAINST_TRUTH.format(listing(map(str, truth.tolist()))),
+        basis,
     ]
     if findings.inputs.discovered:
         paragraphs.append(
@@ -203,7 +215,12 @@ def describe(
     beside = {f'{name}: {remark}' for name, remark in said.items()}
     paragraphs += [f'Warning: {text}' for text in warnings if text not in beside]
     first = config.sensors[0].name
-    notes = _NOTES | {f'sensors.{first}.{key}': note for key, note in _SENSOR_NOTES.items()}
+    notes = KEY_NOTES | {f'sensors.{first}.{key}': note for key, note in SENSOR_NOTES.items()}
     notes |= {f'sensors.{name}': remark for name, remark in said.items()}
+    return as_comment(paragraphs), notes
+
+
+def as_comment(paragraphs: Iterable[str]) -> str:
+    """Return `paragraphs` as printable lines that fit a file's comment."""
     plain = (printable(text, _LONGEST_PARAGRAPH) for text in paragraphs)
-    return '\n\n'.join(textwrap.fill(text, _COMMENT_WIDTH) for text in plain), notes
+    return '\n\n'.join(textwrap.fill(text, _COMMENT_WIDTH) for text in plain)

@@ -36,7 +36,7 @@ def from_columns(search: Search) -> Settings:
     """
     table = Table(search.path, (), lambda *_: None)
     columns = [column for column in table.numeric_columns() if search.matches(table.names[column])]
-    signals = _signals(table, columns)
+    signals = peek_columns(table, columns)
     if receivers := _receivers(signals, search):
         return receivers
     group = choose(signals, search)
@@ -79,7 +79,7 @@ def _receivers(signals: list[Signal], search: Search) -> Settings | None:
         for stem, own in found.items()
         if {0, 1} <= set(own) and np.median(np.abs(own[0].values)) <= _POLE
     }
-    if len(found) < 2:
+    if len(found) < search.fewest_receivers:
         return None
     size = min(map(len, found.values()))
     rows = {stem: [own[axis] for axis in range(size)] for stem, own in found.items()}
@@ -92,7 +92,8 @@ def _receivers(signals: list[Signal], search: Search) -> Settings | None:
     return {'state': list(catalog.ENU[:size]), 'datum': datum, 'sensors': _sensors(rows)}
 
 
-def _signals(table: Table, columns: list[int]) -> list[Signal]:
+def peek_columns(table: Table, columns: list[int]) -> list[Signal]:
+    """Return the first values of these `columns` of `table`, which are given by index."""
     samples: list[list[tuple[float, float]]] = [[] for _ in columns]
     count = int(np.clip(_PEEKED_CELLS // max(1, len(columns)), *_PEEKED_ROWS))
     start = None
