@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from collections.abc import Sequence
 from itertools import zip_longest
 
 from secest_ros.config.field_paths import parse_path
@@ -18,6 +19,16 @@ NAV_SAT_FIX = 'sensor_msgs/msg/NavSatFix'
 IMU_PARTS = ('angular_velocity', 'linear_acceleration')
 ENU = ('east', 'north', 'up')
 """The fields that a NavSatFix gains: metres from the datum."""
+NEEDS_DATUM = (
+    'needs the key datum: [latitude, longitude, altitude] of a place nearby. '
+    'The origin is never taken from a sensor, which might lie'
+)
+PLACE_WORDS = (
+    {'lat', 'latitude'},
+    {'lon', 'long', 'lng', 'longitude'},
+    {'alt', 'altitude', 'height', 'ele', 'elevation'},
+)
+_DEGREES_OF_FIX = ('latitude', 'longitude', 'altitude')
 
 _NUMBERS = ('Float32', 'Float64', *(f'{u}Int{n}' for u in ('', 'U') for n in (8, 16, 32, 64)))
 ARRAYS = frozenset(f'std_msgs/msg/{name}MultiArray' for name in _NUMBERS)
@@ -130,16 +141,35 @@ def names_degrees(label: str) -> bool:
     return bool(_DEGREES.search(re.sub(r'(?<=[a-z])(?=[A-Z])', ' ', label)))
 
 
+def place_order(names: Sequence[str]) -> list[int]:
+    """Return where latitude, longitude and any third are in `names`, if they name a place."""
+    spaced = (re.sub(r'(?<=[a-z])(?=[A-Z])', ' ', name).casefold() for name in names)
+    words = [{word.rstrip('0123456789') for word in re.findall(r'[^\W_]+', n)} for n in spaced]
+    found = [[i for i, own in enumerate(words) if own & each] for each in PLACE_WORDS[:2]]
+    if any(len(each) != 1 for each in found) or found[0] == found[1]:
+        return []
+    order = [found[0][0], found[1][0]]
+    return order + [i for i in range(len(names)) if i not in order]
+
+
 def resolve_fields(
-    message_type: str, given: tuple[str, ...] | None, model: SensorModel, has_datum: bool
+    message_type: str,
+    given: tuple[str, ...] | None,
+    model: SensorModel,
+    has_datum: bool,
+    *,
+    geodetic: bool = False,
 ) -> tuple[str, ...]:
     """Return one path in `message_type` for each row of `model`.
 
     They are those `given`, or else the model's own for this type, or else the type's usual ones.
-    A fix is refused unless the rig `has_datum`.
+    A fix is refused unless the rig `has_datum`. If the sensor is `geodetic`, a fix's degrees stand
+    for its east, north and up.
     """
     rows, periods = model.rows, model.periods
     given = model.default_fields.get(message_type) if given is None else given
+    if geodetic and message_type == NAV_SAT_FIX and set(given or ()) == set(_DEGREES_OF_FIX[:rows]):
+        given = None
     if rows == 1 and periods[0]:
         return (_heading_field(message_type, given),)
     if 'Quaternion' in message_type:
@@ -208,7 +238,4 @@ def _check_geodetic(fields: list[str], has_datum: bool) -> None:
     if set(ENU) & set(fields) and set(fields) - set(ENU):
         raise SecestError('east, north and up cannot be mixed with other fields')
     if set(ENU) & set(fields) and not has_datum:
-        raise SecestError(
-            'a NavSatFix needs the key datum: [latitude, longitude, altitude] of a place nearby. '
-            'The origin is never taken from a sensor, which might lie'
-        )
+        raise SecestError(f'a NavSatFix {NEEDS_DATUM}')

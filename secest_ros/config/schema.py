@@ -83,6 +83,10 @@ class Sensor:
     """Its usual samples per second, and their age on arrival in seconds. Only for planning."""
     scale: tuple[float, ...] | None = None
     """Per row, the factor from the number that is sent to the reading; None if all are 1."""
+    select: Mapping[str, Any] | None = field(default=None, hash=False)
+    """By field, the value that a message must have to be this sensor's, or a tuple of choices."""
+    geodetic: bool = False
+    """Whether it sends latitude, longitude and perhaps altitude, which are read as metres."""
 
     @property
     def rows(self) -> int:
@@ -93,6 +97,14 @@ class Sensor:
     def scales(self) -> tuple[float, ...]:
         """`scale`, with a 1 for each row if it is not set."""
         return self.scale or (1.0,) * self.rows
+
+    @property
+    def selected(self) -> dict[str, tuple[str, ...]]:
+        """`select`, with each field's choices as text."""
+        return {
+            path: tuple(map(str, value if isinstance(value, tuple) else [value]))
+            for path, value in (self.select or {}).items()
+        }
 
     @property
     def model_class(self) -> builtins.type[SensorModel]:

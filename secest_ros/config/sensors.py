@@ -7,9 +7,17 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
 
-from secest_ros.config.catalog import default_type, names_degrees, resolve_fields, type_name
+from secest_ros.config.catalog import (
+    NEEDS_DATUM,
+    default_type,
+    names_degrees,
+    resolve_fields,
+    type_name,
+)
 from secest_ros.config.field_paths import canonical_path
 from secest_ros.config.schema import Sensor
+from secest_ros.config.select_key import parse_select
+from secest_ros.config.shared_inputs import refuse_shared_inputs
 from secest_ros.config.tree import Entry, describe, fold
 from secest_ros.errors import SecestError
 from secest_ros.model import limits, values
@@ -54,6 +62,8 @@ SIMPLE_KEYS: Converters = {
     'holds_at_rest': values.boolean,
     'expected_rate': values.rate,
     'expected_delay': values.seconds,
+    'select': parse_select,
+    'geodetic': values.boolean,
 }
 """Each sets the field of `Sensor` of its name, and is written unless that has its default."""
 ROW_KEYS: Converters = {
@@ -74,9 +84,16 @@ INPUT_KEYS: Converters = {
 """Where the readings come from. A recording may fill in those that were not given."""
 _COMMON = {**INPUT_KEYS, **ROW_KEYS, **SIMPLE_KEYS}
 WATCH_KEYS = (
-    *(*INPUT_KEYS, 'offset', 'scale'),
+    *(*INPUT_KEYS, 'offset', 'scale', 'select', 'geodetic'),
     *('time_source', 'latency', 'clock_error', 'frame_id', 'qos', 'unit', 'sense'),
 )
+_YIELDING_KEYS = frozenset(
+    (
+        *('scale', 'select', 'geodetic', 'fault_group', 'trusted', 'trust_after'),
+        *('holds_at_rest', 'expected_rate', 'expected_delay'),
+    )
+)
+"""A model may have had a key of one of these names before sensors did, and then keeps it."""
 ANGLE_NAMES = ('yaw', 'heading', 'theta')
 
 
@@ -107,7 +124,10 @@ def parse_sensors(root: Entry, space: Space) -> tuple[Sensor, ...]:
         inherited = defaults.converted({key: keys[key] for key in keys if key in shared})
         for name in names:
             _refuse_other_keys(section[name], [model])
-            given[name] = inherited | section[name].converted(keys) | {'model': model}
+            own = section[name].converted(keys)
+            given[name] = inherited | own | {'model': model}
+            if 'select' in own and 'select' not in kind.keys:
+                given[name]['select'] = inherited.get('select', {}) | own['select']
         kind.compare_keys([given[name] for name in names], space)
     sensors, rows = [], 0
     for name, entry in section.children.items():
@@ -117,7 +137,7 @@ def parse_sensors(root: Entry, space: Space) -> tuple[Sensor, ...]:
             raise section.error(
                 f'H passes the limit of {limits.ROWS:,} rows or {limits.VALUES:,} numbers'
             )
-    _refuse_shared_inputs(sensors, list(section.children.values()))
+    refuse_shared_inputs(sensors, list(section.children.values()))
     return tuple(sensors)
 
 
@@ -136,7 +156,7 @@ def parse_watch(root: Entry, space: Space, sensors: tuple[Sensor, ...]) -> Senso
     watch = _sensor('watch', entry, entry, settings, space._replace(errors_known=False))
     if not watch.topic_given:
         watch = replace(watch, topic='watch')
-    _refuse_shared_inputs([*sensors, watch], [*root['sensors'].children.values(), entry])
+    refuse_shared_inputs([*sensors, watch], [*root['sensors'].children.values(), entry])
     return watch
 
 
@@ -145,7 +165,7 @@ def _model_name(value: object) -> str:
     name, model = fold(typed), MODELS.find(typed)
     # The linear estimator reads only h, and would not follow a model that reads otherwise.
     reserved = {*_COMMON, 'model'} if name == Sensor.model else {*_COMMON, 'model', 'h'}
-    if taken := reserved.intersection([*model.keys, *model.sensor_fields]):
+    if taken := (reserved - _YIELDING_KEYS).intersection([*model.keys, *model.sensor_fields]):
         raise SecestError(f'{name} has a key {min(taken)}, which is reserved; rename that key')
     return name
 
@@ -177,6 +197,10 @@ def _sensor(name: str, entry: Entry, defaults: Entry, settings: Keys, space: Spa
         raise entry['noise_stddev'].error(
             'missing; give it here or in sensor_defaults, or measure it with secest calibrate'
         )
+    own = {key: settings[key] for key in kind.keys if key in settings}
+    settings = {
+        key: value for key, value in settings.items() if key not in own.keys() & _YIELDING_KEYS
+    }
     _check_trust(settings, kind, origin, space)
     noise = float(kind.needs_noise)
     settings = {'offset': (0.0,), 'noise_stddev': (noise,), 'bias_stddev': (0.0,)} | settings
@@ -187,15 +211,19 @@ def _sensor(name: str, entry: Entry, defaults: Entry, settings: Keys, space: Spa
                 f'{settings["model"]} would take {describe(angles[0])} for an axis of the '
                 f'position; set heading: {angles[0]}, or rename it'
             )
-        own = kind.check_keys({key: settings[key] for key in kind.keys if key in settings}, space)
+        own = kind.check_keys(own, space)
         model = kind.from_keys(own, space.layout)
         _spread_over_rows(name, settings, model)
+        if geodetic := settings.get('geodetic', False):
+            _check_geodetic(name, model, space)
     except SecestError as error:
         key = error.key if isinstance(error, BadKeyError) else 'model'
         raise origin(key).error(str(error)) from None
     message_type = settings.get('type') or default_type(model, settings.get('fields'))
     try:
-        fields = resolve_fields(message_type, settings.get('fields'), model, bool(space.datum))
+        fields = resolve_fields(
+            message_type, settings.get('fields'), model, bool(space.datum), geodetic=geodetic
+        )
     except SecestError as error:
         raise origin('fields').error(str(error)) from None
     labels = [name, settings.get('topic', ''), *fields, *settings.get('columns', ())]
@@ -207,6 +235,12 @@ def _sensor(name: str, entry: Entry, defaults: Entry, settings: Keys, space: Spa
         raise entry['unit'].error('missing; this is named as degrees, and the default is radians')
     if not any(settings.get('resolution', ())):
         settings['resolution'] = None
+    if not settings.get('select'):
+        settings['select'] = None
+    if read := set(fields).intersection(settings['select'] or ()):
+        raise origin('select').error(f'{min(read)} is the reading itself; select by another field')
+    if settings.get('frame_id') and 'header.frame_id' in (settings['select'] or ()):
+        raise origin('select').error('header.frame_id is also given as frame_id; keep one of them')
     columns = [f'{name}_{end}' for end in model.column_suffixes(axes)] if model.rows > 1 else [name]
     kept: dict[str, Any] = {'h': ()} | {key: own[key] for key in kind.sensor_fields if key in own}
     return Sensor(
@@ -244,6 +278,17 @@ def _check_trust(
             )
 
 
+def _check_geodetic(name: str, model: SensorModel, space: Space) -> None:
+    if not (model.reads_axes and model.rows in (2, 3) and len(space.layout.position) in (2, 3)):
+        raise BadKeyError(
+            'geodetic',
+            'needs a sensor of 2 or 3 rows, for latitude, longitude and altitude, that reads a '
+            f'position of 2 or 3 components; {describe(name)} is none, so give it geodetic: false',
+        )
+    if not space.datum:
+        raise BadKeyError('geodetic', f'degrees become metres from a datum, so this {NEEDS_DATUM}')
+
+
 def _spread_over_rows(name: str, settings: Keys, model: SensorModel) -> None:
     for key in (*ROW_KEYS, 'columns'):
         if key in ROW_KEYS and len(settings.get(key, ())) == 1:
@@ -271,36 +316,3 @@ def _default_topic(name: str) -> str:
     spelt = ''.join(c if c.isascii() else f'u{ord(c):x}' for c in bare)
     token = re.sub(r'[\W_]+', '_', spelt)
     return f'sensors/{token}' if token[:1].isalpha() else f'sensors/sensor_{token.lstrip("_")}'
-
-
-def _refuse_shared_inputs(sensors: list[Sensor], entries: list[Entry]) -> None:
-    # By what is read, its readers by their frame_id. One without that reads every frame.
-    readers: dict[tuple[str, ...], dict[str | None, Sensor]] = {}
-    first_on_topic: dict[str, Sensor] = {}
-
-    def claim(sensor: Sensor, frame: str | None, entry: Entry, what: str, *identifier: str) -> None:
-        others = readers.setdefault(identifier, {})
-        if others and (frame is None or frame in others or None in others):
-            other = others.get(frame) or next(iter(others.values()))
-            raise entry.error(
-                f'{what} is already read by {describe(other.name)}; one liar would count twice'
-            )
-        others[frame] = sensor
-
-    for sensor, entry in zip(sensors, entries, strict=True):
-        # With and without the slash it is one topic in a bag, and in the root namespace.
-        topic = sensor.topic.lstrip('/')
-        first = first_on_topic.setdefault(topic, sensor)
-        if first.type != sensor.type:
-            raise entry['type'].error(
-                f'{sensor.type}, but {describe(first.name)} reads {sensor.topic} as {first.type}'
-            )
-        if first.qos != sensor.qos:
-            raise entry['qos'].error(
-                f'{sensor.qos}, but {describe(first.name)} reads {sensor.topic} with {first.qos}'
-            )
-        for field, column in zip(sensor.fields, sensor.columns, strict=True):
-            what = f'the field {field} of {sensor.topic}'
-            claim(sensor, sensor.frame_id, entry['topic'], what, topic, field)
-            what = f'the column {describe(column)}'
-            claim(sensor, None, entry['columns'], what, column.casefold())

@@ -1,6 +1,7 @@
 """A heading in a message: a number, or the yaw of a quaternion."""
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 from secest_ros.errors import SecestError
@@ -44,13 +45,20 @@ class AngleField(Accessor):
 
     It is at `path` in a `message_type` of `types`. `period` is a whole turn in the sensor's unit.
     `scale` is the factor from the field to that unit, which the caller applies.
+    `taken` is as for `Accessor`.
     `get` raises `NoHeadingError` for a quaternion without a yaw.
     """
 
     def __init__(
-        self, types: MessageTypes, message_type: str, path: str, period: float, scale: float = 1.0
+        self,
+        types: MessageTypes,
+        message_type: str,
+        path: str,
+        period: float,
+        scale: float = 1.0,
+        taken: Collection[str] = (),
     ) -> None:
-        super().__init__(types, message_type, path, quaternions=True)
+        super().__init__(types, message_type, path, quaternions=True, taken=taken)
         self._period = period / abs(scale)
         if self.type == QUATERNION:
             if abs(scale) != 1:
@@ -69,7 +77,7 @@ class AngleField(Accessor):
     def set(self, message: Any, value: float) -> None:
         """Make `message` read as the angle `value`, up to whole turns."""
         if self.type == QUATERNION:
-            turn_to(self._make_way(message, self._hops), value / self.gain)
+            turn_to(self._make_way(message, self.hops), value / self.gain)
             return
         # A field of whole numbers would clip what is negative or large to another heading.
         if not self.type.startswith('float') and math.isfinite(value):

@@ -72,7 +72,9 @@ class AttackerNode(RigNode):
             if self.stop.requested:
                 return
             readings = [each[copy] for each in sent if copy < len(each)]
-            self._copies[topic].publish(topic.write_readings(taken.message, readings))
+            # A lie about one sensor's stamp or frame needs a message of its own.
+            for batch in topic.batches(readings):
+                self._copies[topic].publish(topic.write_readings(taken.message, batch))
 
     def _publish_filter(self, now: int) -> None:
         schedule = self._filter_schedule

@@ -59,7 +59,7 @@ class PlayerNode(RigNode):
 
         unprefixed = dataclasses.replace(self.config, input_prefix='')
         self._recording = self.stop.wait_for(lambda: open_recording(path, unprefixed))
-        self._warned = 0
+        self._warned: set[str] = set()
         self._warn_of_new(self._recording)
         # Behind an attacker, its simulated filter takes the place of the recorded one.
         replaced = self.config.simulation.filter and self.config.input_prefix == ATTACKED_PREFIX
@@ -116,6 +116,7 @@ class PlayerNode(RigNode):
             self._outbox.publish(due, readings)
             now = due
             self._warn_of_new(recording)
+        self._warn_of_new(recording)
         if now is None:
             raise SecestError(f'{printable(str(recording.path))}: holds no reading to play')
         yield from self._run_clock_to(Schedule(self.config.rate).due_at(now))
@@ -144,9 +145,9 @@ class PlayerNode(RigNode):
         self._shown = now
 
     def _warn_of_new(self, recording: Recording) -> None:
-        warnings = recording.warnings
-        self.warn(warnings[self._warned :])
-        self._warned = len(warnings)
+        new = [text for text in recording.warnings if text not in self._warned]
+        self.warn(new)
+        self._warned.update(new)
 
 
 def _path(value: object) -> Path:

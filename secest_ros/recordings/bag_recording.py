@@ -106,6 +106,10 @@ class BagRecording(Recording):
                 elif item.sensor < len(self.config.sensors):
                     heard = True
                 yield item
+        for topic in self._codecs.values():
+            for sensor, text in topic.unheard_ids().items():
+                if sensor not in self._addressed:
+                    self._warn(('unheard', sensor), text)
         if schedule.next is None or not heard:
             causes = [f'{reason}: {count:,}' for reason, count in reasons.items()] + self.warnings
             raise SecestError(f'{self.path}: no message is a usable reading ({"; ".join(causes)})')
@@ -127,7 +131,7 @@ class BagRecording(Recording):
             reason = 'malformed message' if decoder else 'wrong type'
             return rejections(time, self._sensors_on[channel.topic], reason)
         items = self._codec_for(channel, decoder.store).read(time, message)
-        if isinstance(items[0], Rejection) and items[0].reason == OTHER_FRAME:
+        if items and isinstance(items[0], Rejection) and items[0].reason == OTHER_FRAME:
             frames = self._other_frames.setdefault(channel.topic, {})
             if len(frames) < _LISTED_FRAMES:
                 frames[f"'{message.header.frame_id[:FRAME_ID_LENGTH]}'"] = None
@@ -236,6 +240,9 @@ class BagRecording(Recording):
 
     def _all_notes(self) -> list[str]:
         notes = self._bag.warnings + super()._all_notes()
+        # A topic has a codec for each definition that was tried, and the last one fitted.
+        for codec in {topic: codec for (topic, _), codec in self._codecs.items()}.values():
+            notes += codec.field_warnings()
         frames = {self.config.inputs[i].name: frame for i, frame in self._frames.items()}
         if len(set(frames.values())) > 1:
             each = listing(f"{name} in '{frame}'" for name, frame in frames.items())

@@ -2,15 +2,13 @@
 
 from collections.abc import Collection, Sequence
 
-from secest_ros.config import Config, Sensor
+from secest_ros.config import Config, Sensor, catalog
+from secest_ros.messages.conversion import Conversion
+from secest_ros.messages.units import is_unit
 from secest_ros.recordings.table.times import words_of
 
-PLACE_WORDS = (
-    {'lat', 'latitude'},
-    {'lon', 'long', 'lng', 'longitude'},
-    {'alt', 'altitude', 'height', 'ele', 'elevation'},
-)
-# Any other unit would need a conversion, so its column is not taken unasked.
+PLACE_WORDS = catalog.PLACE_WORDS
+# Any other unit needs a `scale`, so without one its column is not taken unasked.
 _PLAIN_UNITS = {'deg', 'degrees', 'm', 'meters', 'metres'}
 
 
@@ -38,7 +36,7 @@ def quantity_columns(config: Config, sensor: Sensor, names: Sequence[str]) -> tu
         return sensor.columns
     for owner in (sensor.name, sensor.topic):
         own = words_of(owner)
-        rest = {name: _beside(own, words_of(name)) for name in names}
+        rest = {name: _beside(own, words_of(name), bool(sensor.scale)) for name in names}
         found = [[name for name in names if rest[name] in words] for words in quantities]
         if all(len(each) == 1 for each in found):
             return tuple(each[0] for each in found)
@@ -51,20 +49,20 @@ def reads_place(config: Config, sensor: Sensor) -> bool:
     return placed and sensor.rows in (2, 3) and sensor.model_class.reads_axes
 
 
-def place_order(names: Sequence[str]) -> list[int]:
-    """Return where latitude, longitude and any third are in `names`, if they name a place."""
-    words = [{word.rstrip('0123456789') for word in words_of(name)} for name in names]
-    found = [[i for i, own in enumerate(words) if own & each] for each in PLACE_WORDS[:2]]
-    if any(len(each) != 1 for each in found) or found[0] == found[1]:
-        return []
-    order = [found[0][0], found[1][0]]
-    return order + [i for i in range(len(names)) if i not in order]
+def column_conversion(config: Config, sensor: Sensor, names: Sequence[str]) -> Conversion:
+    """Return how the columns with these `names` become readings of `sensor`, an input of `config`.
+
+    They are a place if the sensor is `geodetic`, or if they are named as one.
+    """
+    order = catalog.place_order(names) if reads_place(config, sensor) else []
+    return Conversion(config, sensor, order or range(sensor.rows * sensor.geodetic))
 
 
-def _beside(own: list[str], words: list[str]) -> str:
-    """Return what stands before or after the sensor's words, without a plain unit."""
+def _beside(own: list[str], words: list[str], is_scaled: bool) -> str:
+    """Return what stands before or after the sensor's words, without a unit that is allowed for."""
     for start in range(len(words)):
         if words[start : start + len(own)] == own:
             rest = words[:start] + words[start + len(own) :]
-            return ' '.join(word for word in rest if word not in _PLAIN_UNITS)
+            units = _PLAIN_UNITS.union(filter(is_unit, rest) if is_scaled else ())
+            return ' '.join(word for word in rest if word not in units)
     return ''

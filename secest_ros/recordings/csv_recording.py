@@ -1,43 +1,56 @@
 """A table with a column for each row of each sensor, as a rig's readings."""
 
 import re
-from collections import deque
-from collections.abc import Iterator
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import islice
-from math import isfinite, tau
-from operator import mul
+from math import tau
 from pathlib import Path
 
 from secest_ros.config import Config, Sensor
 from secest_ros.config.catalog import WRAPS_AROUND, names_an_angle, names_degrees
+from secest_ros.config.shared_inputs import Readers, row_conditions
 from secest_ros.errors import SecestError
 from secest_ros.messages.rules import OUT_OF_RANGE
+from secest_ros.messages.units import scale_warnings
 from secest_ros.reading import SECOND, Reading, Rejection
 from secest_ros.recordings import column_names
-from secest_ros.recordings.place_columns import PlaceColumns
 from secest_ros.recordings.recording import Event, Recording
+from secest_ros.recordings.selected_rows import RowFilter, row_filter, rows_by_time, value_columns
 from secest_ros.recordings.stamp_columns import find_stamps, read_stamp
 from secest_ros.recordings.table import Table
 from secest_ros.recordings.table.header import MissingColumnError
 from secest_ros.recordings.table.numbers import is_missing, not_a_number
 from secest_ros.text import listing, printable
 
+_LONG_FILE_ADVICE = (
+    'A file with one row per reading needs a column named as the field of the id, and the '
+    "values' columns under the sensor's key columns. A table with a whole array in a row cannot be "
+    'read by id; replay the bag'
+)
+
 
 class CsvRecording(Recording):
-    """The table at `path`, read for the sensors of `config`. It ticks once after each row."""
+    """The table at `path`, read for the sensors of `config`.
+
+    It ticks once after each row, or after all rows of one time where sensors share columns.
+    """
 
     def __init__(self, path: Path, config: Config) -> None:
         super().__init__(path, config)
-        self._table = self._open_table()
-        positions = iter(self._table.columns)
-        self._columns = [list(islice(positions, sensor.rows)) for sensor in config.sensors]
+        self._open_table()
         self._refuse_angles()
         if config.watch:
             self._find_watch(config.watch)
-        self._places = self._find_places()
+        inputs = list(zip(config.inputs, self._columns, strict=False))
+        self._conversions = [
+            column_names.column_conversion(config, sensor, [self._table.names[c] for c in own])
+            for sensor, own in inputs
+        ]
+        labels = {i: list(map(self._label, own)) for i, own in enumerate(self._columns)}
+        for text in scale_warnings(config, labels, 'column'):
+            self._warn(text, f'{path}: {text}')
         self._partial = False
-        self._scales = [sensor.scale for sensor in config.inputs]
         self._stamped = [sensor.time_source == 'stamp' for sensor in config.inputs]
         self._stamps = find_stamps(self._table, self._columns)
         if claiming := [sensor.name for sensor in config.sensors if sensor.use_covariance]:
@@ -66,16 +79,15 @@ class CsvRecording(Recording):
         """Yield each row's readings, and then its time."""
         heard, sensors = False, len(self.config.sensors)
         with self._table.located():
-            for time, cells in self._table.rows():
-                for sensor, columns in enumerate(self._columns):
-                    item = self._read(time, sensor, [cells[column] for column in columns])
-                    if self._stamps[sensor] and isinstance(item, Reading):
-                        stamp = read_stamp(self._table, [cells[c] for c in self._stamps[sensor]])
-                        item = item._replace(stamp=stamp)
-                    if item is not None:
-                        heard = heard or (isinstance(item, Reading) and sensor < sensors)
+            for time, rows in self._moments():
+                for cells in rows:
+                    for item in self._items(time, cells):
+                        heard = heard or (isinstance(item, Reading) and item.sensor < sensors)
                         yield item
                 yield time
+        for sensor, rows_of in zip(self.config.inputs, self._filters, strict=False):
+            if rows_of and rows_of.complaint:
+                self._warn(('unheard', sensor.name), f'{sensor.name}: {rows_of.complaint}')
         if not heard:
             causes = ''.join(f'; {note}' for note in self.warnings[:1])
             if self._partial:
@@ -88,7 +100,7 @@ class CsvRecording(Recording):
         most = elapsed = 0
         previous = None
         with self._table.located():
-            for time, _ in self._table.rows():
+            for time, _ in self._moments():
                 elapsed += max(0, time - previous) if previous is not None else 0
                 previous = time
                 recent.append(elapsed)
@@ -98,39 +110,82 @@ class CsvRecording(Recording):
         short = 0 < elapsed < period * SECOND
         return max(most / period, (most - 1) * SECOND / elapsed if short else 0.0)
 
-    def _open_table(self) -> Table:
-        wanted = [column for sensor in self.config.sensors for column in sensor.columns]
+    def _moments(self) -> Iterator[tuple[int, list[list[str]]]]:
+        """Yield the time of each tick with its rows, which are several where they name sensors."""
+        if self._is_long:
+            return rows_by_time(self._table)
+        return ((time, [cells]) for time, cells in self._table.rows())
+
+    def _items(self, time: int, cells: list[str]) -> Iterator[Reading | Rejection]:
+        for sensor, columns in enumerate(self._columns):
+            if (rows_of := self._filters[sensor]) and not rows_of.takes(cells):
+                continue
+            item = self._read(time, sensor, [cells[column] for column in columns])
+            if self._stamps[sensor] and isinstance(item, Reading):
+                stamp = read_stamp(self._table, [cells[c] for c in self._stamps[sensor]])
+                item = item._replace(stamp=stamp)
+            if item is not None:
+                yield item
+
+    def _open_table(self) -> None:
+        sensors = self.config.sensors
         try:
-            return Table(self.path, wanted, self._warn)
-        except MissingColumnError:
-            for names in self._other_names():
-                if names != wanted:
-                    with suppress(MissingColumnError):
-                        return Table(self.path, names, self._warn)
+            self._open_as([sensor.columns for sensor in sensors])
+        except MissingColumnError as error:
+            for names, by_id in self._other_names():
+                with suppress(MissingColumnError):
+                    return self._open_as(names, by_id)
+            if any(row_conditions(each) and not each.columns_given for each in sensors):
+                raise MissingColumnError(f'{error}. {_LONG_FILE_ADVICE}') from None
             raise
 
-    def _other_names(self) -> Iterator[list[str]]:
-        """Yield the columns as a plotting tool would name them, and then as a logger would."""
+    def _other_names(self) -> Iterator[tuple[list[Sequence[str]], bool]]:
+        """Yield the columns as a plotting tool would name them, and then as a logger would.
+
+        Each comes with whether only their ids tell that rows are a sensor's.
+        """
         config, sensors = self.config, self.config.sensors
-        yield [name for each in sensors for name in column_names.exported_columns(each)]
+        own = [sensor.columns for sensor in sensors]
+        if (names := list(map(column_names.exported_columns, sensors))) != own:
+            yield list(names), True
         with suppress(SecestError):  # The missing columns are the better cause.
             found = Table(self.path, (), lambda *_: None).names
-            yield [
-                n for each in sensors for n in column_names.quantity_columns(config, each, found)
-            ]
+            if (names := [column_names.quantity_columns(config, s, found) for s in sensors]) != own:
+                yield list(names), False
+        if any(map(row_conditions, sensors)) and self.path.is_file():
+            yield value_columns(config, self.path), True
 
-    def _find_places(self) -> dict[int, PlaceColumns]:
-        places = {}
-        for index, (sensor, own) in enumerate(zip(self.config.inputs, self._columns, strict=False)):
-            order = column_names.place_order([self._table.names[column] for column in own])
-            if order and column_names.reads_place(self.config, sensor):
-                places[index] = PlaceColumns(self.config, sensor, order)
-        return places
+    def _open_as(self, names: Sequence[Sequence[str]], by_id: bool = False) -> None:
+        """Open the table with these `names` for each sensor's columns."""
+        users = Counter(name for own in names for name in own)
+        self._table = Table(self.path, list(users), self._warn)
+        position = dict(zip(users, self._table.columns, strict=True))
+        self._columns = [[position[name] for name in own] for own in names]
+        self._is_long = max(users.values()) > 1
+        self._filters: list[RowFilter | None] = []
+        readers = Readers()
+        for sensor, own in zip(self.config.sensors, names, strict=True):
+            for name in own:
+                if other := readers.claim_column(sensor, name):
+                    raise MissingColumnError(
+                        f'{self.path}: {printable(other)} and {printable(sensor.name)} would both '
+                        f"read the column '{printable(name)}'; one liar would count twice"
+                    )
+            shared = any(users[name] > 1 for name in own) or (by_id and own != sensor.columns)
+            self._filters.append(row_filter(self._table, sensor, shared, self._warn))
+
+    def _label(self, column: int) -> str:
+        """Return the column's name, with its unit in brackets if that stands apart in the file."""
+        name, unit = self._table.names[column], self._table.units[column].strip('()[] ')
+        return f'{name} [{unit}]' if unit and not name.endswith((']', ')')) else name
 
     def _find_watch(self, watch: Sensor) -> None:
         for names in (column_names.exported_columns(watch), watch.columns):
             try:
-                self._columns.append(self._table.find(names))
+                columns = self._table.find(names)
+                is_shared = any(set(columns) & set(own) for own in self._columns)
+                self._filters.append(row_filter(self._table, watch, is_shared, self._warn))
+                self._columns.append(columns)
                 return
             except MissingColumnError as error:
                 cause = f'{self.path}: {error}'
@@ -170,14 +225,14 @@ class CsvRecording(Recording):
             return None
         values = [value for value in map(self._table.numbers.value, cells) if value is not None]
         if len(values) == len(cells):
-            if scale := self._scales[sensor]:
-                values = list(map(mul, values, scale))
-            if not all(map(isfinite, values)):
-                return Rejection(time, sensor, 'not finite')
-            read = self._places[sensor].read(values) if sensor in self._places else tuple(values)
+            read = self._conversions[sensor].read(values)
             if isinstance(read, str):
                 if read == OUT_OF_RANGE:
-                    self._warn('place', f'{self._table.place}: a place must be in decimal degrees')
+                    self._warn(
+                        'place',
+                        f'{self._table.place}: a place must be in decimal degrees; for '
+                        'whole numbers in units of 1e-7 degrees, set scale: 1.0e-7',
+                    )
                 return Rejection(time, sensor, read)
             # Without a column of stamps, the row's time is the best that is known.
             return Reading(time, sensor, read, time if self._stamped[sensor] else None)

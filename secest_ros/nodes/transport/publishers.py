@@ -10,6 +10,7 @@ from secest_ros.nodes.transport.topics import SensorTopic
 from secest_ros.text import listing, printable
 
 WRONG_TYPE, SEVERAL, SILENCE = 'wrong type', 'several publishers', 'silence'
+FIELDS = 'fields'
 
 
 class PublisherStatus(NamedTuple):
@@ -38,6 +39,11 @@ def check_publishers(
         faults = {}
         if number > topic.senders or (number and (absent or mixed)):
             faults = _faults(topic, node.get_publishers_info_by_topic(name), absent)
+        if warnings := topic.field_warnings():
+            faults[FIELDS] = '; '.join(warnings)
+        # One id that stays away is no fault, as when an anchor is out of reach.
+        if len(unheard := topic.unheard_ids()) == len(topic.codecs):
+            faults[SILENCE] = unheard[min(unheard)]
         yield PublisherStatus(topic, number, faults)
 
 
@@ -56,7 +62,8 @@ def _faults(
         nodes = sorted(f'{each.node_namespace.rstrip("/")}/{each.node_name}' for each in fitting)
         faults[SEVERAL] = (
             f'{name} has {len(fitting)} publishers ({listing(nodes, 5)}), whose messages are '
-            'mixed; give each its own topic or namespace, or tell them apart with frame_id'
+            'mixed; give each its own topic or namespace, or tell them apart with frame_id '
+            'or select'
         )
     for publisher in fitting if absent else ():
         if cause := _silence(topic.qos, publisher.qos_profile, absent[0]):

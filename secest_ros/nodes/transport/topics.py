@@ -1,4 +1,4 @@
-"""The sensors' topics. Several sensors may share one, each with its own fields or frame."""
+"""The sensors' topics. Several sensors may share one, each with its own fields, frame or id."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -38,8 +38,9 @@ class SensorTopic(TopicCodec):
 
     @property
     def senders(self) -> int:
-        """How many publishers the rig expects: one for each frame by which it tells them apart."""
-        return len({codec.only_frame for codec in self.codecs.values()})
+        """How many publishers the rig expects: one for each frame or id that tells them apart."""
+        codecs = self.codecs.values()
+        return len({(frozenset(c.conditions.items()), frozenset(c.elements)) for c in codecs})
 
     def subscribe(self) -> PolledSubscription:
         """Return a subscription with the sensors' `qos`."""
