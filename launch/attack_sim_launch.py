@@ -1,12 +1,26 @@
 """Runs simulated sensors through the attacker into the estimator, and RViz on request."""
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from secest_ros.nodes.launching import common_arguments, node, shared_file
+from secest_ros.nodes.launching import argument, common_arguments, node, shared_file
+from secest_ros.nodes.parameter_files import existing_file
+
+
+def rviz(context):
+    view = shared_file(LaunchConfiguration('view')).perform(context)
+    return [
+        Node(
+            package='rviz2',
+            executable='rviz2',
+            namespace=LaunchConfiguration('namespace'),
+            arguments=['-d', existing_file('view', view)],
+            parameters=[{'use_sim_time': argument('use_sim_time', bool)}],
+        )
+    ]
 
 
 def generate_launch_description():
@@ -20,14 +34,7 @@ def generate_launch_description():
                 description='An RViz file; from_above.rviz suits the moving rigs',
             ),
             # First: if it is not installed, launch aborts and abandons what it has started.
-            Node(
-                package='rviz2',
-                executable='rviz2',
-                namespace=LaunchConfiguration('namespace'),
-                arguments=['-d', shared_file(LaunchConfiguration('view'))],
-                parameters=[{'use_sim_time': LaunchConfiguration('use_sim_time')}],
-                condition=IfCondition(LaunchConfiguration('rviz')),
-            ),
+            OpaqueFunction(function=rviz, condition=IfCondition(LaunchConfiguration('rviz'))),
             node('estimator', {'input_prefix': 'attacked'}),
             node('attacker'),
             node('simulator'),

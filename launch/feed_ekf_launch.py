@@ -1,11 +1,47 @@
-"""Runs the estimator, and a robot_localization filter that fuses its pose with odometry."""
+"""Runs the estimator, and a robot_localization filter that fuses its pose with odometry.
+
+With alert_limit or watch, the same estimator also watches that filter.
+"""
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from secest_ros.nodes.launching import argument, common_arguments, end_launch, node, shared_file
+from secest_ros.nodes.launching import (
+    argument,
+    common_arguments,
+    end_launch,
+    full_name,
+    node,
+    shared_file,
+    watching_estimator,
+)
+from secest_ros.nodes.parameter_files import filter_file
+
+FILTER = 'ekf_filter_node'
+
+
+def filter_and_estimator(context):
+    given = context.launch_configurations
+    watches = given['alert_limit'] or given['watch']
+    feeding = {'position': True}
+    return [
+        # First: if it is not installed, launch aborts and abandons what it has started.
+        Node(
+            package='robot_localization',
+            executable='ekf_node',
+            name=FILTER,
+            namespace=LaunchConfiguration('namespace'),
+            parameters=[
+                filter_file(given['ekf'], full_name(context, FILTER)),
+                {'use_sim_time': argument('use_sim_time', bool)},
+            ],
+            output='screen',
+            on_exit=end_launch,
+        ),
+        watching_estimator(context, feeding) if watches else node('estimator', feeding),
+    ]
 
 
 def generate_launch_description():
@@ -17,19 +53,16 @@ def generate_launch_description():
                 default_value=shared_file('robot_localization', 'ekf.yaml'),
                 description="The filter's parameter file",
             ),
-            # First: if it is not installed, launch aborts and abandons what it has started.
-            Node(
-                package='robot_localization',
-                executable='ekf_node',
-                name='ekf_filter_node',
-                namespace=LaunchConfiguration('namespace'),
-                parameters=[
-                    LaunchConfiguration('ekf'),
-                    {'use_sim_time': argument('use_sim_time', bool)},
-                ],
-                output='screen',
-                on_exit=end_launch,
+            DeclareLaunchArgument(
+                'alert_limit',
+                default_value='',
+                description='Watch the filter too; this is its largest error that is safe',
             ),
-            node('estimator', {'position': True}),
+            DeclareLaunchArgument(
+                'watch',
+                default_value='',
+                description='Watch the filter too, on the topic that this parameter file names',
+            ),
+            OpaqueFunction(function=filter_and_estimator),
         ]
     )

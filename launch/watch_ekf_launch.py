@@ -1,14 +1,12 @@
 """Runs the estimator as a guard of a robot_localization filter that is already running."""
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument
-from launch.substitutions import LaunchConfiguration
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
-from secest_ros.nodes.launching import argument, common_arguments, node, shared_file
+from secest_ros.nodes.launching import common_arguments, shared_file, watching_estimator
 
 
 def generate_launch_description():
-    limit = {'alert_limit': argument('alert_limit', float)}
     return LaunchDescription(
         [
             *common_arguments(),
@@ -18,6 +16,6 @@ def generate_launch_description():
                 default_value=shared_file('robot_localization', 'watch.yaml'),
                 description='A parameter file that says where the filter publishes',
             ),
-            node('estimator', limit, files=[LaunchConfiguration('watch')]),
+            OpaqueFunction(function=lambda context: [watching_estimator(context)]),
         ]
     )

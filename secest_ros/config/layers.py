@@ -97,6 +97,9 @@ def _layer(mapping: Settings, source: str) -> Entry:
             raise root[key].error(f'expected {_WRAPPER}, with two underscores, indented below it')
     for key in _ROS_KEYS:
         root.children.pop(key, None)
+    # `ros2 param dump` writes the whole rig, and beside it the name of the file that it came from.
+    if root['state'].given and root['sensors'].given:
+        root.children.pop('config', None)
     sensors = root['sensors']
     if values.is_list(sensors.value):
         names = sensors.require(_listed_sensors, '')

@@ -3,19 +3,36 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from launch import Substitution
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import FindPackageShare
+from launch_ros.utilities import make_namespace_absolute, prefix_namespace
+
+from secest_ros.nodes.parameter_files import inherited_sim_time, watch_file
+
+
+class _InheritedSimTime(Substitution):  # type: ignore[misc]
+    def describe(self) -> str:
+        return 'as a parent launch has set it, or else false'
+
+    def perform(self, context: Any) -> str:
+        parameters = context.launch_configurations.get('global_params', ())
+        return str(inherited_sim_time(parameters, full_name(context, 'estimator'))).lower()
 
 
 def common_arguments(config: str | None = None, use_sim_time: str = 'false') -> list[Any]:
-    """Declare the arguments of every launch file, with `config` and `use_sim_time` as defaults."""
+    """Declare the arguments of every launch file, with `config` and `use_sim_time` as defaults.
+
+    A default of 'false' gives way to a parent launch that sets the parameter use_sim_time.
+    """
+    sim_time = _InheritedSimTime() if use_sim_time == 'false' else use_sim_time
     declared = {
         'config': (config, 'A configuration file, or the name of a shipped one'),
         'namespace': ('', 'Of the nodes, and of the topics without a leading slash'),
-        'use_sim_time': (use_sim_time, 'Follow /clock'),
+        'use_sim_time': (sim_time, 'Follow /clock'),
         'log_level': ('info', 'debug, info, warn, error or fatal'),
     }
     return [
@@ -35,6 +52,13 @@ def argument(name: str, kind: type) -> Any:
 def shared_file(*parts: Any) -> Any:
     """Return the path of `parts` below the installed config folder. An absolute one stays."""
     return PathJoinSubstitution([FindPackageShare('secest_ros'), 'config', *parts])
+
+
+def full_name(context: Any, name: str) -> str:
+    """Return the name that the node `name` gets in the launch `context`, with its namespace."""
+    given = context.launch_configurations
+    namespace = prefix_namespace(given.get('ros_namespace'), given['namespace'])
+    return str(make_namespace_absolute(prefix_namespace(namespace, name)))
 
 
 def end_launch(event: Any, context: Any) -> list[Any]:
@@ -68,3 +92,20 @@ def node(name: str, parameters: Mapping[str, Any] = {}, files: Sequence[Any] = (
         output='screen',
         on_exit=end_launch,
     )
+
+
+def watching_estimator(context: Any, parameters: Mapping[str, Any] = {}) -> Any:
+    """Return the launch action for an estimator that watches a filter.
+
+    Args:
+        context: The launch's, with the arguments watch and alert_limit. Either may be empty.
+        parameters: As for `node`.
+
+    Raises:
+        SecestError: If the watch file is missing, or does not apply to the estimator.
+    """
+    given = context.launch_configurations
+    path = given['watch'] or shared_file('robot_localization', 'watch.yaml').perform(context)
+    limit = {'alert_limit': argument('alert_limit', float)} if given['alert_limit'] else {}
+    files = [watch_file(path, full_name(context, 'estimator'))]
+    return node('estimator', {**parameters, **limit}, files)

@@ -6,6 +6,7 @@ from typing import Any
 from secest_ros.config import Config, load_config, parse_config
 from secest_ros.config.writer import config_mapping
 from secest_ros.errors import SecestError
+from secest_ros.nodes.parameter_files import refuse_ignored_watch
 from secest_ros.text import printable
 
 
@@ -17,6 +18,13 @@ def node_config(given: Mapping[str, Any], node_name: str, arguments: Sequence[st
         node_name: The node's full name, for errors.
         arguments: The command line, which shows whether a parameter file was meant to apply.
     """
+    config = _loaded(given, node_name, arguments)
+    if config.alert_limit is not None and config.watch is None:
+        refuse_ignored_watch(arguments, node_name)
+    return config
+
+
+def _loaded(given: Mapping[str, Any], node_name: str, arguments: Sequence[str]) -> Config:
     settings = dict(given)
     path = settings.pop('config', '')
     if not isinstance(path, str):
