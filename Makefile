@@ -25,7 +25,8 @@ demo: install
 
 # The tests of one file share their nodes. Three workers fill two cores, since those tests wait.
 test: install
-	$(BIN)/python tools/compile_kernels.py
+	$(BIN)/python tools/build_tf2_msgs.py & building=$$!; \
+		$(BIN)/python tools/compile_kernels.py && wait $$building
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile
 
 lint: install

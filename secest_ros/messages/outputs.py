@@ -6,9 +6,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from secest_ros.config import Config, catalog
+from secest_ros.estimation.results import Estimate
 from secest_ros.fusion import Tick
 from secest_ros.fusion.watch import MAX_TRUSTED_RISK
 from secest_ros.messages import poses
+from secest_ros.messages.explanations import named_fault_groups
 from secest_ros.messages.types import MessageTypes
 from secest_ros.reading import SECOND
 
@@ -58,8 +60,7 @@ def tick_messages(config: Config, tick: Tick, types: MessageTypes) -> dict[str, 
     messages['radius'] = types.new(catalog.FLOAT64, data=radius)
     messages['risk'] = types.new(catalog.FLOAT64, data=float(estimate.risk))
     messages['report'] = _report(config, tick, types)
-    likely = config.delta is None or estimate.risk <= MAX_TRUSTED_RISK
-    if located and math.isfinite(radius * radius) and likely:
+    if has_guarantee(config, estimate):
         if config.position or config.heading:
             in_world = header(types, tick.time, config.frame_id)
             messages['pose'] = poses.pose_message(config, estimate, in_world, types)
@@ -73,6 +74,24 @@ def tick_messages(config: Config, tick: Tick, types: MessageTypes) -> dict[str, 
     if config.alert_limit is not None:
         messages['safe'] = types.new(_BOOL, data=bool(tick.safe))
     return messages
+
+
+def has_guarantee(config: Config, estimate: Estimate) -> bool:
+    """Return whether `estimate`, of the rig `config`, may go out as a pose, fix or transform."""
+    radius = float(estimate.radius)
+    likely = config.delta is None or estimate.risk <= MAX_TRUSTED_RISK
+    return likely and math.isfinite(radius * radius) and all(map(math.isfinite, estimate.center))
+
+
+def fault_values(config: Config, tick: Tick) -> dict[str, str]:
+    """Return the report's entries on dead reckoning and the fault groups of `config` at `tick`."""
+    values = {}
+    if tick.dead_reckoning is not None:
+        values['dead_reckoning'] = json.dumps(float(tick.dead_reckoning))
+    if groups := named_fault_groups(config):
+        suspects = dict.fromkeys(groups.get(name, name) for name in tick.suspects)
+        values['suspect_groups'] = json.dumps(list(suspects))
+    return values
 
 
 def guard_values(config: Config, tick: Tick) -> dict[str, str]:
@@ -136,7 +155,7 @@ def _report(config: Config, tick: Tick, types: MessageTypes) -> Any:
     if config.watch:
         missing = [math.nan] * config.watch.rows
         values['watched'] = _json_list(missing if tick.watched is None else tick.watched)
-    values |= guard_values(config, tick)
+    values |= guard_values(config, tick) | fault_values(config, tick)
     status = diagnostic_status(types, LEVELS[word], 'estimate', word, values)
     return diagnostic_array(types, tick.time, config.frame_id, [status])
 

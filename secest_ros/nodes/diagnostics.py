@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from secest_ros.config import Config
 from secest_ros.fusion import DataWarning, SensorHealth, Tick
-from secest_ros.messages import MessageTypes, outputs
+from secest_ros.messages import MessageTypes, explanations, outputs
+from secest_ros.messages.transforms import why_no_transform
 from secest_ros.nodes.tick_log import TickSummary
 from secest_ros.nodes.transport.publishers import SEVERAL, SILENCE, WRONG_TYPE, PublisherStatus
 from secest_ros.reading import SECOND
@@ -32,6 +33,9 @@ _ALL_PRESENT = (
     'the radius holds and no sensor is absent, but the rig has too few to keep a liar from '
     'widening it'
 )
+_NO_ODOMETRY = (
+    'only max_speed and max_turn_rate bound the motion without it, so the radius can grow quickly'
+)
 
 
 class NodeState(NamedTuple):
@@ -48,6 +52,10 @@ class NodeState(NamedTuple):
     clock_stopped: float
     """Seconds of real time since /clock stopped; 0 while it runs."""
     publishers: Sequence[PublisherStatus] = ()
+    estimators: int = 1
+    """How many nodes publish this one's report."""
+    tf_conflict: str | None = None
+    """The warning of another node that places the same frame."""
 
 
 class Diagnostics:
@@ -65,6 +73,8 @@ class Diagnostics:
         self._types = types
         self._status = partial(outputs.diagnostic_status, types)
         self._first: int | None = None
+        self._groups = explanations.named_fault_groups(config)
+        self._odometries = {config.sensor_names[index] for index in config.odometries}
         self._skipped = 0.0
         self._rejected = [0] * len(config.inputs)
 
@@ -81,8 +91,7 @@ class Diagnostics:
             for kind, text in each.faults.items()
             if settled or kind != SILENCE
         }
-        if frames := self._frame_warning(state):
-            found['frames'] = frames
+        found.update(self._graph_warnings(state))
         if state.clock_stopped:
             found['clock stopped'] = _stopped(state)
         if tick and self._first is not None:
@@ -120,11 +129,15 @@ class Diagnostics:
         found: dict[Hashable, str] = {}
         status = str(tick.estimate.status)
         if status == 'inconsistent' or (settled and status in _ADVICE and not tick.failure):
-            found[status] = f'{status}: {_advice(self._config, tick)}'
+            subject = status, explanations.is_coasting(tick), tick.dead_reckoning == math.inf
+            found[subject] = f'{status}: {_advice(self._config, tick)}'
         if settled and tick.absent:
             found['absent', len(tick.absent)] = f'absent: {listing(tick.absent)}'
         if tick.suspects:
-            found['suspects', len(tick.suspects)] = f'suspects: {listing(tick.suspects)}'
+            suspects = explanations.with_fault_groups(self._config, tick.suspects)
+            found['suspects', len(tick.suspects)] = f'suspects: {listing(suspects)}'
+        if settled and (withheld := self._withheld_transform(tick)):
+            found['no transform'] = withheld
         if settled and (alert := self._alert(tick)):
             found['alert', _bound(tick) == math.inf] = alert
         return found
@@ -150,17 +163,44 @@ class Diagnostics:
         values |= outputs.guard_values(self._config, tick)
         if self._config.alert_limit is not None:
             values['alert_limit'] = repr(float(self._config.alert_limit))
+        values |= outputs.fault_values(self._config, tick)
+        if premise := explanations.weaker_premise(self._config):
+            values['premise'] = premise
         return self._status(level, self._name, text, values)
 
     def _concerns(self, state: NodeState, tick: Tick) -> Iterator[tuple[int, str]]:
         if alert := self._alert(tick):
             yield ERROR if tick.safe is False else WARN, alert
-        if frames := self._frame_warning(state):
-            yield WARN, frames
+        if withheld := self._withheld_transform(tick):
+            yield WARN, withheld
+        for _, text in self._graph_warnings(state):
+            yield WARN, text
         if crowded := [x.topic.resolved_name for x in state.publishers if SEVERAL in x.faults]:
             yield WARN, f'several publishers on {listing(crowded, 5)}'
         for warning in state.data_warnings[:MOST_WARNINGS]:
             yield WARN, warning.text
+
+    def _graph_warnings(self, state: NodeState) -> Iterator[tuple[str, str]]:
+        """Yield what is wrong with the frames and the other nodes, each with its subject."""
+        if frames := self._frame_warning(state):
+            yield 'frames', frames
+        if state.tf_conflict:
+            yield 'tf conflict', state.tf_conflict
+        if state.estimators > 1:
+            text = (
+                f'{state.estimators} nodes publish as /{self._name}, so their outputs are mixed. '
+                'Stop one, or give it another namespace. To feed and watch a filter with one '
+                'node, give alert_limit to feed_ekf_launch.py'
+            )
+            yield 'twin', text
+
+    def _withheld_transform(self, tick: Tick) -> str | None:
+        """Say why there is no transform, where the status does not already explain it."""
+        config = self._config
+        if not (config.publish_tf and outputs.has_guarantee(config, tick.estimate)):
+            return None
+        reason = why_no_transform(config, tick)
+        return reason and f'no transform is published, because {reason}'
 
     def _alert(self, tick: Tick) -> str | None:
         """Say why it is not safe to go on, or why the watched estimator has no protection level."""
@@ -173,7 +213,17 @@ class Diagnostics:
         name, bound = 'protection level' if watch else 'radius', _bound(tick)
         if not limit < bound < math.inf:
             return f'{prefix}: there is no guarantee'
-        return f'{prefix}: the {name}, {bound:.3g}, exceeds alert_limit, {limit:g}'
+        text = f'{prefix}: the {name}, {bound:.3g}, exceeds alert_limit, {limit:g}'
+        watched = tick.snapshot.watched
+        if not (watch and watched and bound - watched.moved <= limit):
+            return text
+        config = self._config
+        age = watched.moved / (config.max_speed if config.layout.position else config.max_turn_rate)
+        return (
+            f'{text}, because the message on {printable(watch.topic)} is up to {age:.2g} s old. '
+            f'The motion in that time adds {watched.moved:.3g}. Make the filter publish more '
+            'often, and in robot_localization set predict_to_current_time: true'
+        )
 
     def _sensor_status(
         self,
@@ -195,6 +245,12 @@ class Diagnostics:
             'publishers': str(publishers.number),
         }
         notes = [*publishers.faults.values(), *warnings[:MOST_WARNINGS]]
+        if group := self._groups.get(sensor.name):
+            values['fault_group'] = group
+            if verdict == 'suspect':
+                notes.insert(0, f'it is in the fault group {group}')
+        if sensor.name in self._odometries and not sensor.present:
+            notes.append(_NO_ODOMETRY)
         level = WARN if notes or verdict != 'ok' else OK
         level = ERROR if WRONG_TYPE in publishers.faults else level
         text = f'{verdict}: {_joined(notes)}' if notes else verdict
@@ -203,8 +259,10 @@ class Diagnostics:
     def _frame_warning(self, state: NodeState) -> str | None:
         users: dict[str, list[str]] = {}
         for index, frame in state.frames.items():
-            if state.sensors[index].present:
-                users.setdefault(frame, []).append(state.sensors[index].name)
+            sensor = state.sensors[index]
+            # An odometry has a frame of its own by right.
+            if sensor.present and sensor.name not in self._odometries:
+                users.setdefault(frame, []).append(sensor.name)
         frames = '; '.join(
             f"'{printable(frame, 80)}' ({listing(names, 5)})"
             for frame, names in sorted(users.items())[:10]
@@ -219,6 +277,13 @@ class Diagnostics:
 
 def _advice(config: Config, tick: Tick) -> str | None:
     status = str(tick.estimate.status)
+    if awaited := explanations.awaited_trust(config, tick):
+        return awaited
+    if explanations.is_coasting(tick) and status == 'degraded':
+        return (
+            f'dead-reckoning for {tick.dead_reckoning:.1f} s without a usable sample of the '
+            'position, so the radius grows'
+        )
     if status == 'degraded' and config.delta and tick.estimate.radius > config.delta:
         return 'the radius holds, but exceeds delta'
     return _ALL_PRESENT if status == 'degraded' and not tick.absent else _ADVICE.get(status)

@@ -13,10 +13,12 @@ from std_srvs.srv import Trigger
 
 from secest_ros.fusion import Fusion, Schedule, Snapshot, Tick
 from secest_ros.messages import output_types, tick_hints, tick_messages
+from secest_ros.messages.explanations import named_fault_groups, weaker_premise
 from secest_ros.nodes.diagnostics import Diagnostics, NodeState
 from secest_ros.nodes.markers import marker_publisher, tick_markers
 from secest_ros.nodes.runtime.rig_node import RigNode
 from secest_ros.nodes.runtime.worker import Worker
+from secest_ros.nodes.tf_broadcaster import TfBroadcaster
 from secest_ros.nodes.tick_log import TickLog
 from secest_ros.nodes.transport.inbox import Inbox
 from secest_ros.nodes.transport.publishers import check_publishers
@@ -40,6 +42,7 @@ class EstimatorNode(RigNode):
 
     def start(self) -> None:
         config = self.config
+        self._tf = TfBroadcaster(self) if config.publish_tf else None
         self._frames: dict[int, str] = {}
         inputs = range(len(config.inputs))
         self._topics = sensor_topics(self, config.input_topic, self._frames.__setitem__, inputs)
@@ -62,13 +65,18 @@ class EstimatorNode(RigNode):
         self._diagnoser = Worker(self._diagnose, partial(self._failed, 'diagnostics'))
         self._painter = Worker(self._draw, partial(self._failed, 'markers'))
         self._workers = (self._solver, self._diagnoser, self._painter)
+        sensors = f'{len(config.sensors)} sensors'
+        if named_fault_groups(config):
+            sensors += f' in {len(config.fault_group_names)} fault groups'
         self.get_logger().info(
-            f'fusing {len(config.sensors)} sensors, of which {config.q} may lie, '
-            f'at {config.rate:g} Hz'
+            f'fusing {sensors}, of which {config.q} may lie, at {config.rate:g} Hz'
         )
+        self.warn(filter(None, [weaker_premise(config)]))
 
     def step(self) -> float:
         self._inbox.poll()
+        if self._tf:
+            self._tf.poll()
         # By the wall clock, so that they also tell of a simulated one that is missing.
         if (now := time.monotonic()) >= self._diagnostics_due:
             self._diagnostics_due = now + 1.0
@@ -112,6 +120,8 @@ class EstimatorNode(RigNode):
         solved = time.monotonic()
         for name, message in tick_messages(self.config, tick, self.types).items():
             self._outputs[name].publish(message)
+        if self._tf:
+            self._tf.publish(tick)
         self._log.add(tick, solved - began, time.monotonic() - due_since)
         if tick.failure:
             self.throttled_log.warn('solver', f'a tick has no guarantee: {printable(tick.failure)}')
@@ -133,6 +143,7 @@ class EstimatorNode(RigNode):
             self._log.summary(self._schedule.skipped),
             self._fusion.doubts((now or 0) - WARNING_MEMORY),
             self._inbox.stopped_for(),
+            tf_conflict=self._tf.conflict() if self._tf else None,
         )
 
     def _diagnose(self, state: NodeState) -> None:
@@ -140,6 +151,7 @@ class EstimatorNode(RigNode):
         state = state._replace(
             data_warnings=state.data_warnings + (tick_hints(self.config, tick) if tick else []),
             publishers=list(check_publishers(self, self._topics, state.sensors)),
+            estimators=self.count_publishers(self._outputs['report'].topic_name),
         )
         self.throttled_log.warn_once_each(self._diagnostics.warnings(state))
         if self._diagnostics_topic.get_subscription_count():

@@ -12,6 +12,7 @@ from secest_ros.arrays import Vector
 from secest_ros.config import Config
 from secest_ros.fusion import Tick
 from secest_ros.messages import MessageTypes, outputs
+from secest_ros.messages.explanations import is_coasting
 from secest_ros.messages.poses import heading_bound
 from secest_ros.nodes import shapes
 from secest_ros.text import listing, printable
@@ -124,6 +125,10 @@ def _heading(config: Config, tick: Tick, length: float) -> Iterator[Any]:
     center, yaw = _place(config, estimate.center), float(estimate.center[config.heading_index])
     bound = heading_bound(config, estimate)
     arc = [_towards(angle, length) for angle in np.linspace(yaw - bound, yaw + bound, 25)]
+    if bound >= math.pi:
+        # The centre's yaw is then arbitrary, and a line along it would mislead.
+        yield shapes.line('arc', center, arc, length / 100, _GREY)
+        return
     yield shapes.line('heading', center, [(), _towards(yaw, length)], length / 100, _WHITE)
     yield shapes.line('arc', center, [(), *arc, ()], length / 100, _GREEN)
 
@@ -159,6 +164,8 @@ def _label(config: Config, tick: Tick, size: float) -> Any:
     lines = [str(estimate.status), f'radius {estimate.radius:.3g}']
     if tick.suspects:
         lines.append(f'suspects: {listing(tick.suspects, 5)}')
+    if is_coasting(tick):
+        lines.append(f'dead-reckoning for {tick.dead_reckoning:.0f} s')
     if tick.protection_level is not None:
         lines.append(f'protection level {tick.protection_level:.3g}')
     if tick.safe is not None:

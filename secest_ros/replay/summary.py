@@ -2,8 +2,10 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 
 from secest_ros.fusion import Tick, format_seconds
+from secest_ros.messages import explanations
 from secest_ros.reading import SECOND
 from secest_ros.replay.score import Score
 from secest_ros.replay.tally import Tally, percent
@@ -32,6 +34,8 @@ class Summary:
         self._last_bounded: Tick | None = None
         self._radii, self._levels = Tally(), Tally()
         self._safe = 0
+        self._coasting, self._longest_reckoning = 0, 0.0
+        self._awaiting_trust: Counter[str] = Counter()
 
     def add(self, tick: Tick) -> None:
         """Count the `tick` that the replay has just yielded, and pass it on to the score."""
@@ -50,6 +54,8 @@ class Summary:
         if tick.protection_level is not None and math.isfinite(tick.protection_level):
             self._levels.add(tick.protection_level)
         self._safe += bool(tick.safe)
+        if tick.dead_reckoning is not None:
+            self._add_dead_reckoning(tick, tick.dead_reckoning)
         if self._score:
             self._score.add(tick)
 
@@ -71,20 +77,50 @@ class Summary:
             f'over {self._replay.elapsed / SECOND:,.1f} s',
             'ticks': f'{ticks:,}: {self._shares(self._statuses)}',
             **self._ball_rows(),
+            'reckoned': self._dead_reckoning(),
             **self._guard_rows(),
             **(self._score.rows() if self._score else {}),
             'delay': listing(delays),
             'attacked': self._shares(self._attacked),
-            'suspects': self._shares(self._suspects) or 'none',
+            'suspects': self._suspect_shares() or 'none',
             'absent': self._shares(self._absent),
             'rejected': listing(rejected),
             'failed': f'{self._failures:,} tick(s): {self._failure}' if self._failures else '',
         }
         lines = [f'{label:<9}{text}' for label, text in rows.items() if text]
-        for status, advice in _ADVICE.items():
-            if self._statuses[status] > ticks / 100:
-                lines.append(f'{"note":<9}{status} means that {advice}')
+        lines += [f'{"note":<9}{note}' for note in self._notes()]
         return [printable(line, 4000) for line in lines]
+
+    def _add_dead_reckoning(self, tick: Tick, seconds: float) -> None:
+        if awaited := explanations.awaited_trust(self._replay.config, tick):
+            self._awaiting_trust[awaited] += 1
+        elif math.isfinite(seconds) and math.isfinite(tick.estimate.radius):
+            self._coasting += explanations.is_coasting(tick)
+            self._longest_reckoning = max(self._longest_reckoning, seconds)
+
+    def _dead_reckoning(self) -> str:
+        if not (self._replay.config.carries_samples and self._last_bounded):
+            return ''
+        return (
+            f'dead reckoning for up to {self._longest_reckoning:,.1f} s; longer than usual on '
+            f'{percent(self._coasting, self._replay.ticks)} of the ticks'
+        )
+
+    def _notes(self) -> Iterator[str]:
+        ticks, awaiting = self._replay.ticks, self._awaiting_trust.total()
+        for cause, _ in self._awaiting_trust.most_common(1):
+            yield f'unbounded on {percent(awaiting, ticks)} of the ticks means that {cause}'
+        unexplained = self._statuses - Counter(unbounded=awaiting)
+        for status, advice in _ADVICE.items():
+            if unexplained[status] > ticks / 100:
+                others = ' on the others' if awaiting and status == 'unbounded' else ''
+                yield f'{status}{others} means that {advice}'
+        if premise := explanations.weaker_premise(self._replay.config):
+            yield premise
+
+    def _suspect_shares(self) -> str:
+        names = explanations.with_fault_groups(self._replay.config, self._suspects)
+        return self._shares(Counter(dict(zip(names, self._suspects.values(), strict=True))))
 
     def _ball_rows(self) -> dict[str, str]:
         if self._last_bounded is None:

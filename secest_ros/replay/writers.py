@@ -32,7 +32,7 @@ def csv_writer(path: Path, config: Config, truth: Truth | None = None) -> Iterat
     Args:
         path: The file, which appears once it is whole; `-` for standard output.
         config: The rig, which decides the columns.
-        truth: If given, a last column holds each estimate's error.
+        truth: If given, a column holds each estimate's error.
     """
     if path.suffix.lower() in ('.mcap', '.db3', '.bag') or path.is_dir():
         raise SecestError(f'{path}: --out names a CSV file; for a bag, use --out-bag FOLDER')
@@ -62,7 +62,7 @@ def _header(config: Config, scored: bool) -> list[str]:
     results = ['radius', 'risk', 'status', 'suspects']
     later = [f'{name}_{end}' for name in config.state for end in ('low', 'high')] * config.intervals
     later += ['protection_level'] * bool(config.watch) + ['safe'] * (config.alert_limit is not None)
-    later += ['error'] * scored
+    later += ['error'] * scored + ['dead_reckoning'] * config.carries_samples
     taken = {'t', *results, *later}
     columns = []
     for name in config.state:
@@ -89,6 +89,8 @@ def _row(config: Config, tick: Tick, truth: Truth | None) -> list[object]:
     if truth:
         state = truth.at(tick.time)
         cells.append(math.nan if state is None else config.layout.distance(estimate.center, state))
+    if tick.dead_reckoning is not None:
+        cells.append(float(tick.dead_reckoning))
     return cells
 
 
@@ -102,6 +104,7 @@ def bag_writer(path: Path, config: Config, storage: str = 'mcap') -> Iterator[Si
         storage: `mcap` or `sqlite3`.
     """
     from secest_ros.messages import BagTypes, output_types, tick_messages
+    from secest_ros.messages.transforms import TF_TOPIC, transform_message
     from secest_ros.replay.bags import STORE, new_bag
 
     types = BagTypes(STORE)
@@ -111,6 +114,8 @@ def bag_writer(path: Path, config: Config, storage: str = 'mcap') -> Iterator[Si
         def write(tick: Tick) -> None:
             for name, message in tick_messages(config, tick, types).items():
                 write_message(f'/estimator/{name}', tick.time, message)
+            if config.publish_tf and (message := transform_message(config, tick, types)):
+                write_message(TF_TOPIC, tick.time, message)
 
         yield write
 

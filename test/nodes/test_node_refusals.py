@@ -3,6 +3,7 @@
 import signal
 
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray
 
 from support.configs import wrapped
 
@@ -77,3 +78,9 @@ def test_a_parameter_file_with_whole_numbers_runs(shared_graph, tmp_path):
     process.until(lambda: reports)
     assert (reports[0].status, reports[0].absent) == ('unbounded', [*'abcde'])
     process.ends_cleanly(signal.SIGINT, signal.SIGTERM)
+
+
+def test_a_second_estimator_of_the_same_name_draws_a_warning(graph):
+    process = graph.start('estimator', SHIPPED)
+    graph.publisher(DiagnosticArray, 'estimator/report')
+    process.logged(f'2 nodes publish as /{graph.namespace}/estimator')

@@ -19,10 +19,10 @@ TIMING = {'rate': 10, 'window': 0.5, 'time_limit': 60, 'use_sim_time': True}
 class Lockstep:
     """`honest` holds a message for each sensor, by name. Every other one is best-effort."""
 
-    def __init__(self, graph, parameters, honest):
+    def __init__(self, graph, parameters, honest, *arguments):
         self.graph = graph
         self.honest = honest
-        self.process = graph.start('estimator', parameters | TIMING)
+        self.process = graph.start('estimator', parameters | TIMING, *arguments)
         self.reports = graph.reports()
         self.diagnostics = graph.diagnostics()
         self.now = 1000 * SECOND
