@@ -7,6 +7,7 @@ from support.configs import RIG
 
 SHIPPED = ['paper_example', 'five_scalars', 'seven_positions', 'three_gps']
 SHIPPED += ['moving_car', 'watched_filter', 'eight_anchors', 'three_antennas']
+SHIPPED += ['rover', 'slow_beacons']
 AWKWARD = (
     RIG.replace('[x]', '[y, "a: #b"]')
     + '  no: {columns: ["=1+1", "ü\\"\'"], h: [1e-7, 1e22, 3, 4]}\n  "7":\n'
