@@ -4,7 +4,8 @@ Values and weights are by moment and row. A weight of 0 marks a value that is ab
 """
 
 from collections import Counter
-from itertools import combinations, cycle, islice
+from collections.abc import Collection
+from itertools import combinations
 from math import comb
 from typing import NamedTuple
 
@@ -73,6 +74,10 @@ class Rig:
         labels = np.array([_kind(s, m, row, shared) for s, m in pairs for row in range(s.rows)])
         self.kinds: list[Flags] = [labels == label for label in np.unique(labels)]
         """Sets of rows that are alike in unit, and so roughly in quality."""
+        self.groups = np.array(config.fault_groups)
+        """By sensor, the index of its fault group."""
+        self.trusted = np.array([sensor.trusted for sensor in config.sensors])
+        self.group_count = int(self.groups.max()) + 1
         self.mirror = _mirror(config) if (self.distances | (self.periods > 0)).all() else None
 
     def by_row(self, values: np.ndarray) -> np.ndarray:
@@ -82,6 +87,36 @@ class Rig:
     def by_sensor(self, values: Array) -> Array:
         """Return `values` (..., rows) as (..., sensors), summed over each sensor's rows."""
         return np.add.reduceat(values, self.firsts, axis=-1)
+
+    def by_group(self, values: np.ndarray) -> Array:
+        """Return `values` (..., sensors) as (..., groups), summed over each fault group."""
+        order = np.argsort(self.groups, kind='stable')
+        firsts = np.searchsorted(self.groups[order], np.arange(self.group_count))
+        return np.add.reduceat(values[..., order], firsts, axis=-1, dtype=float)
+
+    def count_liars(self, marked: Flags) -> Indices:
+        """Return how much of q it takes to set aside the `marked` sensors (..., sensors)."""
+        return np.asarray((self.by_group(marked) > 0).sum(axis=-1))
+
+    def count_groups(self, names: Collection[str]) -> int:
+        """Return to how many fault groups the sensors with these `names` belong."""
+        return int(self.count_liars(np.isin(self.config.sensor_names, list(names))))
+
+    def most_in_groups(self, amounts: np.ndarray, q: int) -> int:
+        """Return the largest sum of `amounts`, by sensor, that `q` lying fault groups hold."""
+        return int(np.sort(self.by_group(amounts * ~self.trusted))[::-1][:q].sum())
+
+    def without_liars(self, q: int, most: int, beyond: int | None = None) -> Flags:
+        """Return the sensors that each choice of `q` lying fault groups leaves (choices, sensors).
+
+        If there are more than `most`, that many are drawn, which leave out `beyond` groups each.
+        """
+        suspects, rng = np.unique(self.groups[~self.trusted]), np.random.default_rng(0)
+        if comb(len(suspects), q := min(q, len(suspects))) <= most:
+            left_out = [list(subset) for subset in combinations(suspects, q)]
+        else:
+            left_out = [list(rng.permutation(suspects)[: beyond or q]) for _ in range(most)]
+        return np.array([self.trusted | ~np.isin(self.groups, subset) for subset in left_out])
 
     def typical(self, values: Array) -> Array:
         """Return for each row the median of `values` (by row) over its kind, ignoring NaN."""
@@ -222,7 +257,7 @@ def refine(rig: Rig, values: Array, weights: Array, states: Array, steps: int = 
 
 
 class TrimmedFit:
-    """Finds the states of `rig` that fit best without each moment's `q` worst sensors.
+    """Finds the states of `rig` that fit best without each moment's `q` worst fault groups.
 
     `values` and `weights` have shape (moments, rows), and the states (moments, components).
     """
@@ -258,9 +293,11 @@ class TrimmedFit:
         weights = self._weights[moments]
         residuals = np.where(weights > 0, self._rig.residuals(self._values[moments], states), 0.0)
         costs = self._rig.by_sensor(weights * np.minimum(np.abs(residuals), _LARGEST_RESIDUAL) ** 2)
-        present = (self._rig.by_sensor(weights) > 0).sum(axis=1, keepdims=True)
-        ranks = np.argsort(np.argsort(-costs, axis=1, kind='stable'), axis=1)
-        kept = ranks >= np.minimum(self._q, (present - 1) // 2)
+        rig = self._rig
+        present = rig.count_liars(rig.by_sensor(weights) > 0)[:, None]
+        worst_first = np.argsort(-rig.by_group(costs * ~rig.trusted), axis=1, kind='stable')
+        ranks = np.argsort(worst_first, axis=1)[:, rig.groups]
+        kept = rig.trusted | (ranks >= np.minimum(self._q, (present - 1) // 2))
         return kept, np.where(kept, costs, 0.0).sum(axis=1)
 
     def _descend(self, moments: Indices, states: Array, kept: Flags) -> tuple[Array, Array]:
@@ -287,18 +324,12 @@ class TrimmedFit:
 
     def _subsets(self) -> Flags:
         """Return choices of sensors to start from: all there are, or a seeded few."""
-        sensors, rng = len(self._rig.sizes), np.random.default_rng(0)
-        if self._rig.layout.size > _LARGE_STATE:
-            return np.ones((1, sensors), bool)
-        if comb(sensors, self._q) <= _STARTS:
-            left_out = [list(subset) for subset in combinations(range(sensors), self._q)]
-        else:
-            # Leaving out half of them makes it likelier that all the liars are.
-            half = (sensors - 1) // 2
-            left_out = [list(rng.permutation(sensors)[:half]) for _ in range(_STARTS)]
-        if self._rig.h is None:
-            left_out = list(islice(cycle(left_out), 2 * _STARTS))
-        return np.array([~np.isin(np.arange(sensors), subset) for subset in left_out])
+        rig = self._rig
+        if rig.layout.size > _LARGE_STATE:
+            return np.ones((1, len(rig.sizes)), bool)
+        # Leaving out half of them makes it likelier that all the liars are.
+        subsets = rig.without_liars(self._q, _STARTS, (rig.group_count - 1) // 2)
+        return subsets if rig.h is not None else subsets[np.arange(2 * _STARTS) % len(subsets)]
 
     def _seeds(self, moments: Indices) -> Array:
         """Return states scattered about the anchors, and facing every way."""

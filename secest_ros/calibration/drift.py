@@ -43,7 +43,7 @@ def allow_for_drift(
     rows = [(in_use + (errors.coarse_step / 2) ** 2)[rig.slices[i]] for i in errors.block_variances]
     if not rows or not _wanders_slowly(errors.block_variances.values(), np.concatenate(rows)):
         return errors
-    if samples.truth is None:
+    if not samples.has_truth:
         return errors._replace(drifts=True)
     # The offsets from the truth may be that drift.
     squares = rig.typical(np.where(rig.by_row(screening.sound), errors.offset**2, np.nan))

@@ -102,12 +102,12 @@ class _OutlierFilter:
 
     def screen(self) -> Screening:
         """Decide which samples to keep."""
-        samples, q = self._samples, self._samples.given_q
+        samples, rig, q = self._samples, self._rig, self._samples.given_q
         timed = zip(samples.streams, samples.timings, strict=True)
         reported = [stream.reported_variances[timing.fresh] for stream, timing in timed]
         # Only a majority or a truth can say who is wrong.
-        limit = GROSS if samples.truth is not None or len(reported) > 2 else WILD
-        most, usual = (len(reported) - 1) // 2, max(1, len(reported) // _SENSORS_PER_LIAR)
+        limit = GROSS if samples.has_truth or rig.group_count > 2 else WILD
+        most, usual = (rig.group_count - 1) // 2, max(1, rig.group_count // _SENSORS_PER_LIAR)
         informative, excused = self._judge_covariances(reported, usual if q is None else q)
         gross, wild, odd = [], [], []
         disturbance = self._common_disturbance()
@@ -116,13 +116,15 @@ class _OutlierFilter:
             allowed = self._ordinary[rows] + raised * self._variance[rows]
             worst = np.nan_to_num(np.abs(self._errors[index]) / np.sqrt(allowed)).max(axis=1)
             own = self._variance[rows] * (1 + raised)
+            # The estimator sets no sample of a trusted sensor aside, so its errors must cover all.
+            aside = aside | rig.trusted[index]
             odd.append((self._about[index] ** 2 > _ODD**2 * own).any(axis=1) & ~aside)
             wild.append((worst > WILD) & ~aside)
             gross.append((worst > limit) & ~aside)
         compared = [max(1, np.isfinite(errors[:, 0]).sum()) for errors in self._errors]
         share = np.array([own.sum() for own in gross]) / compared
         faulty = share > FAULTY_SHARE
-        q = min(most, max(usual, int(faulty.sum()))) if q is None else q
+        q = min(most, max(usual, int(rig.count_liars(faulty)))) if q is None else q
         checked = self._checked(faulty)
         gross = [own & (seen | bad) for own, seen, bad in zip(gross, checked, faulty, strict=True)]
         share = np.where(faulty, share, [own.sum() / max(1, len(own)) for own in gross])
@@ -131,8 +133,7 @@ class _OutlierFilter:
         crowd = self._at_once([own & ~bad for own, bad in zip(gross, faulty, strict=True)])
         crowd *= np.mean(crowd > q) > _RARE
         # Smaller faults are left out too, but only where q has room for them.
-        odd_at_once = self._at_once([own & ~bad for own, bad in zip(odd, faulty, strict=True)])
-        room = odd_at_once + faulty.sum() <= q
+        room = rig.count_liars(self._by_moment(odd) | faulty) <= q
         kept = []
         for i, moments in enumerate(self._moments):
             lies = faulty[i] | wild[i] | (gross[i] & (crowd[moments] <= q))
@@ -165,7 +166,7 @@ class _OutlierFilter:
     def _checked(self, faulty: Flags) -> list[Flags]:
         """Mark the samples that were judged by a sound majority. Any other may be a lie."""
         heard = np.isfinite(self._track.residuals[:, self._rig.firsts])
-        liars, count = heard[:, faulty].sum(axis=1), heard.sum(axis=1)
+        liars, count = self._rig.count_liars(heard & faulty), self._rig.count_liars(heard)
         outvoted = (2 * liars >= count) & (liars > 0)
         # Where that is usual, there is nothing better to go by.
         outvoted = binary_dilation(outvoted & (outvoted.mean() < 1 / 2), iterations=2)
@@ -175,11 +176,15 @@ class _OutlierFilter:
         ]
 
     def _at_once(self, marks: Sequence[Flags]) -> Array:
-        """Count by moment the sensors that have a marked sample there."""
-        count = np.zeros(len(self._track.grid.times))
-        for moments, marked in zip(self._moments, marks, strict=True):
-            count[np.unique(moments[marked])] += 1
-        return count
+        """Count by moment the fault groups that have a marked sample there."""
+        return self._rig.count_liars(self._by_moment(marks)).astype(float)
+
+    def _by_moment(self, marks: Sequence[Flags]) -> Flags:
+        """Return whether each sensor has a marked sample, shape (moments, sensors)."""
+        table = np.zeros((len(self._track.grid.times), len(marks)), bool)
+        for index, (moments, marked) in enumerate(zip(self._moments, marks, strict=True)):
+            table[moments[marked], index] = True
+        return table
 
     def _judge_covariances(self, reported: Sequence[Array], q: int) -> tuple[Flags, list[Flags]]:
         """Return whose raised covariances mean something, and the samples that those cover."""

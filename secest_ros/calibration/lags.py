@@ -10,7 +10,7 @@ from secest_ros.calibration.consensus import Rig
 from secest_ros.calibration.prepared_samples import Samples
 from secest_ros.calibration.resampling import Grid, Series, common_grid
 from secest_ros.calibration.streams import TINY, Array, Flags
-from secest_ros.calibration.trajectory import MAD, Track, rough_track, steady_track
+from secest_ros.calibration.trajectory import MAD, Track, rough_track, true_track
 
 _ALIGNMENTS = 3
 """Rounds of fitting lags to the track and the track to the lags. Few are needed to settle."""
@@ -76,7 +76,8 @@ def align_in_time(samples: Samples) -> Alignment:
     """Return the series of `samples` moved by their lags, and the track that they then agree on."""
     rig, series = samples.rig, samples.series
     track, lags = _rough_track(samples, series), Lags(*np.zeros((2, len(series))))
-    for _ in range(_ALIGNMENTS if samples.truth is None and len(series) > 1 else 0):
+    comparable = samples.trajectory is not None or (samples.truth is None and len(series) > 1)
+    for _ in range(_ALIGNMENTS if comparable else 0):
         changes = np.nanquantile(np.diff(track.residuals, axis=0) ** 2, _BUSY_QUANTILE, axis=0)
         noise = rig.typical(np.fmin(samples.rough_noise, changes + samples.steps**2 / 12))
         found = _measure_lags(rig, track._replace(weights=1 / samples.positive(noise)), series)
@@ -92,8 +93,8 @@ def align_in_time(samples: Samples) -> Alignment:
 def _rough_track(samples: Samples, series: Sequence[Series]) -> Track:
     rig, grid = samples.rig, common_grid(series, samples.rig)
     values, variances = grid.gather(series), rig.typical(samples.rough_noise)
-    if samples.truth is not None:
-        return steady_track(rig, grid, values, variances, samples.truth)
+    if samples.has_truth:
+        return true_track(rig, grid, values, variances, samples.true_states(grid.times))
     return rough_track(rig, grid, values, variances, samples.trimmed)
 
 
@@ -187,7 +188,8 @@ def place_in_time(samples: Samples, alignment: Alignment, sound: Flags) -> Laten
     """Return the lags of `alignment`, which are from any common time, as lags from the true one.
 
     Two facts about the sensors of `samples` that are `sound` (by sensor) fix that time. Those with
-    stamps or a given latency are right in the median, and no sensor reports the future.
+    stamps or a given latency are right in the median, and no sensor reports the future. A true
+    trajectory is on that time already.
     """
     lags, known = alignment.lags, samples.known_lags
     delays = [
@@ -199,6 +201,8 @@ def place_in_time(samples: Samples, alignment: Alignment, sound: Flags) -> Laten
     zero, uncertainty = float(latest.min()), float(lags.uncertainty[latest.argmin()])
     if (anchored & sound).any() and (usual := float(np.median(lags.lag[anchored & sound]))) < zero:
         zero, uncertainty = usual, float(np.median(lags.uncertainty[anchored & sound]))
+    if samples.trajectory is not None:
+        zero = uncertainty = 0.0
     lag = np.where(sound, lags.lag, np.median(lags.lag[sound])) - zero
     errors = np.where(lag == 0, 0.0, np.hypot(lags.uncertainty * sound, uncertainty))
     return Latencies(Lags(lag + known, errors), float(np.median((lag - lags.lag)[sound])))

@@ -220,7 +220,7 @@ def offset_spread(rig: Rig, track: Track, measured: Flags, q: int) -> OffsetSpre
 def _raising(rig: Rig, chosen: Flags, freedom: float, q: int) -> tuple[float, float]:
     """Return the factor on the offsets' variance, and the chance that it is not enough."""
     size, risk = rig.layout.size, max(rig.config.tick_risk or USUAL_RISK, _LEAST_RISK)
-    kept = int(np.sort(rig.sizes)[q:].sum())
+    kept = max(1, sum(rig.sizes) - rig.most_in_groups(np.array(rig.sizes), q))
     per_factor = chdtri(kept, risk) / size / min(1.0, kept / chosen.sum())
     most = _MOST_RAISED**2 * freedom / chdtri(freedom, 1 / 2)
     factor = float(np.clip(fdtri(size, freedom, 1 - risk) / per_factor, _LEAST_RAISED**2, most))

@@ -12,7 +12,13 @@ from secest_ros.calibration.consensus import Rig
 from secest_ros.calibration.inputs import Inputs
 from secest_ros.calibration.resampling import Series
 from secest_ros.calibration.streams import Array, Stream, samples_of, usual_gap
-from secest_ros.calibration.value_patterns import error_codes, quantization_step, saturation
+from secest_ros.calibration.true_trajectory import TrueTrajectory
+from secest_ros.calibration.value_patterns import (
+    error_codes,
+    no_range_codes,
+    quantization_step,
+    saturation,
+)
 from secest_ros.config import Config
 from secest_ros.errors import SecestError
 
@@ -42,7 +48,7 @@ class Samples(NamedTuple):
     given_q: int | None
     """None if q is for the calibration to choose."""
     trimmed: int
-    """How many sensors a fit leaves out at each moment."""
+    """How many fault groups a fit leaves out at each moment."""
     streams: list[Stream]
     """The messages that the estimator takes for samples."""
     timings: list[timestamps.Timing]
@@ -56,6 +62,26 @@ class Samples(NamedTuple):
     """By row, the step to which readings are rounded, or 0."""
     rough_noise: Array
     """By row, a first variance of the noise. It is positive, and may include fast motion."""
+    trajectory: TrueTrajectory | None = None
+    """The state over time, if it is known and moves."""
+    range_variance: float = 0.0
+    """Square metres by which the fitted scale and shared offset may leave a range wrong."""
+
+    @property
+    def has_truth(self) -> bool:
+        """Whether the state is known, be it steady or moving."""
+        return self.truth is not None or self.trajectory is not None
+
+    def true_states(self, times: Array) -> Array:
+        """Return the known state at `times` seconds, shape (times, components); NaN in its gaps."""
+        if self.trajectory is None:
+            assert self.truth is not None
+            return np.tile(self.truth, (len(times), 1))
+        states = self.trajectory.at(times)
+        # A heading is missing throughout only if no sensor depends on it.
+        states[:, np.isnan(self.trajectory.states).all(axis=0)] = 0.0
+        states[np.isnan(states).any(axis=1)] = np.nan
+        return states
 
     @property
     def copies(self) -> Array:
@@ -95,12 +121,13 @@ def prepare_samples(inputs: Inputs) -> Samples:
         raise SecestError('no reading ever changes, so there is no noise to measure')
     # Where every sensor sees the whole state, a majority can find more faults than q allows.
     whole = all(s.h and np.linalg.matrix_rank(s.h) == len(config.state) for s in config.sensors)
-    trimmed = (len(streams) - 1) // 2 if whole or inputs.q is None else inputs.q
+    trimmed = (rig.group_count - 1) // 2 if whole or inputs.q is None else inputs.q
     lags, gaps = np.array(known), np.array([usual_gap(each.times) for each in series])
     noise, truth, q = _positive(rig, noise), inputs.truth, inputs.q
-    return Samples(
+    samples = Samples(
         rig, config, truth, q, trimmed, streams, timings, series, lags, gaps, steps, noise
     )
+    return samples._replace(trajectory=inputs.trajectory, range_variance=inputs.range_variance)
 
 
 def _positive(rig: Rig, variances: Array) -> Array:
@@ -126,6 +153,9 @@ def _with_valid_ranges(rig: Rig, streams: Sequence[Stream]) -> Config:
     for kind in rig.kinds:
         rows = np.flatnonzero(kind)
         ends[rows] = error_codes([columns[row] for row in rows], max(1, config.q))
+    if (rows := np.flatnonzero(rig.distances)).size:
+        low, high = no_range_codes([columns[row] for row in rows])
+        ends[rows] = np.c_[np.maximum(ends[rows, 0], low), np.minimum(ends[rows, 1], high)]
     # A receiver that is parked may repeat its fix, which is then the end of its way.
     for row in np.flatnonzero((rig.periods == 0) & (not config.position)):
         low, high = ends[row]

@@ -3,7 +3,7 @@
 from secest_ros.calibration.faults import Screening
 from secest_ros.calibration.lags import Alignment
 from secest_ros.calibration.prepared_samples import Samples
-from secest_ros.calibration.trajectory import Track, fine_track, steady_track
+from secest_ros.calibration.trajectory import Track, fine_track, true_track
 
 
 def fit_track(samples: Samples, alignment: Alignment, screening: Screening) -> Track:
@@ -13,6 +13,6 @@ def fit_track(samples: Samples, alignment: Alignment, screening: Screening) -> T
     the samples that `screening` kept, started from the rough track of `alignment`.
     """
     rough, values = alignment.track, alignment.track.grid.gather(screening.series)
-    if samples.truth is None:
+    if not samples.has_truth:
         return fine_track(samples.rig, rough, values, screening.variances, samples.trimmed)
-    return steady_track(samples.rig, rough.grid, values, screening.variances, samples.truth)
+    return true_track(samples.rig, rough.grid, values, screening.variances, rough.states)

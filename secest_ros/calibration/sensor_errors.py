@@ -7,7 +7,6 @@ import numpy as np
 
 from secest_ros.calibration import noise_estimation
 from secest_ros.calibration.confidence import upper_limit
-from secest_ros.calibration.consensus import Rig
 from secest_ros.calibration.faults import FEWEST_SAMPLES, Screening
 from secest_ros.calibration.noise_estimation import BlockVariances, OffsetSpread, ReferenceNoise
 from secest_ros.calibration.prepared_samples import Samples
@@ -51,8 +50,8 @@ class SensorErrors(NamedTuple):
 
 def measure_errors(samples: Samples, screening: Screening, track: Track) -> SensorErrors:
     """Return the errors about `track` of those of the `samples` that `screening` kept."""
-    rig, series, known = samples.rig, screening.series, samples.truth is not None
-    residuals, measured = _residuals(rig, track, series, known), rig.by_row(screening.sound)
+    rig, series, known = samples.rig, screening.series, samples.has_truth
+    residuals, measured = _residuals(samples, track, series), rig.by_row(screening.sound)
     noise = np.concatenate(list(map(noise_estimation.white_noise, series, residuals)))
     frozen = measured & np.concatenate([(s.values == s.values[:1]).all(axis=0) for s in series])
     noise = samples.positive(np.where(measured & ~frozen, noise, np.nan))
@@ -65,6 +64,7 @@ def measure_errors(samples: Samples, screening: Screening, track: Track) -> Sens
     if not known:
         reference = noise_estimation.reference_noise(rig, track, noise, rig.by_row(samples.gaps))
         spread = noise_estimation.offset_spread(rig, track, measured, screening.q)
+    spread = spread._replace(variance=spread.variance + samples.range_variance * rig.distances)
     noise = np.maximum(noise, (_LEAST_NOISE_IN_STEPS * coarse) ** 2)
     offset, blocks = track.offset.copy(), {}
     lasting, freedom = np.full((2, len(noise)), np.nan)
@@ -86,12 +86,15 @@ def measure_errors(samples: Samples, screening: Screening, track: Track) -> Sens
     return SensorErrors(noise, offset, frozen, coarse, narrow, blocks, lasting, factor, spread)
 
 
-def _residuals(rig: Rig, track: Track, series: list[Series], known: bool) -> list[Array]:
+def _residuals(samples: Samples, track: Track, series: list[Series]) -> list[Array]:
     """Return how far each sample is from the known state, or from the other sensors' fit."""
+    rig = samples.rig
+    if samples.has_truth:
+        return [
+            rig.wrap(values - model.read(samples.true_states(times)) - track.offset[rows], rows)
+            for (times, values), model, rows in zip(series, rig.models, rig.slices, strict=True)
+        ]
     expected = track.expected(rig) + track.offset
-    if known:
-        pairs = zip(series, rig.slices, strict=True)
-        return [rig.wrap(each.values - expected[0, rows], rows) for each, rows in pairs]
     own = leverages(rig, track)
     pull = np.fmin(1 / (1 - own), np.sqrt(2 / (1 - own))) - 1
     expected -= np.nan_to_num(track.residuals) * np.where(own < _MOST_LEVERAGE, pull, np.nan)

@@ -257,7 +257,10 @@ def _measured(
     if config.method == 'trimmed_mean':
         noise[:], bias[:] = noise.max(), bias.max()
     # Offsets that an earlier calibration removed no longer show their spread.
-    recalibrating = stats.samples.truth is None and any(any(s.offset) for s in config.sensors)
+    # One that all ranges share has no spread.
+    given = np.concatenate([sensor.offset for sensor in config.sensors])
+    removed = given[~rig.distances].any() or len(set(given[rig.distances])) > 1
+    recalibrating = removed and not stats.samples.has_truth
     for index, (sensor, rows) in enumerate(zip(config.sensors, rig.slices, strict=True)):
         own = np.maximum(noise[rows], 1 / limits.MAGNITUDE)
         kept = recalibrating or not errors.block_variances

@@ -73,25 +73,29 @@ def sample_residuals(
 
 
 def floor_variances(rig: Rig, variances: Array, q: int) -> Array:
-    """Return `variances`, by row of `rig`, with each kind's `q` least raised to the next.
+    """Return `variances`, by row of `rig`, with each kind's least raised to the next.
 
-    So no liar gains weight by being quiet.
+    They are as many as `q` fault groups have sensors, so no liar gains weight by being quiet.
     """
-    raised = variances.copy()
+    raised, liars = variances.copy(), rig.most_in_groups(np.ones(len(rig.sizes)), q)
     for kind in rig.kinds:
         known = np.sort(variances[kind & np.isfinite(variances)])
         if known.size:
-            raised[kind] = np.maximum(variances[kind], known[min(q, (len(known) - 1) // 2)])
+            raised[kind] = np.maximum(variances[kind], known[min(liars, (len(known) - 1) // 2)])
     return raised
 
 
-def steady_track(rig: Rig, grid: Grid, values: Array, variances: Array, truth: Array) -> Track:
-    """Return the track of a state that is `truth`, shape (components,), throughout `grid`.
+def true_track(rig: Rig, grid: Grid, values: Array, variances: Array, states: Array) -> Track:
+    """Return the track of the true `states` (moments, components) on `grid`, NaN where unknown.
 
     `values` has shape (moments, rows), and `variances` is by row of `rig`.
+
+    Raises:
+        SecestError: The state is known at no moment.
     """
-    states = np.tile(truth, (len(values), 1))
-    residuals = rig.residuals(values, states[:1])
+    if np.isnan(states).all():
+        raise SecestError('the truth is known at none of the times at which the sensors send')
+    residuals = rig.residuals(values, states)
     offset = np.nan_to_num(_middle(rig, residuals))
     return Track(grid, states, rig.wrap(residuals - offset), 1 / variances, offset)
 
@@ -158,7 +162,7 @@ def rows_in_average(rig: Rig, offset: Array, heard: Flags, q: int) -> Flags:
     for kind in rig.kinds:
         far[kind] &= heard[kind].sum() >= _CROWD
     at_odds = rig.by_sensor(far.astype(float)) > 0
-    return heard if at_odds.sum() > q else heard & ~rig.by_row(at_odds)
+    return heard if rig.count_liars(at_odds) > q else heard & ~rig.by_row(at_odds)
 
 
 def independent_offsets(rig: Rig, offset: Array, chosen: Flags) -> tuple[Array, Flags]:

@@ -129,7 +129,7 @@ def _why_not(draft: Draft, stats: RecordingStatistics, outcome: ReplayOutcome) -
         if (limit := getattr(config, key)) is not None and peak.beyond_bias > limit:
             reached = f'the state reaches {peak.seen:.3g}'
             return f'{lead}{key} is {limit:g}, but {reached}; leave it unset'
-    if len(faulty) > config.q:
+    if stats.samples.rig.count_groups(faulty) > config.q:
         return (
             f'{lead}{len(faulty)} sensors are faulty ({listing(faulty)}), but q is {config.q}; '
             'raise q, leave them out with --only, or choose a part with --start and --stop'
@@ -212,8 +212,8 @@ def _tick_times(config: Config, stats: RecordingStatistics, since: float) -> tup
 def _reference(config: Config, stats: RecordingStatistics, times: Array) -> tuple[Array, Array]:
     """Return the state at these times, as a centred mean of the track, and its uncertainty."""
     track, motion, axes = stats.track, stats.motion, list(config.ball_components)
-    if stats.samples.truth is not None:
-        return np.tile(stats.samples.truth, (len(times), 1)), np.zeros(len(times))
+    if stats.samples.has_truth:
+        return stats.samples.true_states(times), np.zeros(len(times))
     step, states = track.grid.step, track.states
     jacobian = stats.samples.rig.jacobian(np.nan_to_num(states[track.grid.nearest(times)]))
     weights = np.isfinite(track.residuals[track.grid.nearest(times)]) * track.weights

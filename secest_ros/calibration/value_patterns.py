@@ -10,6 +10,8 @@ from secest_ros.calibration.streams import Array
 
 _DETACHED = 100.0
 """A value so many usual changes beyond all others is an error code, and no reading."""
+_JUMP, _FEWEST_JUMPS = 5.0, 3
+"""A range that changes by so many usual changes has jumped, and so often to one value is a code."""
 _ENDS = 0.001, 0.999
 """The quantiles that stand for the least and greatest angle, so that a glitch does not count."""
 _PILE = 5
@@ -95,6 +97,37 @@ def _detached(values: Array) -> list[float]:
         if levels[-count] - levels[-count - 1] > _DETACHED * usual:
             return list(map(float, levels[-count:]))
     return []
+
+
+def no_range_codes(series: Sequence[Array]) -> tuple[float, float]:
+    """Return the nearest values below and above the distances that stand for "no range".
+
+    Each of `series` is one anchor's ranges, shape (samples,). An end without a code is infinite.
+    No distance is 0 or less. Any other code is an extreme of all anchors' ranges that is sent
+    exactly, again and again, and that the ranges jump to rather than approach.
+    """
+    ends = [0.0 if any((values <= 0).any() for values in series) else -math.inf, math.inf]
+    for side, sign in enumerate((-1.0, 1.0)):
+        for _ in range(_MOST_CODES):
+            inside = [sign * each[(ends[0] < each) & (each < ends[1])] for each in series]
+            extreme = max((each.max() for each in inside if each.size), default=math.inf)
+            if not _is_jumped_to(extreme, inside):
+                break
+            ends[side] = sign * float(extreme)
+    return ends[0], ends[1]
+
+
+def _is_jumped_to(highest: float, series: Sequence[Array]) -> bool:
+    """Return whether `series` reach their `highest` value repeatedly, and mostly by a jump."""
+    jumps, usual = [], []
+    for values in series:
+        steps = np.abs(np.diff(values[values != highest]))
+        usual.append(steps[steps > 0])
+        jumps.append(highest - values[:-1][(values[1:] == highest) & (values[:-1] != highest)])
+    entries, changes = np.concatenate(jumps), np.concatenate(usual)
+    if len(entries) < _FEWEST_JUMPS or not changes.size:
+        return False
+    return bool(np.median(entries) > _JUMP * np.quantile(changes, _USUAL_CHANGE))
 
 
 def saturation(values: Array) -> tuple[float, float]:

@@ -39,7 +39,8 @@ def test_ranges_get_their_offsets_from_the_fit_whatever_one_anchor_says(tmp_path
     settings = {'state': ['x', 'y'], 'q': 1, 'sensors': sensors}
     path, result = calibrated(tmp_path, settings, values, sensors)
     sound = result.config.sensors[:6]
-    assert result.warnings[0].startswith('a6: faulty')
+    assert any(warning.startswith('a6: faulty') for warning in result.warnings)
+    assert any('0.2 m too long' in warning for warning in result.warnings)
     np.testing.assert_allclose(np.ravel([s.offset for s in sound]), offsets[:6], atol=0.04)
     np.testing.assert_allclose([s.noise_stddev for s in sound], 0.02, rtol=0.2)
     assert 0.95 <= result.config.max_speed <= 1.2
