@@ -1,10 +1,10 @@
 """A simulated scenario as files that `secest replay` reads."""
 
 import csv
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from heapq import merge
-from itertools import chain, groupby, zip_longest
+from itertools import groupby
 from pathlib import Path
 
 from secest_ros.attack.registry import find_strategy
@@ -13,6 +13,7 @@ from secest_ros.config import Config
 from secest_ros.experiments.timeline import START, Timeline
 from secest_ros.fusion import format_seconds, next_tick
 from secest_ros.reading import SECOND
+from secest_ros.recordings.table_cells import TableCells
 from secest_ros.text import csv_text
 
 
@@ -53,17 +54,11 @@ def write_table(config: Config, timeline: Timeline, path: Path) -> None:
     A step has one row, or several of the same time where a sensor sends several readings.
     """
     inputs = config.inputs if config.simulation.filter else config.sensors
-
-    def rows() -> Iterator[list[object]]:
-        for step in timeline:
-            cells: list[list[tuple[float, ...]]] = [[] for _ in inputs]
-            for reading in step.readings:
-                cells[reading.sensor].append(reading.values)
-            for turn in zip_longest(*cells):
-                filled = (sent or [''] * each.rows for each, sent in zip(inputs, turn, strict=True))
-                yield [format_seconds(step.time), *chain.from_iterable(filled)]
-
-    _write_csv(path, [column for sensor in inputs for column in sensor.columns], rows())
+    cells = TableCells(config, inputs)
+    rows = (
+        [format_seconds(step.time), *row] for step in timeline for row in cells.rows(step.readings)
+    )
+    _write_csv(path, cells.names, rows)
 
 
 def write_truth(config: Config, timeline: Timeline, path: Path) -> None:
