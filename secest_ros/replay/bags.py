@@ -34,16 +34,18 @@ def new_bag(
     Args:
         path: The bag's folder. Only a bag that was written with the same `name` is ever replaced.
         storage: `mcap` or `sqlite3`.
-        name: The storage file's name, without its suffix.
+        name: The storage file's name, without its number and its suffix.
         topics: The types of topics that the bag lists even if they get no message.
     """
-    files = {kind: name + suffix for kind, suffix in _SUFFIXES.items()}
+    # `ros2 bag reindex` finds only files that end in a number. Earlier releases wrote none.
+    stem = f'{name}_0'
+    replaceable = [each + suffix for each in (stem, name) for suffix in _SUFFIXES.values()]
     found = set(os.listdir(path)) if path.is_dir() else set()
-    if found and all(found != {file, 'metadata.yaml'} for file in files.values()):
+    if found and all(found != {file, 'metadata.yaml'} for file in replaceable):
         raise SecestError(f'{path}: the folder holds other files; name a new one for the bag')
     with atomic_output(path, folder=True) as draft, _scratch(draft) as scratch:
         # The writer insists on making its own folder, and names the storage file after it.
-        inner = Path(scratch, name)
+        inner = Path(scratch, stem)
         plugin = StoragePlugin[storage.upper()]
         with Writer(inner, version=_METADATA_VERSION, storage_plugin=plugin) as writer:
             connections = {
@@ -62,7 +64,7 @@ def new_bag(
             yield write
         for file in list(inner.iterdir()):
             shutil.move(file, draft / file.name)
-    for stale in found - {files[storage], 'metadata.yaml'}:
+    for stale in found - {stem + _SUFFIXES[storage], 'metadata.yaml'}:
         (path / stale).unlink()
 
 

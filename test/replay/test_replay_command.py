@@ -83,7 +83,7 @@ def test_the_same_bag_twice_gives_the_same_bytes(bag, tmp_path):
     arguments = (bag, '--out', 'o.csv', '--out-bag', 'o', '--plot', 'o.svg', *ATTACK)
     assert replay(*arguments) == 0
     first = files(tmp_path)
-    assert {'o.csv', 'o.svg', 'estimates.mcap'} <= {path.name for path in first}
+    assert {'o.csv', 'o.svg', 'estimates_0.mcap'} <= {path.name for path in first}
     assert replay(*arguments) == 0
     assert files(tmp_path) == first
 
@@ -189,18 +189,26 @@ def test_thinning_a_long_run_hides_no_event_from_the_plot(tmp_path, monkeypatch)
     assert 5 < readings.get_ylim()[0] < 10 < readings.get_ylim()[1] < 15
 
 
+def test_a_bag_whose_file_has_no_number_is_still_replaced(bag, tmp_path):
+    out = tmp_path / 'out'
+    assert replay(bag, '--out-bag', out) == 0
+    (out / 'estimates_0.mcap').rename(out / 'estimates.mcap')
+    assert replay(bag, '--out-bag', out) == 0
+    assert sorted(os.listdir(out)) == ['estimates_0.mcap', 'metadata.yaml']
+
+
 def test_an_sqlite3_bag_has_what_humble_s_reader_asks_for_and_replaces_an_mcap_bag(bag, tmp_path):
     out = tmp_path / 'run #2?' / 'out'
     assert replay(bag, '--out-bag', out) == 0
     assert replay(bag, '--out-bag', out, '--storage', 'sqlite3') == 0
-    assert sorted(os.listdir(out)) == ['estimates.db3', 'metadata.yaml']
+    assert sorted(os.listdir(out)) == ['estimates_0.db3', 'metadata.yaml']
     info = yaml.safe_load((out / 'metadata.yaml').read_text())['rosbag2_bagfile_information']
     assert info['storage_identifier'] == 'sqlite3'
-    assert info['relative_file_paths'] == [info['files'][0]['path']] == ['estimates.db3']
+    assert info['relative_file_paths'] == [info['files'][0]['path']] == ['estimates_0.db3']
     assert (info['compression_format'], info['compression_mode']) == ('', '')
     topics = [each['topic_metadata'] for each in info['topics_with_message_count']]
     assert {topic['offered_qos_profiles'] for topic in topics} == {''}
-    with closing(sqlite3.connect(out / 'estimates.db3')) as database:
+    with closing(sqlite3.connect(out / 'estimates_0.db3')) as database:
         rows = database.execute(
             'SELECT data, timestamp, type, serialization_format, offered_qos_profiles FROM messages'
             " JOIN topics ON topic_id = topics.id WHERE name = '/estimator/radius'"
