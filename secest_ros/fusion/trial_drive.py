@@ -34,6 +34,10 @@ _DITHER = 1e-3
 """Of the noise. Without any, the checks would take a constant reading for a frozen sensor."""
 
 
+class DriveTooLongError(SecestError):
+    """The rig's `trust_after` is so long that a drive would take too much time."""
+
+
 class DriveFigures(NamedTuple):
     """What a drive showed. Radii are in metres, or in radians if the state is only a heading."""
 
@@ -121,7 +125,9 @@ class _Drive:
             raise SecestError(f'the speed must be from 0 to the limit of {limit:g}, not {speed:g}')
         self.wait = max(sensor.trust_after or 0.0 for sensor in config.sensors)
         if self.wait > _LONGEST_WAIT:
-            raise SecestError(f'a drive with trust_after above {_LONGEST_WAIT:g} s takes too long')
+            raise DriveTooLongError(
+                f'a simulated drive with trust_after above {_LONGEST_WAIT:g} s takes too long'
+            )
         self.run_up = _RUN_UP + self.wait
         self._middle, self.circle = _field(config, state)
         if self.circle < math.inf:

@@ -1,7 +1,7 @@
 """Fault groups on linear rigs, against an enumeration written from the definitions."""
 
 import pickle
-from itertools import combinations
+from itertools import combinations, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -142,9 +142,10 @@ def test_each_search_gives_what_the_definitions_say(search, n, count, monkeypatc
         slow.check_ball(slow.level, result)
         if estimator.intervals:
             ends = [(c, np.linalg.norm(A, axis=1)) for c, A in slow.ellipsoids(slow.level)]
-            close = {'abs': 1e-3 * result.radius}
-            assert result.low == pytest.approx(np.min([c - h for c, h in ends], 0), **close), seed
-            assert result.high == pytest.approx(np.max([c + h for c, h in ends], 0), **close), seed
+            low, high = np.min([c - h for c, h in ends], 0), np.max([c + h for c, h in ends], 0)
+            # The searches promise an interval that holds the extent, within a hundredth of it.
+            excess = np.array([low - result.low, result.high - high]) / ((high - low) / 2)
+            assert -1e-6 <= excess.min() <= excess.max() <= 0.01, seed
         lying = tuple(np.flatnonzero(case.liars & (case.counts > 0)))
         if seed % 10 != 9:
             assert set(result.suspects) <= set(lying), seed
@@ -152,22 +153,19 @@ def test_each_search_gives_what_the_definitions_say(search, n, count, monkeypatc
     assert {'ok'} < seen and (count < 100 or len(seen) == 4)
 
 
-@pytest.mark.parametrize(('method', 'count'), [('chebyshev', 40), ('sdp', 3)])
+@pytest.mark.parametrize(('method', 'count'), [('chebyshev', 20), ('sdp', 2)])
 def test_delta_gives_the_highest_level_within_it(method, count):
-    checked = 0
-    for seed in range(count):
-        case = random_case(seed, 2, moving=False)
+    cases = ((seed, random_case(seed, 2, moving=False)) for seed in range(200))
+    chosen = list(islice((each for each in cases if Slow(each[1]).status == 'ok'), count))
+    assert len(chosen) == count
+    for seed, case in chosen:
         slow = Slow(case)
-        if slow.status != 'ok':
-            continue
         delta = SecureEstimator(**case.rig).estimate(case.y, case.counts).radius
         estimator = SecureEstimator(**case.rig, delta=delta * 1.0001, method=method)
         result = estimator.estimate(case.y, case.counts)
         assert result.radius <= delta * 1.0001 and result.level >= slow.level * 0.999, seed
         assert result.risk == pytest.approx(chi2.sf(2 * result.level, slow.degrees)), seed
         slow.check_ball(result.level * (1 - 1e-9), result, least=False)
-        checked += 1
-    assert checked
 
 
 def test_ball_and_ellipsoids_leave_out_the_present_members_of_whole_groups():

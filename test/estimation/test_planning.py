@@ -50,10 +50,10 @@ def test_tolerance_names_the_smallest_cut():
 
 
 def test_check_reports_on_the_papers_example(capsys):
-    assert main(['check', 'paper_example']) == 0
+    assert main(['check', 'paper_example', '--theory']) == 0
     out = capsys.readouterr().out
     assert 'Largest workable q: 1.' in out
-    assert 'all but s1, s4' in out
+    assert 'without s1, s4' in out
     assert 'between 0.03217 and 0.04289' in out
     assert 'reach risk 0.001: 253' in out
 

@@ -74,7 +74,7 @@ def test_bad_input_is_named_and_nothing_is_written(command, message, capsys, tmp
 
 def test_the_expected_radius_is_near_a_simulations(capsys):
     said = run(capsys, 'check moving_car --delay 0.15')[1]
-    expected = float(re.search(r'It is (\S+) as readings arrive', said)[1])
+    expected = float(re.search(r'It is (\S+) m as readings arrive', said)[1])
     moments = scenario_plot.play(load_config('moving_car', {'simulation.delay': 0.15}), [], 4.0)
     assert expected == pytest.approx(np.median([each.radius for each in moments]), rel=0.2)
 
@@ -90,7 +90,7 @@ def test_the_expected_radius_is_near_a_simulations(capsys):
 )
 def test_check_names_what_limits_the_radius(setting, limit, capsys):
     said = run(capsys, f'check moving_car --set {setting}')[1]
-    assert re.search(rf'after one change: \S+ {limit}', said)
+    assert re.search(rf'after one change: \S+ m {limit}', said)
 
 
 def test_check_finds_the_mirror_image_that_a_region_rules_out(capsys, tmp_path):
@@ -100,12 +100,11 @@ def test_check_finds_the_mirror_image_that_a_region_rules_out(capsys, tmp_path):
         f'sensors: {{{anchors}}}\n'
     )
     said = run(capsys, 'check wall.yaml --at 8 5')[1]
-    assert float(re.search(r'no delay: (\S+)', said)[1]) == pytest.approx(5, abs=0.3)
+    assert float(re.search(r'Radius to expect: (\S+) m', said)[1]) == pytest.approx(5, abs=0.3)
     said = run(capsys, 'check wall.yaml --set state_min=[0,3] --set state_max=[16,9]')[1]
-    least, most, there = map(
-        float, re.search(r'least (\S+),.* most (\S+)\. .*delay: (\S+)', said).groups()
-    )
-    assert least < most == there < 0.5
+    pattern = r'expect: (\S+) m .* best place has (\S+) m, and the median is (\S+) m'
+    most, least, median = map(float, re.search(pattern, said).groups())
+    assert least < median < most < 0.5
 
 
 def test_an_experiment_on_a_moving_rig_reports_each_motion_and_bound(capsys, tmp_path):
