@@ -161,10 +161,8 @@ def _meaning(config: Config, estimate: Estimate) -> Iterator[str]:
         return
     names = listing((config.state[index] for index in config.ball_components), 6)
     unit = '' if unit_of(config) else " The radius is in the state's own unit."
-    risk = max(estimate.risk, 1e-300)
-    yield (
-        f'The true state ({names}) is within this distance of the estimate, {how_often(risk)}.{unit}'
-    )
+    misses = how_often(max(estimate.risk, 1e-300))
+    yield f'The true state ({names}) is within this distance of the estimate, {misses}.{unit}'
     if estimate.status is not Status.OK:
         reason = 'a lying sensor can widen it at will'
         if config.delta is not None and estimate.radius > config.delta:

@@ -26,10 +26,10 @@ _TICKS = 9
 _TICK_SPACING = 0.6180339
 _MOST_READINGS, _LONGEST_WAIT = 4000, 600.0
 """Per sensor, and seconds of `trust_after`. They keep a drive quick."""
-_DRIFT_ODOMETRY_RATE = 10.0
-"""Hz. An alarm does not depend on the odometry's rate, and each trial of a drift is a drive."""
 _DRIFT_PRECISION, _DRIFT_RANGE = 1.1, 1e4
 """The factors to which the drift is found, and over which it is sought on each side of a guess."""
+_ODOMETRY_ORIGIN = (1e4, 1e4, 0.0)
+"""Keeps the odometry's pose away from zero, where it would look like a reset."""
 _DITHER = 1e-3
 """Of the noise. Without any, the checks would take a constant reading for a frozen sensor."""
 
@@ -167,7 +167,7 @@ class _Drive:
         """Return the unit directions (k, n) in which to try a drift: across, back and up."""
         axes = np.eye(len(self._middle))
         if self.drifts_in_heading:
-            return -axes[[self._heading]]
+            return -np.delete(axes, self._position, axis=0)
         return -axes[[*self._position[1:2], self._position[0], *self._position[2:]]]
 
     def readings(
@@ -180,16 +180,17 @@ class _Drive:
         config, rng, readings = self.config, np.random.default_rng(0), []
         for index, (sensor, model) in enumerate(zip(config.sensors, self._models, strict=True)):
             rate = min(self._rates[index], _MOST_READINGS / (self.run_up + 3 * self.wait))
-            if model.is_odometry and drift is not None:
-                rate = min(rate, _DRIFT_ODOMETRY_RATE)
             delay, last = self._delays[index], end if model.is_odometry else min(end, silent)
-            # The sensors take turns, as slow ones do.
-            times = np.arange(index / len(self._models) / rate, last - delay, 1 / rate)
+            # Sensors take turns. Samples that coincided with odometry would give too good a figure.
+            phase = 0.5 if model.is_odometry else index / len(self._models)
+            times = np.arange(phase / rate, last - delay, 1 / rate)
             states = self.states(times)
             if drift is not None and index in self._waiting:
                 states += np.maximum(times - self.run_up, 0.0)[:, None] * drift
             values = model.read(states) + sensor.offset
-            if not model.is_odometry:
+            if model.is_odometry:
+                values += _ODOMETRY_ORIGIN
+            else:
                 values += _DITHER * rng.normal(0.0, sensor.noise_stddev, values.shape)
             stamps, arrivals = _nanoseconds(times + sensor.latency), _nanoseconds(times + delay)
             for arrival, row, stamp in zip(arrivals, values.tolist(), stamps, strict=True):

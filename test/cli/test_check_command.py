@@ -111,7 +111,14 @@ def test_the_figures_of_a_lone_receiver_are_those_of_a_noisy_drive(check, saved)
     poses = drive(np.ones(500), np.zeros(500), 0.1)
 
     def ticks(change):
-        return ticks_of(config, poses, 0.1, {'wheels': poses}, change=change, tick_every=3)[1]
+        def between_poses(seconds, reading):
+            if reading.sensor == 0:
+                x, y = reading.values
+                reading = Reading(reading.time - SECOND // 20, 0, (x - 0.05, y))
+            return change(seconds, reading)
+
+        odometry = {'wheels': poses}
+        return ticks_of(config, poses, 0.1, odometry, change=between_poses, tick_every=5)[1]
 
     def drifting(speed):
         def change(seconds, reading):
