@@ -73,8 +73,8 @@ def inlined(function: Function) -> Function:
 
 
 def reduction(function: Function) -> Function:
-    """As `routine`, for a `function` whose sums may be taken in any order, with SIMD."""
-    options = {**_OPTIONS, 'fastmath': {'reassoc', 'contract'}}
+    """As `inlined`, for a `function` whose sums may be taken in any order, with SIMD."""
+    options = {**_OPTIONS, 'fastmath': {'reassoc', 'contract'}, 'forceinline': True}
     return cast(Function, numba.njit(function, _nrt=False, no_cpython_wrapper=True, **options))
 
 

@@ -1,7 +1,7 @@
 """Small dense linear algebra that allocates nothing."""
 
 from secest_ros.arrays import Matrix, Vector
-from secest_ros.jit import reduction, routine
+from secest_ros.jit import inlined, reduction
 
 
 @reduction
@@ -13,7 +13,7 @@ def distance_squared(first: Vector, second: Vector) -> float:
     return total
 
 
-@routine
+@inlined
 def factorise(matrix: Matrix, size: int, floor: float) -> bool:
     """Factor the first `size` rows of `matrix` as L D Lᵀ. False if not positive definite.
 
@@ -36,7 +36,7 @@ def factorise(matrix: Matrix, size: int, floor: float) -> bool:
     return True
 
 
-@routine
+@inlined
 def substitute(factor: Matrix, size: int, vector: Vector) -> float:
     """Overwrite `vector` v (`size`,) with A⁻¹v, and return vᵀA⁻¹v. `factor` is A, factorised."""
     form = 0.0

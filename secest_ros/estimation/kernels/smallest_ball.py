@@ -4,10 +4,10 @@ from math import sqrt
 
 from secest_ros.arrays import Indices, Matrix, Vector
 from secest_ros.estimation.kernels.dense_algebra import distance_squared, factorise, substitute
-from secest_ros.jit import ZERO, routine
+from secest_ros.jit import ZERO, inlined, routine
 
 
-@routine
+@inlined
 def _mix(points: Matrix, support: Indices, size: int, weights: Vector, center: Vector) -> None:
     for j in range(len(center)):
         center[j] = 0.0
@@ -16,7 +16,7 @@ def _mix(points: Matrix, support: Indices, size: int, weights: Vector, center: V
             center[j] += weights[support[i]] * points[support[i], j]
 
 
-@routine
+@inlined
 def _balance(
     points: Matrix, support: Indices, size: int, weights: Vector, center: Vector, work: Matrix
 ) -> int:

@@ -14,7 +14,7 @@ from secest_ros.arrays import Indices, Matrices, Matrix, Vector
 from secest_ros.estimation.kernels.dense_algebra import distance_squared
 from secest_ros.estimation.kernels.smallest_ball import smallest_ball
 from secest_ros.estimation.linear.kernels.farthest_point import farthest
-from secest_ros.jit import ZERO, kernel, routine
+from secest_ros.jit import ZERO, inlined, kernel, routine
 
 GAP = 1e-9
 """The two bounds meet to this share of the radius, which fixes the centre to 5e-5 of it."""
@@ -58,7 +58,7 @@ class State(NamedTuple):
     """n: the best centre so far."""
 
 
-@routine
+@inlined
 def _place(ellipsoids: Ellipsoids, level: float, pool: Pool, slot: int) -> None:
     centers, residues = ellipsoids.centers, ellipsoids.residues
     owners, directions, points = pool.owners, pool.directions, pool.points

@@ -15,7 +15,7 @@ from secest_ros.estimation.kernels.dense_algebra import distance_squared, factor
 from secest_ros.estimation.linear.kernels.simd import padded
 from secest_ros.estimation.linear.problem import Problem
 from secest_ros.estimation.linear.region import Region
-from secest_ros.jit import bare_kernel, routine
+from secest_ros.jit import bare_kernel, inlined, routine
 
 SLACK = 1e-8
 """A proof is for a ball that is larger by this share, so that a subset on its rim passes."""
@@ -36,7 +36,7 @@ def deflation_for(problem: Problem) -> float:
     return float(columns * (rows + 3 * columns) * EPSILON)
 
 
-@routine
+@inlined
 def entry(j: int, k: int) -> int:
     """Return the place of the entry in row `j` and column `k` of a packed quadratic."""
     return j * (j + 1) // 2 + k if j >= k else k * (k + 1) // 2 + j
@@ -68,7 +68,7 @@ def pack(problem: Problem) -> Matrix:
     return terms
 
 
-@routine
+@inlined
 def minimise(packed: Vector, multiplier: float, center: Vector, work: Matrix) -> float:
     """Return the least value of 2t(x) - `multiplier`·‖x - `center`‖², or -inf if it has none.
 
@@ -92,7 +92,7 @@ def minimise(packed: Vector, multiplier: float, center: Vector, work: Matrix) ->
     return float(value - substitute(work, n, point))
 
 
-@routine
+@inlined
 def next_multiplier(margin: float, multiplier: float, distance: float, radius: float) -> float:
     """Take one step in the search for a multiplier that proves an ellipsoid inside a ball.
 

@@ -2,16 +2,18 @@
 
 from math import inf
 
+import numpy as np
+
 from secest_ros.arrays import Matrix, Vector
 from secest_ros.estimation.linear.kernels.simd import LANES, highest, if_below, load, spread, store
-from secest_ros.jit import ZERO, routine
+from secest_ros.jit import ZERO, inlined, routine
 
 # Up to so many values, comparing every pair is the quickest.
 _FEW = 32
 _SAMPLE = 16
 
 
-@routine
+@inlined
 def _by_rank(values: Vector, count: int, stride: int, place: int, copy: Vector) -> float:
     """Of `count` values, `stride` apart, return the highest with at most `place` below it."""
     for at in range(count):
@@ -26,6 +28,20 @@ def _by_rank(values: Vector, count: int, stride: int, place: int, copy: Vector) 
     return highest(best)
 
 
+@inlined
+def _partition(values: Vector, pivot: float, lower: Vector, upper: Vector) -> tuple[int, int]:
+    """Copy the values below and above the pivot to `lower` and `upper`, and count them."""
+    # Unsigned indices spare each store the test for a negative one.
+    below = above = np.uint64(0)
+    for at in range(len(values)):
+        value = values[at]
+        lower[below] = value
+        upper[above] = value
+        below += np.uint64(value < pivot)
+        above += np.uint64(value > pivot)
+    return int(np.int64(below)), int(np.int64(above))
+
+
 @routine
 def kth_smallest(values: Vector, place: int, spare: Matrix) -> float:
     """Return what sorting `values` would put at `place`. `spare` is 3 by `padded` as many."""
@@ -35,13 +51,7 @@ def kth_smallest(values: Vector, place: int, spare: Matrix) -> float:
         # A pivot just on the middle's side of the target leaves the fewest for the next round.
         rank = place * _SAMPLE // count + (1 if 2 * place < count else -1)
         pivot = _by_rank(source, _SAMPLE + ZERO, count // _SAMPLE, rank, spare[2])
-        below = above = 0
-        for at in range(count):
-            value = source[at]
-            lower[below] = value
-            upper[above] = value
-            below += value < pivot
-            above += value > pivot
+        below, above = _partition(source[:count], pivot, lower, upper)
         # With a NaN among the samples, the pivot may be none of the values.
         if max(below, above) == count:
             return pivot

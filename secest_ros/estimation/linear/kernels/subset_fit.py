@@ -7,7 +7,7 @@ import numpy as np
 
 from secest_ros.arrays import EPSILON, Indices, Matrices, Matrix, Subsets, Vector
 from secest_ros.estimation.linear.problem import Problem
-from secest_ros.jit import bare_kernel, routine
+from secest_ros.jit import bare_kernel, inlined, routine
 
 COMPILED_UP_TO = 16
 """LAPACK is faster for larger states."""
@@ -77,7 +77,7 @@ def fit(problem: Problem, subsets: Subsets) -> Fits:
     return fits
 
 
-@routine
+@inlined
 def absorb(triangle: Matrix, row: Vector) -> None:
     """Rotate `row` (n + 1) into `triangle`, the [R d] of a QR factorisation (n by n + 1).
 
@@ -107,7 +107,7 @@ def solve_upper(triangle: Matrix, point: Vector) -> None:
         point[j] = total / triangle[j, j]
 
 
-@routine
+@inlined
 def _opponents(turn: int, table: int, n: int) -> tuple[int, int]:
     """Return a pair of a round-robin among n. A turn's n // 2 pairs share no member."""
     circle = n - 1 + n % 2

@@ -28,10 +28,10 @@ from secest_ros.estimation.linear.subset_search.table.table_kernels import (
     screen,
 )
 from secest_ros.estimation.linear.working_set import WorkingSet
-from secest_ros.jit import kernel, routine
+from secest_ros.jit import inlined, kernel, routine
 
 
-@routine
+@inlined
 def _invert(block: Matrix, n: int, scaled: Matrix) -> None:
     """Gauss-Jordan sweeps, which turn A, g, s into -A⁻¹, the centre and twice the residue.
 
@@ -66,10 +66,15 @@ def _summarise_block(
 ) -> None:
     centers, residues, deviations = lines
     n, width = len(centers), len(block)
-    for lane in range(BLOCK):
-        source = sums[min(first + lane, len(sums) - 1)]
+    if first + BLOCK <= len(sums):
+        source = sums[first : first + BLOCK]
         for at in range(width):
-            block[at, lane] = source[at]
+            for lane in range(BLOCK):
+                block[at, lane] = source[lane, at]
+    else:
+        for at in range(width):
+            for lane in range(BLOCK):
+                block[at, lane] = sums[min(first + lane, len(sums) - 1), at]
     _invert(block, n, scaled)
     for lane in range(0, BLOCK, LANES):
         mean, scatter = spread(0.0), spread(0.0)

@@ -20,7 +20,7 @@ from secest_ros.estimation.linear.problem import Problem
 from secest_ros.estimation.linear.region import Region
 from secest_ros.estimation.linear.subset_search.interface import Extent, SubsetSearch
 from secest_ros.estimation.linear.working_set import WorkingSet
-from secest_ros.jit import kernel, reduction
+from secest_ros.jit import inlined, kernel, reduction
 
 # Sensors looked at between two looks at the clock.
 _CHUNK = 20_000
@@ -46,6 +46,26 @@ def _marked_sum(marks: Vector, values: Vector) -> float:
     return total
 
 
+@inlined
+def _tangents(
+    rows: Matrix, starts: Indices, sign: float, position: float, values: Vector, slopes: Vector
+) -> None:
+    """Fill in each sensor's term at `position`, and its slope there."""
+    if len(rows) == len(values):
+        # With one row each, the loop has no inner one and runs in SIMD lanes.
+        for row in range(len(values)):
+            error = sign * rows[row, 0] * position - rows[row, 1]
+            values[row], slopes[row] = 0.5 * error * error, sign * rows[row, 0] * error
+        return
+    for sensor in range(len(values)):
+        value = slope = 0.0
+        for row in range(starts[sensor], starts[sensor + 1]):
+            error = sign * rows[row, 0] * position - rows[row, 1]
+            value += 0.5 * error * error
+            slope += sign * rows[row, 0] * error
+        values[sensor], slopes[sensor] = value, slope
+
+
 @kernel
 def sweep(side: Side, position: float, end: float, steps: int) -> tuple[float, bool]:
     """Advance `position` along `side`, to `end` or to the first point of X.
@@ -65,13 +85,7 @@ def sweep(side: Side, position: float, end: float, steps: int) -> tuple[float, b
     for _ in range(steps):
         if position >= end:
             break
-        for sensor in range(m):
-            value = slope = 0.0
-            for row in range(starts[sensor], starts[sensor + 1]):
-                error = sign * rows[row, 0] * position - rows[row, 1]
-                value += 0.5 * error * error
-                slope += sign * rows[row, 0] * error
-            values[sensor], slopes[sensor] = value, slope
+        _tangents(rows, starts, sign, position, values, slopes)
         step = end - position
         # Dinkelbach's iteration: each subset's own Newton step bounds the common one from above.
         trial = 0.0

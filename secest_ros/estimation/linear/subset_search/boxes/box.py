@@ -9,7 +9,7 @@ import numpy as np
 
 from secest_ros.arrays import Matrix, Vector
 from secest_ros.estimation.linear.kernels.quadratics import entry
-from secest_ros.jit import Size, routine
+from secest_ros.jit import Size, inlined, routine
 
 
 class Box(NamedTuple):
@@ -31,7 +31,7 @@ class Box(NamedTuple):
         return Box(*np.empty((2, n)), *np.zeros((3, (n + 1) * (n + 2) // 2)))
 
 
-@routine
+@inlined
 def width_of(size: Size) -> int:
     """Return w, the entries of a packed quadratic. `size` holds n zeros, here and below."""
     return (len(size) + 1) * (len(size) + 2) // 2
@@ -53,7 +53,7 @@ def set_factors(size: Size, box: Box) -> None:
     at_middle[entry(n, n)] = largest[entry(n, n)] = 1.0
 
 
-@routine
+@inlined
 def slope_of(size: Size, packed: Vector, middle: Vector, j: int) -> float:
     """Return entry `j` of A·`middle` - g, half the gradient of `packed` (w,). `size` gives n."""
     total = -packed[entry(len(size), j)]
@@ -62,7 +62,7 @@ def slope_of(size: Size, packed: Vector, middle: Vector, j: int) -> float:
     return float(total)
 
 
-@routine
+@inlined
 def dot(size: Size, packed: Vector, factors: Vector) -> float:
     """Return the sum of the entries of `packed` times `factors`, both (w,). `size` gives n."""
     total = 0.0
@@ -71,7 +71,7 @@ def dot(size: Size, packed: Vector, factors: Vector) -> float:
     return total
 
 
-@routine
+@inlined
 def magnitude(size: Size, packed: Vector, box: Box) -> float:
     """Bound the sum of the sizes of the terms of `packed` (w,) on `box`. `size` gives n.
 
@@ -83,7 +83,7 @@ def magnitude(size: Size, packed: Vector, box: Box) -> float:
     return total
 
 
-@routine
+@inlined
 def add_column(size: Size, terms: Matrix, column: int, packed: Vector) -> None:
     """Add this `column` of `terms` (w, m) to `packed` (w,). `size` gives n."""
     for at in range(width_of(size)):

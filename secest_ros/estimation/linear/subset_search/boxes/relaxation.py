@@ -33,7 +33,7 @@ from secest_ros.estimation.linear.subset_search.boxes.box import (
     slope_of,
     width_of,
 )
-from secest_ros.jit import Size, routine
+from secest_ros.jit import Size, inlined, routine
 
 
 class Sensors(NamedTuple):
@@ -71,7 +71,7 @@ Span = tuple[int, int, int]
 nowhere. Of those between, the undecided, keep - start are kept at each point."""
 
 
-@routine
+@inlined
 def _evaluate(size: Size, sensors: Sensors, span: Span, box: Box) -> None:
     for first in range(span[0], span[2], LANES):
         value = spread(0.0)
@@ -80,7 +80,7 @@ def _evaluate(size: Size, sensors: Sensors, span: Span, box: Box) -> None:
         store(sensors.values, first, value)
 
 
-@routine
+@inlined
 def _add_differences(size: Size, sensors: Sensors, span: Span, packed: Vector) -> None:
     """Add Σ weight·(2t - pivot) to `packed`, which may be the pivot itself."""
     for at in range(width_of(size)):
@@ -141,7 +141,7 @@ def _ceiling(size: Size, pivot: Vector, box: Box) -> float:
     return most
 
 
-@routine
+@inlined
 def _range(size: Size, sensors: Sensors, first: int, box: Box) -> tuple[Lanes, Lanes, Lanes]:
     """Return the middle and half the range of D, and its magnitude, for the places from `first`.
 
@@ -163,7 +163,7 @@ def _range(size: Size, sensors: Sensors, first: int, box: Box) -> tuple[Lanes, L
     return mean, swing + rounding_of(size, 1) * sizes, sizes
 
 
-@routine
+@inlined
 def _floor(size: Size, sensors: Sensors, first: int, box: Box) -> Lanes:
     """Bound 2t from below for the places from `first`, which matters for a very precise sensor.
 
@@ -220,7 +220,7 @@ def relax(size: Size, sensors: Sensors, span: Span, box: Box, bound: Vector) -> 
     bound[width_of(size) - 1] -= offset + rounding_of(size, stop - start) * rounding
 
 
-@routine
+@inlined
 def _swap(size: Size, sensors: Sensors, first: int, second: int) -> None:
     terms, labels, lows, highs = sensors.terms, sensors.labels, sensors.lows, sensors.highs
     for at in range(width_of(size)):

@@ -16,7 +16,7 @@ from secest_ros.estimation.linear.kernels.simd import (
     store,
     total,
 )
-from secest_ros.jit import bare_kernel, kernel, routine
+from secest_ros.jit import bare_kernel, inlined, kernel, routine
 
 BLOCK = 4 * LANES
 """Tables have room for whole blocks of so many subsets."""
@@ -45,7 +45,7 @@ class Lines(NamedTuple):
     """At least the largest of the fit."""
 
 
-@routine
+@inlined
 def _add(first: Vector, second: Vector, result: Vector) -> None:
     for at in range(0, len(result), LANES):
         store(result, at, load(first, at) + load(second, at))
