@@ -1,6 +1,5 @@
 """What the user must know before trusting a calibration."""
 
-import re
 from collections.abc import Iterator
 from itertools import compress
 
@@ -31,8 +30,6 @@ _BIASES_PER_TURN = 8
 """A compass whose bias is above a turn over this, 45°, does not follow the heading at all."""
 _ONE_DIFFERENCE = 1.5
 """Degrees of freedom that round to one, as the offsets of two sensors have."""
-_APART_IF_RANGES, _APART = 3, 12
-"""Lasting errors of so many times the noise are suspect; sooner if the names suggest ranges."""
 _USUALLY_WITH_BALL = 0.9
 """A ball on a smaller share of the ticks is worth a warning."""
 _MUCH_MORE = 3
@@ -172,8 +169,8 @@ def _of_streams(findings: Findings) -> Iterator[str]:
 
 def _of_errors(findings: Findings) -> Iterator[str]:
     config, stats = findings.draft.config, findings.stats
-    faulty, found = stats.screening.faulty_sensors, findings.inputs.discovered
-    if len(faulty) > config.q:
+    faulty = stats.screening.faulty_sensors
+    if stats.samples.rig.count_groups(faulty) > config.q:
         yield (
             f'{len(faulty)} sensors are faulty ({listing(faulty)}), but q is {config.q}: raise q, '
             'mend them, or give those that are merely displaced their offset'
@@ -193,27 +190,11 @@ def _of_errors(findings: Findings) -> Iterator[str]:
             'the anchors are nearly in one plane, so the ball must also hold the mirror image of '
             'the robot; say on which side it is with state_min or state_max'
         )
-    if found and stats.samples.truth is None and _measure_different_things(stats):
-        yield (
-            'the sensors do not follow each other, so they may measure different things; for '
-            'ranges to several anchors, give each model: range and its anchor in --config'
-        )
     if 0 < stats.errors.spread.freedom < _ONE_DIFFERENCE and len(config.sensors) > 2:
         yield (
             'only two sensors are sound, whose one difference says little of the error of their '
             'average; bias_stddev may be too small, unless you calibrate with --truth'
         )
-
-
-def _measure_different_things(stats: RecordingStatistics) -> bool:
-    """Return whether the sensors part by far more than their noise, and than the state moves."""
-    if len(stats.errors.block_variances) < 2 or len(stats.samples.config.state) > 1:
-        return False
-    lasting = np.median([each.lasting for each in stats.errors.block_variances.values()])
-    labels = ' '.join(f'{s.type} {s.columns}' for s in stats.samples.config.sensors).casefold()
-    times = _APART_IF_RANGES if re.search('range|dist|anchor|uwb', labels) else _APART
-    explained = max(times**2 * np.median(stats.errors.noise), np.nanvar(stats.track.states))
-    return bool(lasting > explained)
 
 
 def _of_replays(findings: Findings) -> Iterator[str]:
@@ -245,7 +226,7 @@ def _of_offsets(findings: Findings) -> Iterator[str]:
     jacobian, gains = mean_gains(rig, states, measured / stats.errors.noise)
     shift = gains @ offset
     rest = (offset - jacobian @ shift) * measured
-    if stats.samples.truth is not None and len(config.sensors) > 1:
+    if stats.samples.has_truth and len(config.sensors) > 1:
         spread = np.sqrt(len(config.sensors) * gains**2 @ (rest**2 + noise**2))
         if far := np.flatnonzero(np.abs(shift) > GROSS * spread).tolist():
             by = listing(f'{config.state[index]} by {shift[index]:.4g}' for index in far)

@@ -118,7 +118,7 @@ def _offsets_matter(findings: Findings) -> bool:
     """Return whether the spread of the offsets is most of the lasting error."""
     bias = np.concatenate([sensor.bias_stddev for sensor in findings.draft.config.sensors])
     share = findings.stats.errors.spread.variance / np.maximum(bias**2, TINY)
-    return findings.stats.samples.truth is None and bool(np.median(share) > 1 / 2)
+    return not findings.stats.samples.has_truth and bool(np.median(share) > 1 / 2)
 
 
 def outcome_in_words(outcome: ReplayOutcome) -> str:

@@ -206,7 +206,8 @@ def test_ranges_to_several_anchors_are_not_fused_in_silence(tmp_path, rng, stem)
     values = np.abs(2 * np.exp(1j * T)[:, None] - 5 * 1j ** np.arange(4))
     names = [f'{stem}{index}' for index in range(4)]
     path = write_csv(tmp_path / 'log.csv', T, values + rng.normal(0, 0.02, (ROWS, 4)), names)
-    assert any('do not follow each other' in warning for warning in calibrate(path).warnings)
+    with pytest.raises(SecestError, match='do not follow each other'):
+        calibrate(path)
 
 
 def test_copies_of_one_sensor_draw_a_warning(tmp_path, rng):

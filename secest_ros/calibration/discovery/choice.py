@@ -217,7 +217,9 @@ def _absorb(best: Group, other: Group, search: Search) -> None:
     kinds = {best.quantity, other.quantity}
     compatible = '' in kinds or len(kinds) == 1 or kinds <= set(names.LENGTHS)
     housekeeping = other.quantity in names.HOUSEKEEPING and len(kinds) > 1
-    compatible = compatible and not housekeeping and other.state == best.state
+    # An angle wraps around, so it is never one of a group of plain numbers.
+    apart = housekeeping or (other.quantity.startswith(names.ANGLE) and len(kinds) > 1)
+    compatible = compatible and not apart and other.state == best.state
     peers = list(zip(*best.sensors.values(), strict=True))
     alike = [compatible and all(map(_reads_as, own, peers)) for own in other.sensors.values()]
     # Where most of a make read alike, the rest of it are faulty sensors.
