@@ -12,16 +12,24 @@ import numpy as np
 from secest_ros.calibration.cautions import collect_warnings
 from secest_ros.calibration.drift import allow_for_drift
 from secest_ros.calibration.faults import screen_samples
-from secest_ros.calibration.inputs import Inputs, Request, find_sensors, read_recording
+from secest_ros.calibration.inputs import Inputs, Request, Setup, find_sensors, read_recording
 from secest_ros.calibration.lags import align_in_time, place_in_time
 from secest_ros.calibration.mistakes import check_setup
 from secest_ros.calibration.motion_limits import measure_motion
+from secest_ros.calibration.odometry.drive_report import (
+    describe_drive,
+    summarise_drive,
+    warn_of_drive,
+)
+from secest_ros.calibration.odometry.drive_stages import calibrate_drive
+from secest_ros.calibration.odometry.premise import settle_trust
 from secest_ros.calibration.prepared_samples import FEWEST_READINGS, TooShortError, prepare_samples
 from secest_ros.calibration.recording_statistics import RecordingStatistics
 from secest_ros.calibration.reference_track import fit_track
 from secest_ros.calibration.report import Findings, describe, summarise
 from secest_ros.calibration.scales import correct_scales
 from secest_ros.calibration.sensor_errors import measure_errors
+from secest_ros.calibration.sensor_kinds import propose_groups
 from secest_ros.calibration.settings import choose_settings
 from secest_ros.calibration.static_frames import apply_static_frames
 from secest_ros.calibration.true_state import add_true_state, known_state
@@ -55,6 +63,7 @@ def calibrate(
     truth: Sequence[float] | str | Path | None = None,
     start: float = 0.0,
     stop: float = math.inf,
+    trust_after: float | None = None,
 ) -> Calibration:
     """Measure a rig's errors, delays and motion in a recording, and return its configuration.
 
@@ -68,6 +77,8 @@ def calibrate(
             file with the state over time, as `secest replay --truth` takes.
         start: Seconds after the first reading at which to begin.
         stop: Seconds after the first reading at which to end.
+        trust_after: Seconds. Accepts a weaker premise, which a robot with one receiver needs: a fix
+            that the odometry has not contradicted for so long is honest, and so is the odometry.
 
     Returns:
         The configuration, the text of its file, and what the user should know about it.
@@ -77,13 +88,34 @@ def calibrate(
     """
     if not 0 <= start < stop:
         raise SecestError(f'--start ({start:g}) must be 0 or more, and before --stop ({stop:g})')
-    path = Path(path)
-    inputs = prepare(Request(path, config_path, overrides, only, truth, start, stop))
+    request = Request(Path(path), config_path, overrides, only, truth, start, stop, trust_after)
+    setup = settle_trust(find_sensors(request))
+    try:
+        return _calibrate(setup)
+    except SecestError as error:
+        if not _can_spare_odometry(setup):
+            raise
+        cause = str(error).removeprefix(f'{request.path}: ')
+    setup = find_sensors(request, odometry=False)
+    return _calibrate(replace(setup, notes=(f'the odometry is left out: {cause}', *setup.notes)))
+
+
+def _can_spare_odometry(setup: Setup) -> bool:
+    """Return whether odometry was merely found, beside sensors that can check each other."""
+    config = setup.config
+    if not (setup.discovered and config.odometries):
+        return False
+    is_asked = any(s.trusted or s.trust_after or s.options for s in config.sensors)
+    return not is_asked and len(config.sensors) - len(config.odometries) > 1
+
+
+def _calibrate(setup: Setup) -> Calibration:
+    inputs, path = prepare(setup), setup.request.path
     # NaN marks what is absent, and NumPy warns of every row that holds nothing else.
     with warnings.catch_warnings(), np.errstate(all='ignore'):
         warnings.simplefilter('ignore', RuntimeWarning)
         try:
-            findings = decide(inputs, measure(inputs))
+            return _with_odometry(inputs) if inputs.config.odometries else _without_odometry(inputs)
         except TooShortError:
             raise SecestError(
                 f'{path}: the {inputs.recorded.seconds:g} s that were read hold too few readings; '
@@ -92,15 +124,26 @@ def calibrate(
             ) from None
         except SecestError as error:
             raise SecestError(f'{path}: {str(error).removeprefix(f"{path}: ")}') from None
-        cautions, summary = collect_warnings(findings), summarise(findings)
-    config = findings.draft.config
+
+
+def _without_odometry(inputs: Inputs) -> Calibration:
+    findings = decide(inputs, measure(inputs))
+    config, cautions = findings.draft.config, collect_warnings(findings)
+    summary = [*summarise(findings), *propose_groups(config)]
     text = dump_config(config, *describe(findings, summary, cautions))
     return Calibration(config, text, cautions, tuple(summary))
 
 
-def prepare(request: Request) -> Inputs:
-    """Run the stages that find and read the sensors of `request`, and return what they read."""
-    setup = find_sensors(request)
+def _with_odometry(inputs: Inputs) -> Calibration:
+    findings = calibrate_drive(inputs)
+    config, cautions = findings.trial.config, warn_of_drive(findings)
+    summary = [*summarise_drive(findings), *propose_groups(config)]
+    text = dump_config(config, *describe_drive(findings, summary, cautions))
+    return Calibration(config, text, cautions, tuple(summary))
+
+
+def prepare(setup: Setup) -> Inputs:
+    """Run the stages that read and correct the sensors of `setup`, and return what they read."""
     known_state(setup)  # Refuses a slip in the truth before a long recording is read.
     inputs = read_recording(setup)
     inputs = recognize_angles(inputs)

@@ -23,6 +23,7 @@ class Request(NamedTuple):
     truth: Sequence[float] | str | Path | None
     start: float
     stop: float
+    trust_after: float | None = None
 
     @property
     def fixed(self) -> frozenset[str]:
@@ -84,13 +85,18 @@ class Inputs(Setup):
     """Square metres by which the fitted scale and shared offset may leave a range wrong."""
 
 
-def find_sensors(request: Request) -> Setup:
-    """Return the configuration that `request` names, or else the sensors in its recording."""
+def find_sensors(request: Request, *, odometry: bool = True) -> Setup:
+    """Return the configuration that `request` names, or else the sensors in its recording.
+
+    Without `odometry`, none is looked for.
+    """
     if request.config_path is not None:
         config = load_config(request.config_path, request.overrides, require_noise=False)
         return Setup(request, config, {}, ())
     lone = bool(request.only) or request.truth is not None
-    discovered, notes = discover(request.path, request.only, lone=lone)
+    # A steady state shows nothing of an odometry.
+    odometry = odometry and (request.truth is None or isinstance(request.truth, str | Path))
+    discovered, notes = discover(request.path, request.only, lone=lone, odometry=odometry)
     return Setup(request, request.parse(discovered), discovered, tuple(notes))
 
 
@@ -101,7 +107,7 @@ def read_recording(setup: Setup) -> Inputs:
         recorded = read_streams(recording, request.start, request.stop)
         notes = (*setup.notes, *recording.warnings)
     choices = UserChoices(request.fixed, bool(setup.discovered), recording.use_sim_time)
-    q = None if choices.leaves('q') else recording.config.q
+    q = None if choices.leaves('q') and not setup.config.odometries else recording.config.q
     return Inputs(request, recording.config, setup.discovered, notes, recorded, choices, q)
 
 

@@ -9,6 +9,7 @@ give it with --truth.
 import argparse
 import math
 import os
+import shlex
 import sys
 from contextlib import ExitStack
 from pathlib import Path
@@ -42,12 +43,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add('--start', type=float, default=0.0, metavar='S', help='skip so many seconds')
     add('--stop', type=float, default=math.inf, metavar='S', help='end at this second')
+    add(
+        '--trust-after',
+        type=float,
+        metavar='SECONDS',
+        help='for a robot with one receiver: take a fix for honest if the odometry has not '
+        'contradicted it for so long, and trust the odometry. This is a weaker guarantee',
+    )
     add_set_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     """Calibrate as `args` say, write the configuration, and return the exit status."""
     from secest_ros.calibration import calibrate
+    from secest_ros.calibration.odometry.premise import NeedsTrustError
     from secest_ros.output import atomic_output, is_standard_output, refuse_overwriting
     from secest_ros.progress import show_warnings
 
@@ -57,15 +66,20 @@ def run(args: argparse.Namespace) -> int:
     to_file = args.out is not None and not is_standard_output(args.out)
     with ExitStack() as stack:
         draft = stack.enter_context(atomic_output(args.out)) if to_file else None
-        result = calibrate(
-            args.recording,
-            args.config,
-            overrides_from(args),
-            only=args.only,
-            truth=truth,
-            start=args.start,
-            stop=args.stop,
-        )
+        try:
+            result = calibrate(
+                args.recording,
+                args.config,
+                overrides_from(args),
+                only=args.only,
+                truth=truth,
+                start=args.start,
+                stop=args.stop,
+                trust_after=args.trust_after,
+            )
+        except NeedsTrustError as error:
+            out = f' --out {shlex.quote(str(args.out))}' if args.out else ''
+            raise SecestError(f'{error}{out}') from None
         if draft:
             draft.write_text(result.text, encoding='utf-8')
     show_warnings(result.warnings)

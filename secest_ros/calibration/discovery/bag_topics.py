@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from itertools import islice, pairwise
+from operator import attrgetter
 from statistics import median, median_high, mode
 from typing import Any, NamedTuple
 
@@ -11,9 +12,11 @@ import numpy as np
 from secest_ros.calibration.discovery import names
 from secest_ros.calibration.discovery.choice import Signal, choose, full_turn
 from secest_ros.calibration.discovery.found import Search, Settings, as_headings, datum_near
+from secest_ros.calibration.discovery.odometries import Track, drifts, sounds_like_odometry
 from secest_ros.config import catalog
 from secest_ros.errors import SecestError
 from secest_ros.messages.rules import validity_rule
+from secest_ros.model.sensors.odometry import Odometry
 from secest_ros.reading import SECOND
 from secest_ros.recordings.bag_recording import describe_topics, open_decoder
 from secest_ros.recordings.storage import Bag, Channel
@@ -24,6 +27,8 @@ _PEEKED_MESSAGES = 300
 """Messages of each topic that show its frames and values. Decoding all would take long."""
 _ODOMETRY = 'nav_msgs/msg/Odometry'
 _FIX, _POSITION, _SPEED = 'a satellite fix', 'a position', 'a speed'
+_REDUNDANT = 3
+"""So many sensors can outvote a liar, and are a rig of their own."""
 _LARGEST_FIX = 450
 """Degrees of latitude plus longitude: 90 and 360. More is no place."""
 _HIGHEST_FIX = 1e5
@@ -43,15 +48,17 @@ class _Source(NamedTuple):
         return self.channel.topic + (f'/{self.frame.strip("/")}' if self.frame else '')
 
 
-def from_topics(bag: Bag, search: Search) -> Settings:
+def from_topics(bag: Bag, search: Search, odometry: bool = False) -> Settings:
     """Return the settings of the largest group of topics in `bag` that measure one quantity.
 
-    `search` narrows the topics, and is told which were left out.
+    `search` narrows the topics, and is told which were left out. With `odometry`, it is also
+    told of the odometries that go with the sensors.
     """
     sources = [s for channel in _channels(bag, search) for s in _sources(bag, channel, search)]
     groups: dict[str, list[_Source]] = {}
     for source in sources:
         groups.setdefault(_quantity(source), []).append(source)
+    drifting = _drifting(groups.get(_POSITION, [])) if odometry else []
     if _SPEED in groups:
         groups[_SPEED] += [source for source in sources if source.channel.type == _ODOMETRY]
     period = 0.0
@@ -65,16 +72,67 @@ def from_topics(bag: Bag, search: Search) -> Settings:
                 )
             groups[group.quantity or 'a number'] = [scalars[s.label] for s in group.signals]
             period = full_turn(group)
-    quantity = _most_measured(bag, groups, search)
+    if quantity := _located_beside(drifting, groups):
+        groups[_POSITION] = _without(groups[_POSITION], drifting)
+        search.odometries = {source.label: _sensor(source, _POSITION) for source in drifting}
+    else:
+        quantity, drifting = _most_measured(bag, groups, search), []
     chosen = groups[quantity]
     for other, own in groups.items():
-        search.leave_out((s.label for s in own if not any(s is c for c in chosen)), other)
+        search.leave_out((s.label for s in _without(own, chosen + drifting)), other)
     search.taken = listing(source.label for source in chosen)
     labels = names.sensor_names([source.label for source in chosen])
     sensors = {name: _sensor(source, quantity) for name, source in zip(labels, chosen, strict=True)}
     settings = {**_describe_state(bag, chosen, quantity), 'sensors': sensors}
+    if base := drifting and getattr(drifting[0].messages[0][1], 'child_frame_id', '').strip('/ '):
+        settings['base_frame_id'] = base
     is_angle = period and quantity.startswith(names.ANGLE)
     return as_headings(settings, period) if is_angle else settings
+
+
+def _without(sources: list[_Source], others: list[_Source]) -> list[_Source]:
+    return [source for source in sources if not any(source is other for other in others)]
+
+
+def _drifting(positions: list[_Source]) -> list[_Source]:
+    """Return those of the topics with a position that are odometry, if any other remains."""
+    tracks = [_track(source) for source in positions]
+    found = []
+    for source, track in zip(positions, tracks, strict=True):
+        # Another message type in a frame of its own is more often a map, such as a marker's.
+        is_named = source.channel.type == _ODOMETRY or sounds_like_odometry(track)
+        # Several odometries often give their frames one name, and vouch for nothing.
+        others = [
+            t for t in tracks if t is not track and not (t.has_yaw and sounds_like_odometry(t))
+        ]
+        if is_named and drifts(track, others):
+            found.append(source)
+    return found
+
+
+def _track(source: _Source) -> Track:
+    kind, messages = source.channel.type, [message for _, message in source.messages]
+    fields = catalog.DEFAULT_FIELDS[kind]
+    places = np.reshape(list(map(attrgetter(*fields[:2]), messages)), (-1, 2))
+    times = np.array([time / SECOND for time, _ in source.messages])
+    has_yaw = kind in Odometry.default_fields
+    if has_yaw and kind != 'geometry_msgs/msg/Pose2D':
+        # A fix that was converted to metres is sent as a pose that never turns, and jitters.
+        turns = set(map(attrgetter(f'{Odometry.default_fields[kind][2]}.z'), messages))
+        steps = np.diff(places[:, 1])
+        has_yaw = len(turns) > 1 or bool((steps >= 0).all() or (steps <= 0).all())
+    frame = mode([_frame(message) for message in messages] or ['']).strip('/')
+    return Track(source.label, frame, times, places, has_yaw)
+
+
+def _located_beside(drifting: list[_Source], groups: dict[str, list[_Source]]) -> str:
+    """Return the kind of position that goes with the odometries, unless another rig is larger."""
+    counts = {_FIX: len(groups.get(_FIX, []))}
+    counts[_POSITION] = len(_without(groups.get(_POSITION, []), drifting))
+    best = max(counts, key=counts.__getitem__)
+    rival = max((len(own) for what, own in groups.items() if what not in counts), default=0)
+    is_outdone = rival >= _REDUNDANT and rival > counts[best]
+    return best if drifting and counts[best] and not is_outdone else ''
 
 
 def _channels(bag: Bag, search: Search) -> list[Channel]:

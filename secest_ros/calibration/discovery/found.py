@@ -22,6 +22,10 @@ class Search:
         self.path, self.patterns = path, patterns
         self.taken = ''
         """The chosen columns or topics, in words."""
+        self.odometries: dict[str, Settings] = {}
+        """By label, the settings of the odometries that were found."""
+        self.set_aside: set[str] = set()
+        """The columns of those, which are no other sensor's."""
         self.fewest_receivers = 2
         """Columns of latitude and longitude are taken for receivers if there are so many."""
         self._left_out: dict[str, list[str]] = {}
@@ -29,7 +33,9 @@ class Search:
     def matches(self, label: str) -> bool:
         """Return whether the patterns, if there are any, allow the column or topic `label`."""
         named = any(fnmatchcase(_plain(label), _plain(pattern)) for pattern in self.patterns)
-        return not self.patterns or named or self.insists_on(label)
+        return label not in self.set_aside and (
+            not self.patterns or named or self.insists_on(label)
+        )
 
     def insists_on(self, label: str) -> bool:
         """Return whether `label` is named in full, and so is a sensor whatever it looks like."""
