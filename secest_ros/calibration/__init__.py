@@ -7,6 +7,7 @@ frozen records and returns one. It changes none of its arguments, nor the arrays
     stage             file               returns       what it adds
     1. Prepare
     find_sensors      inputs             Setup         the configuration, given or discovered
+    settle_trust      odometry.premise   Setup         --trust-after, or the refusal that names it
     read_recording    inputs             Inputs        each sensor's samples, as arrays
     recognize_angles  wrapping_angles    Inputs        heading models for readings that wrap
     apply_static_frames  static_frames   Inputs        h and mount from /tf_static
@@ -25,6 +26,10 @@ frozen records and returns one. It changes none of its arguments, nor the arrays
     3. Decide
     choose_settings   settings           Draft         the configuration with the least radius
     validate          validation         Validation    that draft, widened until a replay holds
+    propose_groups    sensor_kinds       sentences     fault groups for sensors of one kind
+
+A rig with odometry has stages of its own for measuring and deciding, which the docstring of
+`secest_ros.calibration.odometry` lists.
 
 To add a stage, write its file and add its line:
 

@@ -17,7 +17,7 @@ from support.bags import write_csv
 from support.broken_calibration import notices, scaled
 
 PIPELINE = importlib.import_module('secest_ros.calibration.calibrate')
-STAGES = re.findall(r'(?m)^    ([a-z_]+) +([a-z_]+) +[A-Z]', secest_ros.calibration.__doc__)
+STAGES = re.findall(r'(?m)^    ([a-z_]+) +([a-z_.]+) +[A-Z]', secest_ros.calibration.__doc__)
 T = np.arange(200) / 10
 
 

@@ -74,7 +74,8 @@ def try_out(config: Config, inputs: Inputs, stats: DriveStatistics) -> Trial:
     )
     raise SecestError(
         'no configuration is written, since it would fail on this very recording (a ball on '
-        f'{outcome.with_ball:.0%} of the ticks, away from the state on {outcome.missed:.0%}). {cause}'
+        f'{outcome.with_ball:.0%} of the ticks, away from the state on {outcome.missed:.0%}). '
+        + cause
     )
 
 

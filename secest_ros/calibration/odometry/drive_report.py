@@ -82,8 +82,8 @@ def _of_odometries(findings: DriveFindings) -> Iterator[str]:
         shown = int(np.argmin(np.abs(ages - _SHOWN_AGE)))
         seen = errors.errors[errors.ages == ages[shown]].max()
         yield (
-            f'Over {ages[shown]:.2g} s the odometry {sensor.name} errs by at most {seen:.2g} m, and '
-            f'its bounds usually allow {allowed[shown]:.2g} m. They hold for ground like this.'
+            f'Over {ages[shown]:.2g} s the odometry {sensor.name} errs by at most {seen:.2g} m. '
+            f'Its bounds usually allow {allowed[shown]:.2g} m, and hold for ground like this.'
         )
 
 
@@ -195,8 +195,8 @@ def _of_sensors(findings: DriveFindings) -> Iterator[str]:
                 else 'only its departures from the odometry and what you gave'
             )
             yield (
-                f'one receiver cannot show an error that stays or changes slowly, so bias_stddev of '
-                f'{sensor.name} rests on {source}. If its data sheet says more, give --set '
+                f'one receiver cannot show an error that stays or changes slowly, so bias_stddev '
+                f'of {sensor.name} rests on {source}. If its data sheet says more, give --set '
                 f'sensors.{sensor.name}.bias_stddev=METRES, or measure it with --truth FILE'
             )
 
@@ -219,10 +219,10 @@ def _of_replays(findings: DriveFindings) -> Iterator[str]:
     if holdout and holdout.fails and not trial.fails:
         yield (
             'the recording is too short to show all that the rig does: settings from its first two '
-            'thirds fail on the rest. The file covers the whole, but more may come; record for longer'
+            'thirds fail on the rest. The file covers the whole, but more may come; record longer'
         )
     if (share := findings.inputs.recorded.share) < 1:
-        yield f'the recording is so long that only {share:.0%} of it was measured, in even stretches'
+        yield f'the recording is so long that only {share:.0%} of it was measured'
 
 
 def describe_drive(
