@@ -10,6 +10,7 @@ import argparse
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 
 from secest_ros.cli.options import add_set_option, overrides_from
 from secest_ros.config import Config, load_config
@@ -41,7 +42,8 @@ def run(args: argparse.Namespace) -> int:
     """Print the figures of the rig that the parsed `args` name, and return the exit code 0."""
     import numpy as np
 
-    from secest_ros.cli import check_faults, check_motion, check_wording
+    from secest_ros.cli import check_faults, check_motion
+    from secest_ros.cli.check_wording import lines_of
 
     for risk in args.risk or ():
         if not 1e-300 < risk < 1:
@@ -56,13 +58,13 @@ def run(args: argparse.Namespace) -> int:
         )
     at = None if args.at is None else np.array(args.at)
     if config.carries_samples:
-        state, sections = at, check_motion.drive_sections(config, at, args.speed)
+        radius, state = lines_of(check_motion.drive_sections(config, at, args.speed)), at
     else:
         is_tabular = args.rate is None and _is_for_a_table(config)
-        state, sections = check_motion.radius_sections(config, at, is_tabular)
-    check_wording.show(sections)
+        radius, state = check_motion.radius_report(config, at, is_tabular)
     risks = args.risk or (_RISKS if config.tick_risk is None else (config.tick_risk,))
-    check_wording.show(check_faults.sections(config, state, risks, args.theory))
+    for line in chain(radius, lines_of(check_faults.sections(config, state, risks, args.theory))):
+        print(line, flush=True)
     show_warnings(_cautions(config))
     return 0
 

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from secest_ros.cli.check_wording import (
     describe_state,
     how_often,
     length,
+    lines_of,
     number,
     span,
     unit_of,
@@ -37,17 +38,38 @@ _QUICK = 0.5
 _HALFWAY = 0.5
 
 
-def radius_sections(
+def radius_report(
     config: Config, at: Vector | None, is_tabular: bool
-) -> tuple[Vector, list[Section]]:
-    """Return the state that the figures are for, and the sections on the radius of `config`.
+) -> tuple[Iterator[str], Vector]:
+    """Return the lines on the radius of `config`, and the state that they are for.
 
     `at` (n,) is the state that the user asked for, if any. With `is_tabular` the ticks fall as
     readings arrive, as in the replay of a table, and otherwise halfway between them.
     """
-    expected = ExpectedRadius(config, tell)
-    phase = 0.0 if is_tabular else _HALFWAY
-    state, places = _place(config, expected, at, phase)
+    expected, phase = ExpectedRadius(config, tell), 0.0 if is_tabular else _HALFWAY
+    state = np.array(config.simulation.state) if at is None else at
+    if config.is_linear:
+        places = []
+    elif at is None and (grid := region(config, state)):
+        places, state = radius_over_region(config, expected, grid, phase=phase)
+    else:
+        hint = ' For other places, give --at, or set state_min and state_max.' * (at is None)
+        places = [f'The figures are for the state {describe_state(config, state)}.{hint}']
+    return radius_and_remedies(config, expected, state, phase=phase, places=places), state
+
+
+def radius_and_remedies(
+    config: Config,
+    expected: ExpectedRadius,
+    state: Vector,
+    *,
+    phase: float = _HALFWAY,
+    places: Sequence[str] = (),
+) -> Iterator[str]:
+    """Return lines on the `expected` radius of `config` at `state` (n,), and on what limits it.
+
+    `phase` is as in `ExpectedRadius.at`, and `places` are sentences on why that state was chosen.
+    """
     start = time.process_time()
     typical = expected.at(state, phase)
     is_quick = time.process_time() - start < _QUICK
@@ -69,7 +91,7 @@ def radius_sections(
         if rows:
             lead = 'The first line is what limits this rig. Each is the radius after one change:'
             sections.append(Section('What would make it smaller', [lead, *rows]))
-    return state, sections
+    return lines_of(sections)
 
 
 def drive_sections(config: Config, at: Vector | None, speed: float | None) -> list[Section]:
@@ -113,23 +135,23 @@ def _premise(config: Config, drive: DriveFigures) -> Iterator[str]:
     if drive.slowest_drift == math.inf:
         yield 'On this drive, no drift was noticed at any speed. Do not rely on the alarm.'
     elif drive.slowest_drift is not None:
-        yield f'Slowest drift that is noticed: {number(drive.slowest_drift)} {drive.drift_unit}.'
+        speed = _speed(config, drive.slowest_drift)
+        if drive.drift_unit == 'rad/s':
+            speed = f'{number(drive.slowest_drift)} rad/s'
+        yield f'Slowest drift that is noticed: {speed}.'
         yield (
             'That is for a steady drift in the worst direction. One that builds up gradually can '
             'get faster unnoticed. A longer trust_after notices slower drifts, and widens the ball.'
         )
 
 
-def _place(
-    config: Config, expected: ExpectedRadius, at: Vector | None, phase: float
-) -> tuple[Vector, list[str]]:
-    """Return the state to judge the rig at, and sentences that say why."""
-    state = np.array(config.simulation.state) if at is None else at
-    if config.is_linear:
-        return state, []
-    if at is not None or not (grid := region(config, state)):
-        hint = ' For other places, give --at, or set state_min and state_max.' * (at is None)
-        return state, [f'The figures are for the state {describe_state(config, state)}.{hint}']
+def radius_over_region(
+    config: Config, expected: ExpectedRadius, grid: list[Vector], *, phase: float = _HALFWAY
+) -> tuple[list[str], Vector]:
+    """Return sentences on the `expected` radius of `config`, and the state where it is widest.
+
+    `grid` lists the states (n,) to try, and `phase` is as in `ExpectedRadius.at`.
+    """
     estimates = [expected.at(place, phase) for place in grid]
     radii = np.array([estimate.radius for estimate in estimates])
     worst = grid[int(radii.argmax())]
@@ -141,7 +163,7 @@ def _place(
     )
     if weak := sum(estimate.status is not Status.OK for estimate in estimates):
         text += f' At {weak} of them the status is not ok.'
-    return worst, [text]
+    return [text], worst
 
 
 def _headline(config: Config, estimate: Estimate) -> str:

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from secest_ros.arrays import Vector
@@ -19,14 +19,14 @@ class Section(NamedTuple):
     paragraphs: list[str]
 
 
-def show(sections: Iterable[Section]) -> None:
-    """Print each of `sections` as soon as it is ready."""
+def lines_of(sections: Iterable[Section]) -> Iterator[str]:
+    """Yield the lines of `sections`, wrapped and indented, with an empty one after each section."""
     for heading, paragraphs in sections:
-        print(heading)
+        yield heading
         for text in paragraphs:
             lines = textwrap.wrap(text, _WIDTH - 2, break_long_words=False, break_on_hyphens=False)
-            print(*(f'  {line}' for line in ([text] if text[0] == ' ' else lines)), sep='\n')
-        print(flush=True)
+            yield from (f'  {line}' for line in ([text] if text[0] == ' ' else lines))
+        yield ''
 
 
 def unit_of(config: Config) -> str:

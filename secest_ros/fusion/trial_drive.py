@@ -22,10 +22,10 @@ _START = 1_700_000_000 * SECOND
 _RUN_UP = 30.0
 """Seconds of driving beyond `trust_after`, for the motion to show the heading."""
 _TICKS = 9
-# No usual period divides this many seconds, so the ticks fall at all phases between readings.
+# In seconds, or in periods of a slower sensor. The ticks then fall at all phases between readings.
 _TICK_SPACING = 0.6180339
 _MOST_READINGS, _LONGEST_WAIT = 4000, 600.0
-"""Per sensor, and seconds of `trust_after`. They keep a drive quick."""
+"""A sensor's readings, beyond which its rate is lowered, and the seconds of `trust_after`."""
 _DRIFT_PRECISION, _DRIFT_RANGE = 1.1, 1e4
 """The factors to which the drift is found, and over which it is sought on each side of a guess."""
 _ODOMETRY_ORIGIN = (1e4, 1e4, 0.0)
@@ -100,7 +100,7 @@ def trial_drive(
     """
     drive = _Drive(config, speed, state)
     fusion = drive.start(notify)
-    times = drive.run_up + _TICK_SPACING * np.arange(_TICKS)
+    times = drive.tick_times
     silent = float(times[-1])
     readings = drive.readings(silent + OUTAGES[-1], silent=silent)
     ticks = list(_ticks(fusion, readings, np.append(times, np.add(silent, OUTAGES))))
@@ -134,8 +134,10 @@ class _Drive:
             self.speed = min(self.speed, self.circle * (config.max_turn_rate or math.inf) / 2)
         self._models = config.sensor_models()
         self._rates, self._delays = expected_timing(config)
-        self._longest = self.run_up + max(OUTAGES[-1] + _TICKS, 3 * self.wait)
-        self.config = _within_limits(config, self.states(np.linspace(0, self._longest, 500)))
+        period = min(max(1 / min(self._rates), 1.0), _RUN_UP)
+        self.tick_times = self.run_up + _TICK_SPACING * period * np.arange(_TICKS)
+        end = max(self.tick_times[-1] + OUTAGES[-1], self.run_up + 3 * self.wait)
+        self.config = _within_limits(config, self.states(np.linspace(0, end, 500)))
         self._waiting = [i for i, each in enumerate(config.sensors) if each.trust_after]
         slopes = [self._models[i].jacobian(self.states(np.zeros(1))[0]) for i in self._waiting]
         self.drifts_in_heading = bool(slopes) and not np.vstack(slopes)[:, self._position].any()
@@ -164,11 +166,11 @@ class _Drive:
         return states
 
     def directions(self) -> Matrix:
-        """Return the unit directions (k, n) in which to try a drift: across, back and up."""
+        """Return the unit directions (k, n) in which to try a drift: down, across and back."""
         axes = np.eye(len(self._middle))
         if self.drifts_in_heading:
             return -np.delete(axes, self._position, axis=0)
-        return -axes[[*self._position[1:2], self._position[0], *self._position[2:]]]
+        return -axes[self._position[::-1]]
 
     def readings(
         self, end: float, *, silent: float = math.inf, drift: Vector | None = None
