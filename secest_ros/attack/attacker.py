@@ -30,7 +30,7 @@ _MOST_SENT = 10_000
 
 
 @dataclass
-class _ScheduledAttack:
+class ScheduledAttack:
     """One configured attack and its strategy's memory. Times are seconds since the origin."""
 
     attack: Attack
@@ -79,7 +79,7 @@ class Attacker:
         """Begin again from the next reading, with the same seeds, as when a bag loops."""
         self._origin: int | None = None
         self._now = 0.0
-        self._scheduled: list[_ScheduledAttack] = []
+        self._scheduled: list[ScheduledAttack] = []
         self._tracker = None if self._config.is_linear else Tracker(self._config)
         self._filter = GatedKalman(self._config) if self._config.simulation.filter else None
         self.reconfigure(self._config)
@@ -99,7 +99,7 @@ class Attacker:
             if kept is None or kept.attack != attack:
                 stop = math.inf if attack.stop is None else attack.stop
                 strategy = _build(config, attack, self._tracker)
-                kept = _ScheduledAttack(attack, strategy, max(attack.start, self._now), stop)
+                kept = ScheduledAttack(attack, strategy, max(attack.start, self._now), stop)
             scheduled.append(kept)
         self._config, self._scheduled = config, scheduled
         self.warnings = _excess_liars(config, scheduled) + _trusted_liars(config, scheduled)
@@ -180,13 +180,13 @@ def _build(config: Config, attack: Attack, tracker: Tracker | None) -> Strategy:
         raise
 
 
-def _liars_at(scheduled: list[_ScheduledAttack], now: float, memory: float) -> list[int]:
+def _liars_at(scheduled: list[ScheduledAttack], now: float, memory: float) -> list[int]:
     """Return the sensors that lie at `now`, or did within the last `memory` seconds."""
     active = [a for a in scheduled if a.start <= now < a.stop + memory and a.start < a.stop]
     return sorted({liar for each in active for liar in each.strategy.scene.liars})
 
 
-def _excess_liars(config: Config, scheduled: list[_ScheduledAttack]) -> list[str]:
+def _excess_liars(config: Config, scheduled: list[ScheduledAttack]) -> list[str]:
     # A lie stays in its sensor's mean until the window has passed over it.
     memory = config.window or math.inf
     for start in sorted(each.start for each in scheduled):
@@ -201,7 +201,7 @@ def _excess_liars(config: Config, scheduled: list[_ScheduledAttack]) -> list[str
     return []
 
 
-def _trusted_liars(config: Config, scheduled: list[_ScheduledAttack]) -> list[str]:
+def _trusted_liars(config: Config, scheduled: list[ScheduledAttack]) -> list[str]:
     # Trust is about what a sensor says. It may fall silent.
     lying = (each.strategy for each in scheduled if not isinstance(each.strategy, Silence))
     liars = sorted({liar for strategy in lying for liar in strategy.scene.liars})

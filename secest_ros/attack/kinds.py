@@ -63,22 +63,22 @@ class Collude(Bias):
 class Slip(Strategy):
     """Wheels that spin or skid: they report 1 + `magnitude` times the motion, so -1 is locked.
 
-    Odometry's steps are stretched, and it veers by `turn_rate` radians a second. Any other sensor,
+    Odometry's steps are stretched, and it veers by `bend` radians a metre. Any other sensor,
     such as a wheel's speed, has its readings scaled.
     """
 
     unit = 'share'
-    defaults: ClassVar[Mapping[str, Any]] = {'turn_rate': 0.0}
+    defaults: ClassVar[Mapping[str, Any]] = {'bend': 0.0}
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
-        self._turn_rate = self.number('turn_rate', -1000, 1000)
+        self._bend = self.number('bend', -1000, 1000)
         self._steps = {index: FalseSteps() for index in scene.config.odometries}
 
     def lie(self, sensor: int, seconds: Array, values: Array) -> Array:
         if sensor not in self._steps:
             return values * (1 + self.scene.magnitude)
-        return self._steps[sensor].poses(seconds, values, self.scene.magnitude, 0j, self._turn_rate)
+        return self._steps[sensor].poses(values, self.scene.magnitude, self._bend)
 
 
 class Noise(Strategy):

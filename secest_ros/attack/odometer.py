@@ -77,31 +77,27 @@ class FalseSteps:
     """Changes the steps of one odometry, and joins them up again so that its pose never jumps."""
 
     def __init__(self) -> None:
-        self._last: tuple[float, Array, Array] | None = None
-        """The time of the last pose, that pose, and what was sent for it."""
+        self._last: tuple[Array, Array] | None = None
+        """The last pose, and what was sent for it."""
 
-    def poses(
-        self, seconds: Array, honest: Array, stretch: float, velocity: complex, turn_rate: float
-    ) -> Array:
+    def poses(self, honest: Array, stretch: complex, bend: float) -> Array:
         """Return the poses to send, with shape (moments, 3). Any that is not finite stays as it is.
 
         Args:
-            seconds: When each pose was taken.
             honest: The poses, in metres and radians.
-            stretch: The share of each step's length that is added to it.
-            velocity: What else is added, in m/s: ahead of the robot, and 1j to its left.
-            turn_rate: What is added to the turns, in rad/s.
+            stretch: The share of each step that is added to it; 1j adds its length to the left.
+            bend: What is added to the turns, in radians per metre driven.
         """
         usable, sent = (np.abs(honest) < LARGEST_VALUE).all(axis=1), honest.copy()
         if not usable.any():
             return sent
-        seconds, honest = seconds[usable], honest[usable]
-        then, before, told = self._last or (seconds[0], honest[0], honest[0])
-        durations, path = np.diff(seconds, prepend=then), np.vstack([before, honest])
+        honest = honest[usable]
+        before, told = self._last or (honest[0], honest[0])
+        path = np.vstack([before, honest])
         steps = np.diff(path[:, 0] + 1j * path[:, 1]) * np.exp(-1j * path[:-1, 2])
-        turns = wrapped(np.diff(path[:, 2])) + turn_rate * durations
-        sent[usable] = _joined(told, (1 + stretch) * steps + velocity * durations, turns)
-        self._last = seconds[-1], honest[-1], sent[usable][-1]
+        turns = wrapped(np.diff(path[:, 2])) + bend * np.abs(steps)
+        sent[usable] = _joined(told, (1 + stretch) * steps, turns)
+        self._last = honest[-1], sent[usable][-1]
         return sent
 
 

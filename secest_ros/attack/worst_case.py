@@ -20,6 +20,8 @@ _PERSISTENCE = 0.5
 _NEARLY_A_TICK = 0.999
 # A fit that moves by no more than this beyond the usual noise is of a state at rest.
 _AT_REST_DEVIATIONS = 3
+# The share of `evaluations` on a rig that carries samples, whose ticks cost several times as much.
+_CARRIED_EFFORT = 0.25
 
 
 class _RunningMean:
@@ -66,6 +68,7 @@ class WorstCase(Strategy):
         'target': OURS,
         'evaluations': 100,
         'reach': 1000.0,
+        'patience': 20.0,
     }
 
     def __init__(self, scene: Scene) -> None:
@@ -77,15 +80,22 @@ class WorstCase(Strategy):
         model = self._estimator.model
         target = self.choice('target', (OURS, *RIVALS))
         self._plain = scene.snapshot is None and keeps_plain_means(config)
-        # Other summaries are left to a copy of the estimator's own code, which hears no lie.
-        self._replica = None if self._plain or scene.snapshot else Fusion(config)
         settings = SearchSettings(
             self.choice('goal', GOALS if target == OURS else GOALS[:1]),
             None if target == OURS else rival(target, model),
             round(self.number('evaluations', 10, 100_000)),
             self.number('reach', 0, 1_000_000_000),
-            _PERSISTENCE if self._replica else 0.0,
+            0.0 if self._plain or scene.snapshot else _PERSISTENCE,
         )
+        patience, self._carried = self.number('patience', 0, 1_000_000), None
+        if config.carries_samples:
+            from secest_ros.attack.carried_lies import CarriedLies
+
+            effort = math.ceil(_CARRIED_EFFORT * settings.evaluations)
+            self._carried = CarriedLies(scene, settings._replace(evaluations=effort), patience)
+            return
+        # Other summaries are left to a copy of the estimator's own code, which hears no lie.
+        self._replica = None if self._plain or scene.snapshot else Fusion(config)
         self._search = WorstCaseSearch(scene, settings)
         self._fit = rival('least_squares', model)
         if scene.estimator is None:
@@ -103,7 +113,9 @@ class WorstCase(Strategy):
         self._due = -math.inf
 
     def overhear(self, reading: Reading) -> None:
-        if self._replica:
+        if self._carried:
+            self._carried.overhear(reading)
+        elif self._replica:
             self._replica.add(reading)
             self._heard = reading.time
 
@@ -115,6 +127,8 @@ class WorstCase(Strategy):
             self._sent[sensor].add(seconds[-1], values[seconds < 0])
 
     def lie(self, sensor: int, seconds: Array, values: Array) -> Array:
+        if self._carried:
+            return self._carried.lie(sensor, seconds, values)
         now, rows = float(seconds[-1]), self._search.owner == sensor
         if now >= self._due:
             self._plan(now)

@@ -10,14 +10,16 @@ from secest_ros.cli.options import add_set_option, config_from
 from secest_ros.errors import SecestError
 from secest_ros.progress import tell
 
+_USUAL_SECONDS = 10.0
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of `secest demo` to `parser`."""
     add = parser.add_argument
     rig = 'a file, or the name of a shipped configuration (default: %(default)s)'
     add('config', nargs='?', default='seven_positions', metavar='CONFIG', help=rig)
-    seconds = 'seconds to simulate (default: 10); inf runs until Ctrl-C'
-    add('--duration', type=float, default=10.0, metavar='S', help=seconds)
+    seconds = 'seconds to simulate (default: 10, or more with odometry); inf runs until Ctrl-C'
+    add('--duration', type=float, metavar='S', help=seconds)
     add_set_option(parser)
 
 
@@ -26,19 +28,22 @@ def run(args: argparse.Namespace) -> int:
     from secest_ros.demo.run import DemoFailed, run_demo
     from secest_ros.demo.view import open_view
 
-    if not args.duration > 0:
+    if args.duration is not None and not args.duration > 0:
         raise SecestError(
             f'--duration: must be a positive number of seconds, not {args.duration:g}'
         )
     config = config_from(args)
+    # Carried samples must first gather, so attacks on such a rig start late.
+    starts = [attack.start for attack in config.attacks if config.carries_samples]
+    duration = args.duration or _USUAL_SECONDS + max(starts, default=0.0)
     failure = None
     with open_view(config) as view:
         try:
-            run_demo(config, args.duration, view)
+            run_demo(config, duration, view)
         except DemoFailed as error:
             failure = str(error)
     if view.summary.estimates:
-        print('', *view.summary.lines(config.q), sep='\n')
+        print('', *view.summary.lines(config), sep='\n')
     else:
         failure = f'no estimate arrived: {failure}' if failure else 'no estimate arrived'
     if failure:

@@ -1,7 +1,8 @@
 """Sweep simulated attacks, and compare this estimator with its rivals.
 
 Every combination of the listed values is run, and each configured attack as it is written. The
-same seed gives the same numbers with any number of jobs, and on a cluster.
+same seed gives the same numbers with any number of jobs, and on a cluster. With odometry or
+trust_after a trial is a whole drive, so the defaults are smaller: 10 trials of three sizes.
 """
 
 import argparse
@@ -28,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     ):
         add(option, type=kind, nargs='+', help=text)
     add('--rivals', nargs='*', help='least_squares, lasso, residual_removal (default: all)')
-    add('--count', type=int, metavar='N', help='how many sensors lie (default: q)')
+    add('--count', type=int, metavar='N', help='how many sensors or fault groups lie (default: q)')
     add('--trials', type=int, metavar='N', help='trials of each case (default: 100)')
     add('--seed', type=int, metavar='N', help='seed of the trials (default: 0)')
     add('--jobs', type=int, metavar='N', help='worker processes (default: one per core)')
@@ -40,15 +41,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Run the sweep that the parsed `args` ask for, write and print its results, and return 0."""
     from secest_ros.experiments import Sweep, plots, run_sweep, scenario_plot, sweep_report
-    from secest_ros.experiments.plan import motions_of
+    from secest_ros.experiments.plan import motions_of, usual_sweep
     from secest_ros.experiments.style import state_unit
     from secest_ros.output import atomic_output
     from secest_ros.plotting import save_figure
 
     config = config_from(args)
     given = {field.name: getattr(args, field.name) for field in fields(Sweep)}
-    sweep = Sweep(**{key: value for key, value in given.items() if value is not None})
-    sweep = replace(sweep, motions=args.motions or motions_of(config))
+    usual = usual_sweep(config) if config.carries_samples else Sweep(motions=motions_of(config))
+    sweep = replace(usual, **{key: value for key, value in given.items() if value is not None})
     duration = scenario_plot.scenario_duration(config, args.duration)
     with atomic_output(args.out, folder=True) as out:
         with progress_display('trials') as progress:

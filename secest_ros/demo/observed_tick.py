@@ -21,3 +21,5 @@ class ObservedTick(NamedTuple):
     watched_error: float | None = None
     protection_level: float | None = None
     safe: bool | None = None
+    dead_reckoning: float | None = None
+    """Seconds since the newest sample of the place that the ball rests on."""

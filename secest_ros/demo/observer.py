@@ -66,7 +66,9 @@ class Observer(RigNode):
 
     def _connected(self, report: Any, now: int) -> bool:
         missing = set(json.loads(_values(report)['absent'])) - set(self._liars or ())
-        heard = not missing and report.status[0].message != 'unbounded'
+        # With `trust_after`, the wait for the first ball is part of what there is to see.
+        waits = any(sensor.trust_after for sensor in self.config.sensors)
+        heard = not missing and (waits or report.status[0].message != 'unbounded')
         return self._give_up is not None and (heard or now > self._give_up)
 
     def _receive(self, now: int, topic: SensorTopic, taken: ReceivedMessage) -> None:
@@ -90,6 +92,7 @@ class Observer(RigNode):
             error=layout.distance(center, truth),
             least_squares_error=layout.distance(self._least_squares(now), self._truth(now)),
             safe=json.loads(values.get('safe', 'null')),
+            dead_reckoning=json.loads(values.get('dead_reckoning', 'null')),
         )
         if 'watched' not in values:
             return tick

@@ -12,6 +12,7 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
+from secest_ros.attack.attacker import count_groups
 from secest_ros.config import Config
 from secest_ros.demo.observed_tick import ObservedTick
 from secest_ros.text import listing, printable
@@ -36,7 +37,9 @@ class PlainView:
     """Prints a line about the rig `config` twice a second, and whenever the liars change."""
 
     def __init__(self, config: Config) -> None:
-        self._rig = f'{len(config.sensors)} sensors, of which {config.q} may lie'
+        groups = len(config.fault_group_names)
+        grouped = f' in {groups} fault groups' if groups < len(config.sensors) else ''
+        self._rig = f'{len(config.sensors)} sensors{grouped}, of which {config.q} may lie'
         self._last: ObservedTick | None = None
         self.summary = DemoSummary()
 
@@ -63,6 +66,7 @@ class PlainView:
             f't={tick.seconds:4.1f}s  {tick.status}  truth={_vector(tick.truth)}  '
             f'estimate={_vector(tick.center)}  error={tick.error:.3g}  radius={tick.radius:.3g}  '
             f'least-squares error={tick.least_squares_error:.3g}  suspects={_names(tick.suspects)}'
+            + (f'  dead reckoning for {age}' if (age := _reckoning_text(tick)) else '')
             + _protection_text(tick)
         )
 
@@ -101,6 +105,8 @@ class LiveView(PlainView):
         for name, (past, value, style) in curves.items():
             bars = _bars(past[-room:], top) if self._live.console.encoding == 'utf-8' else ''
             table.add_row(name, Text.assemble(f'{value:<#10.3g}', (bars, style)))
+        if age := _reckoning_text(tick):
+            table.add_row('dead reckoning', Text(f'for {age}'))
         if tick.safe is not None:
             table.add_row('alert', Text(_alert(tick), 'green' if tick.safe else 'bold red'))
         table.add_row('lying', Text(_names(tick.liars), 'red' if tick.liars else ''))
@@ -156,8 +162,8 @@ class DemoSummary:
             self._worst = max(self._worst, tick.error)
             self._worst_least_squares = max(self._worst_least_squares, tick.least_squares_error)
 
-    def lines(self, q: int) -> list[str]:
-        """Return the closing lines for a rig that allows `q` liars. It needs at least one tick."""
+    def lines(self, config: Config) -> list[str]:
+        """Return the closing lines for the rig `config`. It needs at least one tick."""
         assert self._last
         lines = [
             f'Summary of {self._last.seconds:.1f} s and {self.estimates} estimates',
@@ -177,9 +183,18 @@ class DemoSummary:
         if self._alert:
             lines.append(f'  The alert has been on since {self._alert.seconds:.1f} s.')
         lines.append(f'  Lied: {_names(self._liars)}. Named as suspects: {_names(self._named)}.')
-        if len(self._liars) > q:
+        if age := _reckoning_text(self._last):
+            lines.append(f'  At the end it had been dead-reckoning for {age}.')
+        if any(sensor.trust_after for sensor in config.sensors):
+            lines.append('  With trust_after, nothing is promised of a lie too slow to be noticed.')
+        if count_groups(config, map(config.sensor_names.index, self._liars)) > (q := config.q):
             lines.append(f'  Nothing is promised while more than q = {q} have lies in their means.')
         return lines
+
+
+def _reckoning_text(tick: ObservedTick) -> str:
+    age = tick.dead_reckoning
+    return f'{age:.1f} s' if age is not None and age < math.inf else ''
 
 
 def _protection_text(tick: ObservedTick) -> str:

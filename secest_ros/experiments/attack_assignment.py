@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from secest_ros.attack import Scene, Strategy
 from secest_ros.attack.attacker import draw_liars, scene_of
-from secest_ros.attack.kinds import DelayedCopy
+from secest_ros.attack.kinds import DelayedCopy, Slip
 from secest_ros.attack.lie_search import (
     best_informed,
     jacobian,
@@ -18,6 +18,7 @@ from secest_ros.attack.lie_search import (
 )
 from secest_ros.attack.strategy import Array, unit_vector
 from secest_ros.config import Config
+from secest_ros.config.scenario import exposed_groups
 from secest_ros.experiments.plan import Case
 
 # Each start of the search for the weakest direction is a row of H, and a large rig has thousands.
@@ -64,9 +65,15 @@ class AttackAssignment:
         options: dict[str, object] = {'goal': self._case.goal} if self._case.goal else {}
         if strategy is DelayedCopy:
             options['delay'] = self._span
+        if strategy is Slip and self._case.liars != 'configured':
+            liars = self._wheels() or liars
         scene = replace(scene, liars=liars, options=options)
         size = (self._case.size or 1.0) * scene.rng.choice([-1.0, 1.0])
         rows = np.isin(self._owner, liars)
+        if strategy is DelayedCopy and self._config.carries_samples:
+            # A drive has a real past, so the delay sets the size of the lie.
+            delay = min(abs(size) * self._seconds_per_deviation(scene, rows), self._span)
+            return replace(scene, options={'delay': float(delay)}), None
         if strategy.unit in ('reading', 'reading/s') and liars:
             duration = self._span / 2 if strategy.unit == 'reading/s' else 1.0
             return replace(scene, magnitude=size * self._deviations[rows].min() / duration), None
@@ -96,6 +103,12 @@ class AttackAssignment:
             model.read(moved if model.is_odometry else state) for model in config.sensor_models()
         ]
         return 1 / float(np.abs(np.concatenate(read) / self._deviations)[rows].max(initial=1.0))
+
+    def _wheels(self) -> tuple[int, ...]:
+        """Return the sensors of the first fault groups that have odometry and may lie."""
+        config = self._config
+        groups = [each for each in exposed_groups(config.sensors) if {*each} & {*config.odometries}]
+        return tuple(sorted(index for each in groups[: self._case.count] for index in each))
 
     def _liars(self, rng: np.random.Generator) -> tuple[tuple[int, ...], Array]:
         if self._case.liars == 'weakest':

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import product
 
 import numpy as np
 
 from secest_ros.attack.strategy import Array, Path
+from secest_ros.attack.trajectories import configured_path
 from secest_ros.config import Config
 
 # Each direction costs a few trials to compare, and a state can have hundreds.
@@ -53,3 +55,23 @@ def extreme_paths(config: Config, h: Array) -> Iterator[Path]:
         direction = np.full(layout.size, turn)
         direction[position] = axis
         yield partial(_path, config, direction, acceleration)
+
+
+def tightest_lap(config: Config, rng: np.random.Generator) -> Path:
+    """Return a path at both limits of `config` that reaches `simulation.state` at time 0.
+
+    A robot that can turn circles at top speed, as wheels must. `rng` draws the direction.
+    """
+    layout, speed = config.layout, config.max_speed
+    direction = np.zeros(layout.size)
+    drawn = rng.standard_normal(len(layout.position[:2]))
+    direction[list(layout.position[:2])] = drawn / np.linalg.norm(drawn)
+    if len(drawn) == 2 and speed and config.max_turn_rate:
+        turn_rate = min(config.max_turn_rate, config.motion_limits.acceleration / speed)
+        if turn_rate:
+            lap = replace(config.simulation, path='circle', velocity=tuple(speed * direction))
+            lap = replace(lap, period=math.tau / turn_rate)
+            return configured_path(replace(config, simulation=lap))
+    if layout.heading is not None:
+        direction[layout.heading] = rng.choice([-1.0, 1.0])
+    return partial(_path, config, direction, 0.0)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ OUTCOME = np.dtype(
     [('error', float), ('radius', float), ('risk', float), ('accused', bool), ('caught', bool)]
 )
 """The error is infinite where there was no answer. Rivals have NaN for radius and risk."""
+DRIVE_OUTCOME = np.dtype([*OUTCOME.descr, ('unnoticed', bool)])
+"""The same on a rig that carries samples."""
 Outcomes = NDArray[np.void]
 
 HEADING, WATCHED = 'heading', 'watched'
@@ -28,7 +31,8 @@ BOUNDS = {OURS: 'the ball', HEADING: "the heading's arc", WATCHED: 'the protecti
 class Outcome(NamedTuple):
     """One row of `Outcomes`. The error and the radius are in the state's units.
 
-    `accused` says that an honest sensor was named, and `caught` that every liar was.
+    `accused` says that an honest sensor was named, and `caught` that every liar was. `unnoticed`
+    says that a lie raised no alarm within `trust_after`, which breaks that key's premise.
     """
 
     error: float
@@ -36,6 +40,13 @@ class Outcome(NamedTuple):
     risk: float = math.nan
     accused: bool = False
     caught: bool = False
+    unnoticed: bool = False
+
+
+def had_unnoticed_lie(outcomes: Outcomes) -> NDArray[np.bool_]:
+    """Return, for each of `outcomes`, whether its trial broke the premise of `trust_after`."""
+    is_drive = outcomes.dtype == DRIVE_OUTCOME
+    return outcomes['unnoticed'] if is_drive else np.zeros(len(outcomes), dtype=bool)
 
 
 def score_center(scene: Scene, center: Array, named: Sequence[int] = ()) -> Outcome:
@@ -78,4 +89,20 @@ def score_bounds(scene: Scene, result: Estimate) -> dict[str, Outcome]:
             error = abs(layout.difference(middle, scene.truth)[layout.heading])
             half = (result.high - middle)[layout.heading]
         outcomes[HEADING] = Outcome(error, half, result.risk)
+    return outcomes
+
+
+def score_tick(scene: Scene, tick: Tick, seconds: float) -> dict[str, Outcome]:
+    """Return the outcomes of every bound of `tick` in `scene`.
+
+    A watched filter gave its output `seconds` into the scene's path.
+    """
+    config, outcomes = scene.config, score_bounds(scene, tick.estimate)
+    if config.simulation.filter:
+        assert tick.protection_level is not None
+        # The level is to hold both for the state now, and for that of which the output speaks.
+        assert scene.path is not None and config.watch is not None
+        then = replace(scene, truth=scene.path(np.array([seconds - config.watch.latency]))[0])
+        error = max(score_center(each, watched_state(config, tick)).error for each in (scene, then))
+        outcomes[WATCHED] = Outcome(error, tick.protection_level, tick.estimate.risk)
     return outcomes

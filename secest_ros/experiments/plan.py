@@ -24,6 +24,8 @@ MOST_NUMBERS = 20_000_000
 """Samples times rows, which one trial holds in memory."""
 MOST_TRIALS = 20_000_000
 """Of all cases together."""
+# A lie must last long enough to fill the carried blocks, and to outlast `trust_after`.
+_ATTACK_SECONDS, _WAITS_PER_ATTACK = 15.0, 3
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,8 @@ class Sweep:
     liars: Sequence[str] = LIAR_CHOICES[:2]
     """How the liars are chosen: any of `LIAR_CHOICES`."""
     samples: Sequence[int] = (1, 100)
-    """How many samples each sensor has sent at the tick."""
+    """How many samples each sensor has sent at the tick. On a rig that carries samples, how many
+    steps of the simulation the attack lasts."""
     risks: Sequence[float] | None = None
     """By default the configuration's own `risk` or `delta`."""
     rivals: Sequence[str] = RIVALS
@@ -78,6 +81,16 @@ def motions_of(config: Config) -> tuple[str, ...]:
     if not (config.max_speed or config.max_turn_rate):
         return MOTIONS[:1]
     return MOTIONS if any(config.simulation.velocity) else ('steady', 'limit')
+
+
+def usual_sweep(config: Config) -> Sweep:
+    """Return the default sweep of the rig `config`. It is small where a trial is a whole drive."""
+    if not config.carries_samples:
+        return Sweep()
+    waits = (_WAITS_PER_ATTACK * (sensor.trust_after or 0.0) for sensor in config.sensors)
+    steps = min(math.ceil(max(_ATTACK_SECONDS, *waits) * config.simulation.rate), MOST_SAMPLES)
+    motion = 'path' if any(config.simulation.velocity) else 'steady'
+    return Sweep(None, (3.0, 30.0, 300.0), ('random',), (steps,), trials=10, motions=(motion,))
 
 
 def plan_cases(config: Config, sweep: Sweep) -> list[Case]:

@@ -43,18 +43,22 @@ def play(config: Config, rivals: Sequence[str], duration: float) -> list[Moment]
     Args:
         config: The rig, with its simulation and attacks.
         rivals: The names of the estimators to run beside this package's.
-        duration: Seconds to play. In a long run, ticks are skipped to leave about 400.
+        duration: Seconds to play. Of a long run, about 400 ticks are returned.
     """
     config = replace(config, time_limit=None)
     timeline, fusion = Timeline(config, duration), Fusion(config)
     solvers = {name: rival(name, fusion.estimator.model) for name in rivals}
     steps, per_tick = timeline.steps, round(config.simulation.rate / config.rate)
     stride = min(max(per_tick, math.ceil(steps / _MOST_TICKS)), steps - 1)
+    # An alarm is raised only on a tick, so a rig that needs one skips none.
+    waits = any(sensor.trust_after for sensor in config.sensors)
     names, moments = config.sensor_names, []
     for index, (now, seconds, readings) in enumerate(timeline):
         for reading in readings:
             fusion.add(reading)
         if index % stride:
+            if waits and index % max(per_tick, 1) == 0:
+                fusion.tick(now)
             continue
         tick = fusion.tick(now)
         centers = {OURS: tick.estimate.center}

@@ -75,7 +75,7 @@ def guarantee(results: Results) -> Figure:
     attacks, risks = results.values('attack'), results.values('risk')
     figure = new_figure(9.0, 1.7 + (0.18 + 0.12 * len(risks)) * len(attacks))
     left, right = figure.subplots(1, 2, sharex=True, sharey=True)
-    least = 1.0
+    least, note = 1.0, 'with the lies that were not noticed within trust_after'
     for place, risk in enumerate(risks):
         color = f'C{place}'
         for row, attack in enumerate(attacks):
@@ -84,7 +84,11 @@ def guarantee(results: Results) -> Figure:
             y = row + 0.8 * ((place + 0.5) / len(risks) - 0.5)
             blame = risk or ACCUSATION_RISK_WITH_DELTA
             label = f'risk {risk:g}' if risk else f'delta {results.config.delta:g}'
-            for axes, rate, allowed in ((left, s.missed, s.stated_risk), (right, s.accused, blame)):
+            missed = s.missed_within_premise
+            if s.missed_unnoticed.events:
+                left.plot(s.missed.value, y, 'x', color='#B2182B', label=note)
+                note = ''
+            for axes, rate, allowed in ((left, missed, s.stated_risk), (right, s.accused, blame)):
                 axes.plot(rate.interval, [y, y], color=color, linewidth=1.2)
                 axes.plot(rate.value, y, 'o', color=color, ms=4, label='' if row else label)
                 axes.plot([allowed] * 2, [y - 0.4 / len(risks), y + 0.4 / len(risks)], 'k-')

@@ -9,14 +9,16 @@ from itertools import islice, product
 import numpy as np
 
 from secest_ros.attack import Attacker, Simulator
+from secest_ros.attack.attacker import choose_liars
+from secest_ros.attack.kinds import Silence
 from secest_ros.attack.worst_case import OURS
 from secest_ros.config import Config
 from secest_ros.errors import SecestError
 from secest_ros.experiments import statistics
 from secest_ros.experiments.cluster import run_on_cluster
-from secest_ros.experiments.outcome import BOUNDS, Outcomes
+from secest_ros.experiments.outcome import BOUNDS, Outcomes, had_unnoticed_lie
 from secest_ros.experiments.parallel import Progress, run_all
-from secest_ros.experiments.plan import Case, Sweep, plan_cases
+from secest_ros.experiments.plan import Case, Sweep, plan_cases, usual_sweep
 from secest_ros.experiments.statistics import Rate, TrialStatistics, missed_within, most_events
 from secest_ros.experiments.trial import run_trials
 from secest_ros.fusion import Fusion
@@ -37,7 +39,7 @@ class Results:
     """The outcome of every trial of `sweep` on the rig `config`.
 
     `outcomes[case][estimator]` is an array with one record per trial. Its fields are `error`,
-    `radius`, `risk`, `accused` and `caught`.
+    `radius`, `risk`, `accused` and `caught`, and on a rig that carries samples `unnoticed`.
     """
 
     config: Config
@@ -74,12 +76,20 @@ class Results:
         """Return the outcomes of `estimator` in all trials of `cases`, as one array."""
         return np.concatenate([self.outcomes[case][estimator] for case in cases])
 
+    def is_covered(self, case: Case) -> bool:
+        """Return whether `case` has at most q liars, and no lie of a trusted sensor."""
+        return case.count <= self.config.q and not self._has_trusted_liar(case)
+
     def warnings(self) -> list[str]:
         """Say where the sweep goes beyond what the estimator promises, or is too small to test."""
         found = Simulator(self.config).warnings if set(self.sweep.motions) - {'steady'} else []
         if (most := max(case.count for case in self.outcomes)) > self.config.q:
             excess = f'q is {self.config.q}, but the number of liars reaches {most}'
             found.insert(0, f'{excess}: in those cases the radius guarantees nothing')
+        if any(map(self._has_trusted_liar, self.outcomes)):
+            found.insert(
+                0, 'a trusted sensor lies in some cases: there the radius guarantees nothing'
+            )
         risk, accepted = max(self.accepted_misses().items())
         if accepted >= self.sweep.trials:
             needed = math.ceil(math.log(self._significance(), risk))
@@ -108,6 +118,12 @@ class Results:
             if rate.events and rate.events > most_events(rate.trials, risk, significance)
         ]
 
+    def _has_trusted_liar(self, case: Case) -> bool:
+        if case.liars != 'configured' or case.strategy is Silence:
+            return False
+        liars = choose_liars(self.config, case.scenario or self.config.attacks[0])
+        return any(self.config.sensors[liar].trusted for liar in liars)
+
     def _significance(self) -> float:
         """Share the chance of a false alarm equally among the tests (Bonferroni)."""
         return SIGNIFICANCE / sum(1 for _ in self._rates())
@@ -116,7 +132,7 @@ class Results:
         """Yield what each test counts, the count, and the risk that bounds it."""
         groups: dict[tuple[str, float | None], list[Case]] = {}
         for case in self.outcomes:
-            if case.count <= self.config.q:
+            if self.is_covered(case):
                 size = '' if case.size is None else f', size {case.size:g}'
                 alone = f'{case.attack}{size}, {case.liars or "no"} liars, {case.samples} samples'
                 alone += '' if case.motion == 'steady' else f', motion {case.motion}'
@@ -127,7 +143,8 @@ class Results:
                 # Only with `delta` may a trial state a risk of its own.
                 missed = missed_within(self.joined(name, cases), 1.0 if risk else level)
                 yield f'{label}: {BOUNDS[name]} missed', missed, level
-            accused = Rate.of(self.joined(OURS, cases)['accused'])
+            ours = self.joined(OURS, cases)
+            accused = Rate.of(ours['accused'] & ~had_unnoticed_lie(ours))
             yield (
                 f'{label}: an honest sensor was named',
                 accused,
@@ -155,7 +172,8 @@ def run_sweep(
 
     Args:
         config: The rig.
-        sweep: The attacks and other values to try. By default `Sweep()`.
+        sweep: The attacks and other values to try. By default `Sweep()`, or less on a rig
+            that carries samples.
         jobs: The number of worker processes; None for one per core.
         progress: Is told how many batches of trials are done, and how many there are.
         notify: Is told if the solver has to be compiled first, or the cluster has no workers.
@@ -166,7 +184,7 @@ def run_sweep(
     """
     if scheduler is not None and jobs is not None:
         raise SecestError('jobs: counts workers on this machine, so it cannot go with scheduler')
-    sweep = sweep or Sweep()
+    sweep = sweep or usual_sweep(config)
     # A deadline would make the numbers depend on the machine. A trial is one tick.
     config = replace(config, time_limit=None, risk=config.tick_risk, risk_period=None)
     fusion = Fusion(config)

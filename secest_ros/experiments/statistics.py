@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from secest_ros.experiments.outcome import Outcomes
+from secest_ros.experiments.outcome import Outcomes, had_unnoticed_lie
 
 _TAIL = 0.025
 """The chance on each side of a 95% confidence interval."""
@@ -58,6 +58,15 @@ class TrialStatistics(NamedTuple):
     median_radius: float
     stated_risk: float
     """The mean over the trials with a finite radius; it varies only with `delta`."""
+    unnoticed: Rate = Rate(0, 1)
+    """Trials in which a lie raised no alarm within `trust_after`, which breaks its premise."""
+    missed_unnoticed: Rate = Rate(0, 1)
+    """Those of them that missed, as a share of all trials. They are in `missed` too."""
+
+    @property
+    def missed_within_premise(self) -> Rate:
+        """The misses that the risk bounds."""
+        return Rate(self.missed.events - self.missed_unnoticed.events, self.trials)
 
 
 def most_events(trials: int, risk: float, significance: float) -> int:
@@ -75,16 +84,18 @@ def missed_within(outcomes: Outcomes, risk: float) -> Rate:
     """Return how many `outcomes` missed while stating at most `risk`: the event that it bounds.
 
     With `delta` a liar can steer the stated risk, so its mean does not bound the rate of misses.
+    Nor does any risk bound a trial that broke the premise of `trust_after`.
     """
     # Written so that NaN counts as a miss.
-    return Rate.of(~(outcomes['error'] <= outcomes['radius']) & ~(outcomes['risk'] > risk))
+    missed = ~(outcomes['error'] <= outcomes['radius']) & ~(outcomes['risk'] > risk)
+    return Rate.of(missed & ~had_unnoticed_lie(outcomes))
 
 
 def summarize(outcomes: Outcomes) -> TrialStatistics:
     """Return the errors and rates of one estimator's `outcomes`, which must not be empty."""
     errors, radii, trials = np.sort(outcomes['error']), outcomes['radius'], len(outcomes)
     outside = int(stats.binom.ppf(_TAIL, trials, 0.5))
-    risks = outcomes['risk'][np.isfinite(radii)]
+    risks, unnoticed = outcomes['risk'][np.isfinite(radii)], had_unnoticed_lie(outcomes)
     return TrialStatistics(
         trials=trials,
         median_error=float(np.median(errors)),
@@ -98,4 +109,6 @@ def summarize(outcomes: Outcomes) -> TrialStatistics:
         no_guarantee=Rate.of(np.isinf(radii)),
         median_radius=float(np.median(radii)),
         stated_risk=float(risks.mean()) if len(risks) else math.nan,
+        unnoticed=Rate.of(unnoticed),
+        missed_unnoticed=Rate.of(unnoticed & (outcomes['error'] > radii)),
     )

@@ -16,13 +16,7 @@ from secest_ros.attack.trajectories import LINE_SECONDS, configured_path
 from secest_ros.config import Config
 from secest_ros.experiments.attack_assignment import AttackAssignment
 from secest_ros.experiments.extremes import extreme_paths
-from secest_ros.experiments.outcome import (
-    WATCHED,
-    Outcome,
-    score_bounds,
-    score_center,
-    watched_state,
-)
+from secest_ros.experiments.outcome import Outcome, score_tick
 from secest_ros.experiments.plan import Case
 from secest_ros.fusion import Fusion, Snapshot
 from secest_ros.reading import SECOND, Reading
@@ -91,19 +85,7 @@ class StreamTrials:
 
     def score(self, scene: Scene, snapshot: Snapshot) -> dict[str, Outcome]:
         """Solve `snapshot`, and return each bound's outcome against the truth of `scene`."""
-        tick = self._fusion.solve(snapshot)
-        outcomes = score_bounds(scene, tick.estimate)
-        if self._config.simulation.filter:
-            assert tick.protection_level is not None
-            # The level is to hold both for the state now, and for that of which the output speaks.
-            assert scene.path is not None and self._config.watch is not None
-            then = scene.path(np.array([self._span - self._config.watch.latency]))[0]
-            output = watched_state(self._config, tick)
-            error = max(
-                score_center(each, output).error for each in (scene, replace(scene, truth=then))
-            )
-            outcomes[WATCHED] = Outcome(error, tick.protection_level, tick.estimate.risk)
-        return outcomes
+        return score_tick(scene, self._fusion.solve(snapshot), self._span)
 
     def _path(self, rng: np.random.Generator, tick: float) -> Path:
         if (at_limit := self._limit_path) is not None:

@@ -16,7 +16,7 @@ _COLUMNS = (
     *('median_error', 'median_error_low', 'median_error_high', 'worst_error'),
     *('accusation_rate', 'accusation_low', 'accusation_high', 'caught_rate'),
     *('miss_rate', 'miss_low', 'miss_high', 'stated_risk', 'median_radius', 'no_guarantee_rate'),
-    'motion',
+    *('motion', 'unnoticed_rate', 'unnoticed_miss_rate'),
 )
 # In deviations. A lie of this size can pass for noise.
 _SMALL_LIE = 3
@@ -40,18 +40,35 @@ def write_results(results: Results, path: Path) -> None:
             if name in BOUNDS:
                 row += [s.missed.value, *s.missed.interval, s.stated_risk, s.median_radius]
                 row += [s.no_guarantee.value]
-            rows.append(row + [None] * (len(_COLUMNS) - len(row) - 1) + [case.motion])
+            row += [None] * (_COLUMNS.index('motion') - len(row)) + [case.motion]
+            unnoticed = [s.unnoticed.value, s.missed_unnoticed.value]
+            rows.append(row + (unnoticed if name in BOUNDS else [None, None]))
     write_csv(path, _COLUMNS, rows)
 
 
 def verdict(results: Results) -> list[str]:
     """Return sentences that say whether the guarantee held in `results`, and how sure that is."""
+    return _within_premises(results) + _unnoticed_lies(results)
+
+
+def _unnoticed_lies(results: Results) -> list[str]:
+    every = summarize(results.joined(OURS, results.outcomes))
+    if not every.unnoticed.events:
+        return []
+    return [
+        f'That leaves out {every.unnoticed.events:,} of the {every.trials:,} trials, in which a '
+        'lie was too slow or too small to be noticed within trust_after. Nothing is promised '
+        f'there, and the ball missed the truth in {every.missed_unnoticed.events:,} of them.'
+    ]
+
+
+def _within_premises(results: Results) -> list[str]:
     if breaches := results.breaches():
         return [f'Above the risk: {breach}.' for breach in breaches]
     trials, accepted = results.sweep.trials, results.accepted_misses()
     if max(accepted.values()) >= trials:
         return ['The trials are too few to say whether the guarantee holds; see the warning.']
-    covered = [case for case in results.outcomes if case.count <= results.config.q]
+    covered = [case for case in results.outcomes if results.is_covered(case)]
     counts = ', '.join(f'{most:,} at a risk of {risk:g}' for risk, most in accepted.items())
     withheld = summarize(results.joined(OURS, covered)).no_guarantee
     return [
@@ -114,19 +131,24 @@ def write_report(results: Results, path: Path) -> None:
 
 
 def _guarantee_table(results: Results) -> str:
-    rows = []
+    rows, waits = [], any(sensor.trust_after for sensor in results.config.sensors)
     keys = ('risk', 'motion', 'attack')
     for values in product(*map(results.values, keys)):
         where = dict(zip(keys, values, strict=True))
         ball, *others = (results.summary(name, **where) for name in results.bounds)
         if ball:
             row = [str(where['attack']), f'{ball.stated_risk:.2g}', f'{ball.trials:,}']
-            row += [_rate(ball.missed), _rate(ball.accused), f'{ball.no_guarantee.value:.2g}']
+            row += [_rate(ball.missed_within_premise), _rate(ball.accused)]
+            row += [f'{ball.no_guarantee.value:.2g}']
             row += [str(where['motion']), f'{ball.median_radius:.3g}']
-            rows.append(row + [_rate(other.missed) for other in others if other])
+            row += [_rate(other.missed_within_premise) for other in others if other]
+            unnoticed = [f'{ball.unnoticed.events:,}', f'{ball.missed_unnoticed.events:,}']
+            rows.append(row + unnoticed * waits)
     header = ['attack', 'stated risk', 'trials', 'ball missed', 'honest named', 'no guarantee']
     header += ['motion', 'median radius']
-    return markdown_table(header + [f'{BOUNDS[name]} missed' for name in results.bounds[1:]], rows)
+    header += [f'{BOUNDS[name]} missed' for name in results.bounds[1:]]
+    apart = ['trials with an unnoticed lie', 'further misses of the ball in those']
+    return markdown_table(header + apart * waits, rows)
 
 
 def _thresholds(results: Results) -> list[str]:

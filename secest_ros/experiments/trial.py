@@ -18,7 +18,15 @@ from secest_ros.attack.worst_case import WorstCase
 from secest_ros.config import Config
 from secest_ros.estimation.baselines import rival
 from secest_ros.experiments.attack_assignment import AttackAssignment
-from secest_ros.experiments.outcome import OUTCOME, Outcome, Outcomes, score_bounds, score_center
+from secest_ros.experiments.drives import DriveTrials
+from secest_ros.experiments.outcome import (
+    DRIVE_OUTCOME,
+    OUTCOME,
+    Outcome,
+    Outcomes,
+    score_bounds,
+    score_center,
+)
 from secest_ros.experiments.plan import Case
 from secest_ros.experiments.streamed import Attacked, StreamTrials
 from secest_ros.fusion import Snapshot
@@ -52,11 +60,12 @@ def run_trials(
     """
     rivals = rivals if case.goal in (None, GOALS[0]) else ()
     name = repr(case)
-    if case.motion == 'steady':
-        config = _at_rest(config)
-    else:
+    if case.motion != 'steady':
         name += case.motion
-    kind = _MeanTrials if _means_suffice(config, case) else StreamTrials
+    elif not config.carries_samples:
+        config = _at_rest(config)
+    moving = DriveTrials if config.carries_samples else StreamTrials
+    kind = _MeanTrials if _means_suffice(config, case) else moving
     source, key = kind(config, estimator, case), zlib.crc32(name.encode())
     solvers = {name: rival(name, estimator.model) for name in rivals}
     rows = []
@@ -71,7 +80,9 @@ def run_trials(
             # In practice a sensor is weighted by its nominal rate, so a flood gains it nothing.
             counts = np.minimum(snapshot.counts, source.nominal_counts)
             rows[-1][name] = score_center(scene, *solve(snapshot.means, counts))
-    return {name: np.array([tuple(row[name]) for row in rows], OUTCOME) for name in rows[0]}
+    record = DRIVE_OUTCOME if config.carries_samples else OUTCOME
+    fields = len(record.descr)
+    return {name: np.array([row[name][:fields] for row in rows], record) for name in rows[0]}
 
 
 def _at_rest(config: Config) -> Config:

@@ -129,7 +129,8 @@ class Trace:
         readings, residuals = np.full((2, self._starts[-1]), np.nan)
         for index, sensor in enumerate(self.config.sensors):
             reading, start = self.replay.latest.get(index), self._starts[index]
-            if reading is None or len(reading.values) != sensor.rows:
+            # Odometry is in a frame of its own, so its poses do not compare with the estimate.
+            if not reading or len(reading.values) != sensor.rows or self._models[index].is_odometry:
                 continue
             if before is None or np.isnan(before.residuals[start]):
                 rows = slice(start, start + sensor.rows)
