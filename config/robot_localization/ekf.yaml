@@ -11,6 +11,9 @@
     world_frame: map
     # Otherwise the output has the stamp of the last input. A guard must allow for the motion since.
     predict_to_current_time: true
+    # A pose comes a little after its stamp. Without these, it is taken for a later moment's.
+    smooth_lagged_data: true
+    history_length: 0.5
 
     odom0: odom
     odom0_config: [false, false, false,
