@@ -49,7 +49,7 @@ def radius_report(
     expected, phase = ExpectedRadius(config, tell), 0.0 if is_tabular else _HALFWAY
     state = np.array(config.simulation.state) if at is None else at
     if config.is_linear:
-        places = []
+        places: list[str] = []
     elif at is None and (grid := region(config, state)):
         places, state = radius_over_region(config, expected, grid, phase=phase)
     else:
