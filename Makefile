@@ -25,8 +25,7 @@ demo: install
 
 # The tests of one file share their nodes. Three workers fill two cores, since those tests wait.
 test: install
-	$(BIN)/python tools/build_tf2_msgs.py & building=$$!; \
-		$(BIN)/python tools/compile_kernels.py && wait $$building
+	$(BIN)/python tools/build_tf2_msgs.py & $(BIN)/python tools/compile_kernels.py && wait
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile
 
 lint: install

@@ -1,6 +1,7 @@
 # A guard for the Kalman filter that a robot already has. The filter trusts its best sensor most,
 # so a slow spoof of that one drags it away, and its gate then shuts out the honest two.
 # ~/protection_level bounds the filter's error all the while, and ~/safe turns false.
+# The filter here is this package's own simple one. docs/fitting-in.md compares robot_localization.
 /**:
   ros__parameters:
     state: ["x", "y"]

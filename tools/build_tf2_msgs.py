@@ -25,8 +25,9 @@ PYTHON_HEADERS = Path(sysconfig.get_path('include'))
 
 def obstacle():
     """Return why the package cannot be built here, or None if it can."""
-    if not (PREFIX / 'share/rosidl_generator_py').is_dir():
-        return 'the generators of the ROS wheels are not in this virtual environment'
+    packages = Path(sysconfig.get_path('purelib'))
+    if not (packages / 'rosidl_generator_type_description/cli.py').is_file():
+        return 'this virtual environment lacks the generators that the extra "ros" installs'
     if not (shutil.which('cc') and shutil.which('c++')):
         return 'there is no C and C++ compiler; on Debian or Ubuntu, install g++'
     if not (PYTHON_HEADERS / 'Python.h').is_file():

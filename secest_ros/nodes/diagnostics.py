@@ -139,7 +139,7 @@ class Diagnostics:
         if settled and (withheld := self._withheld_transform(tick)):
             found['no transform'] = withheld
         if settled and (alert := self._alert(tick)):
-            found['alert', _bound(tick) == math.inf] = alert
+            found['alert', _bound(tick) == math.inf, not _age_to_blame(self._config, tick)] = alert
         return found
 
     def _estimator_status(self, state: NodeState) -> Any:
@@ -214,15 +214,12 @@ class Diagnostics:
         if not limit < bound < math.inf:
             return f'{prefix}: there is no guarantee'
         text = f'{prefix}: the {name}, {bound:.3g}, exceeds alert_limit, {limit:g}'
-        watched = tick.snapshot.watched
-        if not (watch and watched and bound - watched.moved <= limit):
+        if not (watch and (age := _age_to_blame(self._config, tick))):
             return text
-        config = self._config
-        age = watched.moved / (config.max_speed if config.layout.position else config.max_turn_rate)
         return (
-            f'{text}, because the message on {printable(watch.topic)} is up to {age:.2g} s old. '
-            f'The motion in that time adds {watched.moved:.3g}. Make the filter publish more '
-            'often, and in robot_localization set predict_to_current_time: true'
+            f'{text}. The message on {printable(watch.topic)} is up to {age:.2g} s old, and the '
+            'motion in that time is enough to explain this. Make the filter publish more often, '
+            'and in robot_localization set predict_to_current_time: true'
         )
 
     def _sensor_status(
@@ -287,6 +284,17 @@ def _advice(config: Config, tick: Tick) -> str | None:
     if status == 'degraded' and config.delta and tick.estimate.radius > config.delta:
         return 'the radius holds, but exceeds delta'
     return _ALL_PRESENT if status == 'degraded' and not tick.absent else _ADVICE.get(status)
+
+
+def _age_to_blame(config: Config, tick: Tick) -> float | None:
+    """Return the watched message's age in seconds, if a fresh one could have been safe."""
+    watched, limit = tick.snapshot.watched, config.alert_limit
+    if not (watched and limit and 0 < watched.moved < math.inf):
+        return None
+    # The age counts twice: the message lags behind the centre, and the level allows for motion.
+    if max(_bound(tick) - 2 * watched.moved, tick.estimate.radius) > limit:
+        return None
+    return watched.moved / (config.max_speed if config.layout.position else config.max_turn_rate)
 
 
 def _bound(tick: Tick) -> float:

@@ -51,6 +51,16 @@ def test_the_shipped_files_apply_in_any_namespace(repo):
         parameter_files.filter_file(watch, '/ekf_filter_node')
 
 
+def test_the_shipped_filter_has_fresh_stamps_and_whole_covariances(repo):
+    tree = yaml.safe_load((repo / 'config/robot_localization/ekf.yaml').read_text())
+    given = tree['/**']['ros__parameters']
+    assert given['predict_to_current_time'] is True
+    for key in ('initial_estimate_covariance', 'process_noise_covariance'):
+        # ROS refuses a list that mixes whole and real numbers.
+        assert [type(x) for x in given[key]] == [float] * 15**2
+        assert [i for i, x in enumerate(given[key]) if x] == list(range(0, 15**2, 16))
+
+
 @pytest.mark.parametrize(
     ('text', 'expected'),
     [

@@ -33,6 +33,7 @@ ROBOT = PLANE | {
     'max_speed': 0.1,
     'max_turn_rate': 0.1,
     'sensors.gnss.model': 'position',
+    'sensors.gnss.fault_group': 'satellites',
     'sensors.compass.model': 'heading',
     'sensors.compass.type': 'std_msgs/msg/Float64',
     'sensors.compass.noise_stddev': 0.02,
@@ -115,7 +116,7 @@ def test_with_odometry_its_frame_is_placed_and_a_second_publisher_is_reported(gr
     status = run.diagnosis()
     assert 'another node' not in run.process.log and 'frame' not in status['estimator'].message
     assert float(status['estimator'].dead_reckoning) == run.reports[-1].dead_reckoning < 0.2
-    assert status['wheels'].verdict == 'ok'
+    assert (status['wheels'].message, status['gnss'].fault_group) == ('ok', 'satellites')
 
     # A twin of the estimator would send the very same transform.
     def echo():
@@ -124,6 +125,11 @@ def test_with_odometry_its_frame_is_placed_and_a_second_publisher_is_reported(gr
     assert 'map -> odom' in warned(run, 'jumps between two places', echo)
     status = upcoming(run.process, run.diagnostics, lambda x: 'jumps' in x['estimator'].message)
     assert status['estimator'].level == 1
+
+    run.window(wheels=[])
+    status = run.diagnosis()
+    assert status['wheels'].message.startswith('absent: only max_speed')
+    assert nanoseconds(heard[-1].header.stamp) < run.now
 
 
 def test_without_odometry_the_base_is_placed_only_with_a_guarantee(graph, tf2):

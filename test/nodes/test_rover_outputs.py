@@ -170,13 +170,13 @@ def test_the_replay_says_the_same(tmp_path, capsys):
         assert reader.topics['/estimator/pose'].msgcount > 150
 
 
-@pytest.mark.parametrize(('age', 'error', 'blamed'), [(0.1, 0.0, True), (0.1, 2.0, False)])
-def test_an_alert_says_when_the_age_of_the_watched_message_causes_it(age, error, blamed):
+@pytest.mark.parametrize(('error', 'blamed'), [(0.0, True), (1.7, True), (4.0, False)])
+def test_an_alert_says_when_the_age_of_the_watched_message_causes_it(error, blamed):
     watch = {'topic': 'filtered', 'type': 'nav_msgs/msg/Odometry'}
     rig = {'state': ['x', 'y'], 'q': 0, 'max_speed': 18.0, 'window': 1.0, 'alert_limit': 1.5}
     config = parse_config(rig | {'sensors.a.noise_stddev': 0.02, 'watch': watch})
     fusion = Fusion(config)
-    fusion.add(Reading(round((100 - age) * SECOND), 1, (error, 0.0)))
+    fusion.add(Reading(100 * SECOND - SECOND // 10, 1, (error, 0.0)))
     fusion.add(Reading(100 * SECOND, 0, (0.0, 0.0)))
     message = diagnosis(config, fusion.tick(100 * SECOND))[1]
     assert 'exceeds alert_limit' in message
