@@ -31,7 +31,7 @@ _SLOW_SHARE = 0.55
 def allow_for_drift(
     samples: Samples, screening: Screening, track: Track, errors: SensorErrors, motion: Motion
 ) -> SensorErrors:
-    """Return `errors`, marked if they drift, and then widened if the truth is known.
+    """Return `errors`, marked if they drift, and then widened if the offsets were known.
 
     A drift counts if it matters beside the error of the means that the estimator will use. Their
     length follows from the rates of `samples`, the duration of `track`, and `motion`. Only the
@@ -43,12 +43,13 @@ def allow_for_drift(
     rows = [(in_use + (errors.coarse_step / 2) ** 2)[rig.slices[i]] for i in errors.block_variances]
     if not rows or not _wanders_slowly(errors.block_variances.values(), np.concatenate(rows)):
         return errors
-    if not samples.has_truth:
+    if errors.spread.freedom < inf:
         return errors._replace(drifts=True)
-    # The offsets from the truth may be that drift.
+    # The offsets that a truth or the path showed may be that drift.
     squares = rig.typical(np.where(rig.by_row(screening.sound), errors.offset**2, np.nan))
     unseen = np.fmin(_MOST_OF_OFFSETS * squares, _MOST_OF_LASTING * rig.typical(errors.lasting))
-    return errors._replace(drifts=True, spread=OffsetSpread(np.nan_to_num(unseen), inf))
+    spread = OffsetSpread(np.fmax(unseen, errors.spread.variance), inf)
+    return errors._replace(drifts=True, spread=spread)
 
 
 def _wanders_slowly(block_variances: Iterable[BlockVariances], in_use: Array) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.ndimage import binary_dilation, median_filter
 from scipy.special import ndtri
 
+from secest_ros.calibration import blocked_paths
 from secest_ros.calibration.lags import Alignment
 from secest_ros.calibration.prepared_samples import Samples, TooShortError
 from secest_ros.calibration.resampling import Series
@@ -63,6 +64,8 @@ class Screening(NamedTuple):
     """By row, of the kept samples about their offset."""
     q: int
     """As given, or else a quarter of the sensors, or as many as are faulty."""
+    outnumbered: float = 0.0
+    """The share of the moments at which more than q fault groups are far off."""
 
 
 def screen_samples(samples: Samples, alignment: Alignment) -> Screening:
@@ -94,6 +97,10 @@ class _OutlierFilter:
         pairs = zip(self._errors, rig.slices, strict=True)
         self._about = [rig.wrap(own - track.offset[rows], rows) for own, rows in pairs]
         wander = np.concatenate([_deviation(own) for own in self._about])
+        self._ranges = np.array([model.reads_distance for model in rig.models]) & ~rig.trusted
+        if self._ranges.any():
+            unblocked = blocked_paths.unblocked_deviations(samples, track, self._about)
+            wander = np.where(rig.distances, np.fmin(wander, unblocked), wander)
         offsets = np.where(np.isnan(wander), np.nan, np.abs(track.offset))
         floor = rig.typical(self._noise)
         # A sensor's own noise counts only so far, or a wild one would excuse itself.
@@ -109,35 +116,46 @@ class _OutlierFilter:
         limit = GROSS if samples.has_truth or rig.group_count > 2 else WILD
         most, usual = (rig.group_count - 1) // 2, max(1, rig.group_count // _SENSORS_PER_LIAR)
         informative, excused = self._judge_covariances(reported, usual if q is None else q)
-        gross, wild, odd = [], [], []
+        gross, wild, odd, sizes = [], [], [], []
         disturbance = self._common_disturbance()
         for index, (rows, aside) in enumerate(zip(self._rig.slices, excused, strict=True)):
             raised = disturbance[self._moments[index], None]
             allowed = self._ordinary[rows] + raised * self._variance[rows]
-            worst = np.nan_to_num(np.abs(self._errors[index]) / np.sqrt(allowed)).max(axis=1)
+            off = np.nan_to_num(np.abs(self._errors[index]) / np.sqrt(allowed)).max(axis=1)
             own = self._variance[rows] * (1 + raised)
             # The estimator sets no sample of a trusted sensor aside, so its errors must cover all.
             aside = aside | rig.trusted[index]
-            odd.append((self._about[index] ** 2 > _ODD**2 * own).any(axis=1) & ~aside)
-            wild.append((worst > WILD) & ~aside)
-            gross.append((worst > limit) & ~aside)
+            sizes.append(np.nan_to_num(np.abs(self._about[index]) / np.sqrt(own)).max(axis=1))
+            odd.append((sizes[-1] > _ODD) & ~aside)
+            wild.append((off > WILD) & ~aside)
+            gross.append((off > limit) & ~aside)
         compared = [max(1, np.isfinite(errors[:, 0]).sum()) for errors in self._errors]
         share = np.array([own.sum() for own in gross]) / compared
-        faulty = share > FAULTY_SHARE
+        most_share = np.full(len(sizes), FAULTY_SHARE)
+        for index in np.flatnonzero(self._ranges):
+            most_share[index] = blocked_paths.tolerated_share(sizes[index], FAULTY_SHARE)
+        faulty = share > most_share
         q = min(most, max(usual, int(rig.count_liars(faulty)))) if q is None else q
         checked = self._checked(faulty)
         gross = [own & (seen | bad) for own, seen, bad in zip(gross, checked, faulty, strict=True)]
         share = np.where(faulty, share, [own.sum() / max(1, len(own)) for own in gross])
+        outnumbered = float(np.mean(rig.count_liars(self._by_moment(gross) | faulty) > q))
+        if self._ranges.any():
+            lost = self._lost_moments(odd, wild, faulty)
+            checked = [seen & ~lost[at] for seen, at in zip(checked, self._moments, strict=True)]
+            gross = [own & seen for own, seen in zip(gross, checked, strict=True)]
         # What strikes more than q sensors at once is no lie that the estimator can set aside.
         # If that is rare, it had better have no ball then than a wide one always.
         crowd = self._at_once([own & ~bad for own, bad in zip(gross, faulty, strict=True)])
         crowd *= np.mean(crowd > q) > _RARE
         # Smaller faults are left out too, but only where q has room for them.
         room = rig.count_liars(self._by_moment(odd) | faulty) <= q
+        worst = self._worst_ranges(sizes, odd, faulty, q)
         kept = []
         for i, moments in enumerate(self._moments):
             lies = faulty[i] | wild[i] | (gross[i] & (crowd[moments] <= q))
-            slips = odd[i] & room[moments] & (odd[i].sum() <= FAULTY_SHARE * len(moments))
+            slips = odd[i] & (room[moments] | worst[moments, i])
+            slips &= odd[i].sum() <= most_share[i] * len(moments)
             kept.append(checked[i] & ~(lies | slips | excused[i]))
         if not any(own.any() for own in kept):
             raise SecestError(
@@ -152,8 +170,27 @@ class _OutlierFilter:
             raise TooShortError
         variances = np.fmax(variances, self._noise / _NOISE_LATITUDE)
         variances = samples.positive(floor_variances(self._rig, variances, samples.trimmed))
-        names = list(compress(samples.config.sensor_names, share > FAULTY_SHARE))
-        return Screening(series, sound, names, share, self._track.offset, informative, variances, q)
+        names = list(compress(samples.config.sensor_names, share > most_share))
+        errors = self._track.offset
+        return Screening(series, sound, names, share, errors, informative, variances, q, outnumbered)
+
+    def _lost_moments(self, odd: list[Flags], wild: list[Flags], faulty: Flags) -> Flags:
+        """Mark the spells in which a spike and other faults are more than the track left out."""
+        q = self._samples.trimmed
+        crowded = self._rig.count_liars(self._by_moment(odd) | faulty) > q
+        spikes = self._by_moment(wild)[:, self._ranges & ~faulty].any(axis=1)
+        if self._samples.has_truth or self._rig.count_liars(faulty) > q:
+            return np.zeros(len(crowded), bool)
+        return blocked_paths.spells(crowded, spikes)
+
+    def _worst_ranges(self, sizes: list[Array], odd: list[Flags], faulty: Flags, q: int) -> Flags:
+        """Mark the anchors (moments, sensors) that the estimator sets aside as its `q` liars."""
+        rig, table = self._rig, np.zeros((len(self._track.grid.times), len(sizes)))
+        for index in np.flatnonzero(self._ranges):
+            np.maximum.at(table[:, index], self._moments[index], sizes[index] * odd[index])
+        table[:, faulty] = np.inf
+        ranks = np.argsort(np.argsort(-rig.by_group(table), axis=1), axis=1)
+        return np.asarray((ranks[:, rig.groups] < q) & self._ranges)
 
     def _common_disturbance(self) -> Array:
         """Return by moment how many variances more than usual most sensors are off for a spell."""

@@ -5,15 +5,18 @@ The sensors' disagreement about each change says how much of it may be error.
 """
 
 from collections.abc import Iterator
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import median_filter
 from scipy.special import fdtri
 
 from secest_ros.calibration.consensus import Rig, least_squares, project, row_variances
 from secest_ros.calibration.prepared_samples import Samples
 from secest_ros.calibration.sensor_errors import SensorErrors
 from secest_ros.calibration.streams import Array, Indices
+from secest_ros.calibration.timestamps import robust_noise_variance
 from secest_ros.calibration.trajectory import Track, floor_variances
 
 _FALSE_ALARM = 1e-4
@@ -35,6 +38,10 @@ _SOME_REDUNDANCY = 0.5
 """Degrees of freedom below which the sensors cannot check each other: less than one, rounded."""
 _ASSUMED_FREEDOM = 100.0
 """Without redundancy the variance is the measured noise's, which rests on many samples."""
+_GLITCH = 5
+"""Rows of a true trajectory among which a stray one shows, and the fewest that a rate spans."""
+_TRUE_DEVIATIONS = 6.0
+"""Deviations that a truth's own noise does not reach, even among a million rows."""
 
 
 class Peak(NamedTuple):
@@ -66,9 +73,9 @@ class Motion(NamedTuple):
 
 
 def measure_motion(samples: Samples, track: Track, errors: SensorErrors) -> Motion:
-    """Return the peaks of `track` that `errors` cannot explain, nor a minority of the sensors.
+    """Return the peaks of `track` that `errors` cannot explain, nor the sensors that may lie.
 
-    There are none if the truth of `samples` is known, since that state is steady.
+    There are none if the truth of `samples` is steady. A true trajectory's own peaks count too.
     """
     if samples.truth is not None:
         return Motion()
@@ -88,20 +95,63 @@ def measure_motion(samples: Samples, track: Track, errors: SensorErrors) -> Moti
             least = (gains @ gains) * density / seconds
             change = _Change(rig, track.states[middles], residuals, least, samples.trimmed)
             blocks = max(1.0, len(middles) / (min(span, _STARTS_PER_SPAN) * (order + 1)))
+            allowed = np.abs(gains).sum() / 2 * np.array([errors.coarse_step, bias])
             for name, axes in parts.items():
                 if not axes:
                     continue
-                sizes = np.linalg.norm((moves + change.shifts)[:, axes], axis=1)
-                rounding = change.effect(errors.coarse_step / 2, axes) * np.abs(gains).sum()
-                significant = sizes - change.uncertainty(axes, blocks) - rounding
-                beyond = significant - change.effect(bias, axes) * np.abs(gains).sum() / 2
+                sizes, significant, beyond = change.judge(moves, axes, blocks, *allowed)
+                if errors.hidden_liars:
+                    honest = change.without_pulling(moves, axes, errors.hidden_liars)
+                    fewer, sure, surest = honest.judge(moves, axes, blocks, *allowed)
+                    beyond = np.minimum(beyond, surest)
+                    # A blocked path is no rare lie, so it must not set a new limit either.
+                    if rig.distances.any():
+                        sizes = np.fmin(sizes, 2 * fewer - sure)
+                        significant = np.minimum(significant, sure)
                 top = int(np.argmax(np.nan_to_num(significant, nan=-np.inf)))
                 rates = [float(each[top]) / seconds**order for each in (significant, sizes)]
                 most = max(peaks[name].beyond_bias, np.nan_to_num(beyond).max() / seconds**order)
                 if rates[0] > peaks[name].significant:
                     peaks[name] = Peak(rates[0], rates[1], float(track.grid.times[middles[top]]))
                 peaks[name] = peaks[name]._replace(beyond_bias=float(most))
+    if samples.trajectory is not None:
+        for name, peak in _true_peaks(samples, track.grid.step, wanted).items():
+            most = max(peak.beyond_bias, peaks[name].beyond_bias)
+            peaks[name] = max(peak, peaks[name])._replace(beyond_bias=most)
     return Motion(**peaks)
+
+
+def _true_peaks(
+    samples: Samples, step: float, wanted: dict[int, dict[str, tuple[int, ...]]]
+) -> dict[str, Peak]:
+    """Return the `wanted` peaks of the true trajectory, over spans of `step` seconds or more."""
+    assert samples.trajectory is not None
+    ends = [end for each in samples.series for end in (*each.times[:1], *each.times[-1:])]
+    times = samples.trajectory.times
+    times = times[(min(ends) <= times) & (times <= max(ends))]
+    peaks: dict[str, Peak] = {}
+    if len(times) < 2 * _GLITCH:
+        return peaks
+    states = samples.true_states(times)
+    deviation = np.sqrt(robust_noise_variance(times, np.nan_to_num(states)))
+    # Motion capture now and then mistakes a marker for a frame or two.
+    sound = np.abs(states - median_filter(states, (_GLITCH, 1), mode='nearest'))
+    sound = (sound <= _TRUE_DEVIATIONS * deviation).all(axis=1)
+    clean = samples.trajectory._replace(times=times[sound], states=states[sound])
+    seconds = max(step, _GLITCH * float(np.median(np.diff(times))))
+    while sound.sum() > 1 and seconds <= np.ptp(times) / len(_DIFFERENCES[2]):
+        for order, parts in wanted.items():
+            gains = np.array(_DIFFERENCES[order])
+            moves = sum(gain * clean.at(times + at * seconds) for at, gain in enumerate(gains))
+            for name, axes in parts.items():
+                sizes = np.linalg.norm(np.nan_to_num(moves)[:, list(axes)], axis=1)
+                doubt = _TRUE_DEVIATIONS * np.linalg.norm(np.outer(gains, deviation[list(axes)]))
+                top = int(np.argmax(sizes))
+                sure, seen = (float(sizes[top] - less) / seconds**order for less in (doubt, 0))
+                found = Peak(sure, seen, float(times[top]) + order * seconds / 2, sure)
+                peaks[name] = max(peaks.get(name, Peak()), found)
+        seconds *= _SPAN_GROWTH
+    return peaks
 
 
 def _spans(moments: int) -> Iterator[int]:
@@ -157,6 +207,7 @@ class _Change:
     """
 
     def __init__(self, rig: Rig, states: Array, residuals: Array, least: Array, q: int) -> None:
+        self._rig, self._residuals = rig, residuals
         self._jacobian = jacobian = rig.jacobian(states)
         heard = np.isfinite(residuals)
         variances = np.fmax(np.nanmean(residuals**2, axis=0), least)
@@ -175,14 +226,41 @@ class _Change:
         if self._spare > _SOME_REDUNDANCY:
             self._scale[spare < _SOME_REDUNDANCY] = np.nan
 
-    def uncertainty(self, axes: tuple[int, ...], blocks: float) -> Array:
+    def judge(
+        self, moves: Array, axes: tuple[int, ...], blocks: float, rounding: Array, bias: Array
+    ) -> tuple[Array, Array, Array]:
+        """Return each change's size, then less noise and `rounding`, and then less `bias` too.
+
+        The last two are by row. The track's own changes are `moves` (changes, components), of which
+        `axes` count, and `blocks` of them are independent.
+        """
+        sizes = np.linalg.norm((moves + self.shifts)[:, axes], axis=1)
+        significant = sizes - self._uncertainty(axes, blocks) - self._effect(rounding, axes)
+        return sizes, significant, significant - self._effect(bias, axes)
+
+    def without_pulling(self, moves: Array, axes: tuple[int, ...], q: int) -> '_Change':
+        """Return the fit without the `q` fault groups that add most to each of `moves` in `axes`."""
+        rig, jacobian, weights = self._rig, self._jacobian, self._weights
+        along = (moves + self.shifts) * np.isin(np.arange(moves.shape[1]), axes)
+        gains = project(jacobian, np.einsum('tcd,td->tc', self._covariance, along)) * weights
+        free = np.maximum(1 - row_variances(jacobian, self._covariance) * weights, _LEAST_FREEDOM)
+        left = np.nan_to_num(self._residuals - project(jacobian, self.shifts))
+        pulls = rig.by_group(rig.by_sensor(gains * left / free) * ~rig.trusted)
+        ranks = np.argsort(np.argsort(-pulls, axis=1), axis=1)
+        out = ((ranks < q) & (pulls > 0))[:, rig.groups] & ~rig.trusted
+        other = copy(self)
+        other._weights = weights * ~rig.by_row(out)
+        other.shifts, other._covariance = least_squares(jacobian, self._residuals, other._weights)
+        return other
+
+    def _uncertainty(self, axes: tuple[int, ...], blocks: float) -> Array:
         """Return the most that errors can add to each change, among so many independent ones."""
         variances = np.diagonal(self._covariance, axis1=1, axis2=2)[:, axes]
         freedom = blocks * self._spare if self._spare > _SOME_REDUNDANCY else _ASSUMED_FREEDOM
         quantile = len(axes) * fdtri(len(axes), max(freedom, 2.0), 1 - _FALSE_ALARM / blocks)
         return np.asarray(np.sqrt(quantile * variances.max(axis=1) * self._scale))
 
-    def effect(self, errors: Array, axes: tuple[int, ...]) -> Array | float:
+    def _effect(self, errors: Array, axes: tuple[int, ...]) -> Array | float:
         """Return the most that errors of these sizes can move the fit."""
         if not errors.any():
             return 0.0

@@ -188,20 +188,24 @@ class OffsetSpread(NamedTuple):
     """The share of such rigs whose average is further off than that covers."""
 
 
-def offset_spread(rig: Rig, track: Track, measured: Flags, q: int) -> OffsetSpread:
+def offset_spread(
+    rig: Rig, track: Track, measured: Flags, q: int, shared_removed: bool = False
+) -> OffsetSpread:
     """Return the variance among the offsets of `track`, raised as far as the risk demands.
 
     Only the rows of `rig` that `measured` marks count, and `q` sensors may lie. The average is off
     by the mean of the true offsets, and nothing in the readings shows by how much. If they are
-    independent, its ratio to their spread follows Fisher's F.
+    independent, its ratio to their spread follows Fisher's F. `shared_removed` says that the offset
+    which all ranges share was fitted to these readings and taken off them.
     """
     chosen = trajectory.rows_in_average(rig, track.offset, measured, q)
     weights = trajectory.offset_weights(rig, track.offset, 1 / track.weights, chosen)
     jacobian, gains = trajectory.mean_gains(rig, track.states[track.known], weights)
     freedoms = (1 - (jacobian * gains.T).sum(axis=1)) * chosen
     offset, ranges = trajectory.independent_offsets(rig, track.offset, chosen)
+    ranges = ranges | (chosen & rig.distances & shared_removed)
     if ranges.any():
-        freedoms[ranges] *= 1 - 1 / freedoms[ranges].sum()
+        freedoms[ranges] *= max(0.0, 1 - 1 / freedoms[ranges].sum())
     if (freedom := float(freedoms.sum())) < _SOME_FREEDOM:
         return OffsetSpread(np.zeros(len(offset)), 0.0)
     factor, chance = _raising(rig, chosen, freedom, q)

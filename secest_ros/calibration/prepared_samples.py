@@ -28,6 +28,8 @@ _INSPECTED = 5000
 """Readings that are enough to show whether a sensor is stuck; sorting more takes time."""
 _FEWEST_LEVELS = 4
 """A row with fewer distinct values does not show its own step of rounding reliably."""
+_SPARE_ANCHORS = 2
+"""With fewer beyond the state's components, some choice of anchors fits a wrong state by chance."""
 _STUCK_JUMP = 20
 """In usual steps. So large a jump of a sensor that is stuck is no step of its scale."""
 
@@ -122,6 +124,10 @@ def prepare_samples(inputs: Inputs) -> Samples:
     # Where every sensor sees the whole state, a majority can find more faults than q allows.
     whole = all(s.h and np.linalg.matrix_rank(s.h) == len(config.state) for s in config.sensors)
     trimmed = (rig.group_count - 1) // 2 if whole or inputs.q is None else inputs.q
+    if rig.distances.all():
+        # Paths to more than q anchors may be blocked at once, and the track must show that.
+        spare = rig.group_count - rig.layout.size - _SPARE_ANCHORS
+        trimmed = max(trimmed, min(spare, (rig.group_count - 1) // 2))
     lags, gaps = np.array(known), np.array([usual_gap(each.times) for each in series])
     noise, truth, q = _positive(rig, noise), inputs.truth, inputs.q
     samples = Samples(

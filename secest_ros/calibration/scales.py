@@ -12,15 +12,13 @@ from secest_ros.calibration.inputs import Inputs
 from secest_ros.calibration.lags import align_in_time
 from secest_ros.calibration.prepared_samples import FEWEST_READINGS, Samples, prepare_samples
 from secest_ros.calibration.resampling import Grid, common_grid
-from secest_ros.calibration.shared_range_errors import SharedErrorFit, SharedErrors
+from secest_ros.calibration.shared_range_errors import MOST_MOMENTS, SharedErrorFit, SharedErrors
 from secest_ros.calibration.streams import Array
 from secest_ros.calibration.trajectory import MAD, Track, rough_track
 from secest_ros.config import Sensor
 from secest_ros.errors import SecestError
 from secest_ros.text import listing
 
-_MOST_MOMENTS = 400
-"""Moments that are fitted. More take time, and the errors that depend on the place stay."""
 _SIGNIFICANT = 3.0
 """Standard errors by which a scale or an offset must stand out to be corrected."""
 _LARGEST_SCALE = 0.3
@@ -64,7 +62,7 @@ def _track(samples: Samples) -> tuple[Track, Array]:
         alignment = align_in_time(samples)
         return alignment.track, alignment.track.grid.gather(alignment.series)
     rig, grid = samples.rig, common_grid(samples.series, samples.rig)
-    stride = len(grid.times) // _MOST_MOMENTS + 1
+    stride = len(grid.times) // MOST_MOMENTS + 1
     values = grid.gather(samples.series)[::stride]
     few = Grid(grid.times[::stride], grid.step * stride)
     return rough_track(rig, few, values, rig.typical(samples.rough_noise), samples.trimmed), values
@@ -73,7 +71,7 @@ def _track(samples: Samples) -> tuple[Track, Array]:
 def _with_shared_errors(inputs: Inputs, samples: Samples, track: Track, values: Array) -> Inputs:
     rig, sensors = samples.rig, inputs.config.sensors
     moments = np.flatnonzero(track.known & np.isfinite(values[:, rig.distances]).any(axis=1))
-    moments = moments[:: len(moments) // _MOST_MOMENTS + 1]
+    moments = moments[:: len(moments) // MOST_MOMENTS + 1]
     if len(moments) < FEWEST_READINGS:
         return inputs
     fit = SharedErrorFit(

@@ -11,6 +11,7 @@ from secest_ros.calibration.faults import FEWEST_SAMPLES, Screening
 from secest_ros.calibration.noise_estimation import BlockVariances, OffsetSpread, ReferenceNoise
 from secest_ros.calibration.prepared_samples import Samples
 from secest_ros.calibration.resampling import Series
+from secest_ros.calibration.shared_range_errors import MOST_MOMENTS, SharedErrorFit
 from secest_ros.calibration.streams import Array, Flags
 from secest_ros.calibration.trajectory import Track, leverages, sample_residuals
 
@@ -46,6 +47,8 @@ class SensorErrors(NamedTuple):
     spread: OffsetSpread
     drifts: bool = False
     """Whether the errors stay correlated for longer than the recording can show."""
+    hidden_liars: int = 0
+    """How many fault groups may lie beside those that were found faulty and left out."""
 
 
 def measure_errors(samples: Samples, screening: Screening, track: Track) -> SensorErrors:
@@ -63,8 +66,7 @@ def measure_errors(samples: Samples, screening: Screening, track: Track) -> Sens
     spread = OffsetSpread(np.zeros(len(noise)), np.inf)
     if not known:
         reference = noise_estimation.reference_noise(rig, track, noise, rig.by_row(samples.gaps))
-        spread = noise_estimation.offset_spread(rig, track, measured, screening.q)
-    spread = spread._replace(variance=spread.variance + samples.range_variance * rig.distances)
+        spread = _offset_spread(samples, screening, track, noise)
     noise = np.maximum(noise, (_LEAST_NOISE_IN_STEPS * coarse) ** 2)
     offset, blocks = track.offset.copy(), {}
     lasting, freedom = np.full((2, len(noise)), np.nan)
@@ -83,7 +85,29 @@ def measure_errors(samples: Samples, screening: Screening, track: Track) -> Sens
     pooled = shortfall * upper_limit(freedom * max(1, len(blocks) - 1))
     factor = np.fmin(upper_limit(freedom), pooled)
     narrow = np.ptp(track.expected(rig)[track.known], axis=0) < 2 * coarse
-    return SensorErrors(noise, offset, frozen, coarse, narrow, blocks, lasting, factor, spread)
+    errors = SensorErrors(noise, offset, frozen, coarse, narrow, blocks, lasting, factor, spread)
+    found = rig.count_groups(screening.faulty_sensors)
+    return errors._replace(hidden_liars=max(0, screening.q - found))
+
+
+def _offset_spread(
+    samples: Samples, screening: Screening, track: Track, noise: Array
+) -> OffsetSpread:
+    """Return what covers the error of the offsets, from their spread or from the ranges' path."""
+    rig, measured = samples.rig, samples.rig.by_row(screening.sound)
+    fitted = samples.range_variance * rig.distances
+    spread = noise_estimation.offset_spread(rig, track, measured, screening.q, bool(fitted.any()))
+    ranges, known = rig.distances & measured, np.flatnonzero(track.known)
+    if ranges.any() and len(known) >= FEWEST_SAMPLES:
+        moments = known[:: len(known) // MOST_MOMENTS + 1]
+        states = track.states[moments]
+        values = rig.read(states) + track.residuals[moments]
+        shown = SharedErrorFit(rig, values, noise, states, known=False).offsets_error()
+        # The plain spread stays, since the offsets may differ on another day or another path.
+        shown = np.maximum(shown, np.var(track.offset[ranges]))
+        if (shown < spread.variance)[ranges].all():
+            spread = OffsetSpread(np.where(rig.distances, shown, spread.variance), np.inf)
+    return spread._replace(variance=spread.variance + fitted)
 
 
 def _residuals(samples: Samples, track: Track, series: list[Series]) -> list[Array]:

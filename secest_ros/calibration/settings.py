@@ -313,7 +313,9 @@ def _with_expected_timing(draft: Draft, stats: RecordingStatistics, choices: Use
     for index, sensor in enumerate(draft.config.sensors):
         measured: dict[str, Any] = {
             'expected_rate': min(draft.rates[index], limits.RATE),
-            'expected_delay': max(draft.delays[index], sensor.latency),
+            'expected_delay': max(
+                draft.delays[index], sensor.latency, _delay_at_ticks(draft, stats, index)
+            ),
         }
         for key, value in measured.items():
             if stats.samples.gaps[index] > 0 and choices.allows(key, sensor):
@@ -321,3 +323,20 @@ def _with_expected_timing(draft: Draft, stats: RecordingStatistics, choices: Use
                 sensor = replace(sensor, **kept)
         sensors.append(sensor)
     return draft.changed(sensors=tuple(sensors))
+
+
+def _delay_at_ticks(draft: Draft, stats: RecordingStatistics, index: int) -> float:
+    """Return the delay of an even stream whose newest sample is as old at a tick as this one's.
+
+    Messages that come in bursts leave it older than their delay on arrival suggests.
+    """
+    sensor, stream = draft.config.sensors[index], stats.samples.streams[index]
+    if sensor.time_source != 'stamp' or not len(stream):
+        return 0.0
+    ticks = np.unique(np.ceil(stats.track.grid.times * draft.config.rate)) / draft.config.rate
+    ticks = ticks[(stream.arrival[0] <= ticks) & (ticks <= stream.arrival[-1])]
+    newest = stream.stamp[np.searchsorted(stream.arrival, ticks, 'right') - 1]
+    age = np.nanmedian(ticks - newest) + sensor.latency
+    # Ticks that keep step with an even stream may fall anywhere in its period.
+    bursts = np.nan_to_num(age) > draft.delays[index] + 1 / draft.rates[index]
+    return float(age - 1 / (2 * draft.rates[index])) if bursts else 0.0

@@ -97,7 +97,7 @@ def validate(draft: Draft, stats: RecordingStatistics, inputs: Inputs) -> Valida
     recorded, choices = inputs.recorded, inputs.choices
     first = replay(draft.config, stats, recorded)
     for factor in _WIDENINGS if first.fails(draft.config) else ():
-        config = widened_by(draft.config, factor, choices)
+        config = widened_by(draft.config, factor, choices, inputs.config)
         outcome = replay(config, stats, recorded)
         if not outcome.fails(config) and outcome.with_ball >= _LEAST_WITH_BALL:
             return Validation(draft._replace(config=config), outcome, factor)
@@ -107,14 +107,21 @@ def validate(draft: Draft, stats: RecordingStatistics, inputs: Inputs) -> Valida
     raise SecestError(_why_not(draft, stats, first))
 
 
-def widened_by(config: Config, factor: float, choices: UserChoices) -> Config:
-    """Return `config` with deviations and limits times `factor`, but for limits in `choices`."""
+def widened_by(
+    config: Config, factor: float, choices: UserChoices, given: Config | None = None
+) -> Config:
+    """Return `config` with its deviations and measured limits times `factor`.
+
+    Limits that `choices` fixes stay, and so do those that are still as `given`: a failed replay
+    does not show that the state went faster.
+    """
     if factor == 1:
         return config
     limits: dict[str, Any] = {
         key: rounded_up(factor * limit)
         for key in ('max_speed', 'max_acceleration', 'max_turn_rate')
         if (limit := getattr(config, key)) and key not in choices.fixed
+        if limit != getattr(given, key, None)
     }
     return replace(scaled(config, factor, 'noise_stddev', 'bias_stddev'), **limits)
 

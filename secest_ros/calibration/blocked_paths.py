@@ -1,0 +1,56 @@
+"""How ranges differ from other readings: an honest anchor is often far off for a while."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.ndimage import binary_dilation, label
+
+from secest_ros.calibration.consensus import TrimmedFit
+from secest_ros.calibration.prepared_samples import Samples
+from secest_ros.calibration.streams import Array, Flags
+from secest_ros.calibration.trajectory import MAD, Track
+
+_MOST_BLOCKED = 0.4
+"""An anchor that is far off in a larger share of its samples is faulty, whatever the cause."""
+_AS_OTHERS = 1.5
+"""An anchor whose median error is within so many deviations is sound when it is not blocked."""
+_SIMULATED = 300
+"""Moments that give the median of simulated errors to within a few percent."""
+_MARGIN = 2
+"""Moments on each side of a spike that interpolation spoils, or that fit a wrong state by chance."""
+
+
+def unblocked_deviations(samples: Samples, track: Track, errors: Sequence[Array]) -> Array:
+    """Return by row the deviation of `errors` from their median size, which blocked paths leave.
+
+    `errors` are by sensor of `samples`, shape (its samples, its rows), about the rough `track`. That
+    fit follows the errors of the sensors that it keeps. How much of them it hides is found by
+    fitting Gaussian errors at the same states.
+    """
+    rig = samples.rig
+    seen = MAD * np.concatenate([np.nanmedian(np.abs(own), axis=0) for own in errors])
+    if samples.has_truth:
+        return np.asarray(seen)
+    known = np.flatnonzero(track.known)
+    moments = known[np.linspace(0, len(known) - 1, _SIMULATED).astype(int)]
+    states, absent = track.states[moments], 0 * track.residuals[moments]
+    noise = np.random.default_rng(0).standard_normal(absent.shape) / np.sqrt(track.weights)
+    values = rig.read(states) + noise + absent
+    fit = TrimmedFit(rig, values, np.isfinite(values) * track.weights, samples.trimmed)
+    left = np.abs(rig.residuals(values, fit.near(states))) * np.sqrt(track.weights)
+    return np.asarray(seen / (MAD * np.nanmedian(left, axis=0)))
+
+
+def tolerated_share(sizes: Array, otherwise: float) -> float:
+    """Return the share of an anchor's samples that may be far off before it counts as faulty.
+
+    `sizes` are its errors in deviations, shape (samples,). The share is `otherwise` unless most of
+    them are ordinary, which is not so for an anchor that hangs elsewhere.
+    """
+    return _MOST_BLOCKED if sizes.size and np.median(sizes) < _AS_OTHERS else otherwise
+
+
+def spells(marked: Flags, seeds: Flags) -> Flags:
+    """Return the runs of `marked` moments that hold one of `seeds`, with a margin on each side."""
+    runs = label(binary_dilation(marked, iterations=_MARGIN))[0]
+    return np.isin(runs, runs[marked & seeds])
