@@ -9,6 +9,7 @@ from scipy.ndimage import binary_dilation, median_filter
 from scipy.special import ndtri
 
 from secest_ros.calibration import blocked_paths
+from secest_ros.calibration.blocked_paths import BlockedPaths
 from secest_ros.calibration.lags import Alignment
 from secest_ros.calibration.prepared_samples import Samples, TooShortError
 from secest_ros.calibration.resampling import Series
@@ -66,6 +67,8 @@ class Screening(NamedTuple):
     """As given, or else a quarter of the sensors, or as many as are faulty."""
     outnumbered: float = 0.0
     """The share of the moments at which more than q fault groups are far off."""
+    blocked_variance: float = 0.0
+    """Square metres of a range's error that cover the blocked paths for which q has no room."""
 
 
 def screen_samples(samples: Samples, alignment: Alignment) -> Screening:
@@ -132,7 +135,7 @@ class _OutlierFilter:
         compared = [max(1, np.isfinite(errors[:, 0]).sum()) for errors in self._errors]
         share = np.array([own.sum() for own in gross]) / compared
         most_share = np.full(len(sizes), FAULTY_SHARE)
-        for index in np.flatnonzero(self._ranges):
+        for index in np.flatnonzero(self._ranges).tolist():
             most_share[index] = blocked_paths.tolerated_share(sizes[index], FAULTY_SHARE)
         faulty = share > most_share
         q = min(most, max(usual, int(rig.count_liars(faulty)))) if q is None else q
@@ -140,21 +143,19 @@ class _OutlierFilter:
         gross = [own & (seen | bad) for own, seen, bad in zip(gross, checked, faulty, strict=True)]
         share = np.where(faulty, share, [own.sum() / max(1, len(own)) for own in gross])
         outnumbered = float(np.mean(rig.count_liars(self._by_moment(gross) | faulty) > q))
-        if self._ranges.any():
-            lost = self._lost_moments(odd, wild, faulty)
-            checked = [seen & ~lost[at] for seen, at in zip(checked, self._moments, strict=True)]
-            gross = [own & seen for own, seen in zip(gross, checked, strict=True)]
+        blocked = self._blocked(sizes, faulty, q)
+        checked = [own & ~blocked.lost[at] for own, at in zip(checked, self._moments, strict=True)]
+        gross = [own & seen for own, seen in zip(gross, checked, strict=True)]
         # What strikes more than q sensors at once is no lie that the estimator can set aside.
         # If that is rare, it had better have no ball then than a wide one always.
         crowd = self._at_once([own & ~bad for own, bad in zip(gross, faulty, strict=True)])
         crowd *= np.mean(crowd > q) > _RARE
         # Smaller faults are left out too, but only where q has room for them.
         room = rig.count_liars(self._by_moment(odd) | faulty) <= q
-        worst = self._worst_ranges(sizes, odd, faulty, q)
         kept = []
         for i, moments in enumerate(self._moments):
             lies = faulty[i] | wild[i] | (gross[i] & (crowd[moments] <= q))
-            slips = odd[i] & (room[moments] | worst[moments, i])
+            slips = odd[i] & (room[moments] | blocked.set_aside[moments, i])
             slips &= odd[i].sum() <= most_share[i] * len(moments)
             kept.append(checked[i] & ~(lies | slips | excused[i]))
         if not any(own.any() for own in kept):
@@ -171,26 +172,32 @@ class _OutlierFilter:
         variances = np.fmax(variances, self._noise / _NOISE_LATITUDE)
         variances = samples.positive(floor_variances(self._rig, variances, samples.trimmed))
         names = list(compress(samples.config.sensor_names, share > most_share))
-        errors = self._track.offset
-        return Screening(series, sound, names, share, errors, informative, variances, q, outnumbered)
+        found = Screening(
+            series, sound, names, share, self._track.offset, informative, variances, q
+        )
+        return found._replace(outnumbered=outnumbered, blocked_variance=blocked.variance)
 
-    def _lost_moments(self, odd: list[Flags], wild: list[Flags], faulty: Flags) -> Flags:
-        """Mark the spells in which a spike and other faults are more than the track left out."""
-        q = self._samples.trimmed
-        crowded = self._rig.count_liars(self._by_moment(odd) | faulty) > q
-        spikes = self._by_moment(wild)[:, self._ranges & ~faulty].any(axis=1)
-        if self._samples.has_truth or self._rig.count_liars(faulty) > q:
-            return np.zeros(len(crowded), bool)
-        return blocked_paths.spells(crowded, spikes)
-
-    def _worst_ranges(self, sizes: list[Array], odd: list[Flags], faulty: Flags, q: int) -> Flags:
-        """Mark the anchors (moments, sensors) that the estimator sets aside as its `q` liars."""
-        rig, table = self._rig, np.zeros((len(self._track.grid.times), len(sizes)))
+    def _blocked(self, sizes: list[Array], faulty: Flags, q: int) -> BlockedPaths:
+        """Judge the anchors, whose samples are off by `sizes` deviations, moment by moment."""
+        rig, count = self._rig, len(self._track.grid.times)
+        deviations, metres = np.zeros((2, count, len(sizes)))
+        if not self._ranges.any():
+            return BlockedPaths(np.zeros(count, bool), deviations > 0, 0.0)
         for index in np.flatnonzero(self._ranges):
-            np.maximum.at(table[:, index], self._moments[index], sizes[index] * odd[index])
-        table[:, faulty] = np.inf
-        ranks = np.argsort(np.argsort(-rig.by_group(table), axis=1), axis=1)
-        return np.asarray((ranks[:, rig.groups] < q) & self._ranges)
+            errors = np.nan_to_num(np.abs(self._about[index])).max(axis=1)
+            np.maximum.at(deviations[:, index], self._moments[index], sizes[index])
+            np.maximum.at(metres[:, index], self._moments[index], errors)
+        deviations[:, faulty] = metres[:, faulty] = np.inf
+        odd, worst = deviations > _ODD, deviations[:, ~faulty].max(axis=1, initial=0.0)
+        # With more than the track left out, those that it kept agree only by chance.
+        crowded = rig.count_liars(odd) > self._samples.trimmed
+        crowded &= not self._samples.has_truth and rig.count_liars(faulty) <= self._samples.trimmed
+        spiked = blocked_paths.spells(crowded, worst > WILD)
+        burst = blocked_paths.spells(crowded, worst > GROSS)
+        lost = spiked | (burst & (np.mean(crowded & burst & ~spiked) <= _RARE))
+        ordinary = ~spiked & (worst <= WILD)
+        aside, excess = blocked_paths.beyond_q(rig, metres * odd, q, ordinary)
+        return BlockedPaths(lost, aside & self._ranges, excess)
 
     def _common_disturbance(self) -> Array:
         """Return by moment how many variances more than usual most sensors are off for a spell."""

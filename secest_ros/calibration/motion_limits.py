@@ -239,7 +239,7 @@ class _Change:
         return sizes, significant, significant - self._effect(bias, axes)
 
     def without_pulling(self, moves: Array, axes: tuple[int, ...], q: int) -> '_Change':
-        """Return the fit without the `q` fault groups that add most to each of `moves` in `axes`."""
+        """Return the fit without the `q` fault groups that add most to `moves` in `axes`."""
         rig, jacobian, weights = self._rig, self._jacobian, self._weights
         along = (moves + self.shifts) * np.isin(np.arange(moves.shape[1]), axes)
         gains = project(jacobian, np.einsum('tcd,td->tc', self._covariance, along)) * weights

@@ -253,6 +253,7 @@ def _measured(
     # Readings that stay on a step or two hide how far off each sensor is.
     hidden = errors.coarse_step * errors.within_two_steps / _STEP_IN_DEVIATIONS
     bias += errors.spread.variance + hidden**2
+    bias = np.maximum(bias, stats.screening.blocked_variance * rig.distances - noise)
     noise, bias = np.sqrt(noise * rig.by_row(stats.samples.copies)), np.sqrt(bias)
     if config.method == 'trimmed_mean':
         noise[:], bias[:] = noise.max(), bias.max()

@@ -95,7 +95,7 @@ class SharedErrorFit:
         """Return by row a variance of bias that covers offsets which are left in the readings.
 
         A robot that moves sees each anchor from several sides, so no shift of its path can hide
-        them. The result is huge if it does not. It assumes nothing of how large offsets usually are.
+        them. The result is huge if it does not. It assumes no usual size of an offset.
         """
         self._reweigh(with_scale=False)
         self._prior[2:] = 1 / (_ANY_OWN_OFFSET**2 * self._variances)

@@ -55,7 +55,7 @@ class Truth:
             raise SecestError(f'{path}: no row holds a time and the whole state')
         self._states = np.frombuffer(self._values).reshape(len(self._times), -1)
         steps = np.diff(np.frombuffer(self._times, np.int64))
-        self._longest_gap = LONGEST_GAP * np.median(steps) if steps.size else 0
+        self._longest_gap = LONGEST_GAP * float(np.median(steps)) if steps.size else 0.0
 
     @property
     def warnings(self) -> list[str]:
@@ -70,7 +70,7 @@ class Truth:
     @property
     def rows(self) -> tuple[NDArray[np.int64], Matrix, float]:
         """The times (rows,), the states (rows, n) and the longest gap to bridge, in nanoseconds."""
-        return np.frombuffer(self._times, np.int64), self._states, float(self._longest_gap)
+        return np.frombuffer(self._times, np.int64), self._states, self._longest_gap
 
     def at(self, time: int) -> Vector | None:
         """Return the state at `time` nanoseconds; None outside the span and in long gaps."""
