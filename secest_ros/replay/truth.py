@@ -54,7 +54,7 @@ class Truth:
         if not self._times:
             raise SecestError(f'{path}: no row holds a time and the whole state')
         self._states = np.frombuffer(self._values).reshape(len(self._times), -1)
-        steps = np.diff(np.frombuffer(self._times, np.int64))
+        steps = np.diff(np.frombuffer(self._times, np.int64)).astype(float)
         self._longest_gap = LONGEST_GAP * float(np.median(steps)) if steps.size else 0.0
 
     @property

@@ -156,7 +156,7 @@ def speed(t):
 
 def test_a_trajectory_shows_what_linear_sensors_share(tmp_path, rng, scored):
     values = speed(T - 0.2) * [1.03, 1.05, 1] + 0.5 + rng.normal(0, 0.02, (300, 3))
-    log = write_csv(tmp_path / 'run.csv', T, values)
+    log = write_csv(tmp_path / 'run.csv', T, values, 'abc')
     times = np.arange(-20, 1600) / 50
     states = speed(times)
     states[700] += 3  # Motion capture loses its marker for a frame.
