@@ -15,6 +15,7 @@ ORDER = [
         'model',
         'estimation',
         'config',
+        'checks',
         'odometry',
         'fusion',
         'messages',

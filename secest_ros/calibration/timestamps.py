@@ -6,16 +6,15 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d, uniform_filter1d
 from scipy.special import chdtri
 
-from secest_ros.calibration.streams import SAME_TIME, TINY, Array, Flags, Indices, Stream, usual_gap
-from secest_ros.calibration.value_patterns import quantization_step
-from secest_ros.fusion.quantization import HeldValues
+from secest_ros.calibration.streams import SAME_TIME, TINY, Array, Indices, Stream, usual_gap
+from secest_ros.checks.held_values import HeldValues, fresh_readings
+from secest_ros.checks.sample_times import LONGEST_LEAD
+from secest_ros.checks.stamp_delay import LONGEST_DELAY
 
-_LONGEST_DELAY = 2.0
-"""Stamps that are always older than this, and two periods, are taken to be on another clock."""
-_LONGEST_LEAD = 0.25
-"""Stamps that lead their arrival by more seconds than this are on another clock."""
-_AHEAD = 0.05
-"""Seconds by which the estimator lets a stamp lead its arrival."""
+_STRAY_DELAY = 2.0
+"""Seconds by which a delay may exceed a sensor's usual ones, before its stamp counts as wrong."""
+_CORRECTABLE_LEAD = 0.25
+"""Stamps that lead their arrival by more seconds than this are no matter for clock_error."""
 _NEIGHBOURS = 15
 """Samples on each side whose times are averaged: enough for jitter, and few for a clock's drift."""
 _RARE = 0.001
@@ -38,12 +37,6 @@ _QUEUED = 50
 """Periods by which a queue can delay a message whose stamp is right."""
 _RECOGNIZED = 0.8
 """If the estimator drops this share of the copies, the rest hardly count."""
-_FEWEST_RUNS = 10
-"""Fewer runs of equal values do not show that a driver repeats itself."""
-_SEVERAL_STEPS = 1.5
-"""A change by more steps than this is at least two, which slow coarse readings seldom make."""
-_USUAL_RUN = 0.75
-"""A run longer than this quantile holds a second measurement that happened to be equal."""
 _EVEN = 0.01
 """Gaps that differ by less than this share of a period need no smoothing."""
 _BURST_GAP, _BURST_SHARE = 0.25, 0.4
@@ -112,7 +105,7 @@ def measure_timing(stream: Stream, values: Array) -> Timing:
         return Timing(stream.arrival, np.arange(len(stream)), False, '')
     stamp_fault, times = _judge_stamps(stream)
     order = np.argsort(times, kind='stable')
-    is_fresh = _fresh(values[order])
+    is_fresh = fresh_readings(values[order])
     fresh = order[is_fresh]
     moments = np.empty(len(times))
     moments[order] = _regular(times[fresh], values[fresh])[np.cumsum(is_fresh) - 1]
@@ -140,46 +133,24 @@ def _judge_stamps(stream: Stream) -> tuple[str, Array]:
     if one_way and np.ptp(least) > _CLOCK_DRIFT + gap:
         return 'run at another pace than the clock', stream.arrival
     low, high = np.quantile(delays, [_STRAY_STAMPS, 1 - _STRAY_STAMPS])
-    if high - low > _LONGEST_DELAY + _QUEUED * gap:
+    if high - low > _STRAY_DELAY + _QUEUED * gap:
         return 'jump about', stream.arrival
-    if low < -_LONGEST_LEAD or low > _LONGEST_DELAY + 2 * gap:
+    if low < -_CORRECTABLE_LEAD or low > LONGEST_DELAY:
         stamp_fault = f'are {abs(usual):.3g} s {"behind" if usual > 0 else "ahead of"} the clock'
         return stamp_fault, stream.arrival - np.clip(delays - low, 0.0, high - low)
     # A stray stamp costs the estimator that one sample, and must cost no more here.
-    stray = (delays < low - _AHEAD) | (delays > high + _LONGEST_DELAY)
+    stray = (delays < low - LONGEST_LEAD) | (delays > high + _STRAY_DELAY)
     return '', stream.arrival - np.where(stray, usual, delays)
 
 
 def without_copies(stream: Stream) -> Stream:
     """Return `stream` without the copies of a held value, if the estimator sees them as copies."""
-    fresh = _fresh(stream.values)
+    fresh = fresh_readings(stream.values)
     if fresh.all():
         return stream
     held, first = HeldValues(), stream.values[:_TRIED].tolist()
     seen = sum(held.is_copy(tuple(values)) for values in first)
     return stream.where(fresh) if seen > _RECOGNIZED * np.sum(~fresh[:_TRIED]) else stream
-
-
-def _fresh(values: Array) -> Flags:
-    """Mark the first of each run of copies, for a driver that sends faster than it measures."""
-    changed = np.append(True, (values[1:] != values[:-1]).any(axis=1))[: len(values)]
-    firsts = np.flatnonzero(changed)
-    runs = np.diff(firsts)
-    every = np.ones(len(values), bool)
-    if len(runs) < _FEWEST_RUNS or np.median(runs) < 2:
-        return every
-    # Coarse readings repeat too, but irregularly, and then move by a single step.
-    steps = np.array([quantization_step(row) for row in values.T])
-    jumps = np.median(np.abs(np.diff(values[firsts], axis=0)), axis=0)
-    common = int(np.gcd.reduce(runs[1:]))
-    if (jumps > _SEVERAL_STEPS * steps).any():
-        longest = int(np.quantile(runs, _USUAL_RUN)) + 1
-    elif common > 1:
-        longest = common
-    else:
-        return every
-    place = np.arange(len(values)) - firsts[np.cumsum(changed) - 1]
-    return np.asarray(place % longest == 0)
 
 
 def _regular(times: Array, values: Array) -> Array:
@@ -237,7 +208,9 @@ def choose_clock(stream: Stream, timing: Timing, lag: float, source: str | None)
         latency = max(0.0, (low + high) / 2)
         error = max(high - latency, latency - low)
         if name == 'stamp':
-            error = max(error, float(np.nanquantile(times - stream.arrival, 1 - rare)) - _AHEAD)
+            error = max(
+                error, float(np.nanquantile(times - stream.arrival, 1 - rare)) - LONGEST_LEAD
+            )
         clocks.append(Clock(name, latency, error))
     if not clocks and source == 'stamp':
         return choose_clock(stream, timing, lag, None)

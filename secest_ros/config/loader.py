@@ -56,10 +56,15 @@ KEYS: dict[str, SimpleKey | None] = {
     'base_frame_id': SimpleKey(values.name, Config.base_frame_id),
     'publish_tf': SimpleKey(values.boolean, False),
     'input_prefix': SimpleKey(_prefix, ''),
-    **dict.fromkeys(('position', 'datum', 'sensor_defaults', 'sensors', 'watch')),
+    **dict.fromkeys(('position', 'datum', 'sensor_defaults', 'sensors', 'watch', 'checks')),
     **dict.fromkeys(('simulation', 'attack', 'attacks')),
 }
 """The rig's keys, in the order in which they are written. None marks those that `_config` reads."""
+CHECK_NAMES = (
+    *('frozen', 'held', 'saturated', 'zeroed', 'steps', 'range', 'unsteady', 'jump', 'covariance'),
+    *('repeats', 'delay', 'stuck_stamp', 'bursts', 'frames', 'twins', 'degrees'),
+)
+"""The keys under `checks`. Each is the `name` of a class in `secest_ros.checks`."""
 _AXES = {
     **{name: axis for names in ('xyz', ENU) for axis, name in enumerate(names)},
     **dict.fromkeys(('west', 'south', 'down', *sensors.ANGLE_NAMES)),
@@ -131,15 +136,23 @@ def _config(root: Entry, source: str, require_noise: bool) -> Config:
         datum=datum,
         sensors=rig,
         simulation=parse_simulation(root['simulation'], len(state)),
-        attacks=parse_attacks(root, root['sensors'].children, len(state), q),
+        attacks=parse_attacks(root, rig, len(state), q),
         source=source,
         intervals=root['intervals'].get(values.boolean, heading is not None),
         watch=sensors.parse_watch(root, space, rig),
         heading=None if heading is None else state[heading],
         state_min=state_min,
         state_max=state_max,
+        checks=_checks(root['checks']),
         **simple,
     )
+
+
+def _checks(entry: Entry) -> dict[str, bool]:
+    if entry.given and not isinstance(entry.value, dict):
+        raise entry.error('expected names of checks with true or false, such as {frozen: false}')
+    entry.allow_only(CHECK_NAMES)
+    return entry.converted(dict.fromkeys(CHECK_NAMES, values.boolean))
 
 
 def _state(value: object) -> tuple[str, ...]:

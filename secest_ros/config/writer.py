@@ -46,6 +46,7 @@ def config_mapping(config: Config) -> dict[str, Any]:
     if config.watch:
         watch = _sensor(config.watch, config.layout)
         settings['watch'] = {key: value for key, value in watch.items() if key in WATCH_KEYS}
+    settings['checks'] = dict(config.checks) or None
     at_rest = config.simulation == Simulation((0.0,) * n, (0.0,) * n)
     settings['simulation'] = None if at_rest else asdict(config.simulation)
     attacks = {attack.name: _attack(attack) for attack in config.attacks}

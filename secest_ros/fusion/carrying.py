@@ -1,15 +1,16 @@
 """Feeds the samples and the odometry of a rig to `secest_ros.odometry`."""
 
 from collections.abc import Callable, Sequence
-from math import isfinite
 
 import numpy as np
 
+from secest_ros.checks.check_list import OF_TIMES, CheckList
+from secest_ros.checks.interface import CheckedSensor, Sample
+from secest_ros.checks.odometer import Odometer
+from secest_ros.checks.warning_log import Notice, WarningLog
 from secest_ros.config import Config, Sensor
 from secest_ros.estimation.nonlinear.nonlinear_estimator import NonlinearEstimator
-from secest_ros.fusion.data_warnings import WarningLog
 from secest_ros.fusion.health import SensorHealth, Traffic
-from secest_ros.fusion.sample_times import SampleClock
 from secest_ros.fusion.sensor_buffer import SensorBuffer
 from secest_ros.model.summaries import Summaries, Summariser
 from secest_ros.odometry import archive
@@ -20,6 +21,25 @@ from secest_ros.odometry.hypotheses import Carried
 from secest_ros.reading import SECOND, Reading, Rejection
 
 _LARGEST_EXCESS = 1e100
+_DISTRUSTED = Notice(
+    'distrusted',
+    'the readings contradicted dead reckoning from earlier samples. The cause may be spoofing, '
+    'multipath, wheel slip or odometry bounds that are too small. New samples are not trusted '
+    'until {0:g} s (recover_after) have passed without a contradiction, so the radius grows. If '
+    'you know that the fault is over, reset the estimator',
+)
+_BREAK = Notice(
+    'odometry break',
+    'the odometry has been interrupted {0:,.0f} time(s) by a reset, a gap, a change of frame or an '
+    'impossible step. Only max_speed and max_turn_rate bridge such a break, so the radius is wider '
+    'after it. If the robot can move that fast, raise them',
+)
+_TOO_FAST = Notice(
+    'odometry too fast',
+    'the odometry keeps moving or turning faster than max_speed or max_turn_rate allow. Its steps '
+    'are not used, and the radius is widened. Raise the limit, or look for spinning wheels or a '
+    'wrong unit',
+)
 
 
 class OdometryInput:
@@ -37,49 +57,45 @@ class OdometryInput:
     def __init__(
         self, config: Config, sensor: Sensor, chain: Callable[[], OdometryChain], log: WarningLog
     ) -> None:
-        self._name, self._chain, self._log = sensor.name, chain, log
-        self._clock = SampleClock(sensor, log, config.window or config.timeout)
+        self._name, self._chain = sensor.name, chain
+        self._source = CheckedSensor(config, sensor, log, config.window or config.timeout)
+        self._checks = CheckList(self._source, OF_TIMES)
+        self.odometer = Odometer(self._source)
         self._traffic = Traffic()
         self._breaks = 0
         self._has_position = bool(config.layout.position)
 
     def clear(self) -> None:
         """Forget the messages' times, and keep the tallies."""
-        self._clock.clear()
+        self._checks.clear()
         self._traffic.clear()
 
     def add(self, item: Reading | Rejection) -> None:
         """Take in `item` if it is a pose, or else count why it is none."""
         self._traffic.arrive(item.time)
-        if reason := item.reason if isinstance(item, Rejection) else self._take(item):
+        sample, reason = self._checks.screen(item)
+        if reason:
             self._traffic.rejected[reason] += 1
-        else:
+        elif sample:
+            self._take(sample)
             self._traffic.latest = item.time
 
     def health(self, now: int) -> SensorHealth:
         """Describe the odometry at `now`. It counts as one sample while it is sending."""
         count = int(self._chain().is_running(now))
-        return self._traffic.health(self._name, now, count, self._clock.delay)
+        return self._traffic.health(self._name, now, count, self._source.delay)
 
-    def _take(self, reading: Reading) -> str | None:
-        if len(reading.values) != 3:
-            return 'wrong length'
-        if not all(map(isfinite, reading.values)):
-            return 'not finite'
-        if isinstance(placed := self._clock.sample_time(reading), str):
-            return placed
-        (time, clock_error), chain = placed, self._chain()
-        earlier_wait, wait = self._clock.burst_waits(time, reading)
-        x, y, yaw = reading.values
+    def _take(self, sample: Sample) -> None:
+        chain, arrival, (x, y, yaw) = self._chain(), sample.arrival, sample.values
         pose = (x, y, yaw) if self._has_position else (0.0, 0.0, yaw)
-        chain.allow_clock_error(earlier_wait)
-        is_broken = chain.add(reading.time, time, max(clock_error, wait), pose, reading.frame)
+        chain.allow_clock_error(sample.earlier_time_error)
+        is_broken = chain.add(arrival, sample.time, sample.time_error, pose, sample.reading.frame)
+        self.odometer.add(sample, bool(is_broken) or chain.count <= 1)
         if chain.is_too_fast:
-            self._log.note('odometry too fast', self._name, reading.time)
+            self._source.warn(_TOO_FAST, arrival)
         elif is_broken:
             self._breaks += 1
-            self._log.note('odometry break', self._name, reading.time, self._breaks)
-        return None
+            self._source.warn(_BREAK, arrival, self._breaks)
 
 
 class Carrying:
@@ -109,6 +125,8 @@ class Carrying:
         self.solver = CarriedSolver(config, estimator)
         self.inputs = {index: self._input(index) for index in config.odometries}
         """By the index of the sensor."""
+        for buffer in buffers:
+            buffer.source.odometers = [each.odometer for each in self.inputs.values()]
         self.clear()
 
     def clear(self) -> None:
@@ -137,7 +155,7 @@ class Carrying:
     def snapshot(self, now: int, summaries: Summaries) -> Carried:
         """Return the carried samples at `now`, which is the time of these `summaries`."""
         model = self._model
-        # Only more than q sensors together can show that honest ones scatter more than configured.
+        # Only more than q groups together can show that honest ones scatter more than configured.
         widened = model.trusted & (summaries.counts > 0)
         widened[summaries.unsteady] = True
         excess = np.minimum(self._summariser.row_errors()[1], _LARGEST_EXCESS)
@@ -145,7 +163,7 @@ class Carrying:
         self._update(now)
         for sensor, group in zip(self._config.sensors, model.fault_groups.tolist(), strict=True):
             if sensor.trust_after is not None and now <= self._reckoning.distrusted_until[group]:
-                self._log.note('distrusted', sensor.name, now, self._config.recover_after)
+                self._log.note(_DISTRUSTED, sensor.name, now, self._config.recover_after)
         return self._reckoning.snapshot(now)
 
     def _input(self, index: int) -> OdometryInput:

@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from secest_ros.config import Config
-from secest_ros.fusion.data_warnings import WarningLog
+from secest_ros.fusion.common_age import CommonAge
 from secest_ros.fusion.fusion import Snapshot
-from secest_ros.fusion.sensor_buffer import SensorBuffer
+from secest_ros.fusion.sensor_buffer import summariser_of
 from secest_ros.model.history import MOST_SLOTS, History
-from secest_ros.model.summaries import Summariser
 from secest_ros.reading import SECOND
 
 
@@ -32,7 +31,6 @@ def expected_snapshot(
     """
     m = len(config.sensors)
     point = np.array(config.simulation.state if state is None else state, dtype=np.float64)
-    buffers = [SensorBuffer(config, sensor, WarningLog()) for sensor in config.sensors]
     histories: list[History | None] = []
     for sensor, model, rate, delay in zip(
         config.sensors,
@@ -53,6 +51,7 @@ def expected_snapshot(
         slack = max(sensor.clock_error, unknown) + (each - 1) / (4 * rate)
         values = model.read(point) + sensor.offset
         histories.append(History.of_one_value(-ages * SECOND, slack, each, values))
-    summaries = Summariser([buffer.errors for buffer in buffers], config.q).summarise(histories, 0)
-    measurements, counts, drift, _ = summaries
-    return Snapshot(0, measurements.values, counts, drift, measurements)
+    summariser = summariser_of(config)
+    measurements, counts, drift, _ = summariser.summarise(histories, 0)
+    earlier = CommonAge(config, summariser).earlier(histories, 0)
+    return Snapshot(0, measurements.values, counts, drift, measurements, earlier=earlier)

@@ -12,11 +12,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from secest_ros.checks.check_list import RigChecks
+from secest_ros.checks.jump import JumpCheck
+from secest_ros.checks.warning_log import DataWarning, WarningLog
 from secest_ros.config import Config
 from secest_ros.estimation.results import Estimate, Status
-from secest_ros.fusion.data_warnings import DataWarning, WarningLog
 from secest_ros.fusion.health import SensorHealth
-from secest_ros.fusion.watch import Watch, Watched, protection_level
+from secest_ros.fusion.watch import Watch, Watched, protection_level, vouches
 from secest_ros.libraries import import_failure
 from secest_ros.model.measurements import Measurements
 from secest_ros.reading import Reading, Rejection
@@ -24,6 +26,7 @@ from secest_ros.reading import Reading, Rejection
 if TYPE_CHECKING:
     from secest_ros.config.schema import Estimator
     from secest_ros.fusion.carrying import Carrying, OdometryInput
+    from secest_ros.fusion.common_age import Earlier
     from secest_ros.odometry.hypotheses import Carried
 
 
@@ -43,6 +46,10 @@ class Snapshot(NamedTuple):
     watched: Watched | None = None
     carried: Carried | None = None
     """With odometry or `trust_after`, the past samples as carried to this moment."""
+    earlier: Earlier | None = None
+    """If the samples share an age, the means for that moment, which are solved instead."""
+    jump_check: JumpCheck | None = None
+    """Remembers the balls since the last reset. Only `Fusion.solve` uses it."""
 
 
 class Tick(NamedTuple):
@@ -79,9 +86,8 @@ class Fusion:
 
     def __init__(self, config: Config, time_limit: float | None = None) -> None:
         # These bring in Numba, which a node that only needs the schedule should not wait for.
-        from secest_ros.fusion.rig_checks import RigChecks
-        from secest_ros.fusion.sensor_buffer import SensorBuffer
-        from secest_ros.model.summaries import Summariser
+        from secest_ros.fusion.common_age import CommonAge
+        from secest_ros.fusion.sensor_buffer import SensorBuffer, summariser_of
 
         self.estimator = config.estimator(time_limit)
         self._config = config
@@ -90,8 +96,11 @@ class Fusion:
         self._buffers = [SensorBuffer(config, sensor, self._log) for sensor in config.sensors]
         self._watch = Watch(config, config.watch, self._log) if config.watch else None
         self._inputs: list[SensorBuffer | OdometryInput | Watch] = [*self._buffers]
-        self._summariser = Summariser([buffer.errors for buffer in self._buffers], config.q)
-        self._checks = RigChecks(self._buffers, self._summariser, self._log, config.q)
+        self._summariser = summariser_of(config)
+        self._common_age = CommonAge(config, self._summariser)
+        self._steps = [buffer.source.steps for buffer in self._buffers]
+        self._deviation = JumpCheck.typical_deviation(config)
+        self._start_checks()
         self._carrying: Carrying | None = None
         if config.carries_samples:
             from secest_ros.fusion import carrying
@@ -128,24 +137,28 @@ class Fusion:
             self._carrying.after_arrival(item)
 
     def reset(self) -> None:
-        """Clear the samples. The tallies of received and rejected messages go on."""
+        """Clear the samples and the checks. The tallies of received and rejected messages go on."""
         for each in self._inputs:
             each.clear()
         if self._carrying:
             self._carrying.clear()
+        self._start_checks()
         self._log.forget_times()
 
     def snapshot(self, now: int) -> Snapshot:
         """Summarise the samples at `now` nanoseconds."""
         self._checks.before_summaries(now)
-        summaries = self._summariser.summarise(
-            [buffer.samples(now) for buffer in self._buffers], now
-        )
+        if (steps := [buffer.source.steps for buffer in self._buffers]) != self._steps:
+            self._steps = steps
+            self._summariser.set_resolutions(steps)
+        histories = [buffer.samples(now) for buffer in self._buffers]
+        summaries = self._summariser.summarise(histories, now)
         self._checks.after_summaries(summaries, now)
         measurements, counts, drift, _ = summaries
         watched = self._watch.at(now) if self._watch else None
         carried = self._carrying.snapshot(now, summaries) if self._carrying else None
-        return Snapshot(now, measurements.values, counts, drift, measurements, watched, carried)
+        rest = watched, carried, self._common_age.earlier(histories, now), self._jump_check
+        return Snapshot(now, measurements.values, counts, drift, measurements, *rest)
 
     def solve(self, snapshot: Snapshot) -> Tick:
         """Return the tick for a `snapshot`. A numerical failure gives one without a guarantee."""
@@ -192,14 +205,27 @@ class Fusion:
     doubts = warnings
     """The name of `warnings` in earlier releases."""
 
+    def _start_checks(self) -> None:
+        config = self._config
+        self._checks = RigChecks([buffer.checks for buffer in self._buffers])
+        is_on = config.checks.get(JumpCheck.name, True) and JumpCheck.speed_limit(config)
+        # A solve that is still running keeps the old one, so a reset needs no lock against it.
+        self._jump_check = JumpCheck(config, self._log, self._deviation) if is_on else None
+
     def _estimate(self, snapshot: Snapshot) -> Estimate:
         # A caller that makes or changes a snapshot gives only these three.
         estimator: Estimator = self.estimator
         if snapshot.measurements is None or snapshot.measurements.values is not snapshot.means:
             return estimator.estimate(snapshot.means, snapshot.counts, drift=snapshot.drift)
         if self._carrying and snapshot.carried:
-            return self._carrying.solver.estimate(snapshot.measurements, snapshot.carried)
-        return estimator.solve(snapshot.measurements)
+            estimate = self._carrying.solver.estimate(snapshot.measurements, snapshot.carried)
+        elif snapshot.earlier:
+            estimate = snapshot.earlier.widened(estimator.solve(snapshot.earlier.measurements))
+        else:
+            estimate = estimator.solve(snapshot.measurements)
+        if check := snapshot.jump_check:
+            return check.judge(snapshot.time, estimate, vouches(self._config, estimate))
+        return estimate
 
     def _no_guarantee(self) -> Estimate:
         n = len(self._config.state)

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from secest_ros.arrays import Vector
+from secest_ros.checks.check_list import OF_STAMPS, CheckList
+from secest_ros.checks.interface import CheckedSensor, Sample
+from secest_ros.checks.repeated_messages import REPEATED
+from secest_ros.checks.warning_log import WarningLog
 from secest_ros.config import Config, Sensor
 from secest_ros.estimation.results import Estimate
-from secest_ros.fusion.data_warnings import WarningLog
 from secest_ros.fusion.health import SensorHealth, Traffic
-from secest_ros.fusion.sample_times import REPEATED, SampleClock
 from secest_ros.reading import OTHER_FRAME, SECOND, Reading, Rejection
 
 MAX_TRUSTED_RISK = 0.05
@@ -41,34 +43,31 @@ class Watch:
         self._sensor = sensor
         self._stale = _STALE if isinf(config.timeout) else config.timeout
         self._speed = config.max_speed if config.layout.position else config.max_turn_rate
-        self._clock = SampleClock(sensor, log, self._stale)
+        self._checks = CheckList(CheckedSensor(config, sensor, log, self._stale), OF_STAMPS)
         self._traffic = Traffic()
-        self._latest: tuple[int, float, tuple[float, ...]] | None = None
+        self._latest: Sample | None = None
 
     def clear(self) -> None:
         """Forget the output."""
         self._latest = None
-        self._clock.clear()
+        self._checks.clear()
         self._traffic.clear()
 
     def add(self, item: Reading | Rejection) -> None:
         """Take in an output. A broken `item` withdraws the last, as its consumers get it too."""
         self._traffic.arrive(item.time)
-        if isinstance(item, Rejection):
-            placed: tuple[int, float] | str = item.reason
-        elif len(item.values) != self._sensor.rows or not all(map(isfinite, item.values)):
-            placed = 'not finite' if len(item.values) == self._sensor.rows else 'wrong length'
-        elif not isinstance(placed := self._clock.sample_time(item), str):
-            self._latest, self._traffic.latest = (*placed, item.values), item.time
-        if isinstance(placed, str):
-            self._traffic.rejected[placed] += 1
-            if placed not in (REPEATED, OTHER_FRAME):
-                self._latest = None
+        sample, reason = self._checks.screen(item)
+        if not reason:
+            self._latest, self._traffic.latest = sample, item.time
+            return
+        self._traffic.rejected[reason] += 1
+        if reason not in (REPEATED, OTHER_FRAME):
+            self._latest = None
 
     def at(self, now: int) -> Watched:
         """Return the output at `now`."""
         if self._latest is not None:
-            time, slack, values = self._latest
+            time, slack, values = self._latest.time, self._latest.time_error, self._latest.values
             age = abs(now - time) / SECOND
             if age + slack - self._sensor.clock_error <= self._stale:
                 return Watched(
@@ -79,7 +78,12 @@ class Watch:
     def health(self, now: int) -> SensorHealth:
         """Describe the watched estimator's traffic at `now`."""
         count = int(isfinite(self.at(now).moved))
-        return self._traffic.health(self._sensor.name, now, count, self._clock.delay)
+        return self._traffic.health(self._sensor.name, now, count, self._checks.source.delay)
+
+
+def vouches(config: Config, estimate: Estimate) -> bool:
+    """Return whether `estimate`, of the rig `config`, has a ball at a risk that means something."""
+    return isfinite(estimate.radius) and not (config.delta and estimate.risk > MAX_TRUSTED_RISK)
 
 
 def protection_level(config: Config, estimate: Estimate, watched: Watched | None) -> float:
@@ -93,7 +97,7 @@ def protection_level(config: Config, estimate: Estimate, watched: Watched | None
     Returns:
         The bound, in the radius's unit. It is infinite without a guarantee or a fresh output.
     """
-    if not isfinite(estimate.radius) or (config.delta and estimate.risk > MAX_TRUSTED_RISK):
+    if not vouches(config, estimate):
         return inf
     if watched is None:
         return float(estimate.radius)

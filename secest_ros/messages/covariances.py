@@ -24,6 +24,8 @@ _MATRICES = (
 )
 _SCALARS = ('range', 'temperature', 'fluid_pressure', 'relative_humidity', 'illuminance')
 _FLOAT32_MAX = 3.4e38
+_UNKNOWN = 0
+"""The `position_covariance_type` of a fix whose matrix means nothing."""
 
 
 class _Source(NamedTuple):
@@ -50,6 +52,7 @@ class Covariances:
         self, types: MessageTypes, message_type: str, fields: Sequence[str], gain: float = 1.0
     ) -> None:
         self._types, self._rows, self._scale = types, len(fields), gain * gain
+        self._is_fix = message_type == catalog.NAV_SAT_FIX
         sources: dict[str, _Source] = {}
         for row, path in enumerate(fields):
             for where, index in _candidates(message_type, path):
@@ -66,6 +69,8 @@ class Covariances:
         Rows are treated as independent, so each variance is multiplied by the sum of the sizes of
         its row's correlations. By Gershgorin's theorem that covers the whole matrix.
         """
+        if self._is_fix and message.position_covariance_type == _UNKNOWN:
+            return None
         variances = [0.0] * self._rows
         for (_, _, field, places), size, get in self._sources:
             matrix = get(message).tolist() if field.is_array else [float(get(message))]

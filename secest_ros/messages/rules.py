@@ -5,9 +5,10 @@ could as well stay silent.
 """
 
 from collections.abc import Callable, Sequence
-from math import isfinite
+from math import isfinite, isnan
 from typing import Any
 
+from secest_ros.checks.range_limits import BeyondLimit
 from secest_ros.config import catalog
 from secest_ros.reading import FIX_AT_ZERO
 
@@ -57,7 +58,15 @@ def _range(message: Any) -> str | None:
     # Drivers that state no limits leave both at zero.
     unlimited = message.min_range == message.max_range == 0
     inside = message.min_range <= message.range <= message.max_range
-    return None if unlimited or inside else OUT_OF_RANGE
+    if unlimited or inside:
+        return None
+    if isnan(message.range):
+        return OUT_OF_RANGE
+    reason = BeyondLimit(OUT_OF_RANGE)
+    reason.limit = float(
+        message.min_range if message.range < message.min_range else message.max_range
+    )
+    return reason
 
 
 def _fix(message: Any) -> str | None:

@@ -6,7 +6,7 @@ subtracted from a sum: one of 1e13 would take the honest digits with it.
 """
 
 from collections.abc import Sequence
-from math import floor, inf
+from math import atan2, cos, floor, inf, sin, tau
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from secest_ros.reading import SECOND
 MOST_SLOTS = 2048
 RECENT = 32
 """Slots that are kept in view for their scatter, even once they have left the window."""
+_NEIGHBOURS = 16
 LARGEST = 1e140
 """Values are clipped to this, so that no sum of squares overflows."""
 
@@ -37,7 +38,23 @@ def difference(value: float, other: float, period: float) -> float:
 
 
 @routine
-def _absorb(slot: Vector, later: Vector, period: float) -> None:
+def _step_between(slots: Matrix, kept: int, index: int, column: int, period: float) -> float:
+    """Return the value in slot `index` less that in slot `kept`, unwrapped if it is an angle."""
+    step = difference(slots[index, column], slots[kept, column], period)
+    if not period or abs(step) < period / 4:
+        return step
+    # Noise can put two samples over half a turn apart. Those that follow show the way between.
+    east = north = 0.0
+    for j in range(index, min(index + _NEIGHBOURS, len(slots))):
+        angle = tau / period * difference(slots[j, column], slots[kept, column], period)
+        east, north = east + slots[j, COUNT] * cos(angle), north + slots[j, COUNT] * sin(angle)
+    middle = atan2(north, east) * period / tau
+    return middle + difference(step, middle, period)
+
+
+@routine
+def _absorb(slots: Matrix, kept: int, index: int, period: float) -> None:
+    slot, later = slots[kept], slots[index]
     share = later[COUNT] / (slot[COUNT] + later[COUNT])
     gap = later[TIME] - slot[TIME]
     slot[TIME] += share * gap
@@ -45,7 +62,7 @@ def _absorb(slot: Vector, later: Vector, period: float) -> None:
     slot[SLACK] += share * (later[SLACK] - slot[SLACK]) + 2 * share * (1 - share) * gap / SECOND
     slot[COUNT] += later[COUNT]
     for at in range(ROWS, len(slot), WIDTH):
-        step = difference(later[at + VALUE], slot[at + VALUE], period)
+        step = _step_between(slots, kept, index, at + VALUE, period)
         slot[at + VALUE] += share * step
         slot[at + CLAIM] += share * (later[at + CLAIM] - slot[at + CLAIM])
         spread = slot[at + SPREAD] + share * step * step
@@ -71,7 +88,7 @@ def thin(slots: Matrix, period: float) -> int:
     opened = -inf
     for index in range(len(slots)):
         if index < older and slots[index, TIME] - opened <= span:
-            _absorb(slots[kept - 1], slots[index], period)
+            _absorb(slots, kept - 1, index, period)
             continue
         opened = slots[index, TIME]
         for column in range(slots.shape[1]):
@@ -129,14 +146,6 @@ class History:
     def latest_values(self, count: int) -> Matrix:
         """Return the values of up to `count` of the newest slots, oldest first."""
         return self._table[max(self._first, self._stop - count) : self._stop, ROWS + VALUE :: WIDTH]
-
-    def offsets_from_newest(self) -> tuple[Vector, Matrix]:
-        """Return the seconds and the values from the newest slot to each of up to 256."""
-        slots = self._table[max(self._first, self._stop - 256) : self._stop][::-1]
-        values = slots[:, ROWS + VALUE :: WIDTH]
-        steps, period = values - values[:1], self._period
-        ages = (slots[:1, TIME] - slots[:, TIME]) / SECOND
-        return ages, steps - period * np.round(steps / period) if period else steps
 
     def drop_newest(self, count: int) -> None:
         """Forget the newest `count` slots."""

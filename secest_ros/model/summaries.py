@@ -54,11 +54,24 @@ class Summariser:
 
     Args:
         sensors: Each sensor's errors, in the order of the configuration.
-        q: How many sensors may lie. If more than that scatter too much, their variances are raised.
+        q: How many fault groups may lie. If more scatter too much, their variances are raised.
+        fault_groups: Per sensor, the index of its group. By default each is a group alone.
+        trusted: Per sensor, whether it never lies, so that its scatter alone is enough.
+        widens: If false, no variance is ever raised for scatter.
     """
 
-    def __init__(self, sensors: Sequence[SensorErrors], q: int) -> None:
+    def __init__(
+        self,
+        sensors: Sequence[SensorErrors],
+        q: int,
+        *,
+        fault_groups: Sequence[int] | None = None,
+        trusted: Sequence[bool] | None = None,
+        widens: bool = True,
+    ) -> None:
         self._q = q
+        self._groups = np.array(fault_groups or range(len(sensors)), np.int64)
+        self._votes = np.where(trusted or [False] * len(sensors), q + 1, 1) * np.int64(widens)
         self._starts = np.cumsum([0, *(len(sensor.noise) for sensor in sensors)], dtype=np.int64)
         self._traits = np.concatenate([_traits(sensor) for sensor in sensors])
         self._errors = np.ones((len(self._traits), kernels.ERRORS))
@@ -70,9 +83,9 @@ class Summariser:
             )
         ]
 
-    def set_resolution(self, sensor: int, steps: Sequence[float]) -> None:
-        """From now on, take the rows of the `sensor` at this index as rounded to `steps`."""
-        self._sensors[sensor][0][:, kernels.HALF_STEP] = np.divide(steps, 2)
+    def set_resolutions(self, steps: Sequence[Sequence[float]]) -> None:
+        """From now on, take the rows as rounded to `steps`, which has a sequence per sensor."""
+        self._traits[:, kernels.HALF_STEP] = np.concatenate(steps) / 2
 
     def row_errors(self) -> tuple[Vector, Vector]:
         """Return each row's half step of rounding, and the excess variance of its last summary."""
@@ -89,7 +102,9 @@ class Summariser:
                 counts[index], drift[index] = kernels.summarise(recent, expired, since, *sensor)
         out = np.empty((3, len(self._traits)))
         unsteady = []
-        if kernels.combine(self._errors, self._traits, self._starts, drift, self._q, out) > self._q:
+        if kernels.combine(
+            self._errors, self._traits, self._starts, drift, self._groups, self._votes, self._q, out
+        ):
             excess = np.add.reduceat(self._errors[:, kernels.EXCESS], self._starts[:-1])
             unsteady = np.flatnonzero((excess > 0) & (counts > 0)).tolist()
         return Summaries(Measurements(out[0], out[1], out[2]), counts, drift, unsteady)

@@ -7,6 +7,7 @@ import numpy as np
 from secest_ros.arrays import Indices, Matrix, Vector
 from secest_ros.jit import ZERO, kernel, routine
 from secest_ros.model import history, weights
+from secest_ros.model.angle_means import unwrap_about_mean
 from secest_ros.model.history import difference
 from secest_ros.model.noise import mean_variance
 from secest_ros.model.scatter import (
@@ -25,7 +26,7 @@ changes for a unit of displacement. OVERLAP is the same in all of a sensor's row
 to a gain of 1, the most that one displacement adds to their sum of squares."""
 VALUE, VARIANCE, ROUNDING, EXCESS, ERRORS = range(5)
 """The columns of `errors`, likewise: the weighted value less its offset, its Gaussian variance,
-the bound on what rounding did to it, and the excess of `model.scatter`."""
+the bound on what rounding and unwrapping did to it, and the excess of `model.scatter`."""
 
 _RECENT = (4, 12, 32)
 """Besides those with a weight, these many of the newest slots are tested for scatter."""
@@ -116,7 +117,7 @@ def summarise(
     ages, steps = np.empty((len(slots), weights.COLUMNS)), np.empty((len(slots), rows))
     _describe(slots, now, traits, period, (ages, steps))
     usable = len(slots)
-    # Angles can be unwrapped about the newest only while they are well within half a turn of it.
+    # Angles can be unwrapped about one value only while they are well within half a turn of it.
     while period and speed * traits[0, GAIN] * (ages[usable - 1, AGE] - ages[0, AGE]) > period / 4:
         usable -= 1
     noise, bias = _typical(traits, ZERO + NOISE), _typical(traits, ZERO + BIAS)
@@ -129,14 +130,19 @@ def summarise(
         length += abs(ages[j, weights.WEIGHT])
     for row in range(rows):
         at = history.ROWS + history.WIDTH * row
-        mean = claim = 0.0
+        mean = claim = doubt = 0.0
+        if period:
+            rate = speed * traits[row, GAIN]
+            doubt = unwrap_about_mean(
+                slots, ages[:size], steps, row, traits[row, NOISE], rate, period
+            )
         for j in range(size):
             mean += ages[j, weights.WEIGHT] * steps[j, row]
             claim += abs(ages[j, weights.WEIGHT]) * slots[len(slots) - 1 - j, at + history.CLAIM]
         errors[row, VALUE] = slots[len(slots) - 1, at + history.VALUE] + mean - traits[row, OFFSET]
         variance = _mean_variance(traits[row, NOISE], traits[row, BIAS], 1 / square)
         errors[row, VARIANCE] = variance + claim * claim
-        errors[row, ROUNDING] = traits[row, HALF_STEP] * length
+        errors[row, ROUNDING] = traits[row, HALF_STEP] * length + doubt
         errors[row, EXCESS] = 0.0
         if expired:
             explained, rate = (
@@ -170,26 +176,40 @@ def summarise(
 
 @kernel
 def combine(
-    errors: Matrix, traits: Matrix, starts: Indices, drift: Vector, q: int, out: Matrix
-) -> int:
-    """Turn all sensors' errors into measurements, and return how many sensors are unsteady.
+    errors: Matrix,
+    traits: Matrix,
+    starts: Indices,
+    drift: Vector,
+    groups: Indices,
+    votes: Indices,
+    q: int,
+    out: Matrix,
+) -> bool:
+    """Turn all sensors' errors into measurements, and return whether any was widened.
 
-    Up to q unsteady sensors may be the liars. Of more, each gets its excess as lasting error.
+    Up to q unsteady groups may be the liars. With more, each unsteady sensor gets its excess
+    as lasting error.
 
     Args:
         errors: From `summarise`, shape (rows, ERRORS). An absent sensor's values are NaN.
         traits: The sensors' constants, shape (rows, TRAITS).
         starts: Sensor i owns the rows from `starts[i]` up to `starts[i + 1]`.
         drift: Each sensor's drift bound D, in the state's unit.
-        q: How many sensors may lie.
+        groups: The index of each sensor's fault group.
+        votes: For how many groups each sensor's scatter counts.
+        q: How many fault groups may lie.
         out: Is filled with the three fields of `Measurements`, shape (3, rows).
     """
-    unsteady = 0
+    unsteady, counted = 0, np.zeros(len(drift), np.int64)
     for sensor in range(len(drift)):
         excess = 0.0
         for row in range(starts[sensor], starts[sensor + 1]):
             excess += errors[row, EXCESS]
-        unsteady += excess > 0 and isfinite(errors[starts[sensor], VALUE])
+        group = groups[sensor]
+        if excess > 0 and isfinite(errors[starts[sensor], VALUE]):
+            more = max(votes[sensor] - counted[group], 0)
+            counted[group] += more
+            unsteady += more
     for sensor in range(len(drift)):
         first, last = starts[sensor], starts[sensor + 1]
         rounding = 0.0
@@ -206,4 +226,4 @@ def combine(
         whitened = drift[sensor] * gain + sqrt(rounding)
         for row in range(first, last):
             out[2, row] = whitened * sqrt(out[1, row] / (last - first))
-    return unsteady
+    return bool(unsteady > q)

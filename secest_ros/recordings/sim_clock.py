@@ -12,6 +12,8 @@ from secest_ros.recordings.storage import Bag, Channel, Message
 
 _TOPIC, _TYPE = '/clock', 'rosgraph_msgs/msg/Clock'
 _PEEKED = 1000
+_VOTED = 25
+"""Messages of each topic whose stamps decide its vote."""
 _TOLERANCE = SECOND // 20
 
 
@@ -35,12 +37,20 @@ class SimClock:
         if not self._decoders or not self._runs_apart():
             return False
         votes: Counter[str] = Counter()
-        topics = {channel.topic for channel in decoders}
-        for now, (recorded, channel, data) in islice(self._timed(topics), _PEEKED):
-            message = decoders[channel].decode(data) if channel in decoders else None
-            stamp = _nanoseconds(getattr(getattr(message, 'header', None), 'stamp', None))
-            if stamp and now != recorded:
+        left: Counter[str] = Counter()
+        for channel in decoders:
+            left[channel.topic] = min(left[channel.topic] + self._bag.counts[channel], _VOTED)
+        topics, waiting = set(left), left.total()
+        # Every topic is heard, however many messages another has sent before it.
+        for now, (recorded, channel, data) in self._timed(topics):
+            if channel not in decoders or not left[channel.topic] or now == recorded:
+                continue
+            left[channel.topic] -= 1
+            message = decoders[channel].decode(data)
+            if stamp := _nanoseconds(getattr(getattr(message, 'header', None), 'stamp', None)):
                 votes[channel.topic] += 1 if abs(stamp - now) <= abs(stamp - recorded) else -1
+            if not (waiting := waiting - 1):
+                break
         # One vote a topic, so that no liar's flood of stamps chooses everybody's clock.
         return sum((vote > 0) - (vote < 0) for vote in votes.values()) >= 0
 

@@ -29,6 +29,7 @@ def fix(stamp, place, variance=4e-4):
         'sensor_msgs/msg/NavSatFix',
         header=header(TYPES, at(stamp), 'gps'),
         position_covariance=np.diag([variance] * 3).ravel(),
+        position_covariance_type=2,
         **dict(zip(('latitude', 'longitude', 'altitude'), place, strict=True)),
     )
 

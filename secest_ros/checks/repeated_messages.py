@@ -1,0 +1,34 @@
+"""A message that is sent again, stamp and all."""
+
+from collections import deque
+
+from secest_ros.checks.interface import Check, CheckedSensor, Sample, Values
+from secest_ros.checks.warning_log import Notice
+
+REPEATED = 'repeated message'
+_REMEMBERED = 8
+"""Messages. Relays and redundant links deliver a copy within a few."""
+_REPEATS = Notice(
+    'repeats',
+    'messages repeat an earlier stamp and its values. They are no new measurements, so they are '
+    "ignored. Make sure that window and timeout span the sensor's real period",
+)
+
+
+class RepeatedMessageCheck(Check):
+    """Drops a message with the stamp and the values of a recent one."""
+
+    name = 'repeats'
+    reads_header = True
+
+    def __init__(self, source: CheckedSensor) -> None:
+        super().__init__(source)
+        self._recent: deque[tuple[int, Values]] = deque(maxlen=_REMEMBERED)
+
+    def inspect(self, sample: Sample) -> str | None:
+        if stamp := sample.reading.stamp:
+            if (message := (stamp, sample.values)) in self._recent:
+                self.source.warn(_REPEATS, sample.arrival)
+                return REPEATED
+            self._recent.append(message)
+        return None
