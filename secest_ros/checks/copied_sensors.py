@@ -22,13 +22,13 @@ _SHARED = 12
 """Changing samples that two sensors have in common before they are taken for copies."""
 _STRETCHES = 50
 """Of that length, at the start of a recording, since the robot may stand for the first few."""
-COPIED = Notice(
-    'twins',
-    'these sensors send the very same values. Either they have one source, whose errors and lies '
+COPIED_ADVICE = (
+    'send the very same values. Either they have one source, whose errors and lies '
     'then count twice, or one of them is a liar that copies another. The values cannot show which '
     'is the original, so remove none on this evidence. Check the topics and the wiring, and give '
-    'sensors with one source the same fault_group',
+    'sensors with one source the same fault_group'
 )
+_COPIED = Notice('twins', f'these sensors {COPIED_ADVICE}')
 
 
 def _copies(stretches: Mapping[str, Matrix], config: Config) -> list[list[str]]:
@@ -82,4 +82,4 @@ class CopiedSensorCheck(Check):
         }
         for names in _copies(stretches, checks[0].source.config):
             for name in names:
-                checks[0].source.log.note(COPIED, name, now)
+                checks[0].source.log.note(_COPIED, name, now)
