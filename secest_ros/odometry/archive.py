@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from secest_ros.arrays import Matrix, Vector
+from secest_ros.arrays import Flags, Matrix, Vector
 from secest_ros.config import Sensor
 from secest_ros.estimation.nonlinear import row_table
 from secest_ros.estimation.nonlinear.row_table import KIND, MOUNT, VECTOR
@@ -199,7 +199,7 @@ class Archive:
         newest = self._chain.origin + round(chosen[-1, slots.LAST] * SECOND)
         return Blocks(self.channel, lines[:used], variances[:used], count, is_trusted, newest)
 
-    def _keep(self, kept: np.ndarray) -> None:
+    def _keep(self, kept: Flags) -> None:
         if not kept.all():
             stored = self._table[: self._used][kept]
             self._used = len(stored)

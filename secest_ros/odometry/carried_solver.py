@@ -29,6 +29,7 @@ risk, because a false alarm costs `recover_after` seconds of dead reckoning."""
 TOLERANCE = 0.02
 """The share by which a bound may exceed the tightest. E is itself far less exact than that."""
 
+_LEAST_RISK = 1e-300
 _PRESENT_SHARE = 0.5
 """Of the risk, for the ball from the present samples alone, on a rig that can have one."""
 _PRESENT_TIME_SHARE = 0.3
@@ -150,10 +151,11 @@ class CarriedSolver:
         if not (found := terms_of(blocks, self._groups, hypothesis.q)):
             return _Answer(Status.UNBOUNDED)
         terms, members = found
+        risk = max(self._risk * hypothesis.risk_share, _LEAST_RISK)
         has_arc = self._model.layout.heading is not None
         accuracy = TOLERANCE, has_arc or self._intervals
         cover, best, level, exact, faulty = bound_states(
-            terms, self._limits, self._risk, self._model.n, accuracy, deadline
+            terms, self._limits, risk, self._model.n, accuracy, deadline
         )
         if cover is None:
             status = Status.UNBOUNDED if best is None else Status.INCONSISTENT

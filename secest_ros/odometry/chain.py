@@ -29,6 +29,8 @@ _SPEED_MARGIN = 1.5
 """Odometry that keeps passing a motion limit raises that limit to this many times what it shows."""
 _RESET_TURN = 10.0
 """An honest yaw seldom comes this many times nearer to zero in one step, as a reset's does."""
+_LEAST_RESET_TURN = 0.005
+"""Radians. A smaller yaw may flicker about zero while the robot is parked at its start."""
 _HANG_MARGIN = 2.0
 """A pose that stops dead, from this many times the speed that braking can remove, has hung."""
 _FASTEST = 1e9
@@ -64,6 +66,7 @@ class OdometryChain:
         self._last: tuple[Pose, str] | None = None
         self._arrival: int | None = None
         self._period = 0.0
+        self._previous_step: Pose | None = None
         self._pace = 0.0
         """A speed in m/s that the robot had at least, on the last step that was believed."""
         self._recent_rates = [(0.0, 0.0), (0.0, 0.0)]
@@ -172,7 +175,9 @@ class OdometryChain:
         self._watch_rates(length, abs(turn), max(span, self._period))
         if not (length <= reach and abs(turn) <= sweep):
             return 'a step beyond the motion limits'
-        if _is_reset(before, after, reach, sweep, bounds.position_error):
+        previous, self._previous_step = self._previous_step, (dx, dy, turn)
+        is_at_origin = hypot(*after[:2]) <= reach and abs(after[2]) <= sweep
+        if is_at_origin and _is_reset(before, after, previous, bounds.position_error):
             return 'a reset'
         self._pace = (length - 2 * bounds.position_error) / longest if longest else 0.0
         lost = seconds > _LOST_PERIODS * self._period
@@ -240,13 +245,16 @@ def _error_bound(measured: float, share: float, drift: float, limit: float, lost
     return drift + share * max(measured, min(true, limit))
 
 
-def _is_reset(before: Pose, after: Pose, reach: float, sweep: float, jitter: float) -> bool:
-    """Return whether a pose fell back to within one step of zero, from much farther away.
+def _is_reset(before: Pose, after: Pose, step: Pose | None, jitter: float) -> bool:
+    """Return whether a pose near the origin is better explained by a reset than by driving on.
 
-    Near the origin of the odometry's frame, a reset is too short a step to pass the limits.
+    There, a reset is too short a step to pass the motion limits. `step` is the one before.
     """
-    near, far = hypot(*after[:2]), hypot(*before[:2])
-    if near > reach or abs(after[2]) > sweep:
+    if step is None:
         return False
-    turned_back = abs(before[2]) > max(_RESET_TURN * abs(after[2]), sweep / _RESET_TURN)
-    return far > 2 * (near + jitter) or (turned_back and near <= far)
+    onward = hypot(after[0] - before[0] - step[0], after[1] - before[1] - step[1])
+    turned = abs(remainder(after[2] - before[2] - step[2], tau))
+    near, far = hypot(*after[:2]), hypot(*before[:2])
+    fell_back = far > 2 * (near + jitter) and onward > far / 2
+    turned_back = abs(before[2]) > _RESET_TURN * abs(after[2]) and turned > abs(before[2]) / 2
+    return fell_back or (turned_back and near <= far and abs(before[2]) > _LEAST_RESET_TURN)

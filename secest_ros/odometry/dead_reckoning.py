@@ -2,11 +2,11 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from math import inf
+from math import floor, inf, prod
 
 import numpy as np
 
-from secest_ros.arrays import Vector
+from secest_ros.arrays import Flags, Matrix, Vector
 from secest_ros.config import Config
 from secest_ros.estimation.nonlinear.nonlinear_model import NonlinearModel
 from secest_ros.model.history import History
@@ -24,6 +24,10 @@ _SETTLED = 2.0
 """Seconds after which a sample is stored for good. Until then, a check may withdraw it."""
 _COASTING = 3.0
 """Seconds beyond `trust_after` without a usable sample that make the status `degraded`."""
+_PERIOD_SLOTS = 8
+"""The newest trusted slots, from which a sensor's usual period is taken."""
+_SHORTEST_PERIOD = 1e-4
+"""Seconds. Samples of one burst have no period."""
 
 
 class DeadReckoning:
@@ -103,10 +107,9 @@ class DeadReckoning:
             is_vouched = odometry is not None and not config.sensors[odometry].trusted
             honest = self._groups[odometry] if odometry is not None and is_vouched else None
             blocks = list(self._blocks(self._archives[odometry], now, lying, honest, q))
-            lag = chain.lag(now)
-            hypotheses.append(
-                Hypothesis(odometry, q, blocks, chain.speed * lag, chain.turn_rate * lag)
-            )
+            lag, share = chain.lag(now), self._risk_share(self._archives[odometry], now)
+            moved, turned = chain.speed * lag, chain.turn_rate * lag
+            hypotheses.append(Hypothesis(odometry, q, blocks, moved, turned, share))
             lying |= {honest} if honest is not None else set()
         age = self._age_of_place(hypotheses[0], now)
         names = config.sensor_names
@@ -145,8 +148,7 @@ class DeadReckoning:
             is_trusted = sensor.trusted or group == honest
             most, least, found = MOST_BLOCKS, 1, []
             if sensor.trust_after is not None and not is_trusted:
-                is_old = kept[:, slots.SEEN] <= archive.seconds(now) - sensor.trust_after
-                is_old &= kept[:, slots.DISTRUSTED] == 0
+                is_old = _is_trusted(kept, archive.seconds(now) - sensor.trust_after)
                 found.append(archive.blocks(kept[is_old], True, self._has_height, MOST_BLOCKS))
                 kept = kept[~is_old]
                 # If the new samples serve only for the alarm, one block is the sharpest test.
@@ -155,7 +157,27 @@ class DeadReckoning:
                 found.append(archive.blocks(kept, is_trusted, self._has_height, most, least))
             yield from filter(None, found)
 
-    def _unchecked(self, archive: Archive, new: np.ndarray) -> int:
+    def _risk_share(self, archives: Sequence[Archive], now: int) -> float:
+        """Share out the risk among the moments at which a liar can have frozen the trusted samples.
+
+        By jamming, or by raising the alarm, it could keep a block whose noise happens to be large.
+        The moment k samples back gets 1 / ((k + 1)(k + 2)), and these shares add up to 1.
+        """
+        missed: dict[int, float] = {}
+        for archive in archives:
+            index = archive.channel.sensor
+            if (wait := self._config.sensors[index].trust_after) is None:
+                continue
+            due, kept = archive.seconds(now) - wait, archive.all_slots
+            newest = kept[_is_trusted(kept, due)][-_PERIOD_SLOTS:]
+            if len(newest):
+                periods = np.diff(newest[:, slots.LAST]) / newest[1:, slots.COUNT]
+                period = float(np.median(periods)) if len(periods) else wait
+                late = (due - newest[-1, slots.SEEN]) / max(period, _SHORTEST_PERIOD)
+                missed[index] = floor(round(late, 6))
+        return prod(1 / ((k + 1) * (k + 2)) for k in missed.values())
+
+    def _unchecked(self, archive: Archive, new: Matrix) -> int:
         """Return how many of the newest slots no earlier tick has held against the trusted ones."""
         if not len(new):
             return 0
@@ -176,6 +198,11 @@ class DeadReckoning:
         times = [newest.pop(None)] if None in newest else []
         times += sorted(newest.values(), reverse=True)[hypothesis.q :]
         return max(now - max(times), 0) / SECOND if times else inf
+
+
+def _is_trusted(kept: Matrix, due: float) -> Flags:
+    """Return which slots had arrived by `due` seconds, and were never contradicted."""
+    return np.asarray((kept[:, slots.SEEN] <= due) & (kept[:, slots.DISTRUSTED] == 0))
 
 
 def _order_of_odometries(config: Config) -> list[list[int | None]]:

@@ -27,6 +27,8 @@ class Hypothesis(NamedTuple):
     moved: float
     turned: float
     """Bounds on the motion since the odometry's newest pose, in metres and radians."""
+    risk_share: float = 1.0
+    """The share of the risk at which its set is taken, as a liar may have frozen its blocks."""
 
 
 class Contradiction(NamedTuple):

@@ -74,7 +74,7 @@ def fits(config, hypothesis, states, risk):
     if terms:
         d = d + np.sort(list(terms.values()), axis=0)[: len(terms) - hypothesis.q].sum(axis=0)
         degrees += sum(sorted(sizes.values())[hypothesis.q :])
-    return d <= 0.5 * chi2.isf(risk, degrees)
+    return d <= 0.5 * chi2.isf(risk * hypothesis.risk_share, degrees)
 
 
 @pytest.mark.parametrize('lie', [0.0, 2.5])

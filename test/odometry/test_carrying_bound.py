@@ -108,6 +108,17 @@ def test_the_bound_holds_across_a_break(mishap):
         assert abs(place - seen_from_last(poses, index, 0.5j)) <= bound + 1e-9
 
 
+@pytest.mark.parametrize('is_reset', [False, True])
+def test_at_the_origin_a_reset_is_told_from_driving_through(is_reset):
+    chain = OdometryChain(OdometryBounds(0.01), MotionLimits(SPEED, turn_rate=TURN_RATE))
+    way = np.arange(-12, 12) * 0.05
+    if is_reset:
+        way[16:] -= way[16]
+    times = np.arange(len(way)) * SECOND // 20
+    breaks = [chain.add(t, t, 0.0, (x, 0.0, 0.0), '') for t, x in zip(times, way, strict=True)]
+    assert list(filter(None, breaks)) == ['a reset'] * is_reset
+
+
 def test_the_bound_holds_for_blocks_of_samples_that_were_merged_long_ago():
     rng, dt = np.random.default_rng(2), 0.05
     bounds = OdometryBounds(0.02, 0.0, 0.02, 0.002)

@@ -114,6 +114,15 @@ def test_a_lie_with_an_old_stamp_is_not_trusted_early():
     assert len(named(times, ticks, 'a'))
 
 
+def test_the_moments_at_which_a_jammer_can_freeze_the_ball_share_one_risk():
+    def share_at_the_end(jammed):
+        ticks = rover(shifted(0, lambda t: np.nan if t > jammed else 0.0), 10, tick_every=100)[2]
+        return ticks[-1][4].carried.hypotheses[0].risk_share
+
+    shares = [share_at_the_end(jammed) for jammed in np.arange(0.25, 5.1, DT)]
+    assert 0.9 < sum(shares) <= 1
+
+
 def test_wheels_that_may_lie_leave_the_receiver_unnamed_and_the_ball_valid():
     slip = shifted(1, lambda t: np.clip(t - 25, 0, 6) * 0.8)
     for change in slip, shifted(0, lambda t: 4.0 * (t > 25)):
