@@ -121,11 +121,14 @@ class Accessor(_Path):
         if self.type not in (*NUMBERS, QUATERNION):
             raise SecestError(f'the field {path} is of type {self.type}, not a number')
         self.elements = {
-            spell_path(self.steps[: depth + 1]): (self.hops[:depth], hop.position)
+            f'{spell_path(self.steps[:depth])}.{hop.position.label}': (
+                self.hops[:depth],
+                hop.position,
+            )
             for depth, hop in enumerate(self.hops)
             if isinstance(hop.position, ElementFinder)
         }
-        """By its path, each element that an id finds: the way to its array, and its finder."""
+        """By a label, each element that an id finds: the way to its array, and its finder."""
 
     def set(self, message: Any, value: float) -> None:
         """Store `value` in `message`, or the nearest that fits. Missing elements are added."""
@@ -192,6 +195,8 @@ class ElementFinder:
         holder = self._fields[self._holder]
         kind = self._inner.type if self._inner else holder.type
         self._id = _parse_id(wanted.value, kind, wanted.field)
+        self.label = f'{self._holder}[{wanted.field}={self._id}]'
+        """Names the element. It is the same for all arrays that run beside one list of ids."""
         self._is_fixed = holder.is_fixed or self._fields[name].is_fixed
         self._spare = _spare_id(kind, [*taken, wanted.value]) if self._is_fixed else None
         self.capacity = min(filter(None, (holder.capacity, self._fields[name].capacity)), default=0)
@@ -226,7 +231,7 @@ class ElementFinder:
             index = ids.index(self._spare)
         else:
             index = min(len(ids), (self.capacity or len(ids) + 1) - 1)
-        for name in (self._name, self._holder):
+        for name in {self._name, self._holder, *self._arrays(owner, len(ids))}:
             size = max(index + 1, 0 if self._is_fixed else len(ids))
             _lengthen(self._types, owner, name, self._fields[name], size)
         self._set_id(owner, index, self._id)
@@ -238,11 +243,17 @@ class ElementFinder:
         if self._is_fixed:
             self._set_id(owner, index, self._spare)
             return
-        for name in [self._name] if self._inner else self._fields:
-            field = self._fields[name]
-            if field.is_array and not field.is_fixed and len(items := _items(owner, name)) == size:
-                del items[index]
-                setattr(owner, name, self._types.stored(field, items))
+        for name in self._arrays(owner, size):
+            items = _items(owner, name)
+            del items[index]
+            setattr(owner, name, self._types.stored(self._fields[name], items))
+
+    def _arrays(self, owner: Any, size: int) -> list[str]:
+        """Return the arrays that have an item for each of the `size` ids, and can change length."""
+        if self._inner or self._is_fixed or not size:
+            return [self._name]
+        free = (name for name, f in self._fields.items() if f.is_array and not f.is_fixed)
+        return [name for name in free if len(getattr(owner, name)) == size]
 
     def _set_id(self, owner: Any, index: int, value: Any) -> None:
         if self._inner:

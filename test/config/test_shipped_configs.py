@@ -1,8 +1,6 @@
-import os
-
 import pytest
 
-from secest_ros.config import dump_config, load_config, parse_config, shipped_config
+from secest_ros.config import dump_config, load_config, shipped_config
 from support.configs import RIG
 
 SHIPPED = ['paper_example', 'five_scalars', 'seven_positions', 'three_gps']
@@ -13,30 +11,6 @@ AWKWARD = (
     + '  no: {columns: ["=1+1", "ü\\"\'"], h: [1e-7, 1e22, 3, 4]}\n  "7":\n'
     + 'time_limit: .inf\nattack: {sensors: []}\nattacks: {on: {options: {delay: 2}}}\n'
 )
-
-
-@pytest.fixture(scope='module')
-def through_ros():
-    """Reads a file with the parser behind --params-file."""
-    rclpy = pytest.importorskip('rclpy')
-    context = rclpy.Context()
-    rclpy.init(context=context, domain_id=1 + os.getpid() % 100)
-
-    def read(path):
-        node = rclpy.create_node(
-            'estimator',
-            context=context,
-            cli_args=['--ros-args', '--params-file', str(path)],
-            automatically_declare_parameters_from_overrides=True,
-            start_parameter_services=False,
-            enable_rosout=False,
-        )
-        parameters = node.get_parameters_by_prefix('')
-        node.destroy_node()
-        return parse_config({name: parameter.value for name, parameter in parameters.items()})
-
-    yield read
-    rclpy.shutdown(context=context)
 
 
 @pytest.mark.parametrize('name', SHIPPED)

@@ -45,6 +45,7 @@ def test_claims_go_into_the_fields_that_the_type_has_for_them(types, kind, field
 
 def test_correlated_claims_are_covered_by_independent_ones(types):
     topic, message = topic_of(one_sensor(3, DATUM, type='NavSatFix'), types)
+    message.position_covariance_type = 3
     for root in np.random.default_rng(0).standard_normal((50, 3, 3)) * [[1], [10], [0.1]]:
         message.position_covariance = (root @ root.T).ravel()
         claimed = np.diag(topic.read(0, message)[0].variances)
@@ -54,6 +55,7 @@ def test_correlated_claims_are_covered_by_independent_ones(types):
 @pytest.mark.parametrize('junk', [np.nan, -1.0, np.inf, 1e308])
 def test_no_covariance_makes_reading_fail(types, junk):
     topic, message = topic_of(one_sensor(3, DATUM, type='NavSatFix'), types)
+    message.position_covariance_type = 3
     message.position_covariance = np.array([1.0, *[junk] * 8])
     assert all(variance >= 0 for variance in topic.read(0, message)[0].variances)
 

@@ -39,7 +39,9 @@ def check_publishers(
         faults = {}
         if number > topic.senders or (number and (absent or mixed)):
             faults = _faults(topic, node.get_publishers_info_by_topic(name), absent)
-        if warnings := topic.field_warnings():
+        # The log tells each fault once, and the ids to advise are known only from a message.
+        heard = any(health[index].received for index in topic.codecs)
+        if heard and (warnings := topic.field_warnings()):
             faults[FIELDS] = '; '.join(warnings)
         # One id that stays away is no fault, as when an anchor is out of reach.
         if len(unheard := topic.unheard_ids()) == len(topic.codecs):
