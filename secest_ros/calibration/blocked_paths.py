@@ -72,15 +72,17 @@ def spells(marked: Flags, seeds: Flags) -> Flags:
     return np.isin(runs, runs[marked & seeds])
 
 
-def beyond_q(rig: Rig, errors: Array, q: int, counted: Flags) -> tuple[Flags, float]:
+def beyond_q(rig: Rig, errors: Array, q: int, counted: Flags, rare: float) -> tuple[Flags, float]:
     """Return which sensors of `rig` are the `q` liars, and a variance that covers the next worst.
 
     `errors` are metres, shape (moments, sensors): 0 for a sound range, and infinite for a faulty
     sensor. The variance is of the `counted` moments, and is the same for all anchors, since on
-    another drive other paths are blocked.
+    another drive other paths are blocked. It is 0 if q has room in all but a `rare` share of them,
+    which had better get no ball than all others a wide one.
     """
     worst = np.zeros((len(errors), rig.group_count))
     np.maximum.at(worst.T, rig.groups, errors.T)
     ranks = np.argsort(np.argsort(-worst, axis=1), axis=1)
     excess = np.where((ranks >= q) & np.isfinite(worst), worst, 0.0).max(axis=1) * counted
-    return ranks[:, rig.groups] < q, float(np.quantile(excess, 1 - _UNCOVERED) / _TOLERATED) ** 2
+    largest = np.quantile(excess, 1 - _UNCOVERED) * (np.mean(excess > 0) > rare)
+    return ranks[:, rig.groups] < q, float(largest / _TOLERATED) ** 2

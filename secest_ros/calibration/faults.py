@@ -101,13 +101,14 @@ class _OutlierFilter:
         self._about = [rig.wrap(own - track.offset[rows], rows) for own, rows in pairs]
         wander = np.concatenate([_deviation(own) for own in self._about])
         self._ranges = np.array([model.reads_distance for model in rig.models]) & ~rig.trusted
-        if self._ranges.any():
-            unblocked = blocked_paths.unblocked_deviations(samples, track, self._about)
-            wander = np.where(rig.distances, np.fmin(wander, unblocked), wander)
         offsets = np.where(np.isnan(wander), np.nan, np.abs(track.offset))
         floor = rig.typical(self._noise)
         # A sensor's own noise counts only so far, or a wild one would excuse itself.
         self._variance = np.minimum(self._noise, GROSS**2 * floor) + rig.typical(wander) ** 2
+        if self._ranges.any():
+            clear = rig.typical(blocked_paths.unblocked_deviations(samples, track, self._about))
+            clear = np.fmin(self._variance, np.maximum(self._noise, clear**2))
+            self._variance = np.where(rig.distances, clear, self._variance)
         self._ordinary = self._variance + (MAD * rig.typical(offsets)) ** 2
 
     def screen(self) -> Screening:
@@ -196,7 +197,7 @@ class _OutlierFilter:
         burst = blocked_paths.spells(crowded, worst > GROSS)
         lost = spiked | (burst & (np.mean(crowded & burst & ~spiked) <= _RARE))
         ordinary = ~spiked & (worst <= WILD)
-        aside, excess = blocked_paths.beyond_q(rig, metres * odd, q, ordinary)
+        aside, excess = blocked_paths.beyond_q(rig, metres * odd, q, ordinary, _RARE)
         return BlockedPaths(lost, aside & self._ranges, excess)
 
     def _common_disturbance(self) -> Array:

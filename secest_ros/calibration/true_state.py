@@ -34,6 +34,11 @@ def add_true_state(inputs: Inputs) -> Inputs:
     if not isinstance(given, str | Path):
         return replace(inputs, truth=known_state(inputs))
     truth = Truth(Path(given), inputs.config)
+    if inputs.config.datum and _chose_datum(inputs) and not truth.geodetic:
+        raise SecestError(
+            f'{truth.path}: the truth is in metres, but their origin is unknown. Give it with '
+            '--set datum=[...], or give the truth as columns of latitude and longitude'
+        )
     trajectory = _on_recording_clock(truth, inputs)
     _require_heading(trajectory, inputs.config)
     arrivals = np.concatenate([stream.arrival for stream in inputs.recorded.streams])
@@ -99,16 +104,19 @@ def known_state(setup: Setup) -> Array | None:
             such file.
     """
     truth, config = setup.request.truth, setup.config
-    own_datum = bool(setup.discovered) and 'datum' not in setup.request.fixed
     if isinstance(truth, str | Path) and not Path(truth).exists():
         raise SecestError(f'--truth: there is no file {truth}')
     if truth is None or isinstance(truth, str | Path):
         return None
     if config.datum and config.position and config.heading is None:
-        truth = _in_metres(truth, config.datum, len(config.state), own_datum)
+        truth = _in_metres(truth, config.datum, len(config.state), _chose_datum(setup))
     if len(truth) != len(config.state) or not all(abs(x) < limits.MAGNITUDE for x in truth):
         raise SecestError(f'--truth needs one finite number for each of {", ".join(config.state)}')
     return np.array(truth, dtype=float)
+
+
+def _chose_datum(setup: Setup) -> bool:
+    return bool(setup.discovered) and 'datum' not in setup.request.fixed
 
 
 def _in_metres(

@@ -43,6 +43,8 @@ class Truth:
     def __init__(self, path: Path, config: Config) -> None:
         self.path = path
         self._config = config
+        self.geodetic = False
+        """Whether the file gives the position as latitude and longitude."""
         self._notes: dict[object, str] = {}
         self._times, self._values = array('q'), array('d')
         try:
@@ -88,6 +90,7 @@ class Truth:
     def _read(self, table: Table) -> None:
         config = self._config
         place = self._find_place(table)
+        self.geodetic = bool(place)
         columns = self._find_components(table, config.layout.position if place else ())
         heading = config.layout.heading
         angle = None if heading is None else columns[heading]

@@ -235,3 +235,18 @@ def test_nothing_is_written_where_more_than_q_sensors_are_faulty(tmp_path, rng):
     with pytest.raises(SecestError, match=r'fail on this very.*2 sensors are faulty \(f, g\)'):
         calibrate(path, overrides={'q': 1})
     assert calibrate(path).config.q == 2
+
+
+def test_a_true_trajectory_of_receivers_needs_a_known_origin(tmp_path, rng):
+    times = np.arange(100) / 10
+    messages = [
+        (ns(t), f'/{name}', fix(t, circle(t) + [1, 0, 0] + rng.normal(0, 0.02, 3)))
+        for t in times
+        for name in 'abc'
+    ]
+    path, clock = bag(tmp_path, messages), times + START // SECOND
+    metres = write_csv(tmp_path / 'metres.csv', clock, circle(times), ['east', 'north', 'up'])
+    with pytest.raises(SecestError, match='their origin is unknown'):
+        calibrate(path, truth=metres)
+    config = calibrate(path, overrides={'datum': list(DATUM)}, truth=metres).config
+    np.testing.assert_allclose([s.offset for s in config.sensors], [[1, 0, 0]] * 3, atol=0.01)
