@@ -13,12 +13,9 @@ from secest_ros.calibration.inputs import Inputs
 from secest_ros.calibration.resampling import Series
 from secest_ros.calibration.streams import Array, Stream, samples_of, usual_gap
 from secest_ros.calibration.true_trajectory import TrueTrajectory
-from secest_ros.calibration.value_patterns import (
-    error_codes,
-    no_range_codes,
-    quantization_step,
-    saturation,
-)
+from secest_ros.calibration.value_patterns import error_codes, no_range_codes
+from secest_ros.checks.quantization import quantization_step
+from secest_ros.checks.saturation import saturation
 from secest_ros.config import Config
 from secest_ros.errors import SecestError
 

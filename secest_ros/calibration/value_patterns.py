@@ -1,4 +1,4 @@
-"""What the values themselves show: steps, limits, error codes and wrapping."""
+"""What the values themselves show: error codes and wrapping."""
 
 import math
 from collections import Counter
@@ -14,20 +14,8 @@ _JUMP, _FEWEST_JUMPS = 5.0, 3
 """A range that changes by so many usual changes has jumped, and so often to one value is a code."""
 _ENDS = 0.001, 0.999
 """The quantiles that stand for the least and greatest angle, so that a glitch does not count."""
-_PILE = 5
-"""A limit is read so many times as often as each of as many neighbouring values."""
 _MOST_CODES = 3
 """Drivers use few error codes. More detached values are a second level of the state."""
-_ODD_GAPS = 10
-"""One in so many gaps between levels may be smaller than the step, through a stray value."""
-_ONE_STEP = 1.5
-"""A difference of fewer steps than this rounds to one step at most."""
-_FEW_STEPS = 4.5
-"""Longer gaps are not judged, since the error of the step adds up over them."""
-_OFF_LATTICE = 0.2
-"""The share of a step by which printing with few decimals can move a value."""
-_ON_LATTICE = 0.9
-"""The share of gaps that must be whole steps. Unrounded values reach less than half."""
 _OVERSHOOT = 0.01
 """The share of a turn by which noise or rounding may take an angle beyond its range."""
 _ACROSS = 0.8
@@ -38,21 +26,6 @@ _MOSTLY_ACROSS = 3
 """Jumps across must outnumber the middling ones so clearly that noise cannot be the cause."""
 _USUAL_CHANGE = 0.9
 """A high quantile of the changes, since a state may rest for most of the time."""
-_FEWEST_LEVELS = 4 * _PILE
-"""With fewer distinct values, any of them may be a pile."""
-
-
-def quantization_step(values: Array) -> float:
-    """Return the step to which `values`, shape (samples,), are rounded; 0 if they show none."""
-    gaps = np.diff(np.unique(values))
-    if not gaps.size:
-        return 0.0
-    # Steps of 0.0625 that are printed with two decimals are 0.06 or 0.07.
-    least = np.sort(gaps)[len(gaps) // _ODD_GAPS]
-    step = float(gaps[(least / 2 < gaps) & (gaps < _ONE_STEP * least)].mean())
-    near = gaps[gaps < _FEW_STEPS * step] / step
-    whole = (np.abs(near - near.round()) < _OFF_LATTICE) & (near.round() > 0)
-    return step if whole.mean() > _ON_LATTICE else 0.0
 
 
 def wrap_period(series: Sequence[Array]) -> float:
@@ -128,21 +101,3 @@ def _is_jumped_to(highest: float, series: Sequence[Array]) -> bool:
     if len(entries) < _FEWEST_JUMPS or not changes.size:
         return False
     return bool(np.median(entries) > _JUMP * np.quantile(changes, _USUAL_CHANGE))
-
-
-def saturation(values: Array) -> tuple[float, float]:
-    """Return the ends of `values` (samples,) where readings pile up on them, and else ±inf."""
-    levels, counts = np.unique(values, return_counts=True)
-    if len(levels) < _FEWEST_LEVELS:
-        return -math.inf, math.inf
-    inner = values[(levels[0] < values) & (values < levels[-1])]
-    # Readings without noise to hide their steps also pile up wherever the state rests.
-    if np.median(np.abs(np.diff(inner, 2))) < _ONE_STEP * quantization_step(values):
-        return -math.inf, math.inf
-    low = float(levels[0]) if _piles_up(levels, counts) else -math.inf
-    return low, float(levels[-1]) if _piles_up(levels[::-1], counts[::-1]) else math.inf
-
-
-def _piles_up(levels: Array, counts: np.ndarray) -> bool:
-    """Return whether the first level is a pile. Zero is where wheels and counters truly rest."""
-    return bool(levels[0] != 0 and counts[0] >= _PILE * counts[1 : _PILE + 1].max())
