@@ -96,6 +96,11 @@ class Diagnostics:
             found['clock stopped'] = _stopped(state)
         if tick and self._first is not None:
             found |= self._tick_warnings(tick, settled)
+            # A late filter may be unsafe on every other tick, and never on the last of a second.
+            worst = state.ticks.unsafe or tick
+            if settled and (alert := self._alert(worst)):
+                is_late = bool(_age_to_blame(self._config, worst))
+                found['alert', _bound(worst) == math.inf, is_late] = alert
         found |= {(warning.kind, warning.sensors): warning.text for warning in state.data_warnings}
         skipped = state.ticks.figures['skipped_ticks']
         if skipped > self._skipped:
@@ -138,8 +143,6 @@ class Diagnostics:
             found['suspects', len(tick.suspects)] = f'suspects: {listing(suspects)}'
         if settled and (withheld := self._withheld_transform(tick)):
             found['no transform'] = withheld
-        if settled and (alert := self._alert(tick)):
-            found['alert', _bound(tick) == math.inf, not _age_to_blame(self._config, tick)] = alert
         return found
 
     def _estimator_status(self, state: NodeState) -> Any:

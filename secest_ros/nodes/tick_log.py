@@ -14,6 +14,8 @@ class TickSummary(NamedTuple):
     figures: dict[str, float]
     stalled: bool
     """Whether every tick since the previous summary was skipped."""
+    unsafe: Tick | None = None
+    """The last tick since the previous summary that was not safe."""
 
 
 class TickLog:
@@ -22,6 +24,7 @@ class TickLog:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._last: Tick | None = None
+        self._unsafe: Tick | None = None
         self._counts = dict.fromkeys(('ticks', 'inexact_ticks', 'failed_ticks'), 0)
         self._times: list[tuple[float, float]] = []
         self._skipped = 0
@@ -30,6 +33,8 @@ class TickLog:
         """Count a published `tick`, with its `solve_time` and `delay` since it was due, in s."""
         with self._lock:
             self._last = tick
+            if tick.safe is False:
+                self._unsafe = tick
             self._counts['ticks'] += 1
             self._counts['inexact_ticks'] += not tick.estimate.exact and not tick.failure
             self._counts['failed_ticks'] += bool(tick.failure)
@@ -42,6 +47,7 @@ class TickLog:
         """
         with self._lock:
             times, self._times = self._times, []
+            unsafe, self._unsafe = self._unsafe, None
             last, figures = self._last, dict[str, float](self._counts, skipped_ticks=skipped)
         if times:
             solves, delays = zip(*times, strict=True)
@@ -49,4 +55,4 @@ class TickLog:
             figures['solve_time_max'] = max(solves)
             figures['tick_delay_max'] = max(delays)
         stalled, self._skipped = not times and skipped > self._skipped, skipped
-        return TickSummary(last, figures, stalled)
+        return TickSummary(last, figures, stalled, unsafe)

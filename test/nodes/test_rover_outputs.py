@@ -16,7 +16,7 @@ from secest_ros.messages.transforms import transform_message, why_no_transform
 from secest_ros.model.motion import OdometryBounds
 from secest_ros.nodes.diagnostics import Diagnostics, NodeState
 from secest_ros.nodes.markers import tick_markers
-from secest_ros.nodes.tick_log import TickSummary
+from secest_ros.nodes.tick_log import TickLog
 from secest_ros.reading import SECOND, Reading
 from secest_ros.replay.bags import STORE
 from support.driving import drive, odometry_of, readings_of, ticks_of
@@ -64,11 +64,13 @@ def ticks():
     return {round(seconds, 1): tick for seconds, tick, _ in found}
 
 
-def diagnosis(config, tick):
-    """Return the log lines, and the estimator's status."""
+def diagnosis(config, *ticks):
+    """Return the log lines, and the estimator's status, after one second's ticks."""
+    log = TickLog()
+    for tick in ticks:
+        log.add(tick, 0.0, 0.0)
     diagnostics = Diagnostics(config, '/estimator', InstalledTypes())
-    summary = TickSummary(tick, {'skipped_ticks': 0}, False)
-    state = NodeState(tick.time - 10 * SECOND, [], {}, summary, [], 0.0)
+    state = NodeState(tick.time - 10 * SECOND, [], {}, log.summary(0), [], 0.0)
     lines = '\n'.join(diagnostics.warnings(state).values())
     (status,) = diagnostics.message(state).status
     return lines, status.message, {pair.key: pair.value for pair in status.values}
@@ -178,6 +180,10 @@ def test_an_alert_says_when_the_age_of_the_watched_message_causes_it(error, blam
     fusion = Fusion(config)
     fusion.add(Reading(100 * SECOND - SECOND // 10, 1, (error, 0.0)))
     fusion.add(Reading(100 * SECOND, 0, (0.0, 0.0)))
-    message = diagnosis(config, fusion.tick(100 * SECOND))[1]
+    message = diagnosis(config, unsafe := fusion.tick(100 * SECOND))[1]
     assert 'exceeds alert_limit' in message
     assert ('up to 0.1 s old' in message) == ('predict_to_current_time' in message) == blamed
+
+    fusion.add(Reading(100 * SECOND, 1, (0.0, 0.0)))
+    lines, _, values = diagnosis(config, unsafe, fusion.tick(100 * SECOND))
+    assert values['safe'] == 'true' and 'exceeds alert_limit' in lines
