@@ -88,7 +88,7 @@ class Inputs(Setup):
 def find_sensors(request: Request, *, odometry: bool = True) -> Setup:
     """Return the configuration that `request` names, or else the sensors in its recording.
 
-    Without `odometry`, none is looked for.
+    Without `odometry`, any that is found is left out.
     """
     if request.config_path is not None:
         config = load_config(request.config_path, request.overrides, require_noise=False)

@@ -34,14 +34,15 @@ def discover(
         if is_bag(path):
             with closing(Bag(path)) as bag:
                 refuse_unreadable(bag)
-                settings = from_topics(bag, search, odometry)
+                settings = from_topics(bag, search)
         else:
-            found = _beside_odometry(path, patterns) if odometry else None
-            settings, search = found or (from_columns(search), search)
+            settings, search = _beside_odometry(path, patterns) or (from_columns(search), search)
     except OSError as error:
         raise SecestError(f'{error.filename or path}: {error.strerror}') from None
-    if search.odometries:
+    if search.odometries and odometry:
         settings = with_odometry(settings, search.odometries)
+    else:
+        search.leave_out(search.odometries, 'odometry')
     if len(settings['sensors']) == 1 and not lone:
         raise SecestError(
             f'{path}: there is no redundancy: no two sensors measure the same quantity, and it '

@@ -48,17 +48,17 @@ class _Source(NamedTuple):
         return self.channel.topic + (f'/{self.frame.strip("/")}' if self.frame else '')
 
 
-def from_topics(bag: Bag, search: Search, odometry: bool = False) -> Settings:
+def from_topics(bag: Bag, search: Search) -> Settings:
     """Return the settings of the largest group of topics in `bag` that measure one quantity.
 
-    `search` narrows the topics, and is told which were left out. With `odometry`, it is also
-    told of the odometries that go with the sensors.
+    `search` narrows the topics, and is told which were left out. It is also told of the
+    odometries that go with the sensors.
     """
     sources = [s for channel in _channels(bag, search) for s in _sources(bag, channel, search)]
     groups: dict[str, list[_Source]] = {}
     for source in sources:
         groups.setdefault(_quantity(source), []).append(source)
-    drifting = _drifting(groups.get(_POSITION, [])) if odometry else []
+    drifting = _drifting(groups.get(_POSITION, []))
     if _SPEED in groups:
         groups[_SPEED] += [source for source in sources if source.channel.type == _ODOMETRY]
     period = 0.0

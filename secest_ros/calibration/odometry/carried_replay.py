@@ -9,6 +9,7 @@ import numpy as np
 
 from secest_ros.calibration.inputs import Inputs
 from secest_ros.calibration.odometry.drive_statistics import DriveStatistics
+from secest_ros.calibration.odometry.error_bounds import LARGEST_SHARE
 from secest_ros.calibration.settings import deviations, rounded_up
 from secest_ros.calibration.validation import EPOCH, ReplayOutcome, readings_of
 from secest_ros.config import Config
@@ -27,8 +28,6 @@ _WIDENINGS = (1.0, 1.5, 2.25, 3.4)
 """The factors tried, each half as large again. More would hide a fault."""
 _LEAST_WITH_BALL = 0.2
 """Settings that give a ball on a smaller share of the ticks are of no use."""
-_LARGEST_SHARE = 0.9
-"""No share is widened beyond this, at which the odometry tells nothing."""
 
 
 class Trial(NamedTuple):
@@ -88,7 +87,7 @@ def widened(config: Config, factor: float, inputs: Inputs) -> Config:
         if sensor.model_class.is_odometry:
             bounds = {key: rounded_up(factor * value) for key, value in sensor.options.items()}
             for key in ('distance_error', 'turn_error'):
-                bounds[key] = min(bounds[key], _LARGEST_SHARE)
+                bounds[key] = min(bounds[key], LARGEST_SHARE)
             sensor = replace(sensor, options=bounds | given.options)
         for key in ('noise_stddev', 'bias_stddev'):
             if inputs.choices.allows(key, sensor):

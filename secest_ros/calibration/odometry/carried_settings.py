@@ -12,10 +12,17 @@ from secest_ros.calibration.inputs import Inputs, UserChoices
 from secest_ros.calibration.odometry.drive_statistics import DriveStatistics
 from secest_ros.calibration.odometry.error_bounds import PathErrors, least_bounds
 from secest_ros.calibration.odometry.smoother import Smoothed
-from secest_ros.calibration.settings import SPEED_MARGIN, deviations, ladder, rounded_up
+from secest_ros.calibration.settings import (
+    ACCELERATION_MARGIN,
+    SPEED_MARGIN,
+    deviations,
+    ladder,
+    rounded_up,
+)
 from secest_ros.calibration.streams import Array, Stream, usual_gap
 from secest_ros.calibration.timestamps import Timing, choose_clock
 from secest_ros.config import Config, Sensor, limits
+from secest_ros.errors import SecestError
 from secest_ros.model.motion import OdometryBounds
 
 _LAG_ERRORS = 2.0
@@ -28,8 +35,12 @@ _STALE = 6.0
 """A sample no longer helps once its E is so many of its deviations."""
 _WINDOWS, _SAMPLES_IN_WINDOW = (5.0, 20.0), 8
 """The shortest and longest window in seconds, unless it takes longer to hold so many samples."""
+_USELESS_SHARE = 0.7
+"""No working odometry errs by this share both of its steps and of its turns."""
 _SLOWEST_TURN = 0.2
 """Radians per second. A robot that drove straight on will turn at least as a car changes lanes."""
+_ACCELERATION_SPAN, _STOPPING_TIME = 0.25, 5.0
+"""Seconds over which speeds are compared, and in which even a steady robot may stop."""
 _DEFAULT_TIMEOUT = 5.0
 """The seconds that `timeout` has in a configuration without a window."""
 
@@ -46,6 +57,26 @@ def top_rates(fit: Smoothed) -> dict[str, float]:
     }
 
 
+def _top_acceleration(fit: Smoothed) -> float:
+    path = fit.track.path
+    times = path.times[:, None] + _ACCELERATION_SPAN * np.arange(-1, 2)
+    times = times[(times[:, 0] >= path.times[0]) & (times[:, -1] <= path.times[-1])]
+    times = times[np.ptp(path.totals(times)[2], axis=1) == 0]
+    return float(np.abs(np.diff(path.at(times)[0], 2)).max(initial=0.0)) / _ACCELERATION_SPAN**2
+
+
+def acceleration_limit(inputs: Inputs, stats: DriveStatistics) -> float | None:
+    """Return a `max_acceleration` for `stats`, or None if the rig of `inputs` is to have none."""
+    if stats.has_one_place or 'max_acceleration' in inputs.choices.fixed:
+        return None
+    fit = stats.fits[0]
+    speed = top_rates(fit)['max_speed']
+    # A robot that is said to go faster than it did will also speed up and turn harder.
+    hurry = max(1.0, inputs.config.max_speed / (SPEED_MARGIN * speed))
+    stopping = speed / _STOPPING_TIME
+    return rounded_up(ACCELERATION_MARGIN * max(_top_acceleration(fit), stopping) * hurry**2)
+
+
 def choose_keys(inputs: Inputs, stats: DriveStatistics) -> Config:
     """Return the configuration of `inputs` with all that `stats` measured, but for given keys."""
     config, choices = inputs.config, inputs.choices
@@ -55,6 +86,8 @@ def choose_keys(inputs: Inputs, stats: DriveStatistics) -> Config:
             changes[key] = rounded_up(SPEED_MARGIN * top)
     if not config.max_turn_rate and 'max_turn_rate' not in choices.fixed:
         changes['max_turn_rate'] = max(changes.get('max_turn_rate', 0.0), _SLOWEST_TURN)
+    if config.max_acceleration and _top_acceleration(stats.fits[0]) > config.max_acceleration:
+        changes['max_acceleration'] = acceleration_limit(inputs, stats) or config.max_acceleration
     others = [_measured(stats, index, choices) for index in range(len(stats.departures))]
     if not config.window and 'window' not in choices.fixed:
         changes['window'] = _window(others, stats)
@@ -68,6 +101,12 @@ def choose_keys(inputs: Inputs, stats: DriveStatistics) -> Config:
         lag = path.known_lag + stats.odometry_lag * (place == 0)
         sensor = _timed(sensor, path.stream, path.timing, (lag, 0.0), choices)
         bounds = _rounded_bounds(stats.path_errors[place], sensor.options, age)
+        if min(bounds['distance_error'], bounds['turn_error']) >= _USELESS_SHARE:
+            raise SecestError(
+                f'{sensor.name} does not follow the other sensors: it errs by most of each step and '
+                'each turn. It must give x, y and yaw in metres and radians, with y to the left of '
+                'x and the yaw counterclockwise. Correct it with scale, as in scale: [1, -1, -1]'
+            )
         by_name[sensor.name] = replace(sensor, options=bounds)
     return replace(config, sensors=tuple(by_name[name] for name in config.sensor_names))
 
@@ -85,7 +124,7 @@ def _window(sensors: list[Sensor], stats: DriveStatistics) -> float:
     spreads = np.array([math.hypot(s.noise_stddev[0], s.bias_stddev[0]) for s in sensors])
     stale = np.interp(grown[0] + _STALE * np.median(spreads[locating]), np.sort(grown), ages)
     # A lone position shows the heading only over a long baseline.
-    wanted = _WINDOWS[1] if stats.is_lone else float(np.clip(stale, *_WINDOWS))
+    wanted = _WINDOWS[1] if stats.has_one_place else float(np.clip(stale, *_WINDOWS))
     return next(ladder(max(wanted, _SAMPLES_IN_WINDOW * np.nanmedian(stats.samples.gaps))))
 
 

@@ -9,6 +9,7 @@ from secest_ros.calibration.confidence import autocorrelation, coarse_means, upp
 from secest_ros.calibration.faults import FAULTY_SHARE, GROSS
 from secest_ros.calibration.odometry.smoother import Correction, Poses, Smoothed
 from secest_ros.calibration.prepared_samples import FEWEST_READINGS, Samples
+from secest_ros.calibration.sensor_kinds import RECEIVERS, kind_of
 from secest_ros.calibration.streams import Array
 
 _TAIL = 0.995
@@ -32,27 +33,35 @@ class Departures(NamedTuple):
     is_silent: bool = False
     """Whether it sent too little. Its variances are then those of its kind, or NaN."""
 
+    @property
+    def is_faulty(self) -> bool:
+        """Whether it is far off too often for glitches."""
+        return self.fault_share > FAULTY_SHARE
+
 
 def measure_departures(samples: Samples, fit: Smoothed, has_truth: bool) -> list[Departures]:
     """Return, by sensor of `samples`, its errors about the tracks of `fit`.
 
-    `has_truth` says whether a true trajectory took part in that fit.
+    `has_truth` says whether a true trajectory took part in that fit. A faulty sensor gets the
+    errors of its kind and no correction, so that the estimator goes on naming it.
     """
-    found = [_of_sensor(samples, fit, index, has_truth) for index in range(len(samples.series))]
-    rig, checked = samples.rig, []
-    noise, lasting = (
-        np.concatenate([getattr(d, key) for d in found]) for key in ('noise', 'lasting')
-    )
-    offsets = np.concatenate([each.offset for each in fit.corrections[: len(found)]])
-    # Sensors of a kind vouch for each other, and one that is far from the others is faulty.
-    apart = np.abs(offsets - rig.typical(offsets)) / np.sqrt(rig.typical(noise + lasting))
-    for each, rows, model in zip(found, rig.slices, rig.models, strict=True):
-        if not model.period and (apart[rows] > GROSS).any():
-            usual = rig.typical(offsets)[rows] * model.reads_distance
-            each = each._replace(correction=each.correction._replace(offset=usual), fault_share=1.0)
-        if each.fault_share > FAULTY_SHARE:
+    rig, indices = samples.rig, range(len(samples.series))
+    found, middles = zip(*(_of_sensor(samples, fit, i, has_truth) for i in indices), strict=True)
+    noise = np.concatenate([each.noise for each in found])
+    lasting = np.concatenate([each.lasting for each in found])
+    medians, scatters = np.hstack(middles)
+    apart = np.abs(medians - rig.typical(medians))
+    is_far = (rig.periods == 0) & (apart > GROSS * np.fmax(scatters, rig.typical(scatters)))
+    is_far &= apart > GROSS * np.sqrt(rig.typical(lasting))
+    checked = []
+    for each, rows in zip(found, rig.slices, strict=True):
+        if is_far[rows].any():
+            each = each._replace(fault_share=1.0)
+        if each.is_faulty:
+            each = each._replace(correction=each.correction._replace(offset=0 * noise[rows]))
             noise[rows] = lasting[rows] = np.nan
         checked.append(each)
+    # Sensors of a kind vouch for each other, since each shows little of its own wander.
     noise, lasting = rig.or_typical(noise), np.fmax(lasting, rig.typical(lasting))
     return [
         each._replace(
@@ -63,17 +72,21 @@ def measure_departures(samples: Samples, fit: Smoothed, has_truth: bool) -> list
     ]
 
 
-def _of_sensor(samples: Samples, fit: Smoothed, index: int, has_truth: bool) -> Departures:
+def _of_sensor(
+    samples: Samples, fit: Smoothed, index: int, has_truth: bool
+) -> tuple[Departures, Array]:
+    """Return the departures, and (2, rows) the median and the deviation of the plain residuals."""
     model, correction = samples.rig.models[index], fit.corrections[index]
-    if not (model.period or model.reads_distance or has_truth):
-        # Nothing shows which of several receivers is right, so their offsets stay errors.
+    is_receiver = kind_of(samples.config.sensors[index], samples.config) == RECEIVERS
+    if not (model.period or model.reads_distance or (has_truth and not is_receiver)):
+        # Nothing shows which of several is right, and a receiver's offset changes within hours.
         correction = correction._replace(offset=0 * correction.offset)
     times, values = samples.series[index]
     kept = fit.track.path.covers(times)
     times, values = times[kept] - correction.lag, values[kept]
     if len(times) < FEWEST_READINGS:
         unknown = np.full(model.rows, np.nan)
-        return Departures(correction, unknown, unknown, 0.0, True)
+        return Departures(correction, unknown, unknown, 0.0, True), np.array([unknown, unknown])
 
     def residuals(track: Poses) -> Array:
         corrected = (values - correction.offset) / (1 + correction.scale)
@@ -98,7 +111,8 @@ def _of_sensor(samples: Samples, fit: Smoothed, index: int, has_truth: bool) -> 
     correlation = autocorrelation(blocks)
     freedom = np.maximum(len(blocks) * (1 - correlation) / (1 + correlation), _LEAST_FREEDOM)
     noise *= samples.copies[index]
-    return Departures(correction, noise, lasting * upper_limit(freedom), float(1 - sound.mean()))
+    found = Departures(correction, noise, lasting * upper_limit(freedom), float(1 - sound.mean()))
+    return found, np.array([np.median(drawn, axis=(0, 1)) + correction.offset, usual])
 
 
 def _variance(errors: Array) -> Array:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from secest_ros.calibration.faults import FAULTY_SHARE
 from secest_ros.calibration.inputs import Inputs
 from secest_ros.calibration.odometry.carried_replay import Trial, replay_drive
 from secest_ros.calibration.odometry.carried_settings import top_rates
@@ -33,6 +32,8 @@ _SHOWN_AGE = 10.0
 """Seconds of driving for which the report gives an odometry's error."""
 _ENOUGH_TURNING = math.pi / 2
 """Radians between the most different headings. With less, the error of a turn hardly shows."""
+_FASTEST_TURN = 15.0
+"""Radians per second. Even a small robot that spins on the spot is slower."""
 _USUALLY_WITH_BALL = 0.9
 """A ball on a smaller share of the ticks is worth a warning."""
 _WORTH_TRUSTING = 0.8
@@ -60,6 +61,7 @@ def summarise_drive(findings: DriveFindings) -> list[str]:
         f'Top speed {speed:.3g} m/s (max_speed {config.max_speed:g}), turn rate {turn_rate:.3g} '
         f'rad/s (max_turn_rate {config.max_turn_rate:g}). Raise these limits if the robot can do '
         'more than it did here.',
+        *_of_plane(findings),
         *_of_odometries(findings),
         *_of_corrections(findings),
     ]
@@ -73,6 +75,15 @@ def summarise_drive(findings: DriveFindings) -> list[str]:
 
 def _odometries(config: Config) -> list[Sensor]:
     return [config.sensors[index] for index in config.odometries]
+
+
+def _of_plane(findings: DriveFindings) -> Iterator[str]:
+    if findings.inputs.discovered:
+        names = listing(sensor.name for sensor in _odometries(findings.trial.config))
+        yield (
+            f'{names} is taken for odometry, whose frame drifts, so the state is a place in the '
+            'plane and a heading. To go without it, name the other sensors with --only.'
+        )
 
 
 def _of_odometries(findings: DriveFindings) -> Iterator[str]:
@@ -160,7 +171,21 @@ def _of_given_keys(findings: DriveFindings) -> Iterator[str]:
         if top > old and (old or old == new):
             so = f'; it is raised to {new:g}' if new != old else ': the radius will not always hold'
             yield f'the robot reaches {top:.3g} per second, but {key} is {old:g}{so}'
+    if given.max_acceleration and config.max_acceleration != given.max_acceleration:
+        yield f'the robot passes max_acceleration; it is raised to {config.max_acceleration:g}'
+    if top_rates(stats.fits[0])['max_turn_rate'] > _FASTEST_TURN:
+        yield (
+            'the odometry turns faster than robots do, so its yaw may be in degrees. If so, give it '
+            'scale: [1, 1, 0.0174533]'
+        )
     for place, (old, new) in enumerate(zip(_odometries(given), _odometries(config), strict=True)):
+        if outlier := stats.path_errors[place].outlier():
+            yield (
+                f'at {outlier[0]:,.1f} s, {new.name} and the other sensors suddenly part by '
+                f'{outlier[1]:.2g} m: the wheels slip, or a position jumps. The bounds cover this, so '
+                'the ball is wide and such a jump raises no alarm. If it is a fault, calibrate on '
+                'a part without it, with --start and --stop'
+            )
         if (times := stats.path_errors[place].shortfall(OdometryBounds(**new.options))) > 1:
             yield (
                 f'{new.name} may err {times:.2g} times as much as its bounds allow, so the radius '
@@ -182,7 +207,7 @@ def _of_sensors(findings: DriveFindings) -> Iterator[str]:
         stream, share = stats.samples.streams[index], stats.departures[index].fault_share
         if stats.departures[index].is_silent:
             yield f'{sensor.name}: sent too few usable readings, so its errors are not measured'
-        elif share > FAULTY_SHARE:
+        elif stats.departures[index].is_faulty:
             yield f'{sensor.name}: faulty: far off in {share:.0%} of its samples; check its set-up'
         elif share:
             yield f'{sensor.name}: far off in {share:.2%} of its samples'

@@ -8,7 +8,7 @@ import numpy as np
 from secest_ros.calibration.consensus import Rig
 from secest_ros.calibration.inputs import Inputs, UserChoices
 from secest_ros.calibration.odometry.carried_replay import Trial, replay_drive, try_out, widened
-from secest_ros.calibration.odometry.carried_settings import choose_keys
+from secest_ros.calibration.odometry.carried_settings import acceleration_limit, choose_keys
 from secest_ros.calibration.odometry.departures import measure_departures
 from secest_ros.calibration.odometry.drive_report import DriveFindings
 from secest_ros.calibration.odometry.drive_statistics import DriveStatistics
@@ -23,6 +23,8 @@ from secest_ros.errors import SecestError
 
 _TRAINING = 2 / 3
 """The share of the recording from which trial settings are made. The rest tests them."""
+_WORTHWHILE = 1.1
+"""A limit on the acceleration must narrow the radius by this factor."""
 _LEAST_WAY = 10.0
 """A drive must span so many deviations of the sensors' noise to say anything of the odometry."""
 _TRUTH = 'the truth'
@@ -34,7 +36,12 @@ def calibrate_drive(inputs: Inputs) -> DriveFindings:
     """Run the stages that measure the rig of `inputs` and choose its settings."""
     stats = measure_drive(inputs)
     trial = try_out(choose_keys(inputs, stats), inputs, stats)
-    return DriveFindings(inputs, stats, trial, _holdout(inputs, stats, trial.widened))
+    # A further assumption is made only where it pays.
+    if trial.config.max_acceleration is None and (limit := acceleration_limit(inputs, stats)):
+        other = replay_drive(replace(trial.config, max_acceleration=limit), inputs, stats)
+        if not other.fails and _WORTHWHILE * other.outcome.radius < trial.outcome.radius:
+            trial = other._replace(widened=trial.widened)
+    return DriveFindings(inputs, stats, trial, _holdout(inputs, stats, trial))
 
 
 def measure_drive(inputs: Inputs) -> DriveStatistics:
@@ -51,11 +58,20 @@ def measure_drive(inputs: Inputs) -> DriveStatistics:
         fitted, truth = _samples_of(inputs, [*others, _truth_as_sensor(inputs)]), len(others)
     paths = [_path_of(config.sensors[i], streams[i], samples) for i in config.odometries]
     fits = [smooth(fitted, paths[0], choices, truth)]
+    departures = measure_departures(samples, fits[0], truth is not None)
+    faulty = [index for index, each in enumerate(departures) if each.is_faulty]
+    if 0 < len(faulty) <= config.q and len(others) > 2 * len(faulty):
+        series = [
+            Series(t[:0], v[:0]) if i in faulty else Series(t, v)
+            for i, (t, v) in enumerate(fitted.series)
+        ]
+        fitted = fitted._replace(series=series)
+        fits = [smooth(fitted, paths[0], choices, truth)]
+        departures = measure_departures(samples, fits[0], truth is not None)
     lags = [each.lag for each in fits[0].corrections]
     lag = max(0.0, -min(lags if truth is None else lags[truth:]))
     lag *= choices.allows('latency', config.sensors[config.odometries[0]])
     fits += [_smooth_further(fitted, path, fits[0], lag, truth) for path in paths[1:]]
-    departures = measure_departures(samples, fits[0], truth is not None)
     errors = list(map(compare_paths, fits))
     return DriveStatistics(samples, departures, fits, errors, lag, truth is not None)
 
@@ -108,7 +124,7 @@ def _smooth_further(
     return smooth(corrected, path, UserChoices(fixed, False, False), truth)
 
 
-def _holdout(inputs: Inputs, stats: DriveStatistics, factor: float) -> Trial | None:
+def _holdout(inputs: Inputs, stats: DriveStatistics, result: Trial) -> Trial | None:
     """Calibrate on the first part of the drive, and return how that does on the rest."""
     nodes = stats.fits[0].track.times
     split = float(nodes[int(_TRAINING * len(nodes))])
@@ -116,7 +132,10 @@ def _holdout(inputs: Inputs, stats: DriveStatistics, factor: float) -> Trial | N
     early = replace(inputs, recorded=inputs.recorded._replace(streams=first))
     # Too short a part proves nothing either way.
     with suppress(SecestError):
-        config = widened(choose_keys(early, measure_drive(early)), factor, inputs)
+        measured = measure_drive(early)
+        config = widened(choose_keys(early, measured), result.widened, inputs)
+        if result.config.max_acceleration and not config.max_acceleration:
+            config = replace(config, max_acceleration=acceleration_limit(early, measured))
         trial = replay_drive(config, inputs, stats, split)
         return trial if trial.outcome.ticks else None
     return None

@@ -24,6 +24,11 @@ class DriveStatistics(NamedTuple):
     """Whether a true trajectory took part in the fits."""
 
     @property
+    def has_one_place(self) -> bool:
+        """Whether one sensor alone says where the robot is."""
+        return sum(not model.period for model in self.samples.rig.models) == 1
+
+    @property
     def is_lone(self) -> bool:
-        """Whether one sensor alone says where the robot is, so that nothing shows its offset."""
-        return not self.has_truth and sum(not m.period for m in self.samples.rig.models) == 1
+        """Whether that is so, and no truth shows its offset."""
+        return self.has_one_place and not self.has_truth

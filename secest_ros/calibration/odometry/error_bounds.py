@@ -21,8 +21,10 @@ _DEVIATIONS = 2.0
 """Standard errors that are added to the steady drift, which no bound may be below."""
 _LEAST_SHARE = 0.005
 """Tyres change by this much with load, pressure and wear, whatever one drive shows."""
-_LARGEST_SHARE = 0.9
+LARGEST_SHARE = 0.9
 """A share of 1 would say that the odometry tells nothing."""
+_SUDDEN, _FAR_ABOVE, _USUAL_QUANTILE = 1.0, 8.0, 0.8
+"""An error within these seconds is an event of its own at so many times this quantile of all."""
 _WORST_PAIRS = 200
 """Pairs of moments that join the linear program at a time, the least covered first."""
 _TOLERANCE = 1e-6
@@ -33,6 +35,8 @@ class PathErrors(NamedTuple):
     """How wrongly an odometry carries a sample. Arrays are by pair of an earlier and later node."""
 
     ages: Array
+    times: Array
+    """Seconds between the two, and the time of the later."""
     errors: Array
     """Metres between where it puts the earlier place and where that was: the most of all draws."""
     factors: Array
@@ -48,6 +52,13 @@ class PathErrors(NamedTuple):
     def shortfall(self, bounds: OdometryBounds) -> float:
         """Return the most times by which an error exceeds the E of `bounds`."""
         return float(np.max(self.errors / (self.factors @ bounds + TINY)))
+
+    def outlier(self) -> tuple[float, float] | None:
+        """Return the time and the metres of a sudden error far above all others, if there is one."""
+        sudden = self.ages == self.ages[np.argmin(np.abs(self.ages - _SUDDEN))]
+        errors, worst = self.errors[sudden], np.argmax(self.errors[sudden])
+        is_outlier = errors[worst] > _FAR_ABOVE * np.quantile(errors, _USUAL_QUANTILE)
+        return (float(self.times[sudden][worst]), float(errors[worst])) if is_outlier else None
 
 
 def compare_paths(fit: Smoothed) -> PathErrors:
@@ -72,15 +83,24 @@ def compare_paths(fit: Smoothed) -> PathErrors:
         said = (places[early] - places[late]) * np.exp(-1j * yaws[late])
         errors = [np.abs((true[early] - true[late]) * back[late] - said) for true, back in tracks]
         ages, ones = np.full(len(lever), steps * spacing), np.ones(len(lever))
-        table = [ages, np.max(errors, axis=0), way[late] - way[early], ages, swept, dwelt, ones]
+        table = [
+            ages,
+            times[late],
+            np.max(errors, axis=0),
+            way[late] - way[early],
+            ages,
+            swept,
+            dwelt,
+            ones,
+        ]
         found.append(np.column_stack(table)[breaks[late] == breaks[early]])
     pairs = np.concatenate(found)
     if not len(pairs):
         raise TooShortError
     scale, turn_scale, turn_rate = MARGIN * np.abs(fit.drift) + _DEVIATIONS * fit.drift_errors
-    shares = np.clip([scale, turn_scale], _LEAST_SHARE, _LARGEST_SHARE)
+    shares = np.clip([scale, turn_scale], _LEAST_SHARE, LARGEST_SHARE)
     steady = OdometryBounds(shares[0], 0.0, shares[1], turn_rate, 0.0)
-    return PathErrors(pairs[:, 0], pairs[:, 1], pairs[:, 2:], steady)
+    return PathErrors(pairs[:, 0], pairs[:, 1], pairs[:, 2], pairs[:, 3:], steady)
 
 
 def least_bounds(errors: PathErrors, given: Mapping[str, float], age: float) -> OdometryBounds:
@@ -88,7 +108,7 @@ def least_bounds(errors: PathErrors, given: Mapping[str, float], age: float) -> 
 
     The `given` ones stay, and then the result may not cover all.
     """
-    tops = OdometryBounds(_LARGEST_SHARE, np.inf, _LARGEST_SHARE, np.inf, np.inf)
+    tops = OdometryBounds(LARGEST_SHARE, np.inf, LARGEST_SHARE, np.inf, np.inf)
     limits = [
         (given[key],) * 2 if key in given else ends
         for key, *ends in zip(OdometryBounds._fields, errors.steady, tops, strict=True)
