@@ -182,7 +182,9 @@ def _holdout(inputs: Inputs, stats: RecordingStatistics, widened: float) -> Repl
     early = replace(inputs, recorded=inputs.recorded._replace(streams=first), q=stats.screening.q)
     # Too short a part proves nothing either way.
     with suppress(SecestError):
-        config = widened_by(choose_settings(measure(early), choices).config, widened, choices)
+        config = widened_by(
+            choose_settings(measure(early), choices).config, widened, choices, inputs.config
+        )
         outcome = replay(config, stats, inputs.recorded, split)
         return outcome if outcome.ticks else None
     return None

@@ -12,7 +12,12 @@ import numpy as np
 from secest_ros.calibration.discovery import names
 from secest_ros.calibration.discovery.choice import Signal, choose, full_turn
 from secest_ros.calibration.discovery.found import Search, Settings, as_headings, datum_near
-from secest_ros.calibration.discovery.odometries import Track, drifts, sounds_like_odometry
+from secest_ros.calibration.discovery.odometries import (
+    Track,
+    drifts,
+    sounds_filtered,
+    sounds_like_odometry,
+)
 from secest_ros.config import catalog
 from secest_ros.errors import SecestError
 from secest_ros.messages.rules import validity_rule
@@ -74,7 +79,9 @@ def from_topics(bag: Bag, search: Search) -> Settings:
             period = full_turn(group)
     if quantity := _located_beside(drifting, groups):
         groups[_POSITION] = _without(groups[_POSITION], drifting)
-        search.odometries = {source.label: _sensor(source, _POSITION) for source in drifting}
+        raw = [source for source in drifting if not sounds_filtered(source.label)] or drifting
+        search.leave_out((s.label for s in _without(drifting, raw)), "a filter's output")
+        search.odometries = {source.label: _sensor(source, _POSITION) for source in raw}
     else:
         quantity, drifting = _most_measured(bag, groups, search), []
     chosen = groups[quantity]
@@ -129,7 +136,12 @@ def _located_beside(drifting: list[_Source], groups: dict[str, list[_Source]]) -
     """Return the kind of position that goes with the odometries, unless another rig is larger."""
     counts = {_FIX: len(groups.get(_FIX, []))}
     counts[_POSITION] = len(_without(groups.get(_POSITION, []), drifting))
-    best = max(counts, key=counts.__getitem__)
+    # A few poses beside fixes are more often made from those than by sensors of their own.
+    best = (
+        _FIX
+        if counts[_FIX] and counts[_POSITION] < max(_REDUNDANT, counts[_FIX] + 1)
+        else _POSITION
+    )
     rival = max((len(own) for what, own in groups.items() if what not in counts), default=0)
     is_outdone = rival >= _REDUNDANT and rival > counts[best]
     return best if drifting and counts[best] and not is_outdone else ''

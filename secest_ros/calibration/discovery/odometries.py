@@ -13,6 +13,7 @@ from secest_ros.calibration.streams import Array
 from secest_ros.calibration.timestamps import robust_noise_variance
 
 _DRIFTING = re.compile(r'odo\w*|wheels?|encoders?|vio|vo|dr|reckoning')
+_FILTERED = {'filtered', 'fused', 'ekf', 'ukf', 'global', 'gps', 'gnss', 'combined'}
 _FIXED_FRAMES = {'map', 'world', 'earth', 'utm', 'enu', 'ned'}
 """REP 105 keeps `map` and `earth` for frames that do not drift; the others are as usual."""
 _POSE_COLUMN = re.compile(r'(.+?)[_./ ](x|y|yaw|theta|heading)', re.IGNORECASE)
@@ -43,6 +44,11 @@ def sounds_like_odometry(track: Track) -> bool:
     return any(map(_DRIFTING.fullmatch, names.words(track.frame or track.label)))
 
 
+def sounds_filtered(label: str) -> bool:
+    """Return whether `label` is named as a filter's output is, which may hold other sensors."""
+    return not _FILTERED.isdisjoint(names.words(label))
+
+
 def drifts(track: Track, others: Sequence[Track]) -> bool:
     """Return whether `track` is odometry, by its frame, its name, or how it parts from `others`."""
     frame = set(names.words(track.frame))
@@ -53,18 +59,22 @@ def drifts(track: Track, others: Sequence[Track]) -> bool:
         return True
     if not track.frame and sounds_like_odometry(track):
         return True
-    return bool(peers) and all(_parts_smoothly(track, peer) for peer in peers)
+    rougher = [peer for peer in peers if _SMOOTHER * _jitter(track) < _jitter(peer)]
+    return bool(rougher) and all(_parts_from(track, peer) for peer in rougher)
 
 
-def _parts_smoothly(track: Track, peer: Track) -> bool:
-    own, other = (np.sqrt(robust_noise_variance(t.times, t.places).sum()) for t in (track, peer))
+def _jitter(track: Track) -> float:
+    return float(np.sqrt(robust_noise_variance(track.times, track.places).sum()))
+
+
+def _parts_from(track: Track, peer: Track) -> bool:
     shared = (track.times[0] <= peer.times) & (peer.times <= track.times[-1])
-    if shared.sum() < _PARTS or not _SMOOTHER * own < other:
+    if shared.sum() < _PARTS:
         return False
     path = np.interp(peer.times[shared], track.times, track.places @ [1, 1j])
     parts = np.array_split(path - peer.places[shared] @ [1, 1j], _PARTS)
     apart = np.array([complex(np.median(part.real), np.median(part.imag)) for part in parts])
-    return bool(np.abs(apart - apart[0]).max() > _DRIFTED * other)
+    return bool(np.abs(apart - apart[0]).max() > _DRIFTED * _jitter(peer))
 
 
 def names_a_yaw(label: str) -> bool:

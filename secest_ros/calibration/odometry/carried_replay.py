@@ -87,7 +87,7 @@ def widened(config: Config, factor: float, inputs: Inputs) -> Config:
         if sensor.model_class.is_odometry:
             bounds = {key: rounded_up(factor * value) for key, value in sensor.options.items()}
             for key in ('distance_error', 'turn_error'):
-                bounds[key] = min(bounds[key], LARGEST_SHARE)
+                bounds[key] = min(bounds.get(key, 0.0), LARGEST_SHARE)
             sensor = replace(sensor, options=bounds | given.options)
         for key in ('noise_stddev', 'bias_stddev'):
             if inputs.choices.allows(key, sensor):

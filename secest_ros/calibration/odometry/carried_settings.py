@@ -3,12 +3,14 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from secest_ros.calibration.faults import OVERSTATED
 from secest_ros.calibration.inputs import Inputs, UserChoices
+from secest_ros.calibration.noise_estimation import USUAL_RISK
 from secest_ros.calibration.odometry.drive_statistics import DriveStatistics
 from secest_ros.calibration.odometry.error_bounds import PathErrors, least_bounds
 from secest_ros.calibration.odometry.smoother import Smoothed
@@ -33,8 +35,10 @@ _FIRST_AGE = 15.0
 """Seconds up to which E is made small, before the window is known."""
 _STALE = 6.0
 """A sample no longer helps once its E is so many of its deviations."""
-_WINDOWS, _SAMPLES_IN_WINDOW = (5.0, 20.0), 8
-"""The shortest and longest window in seconds, unless it takes longer to hold so many samples."""
+_WINDOWS = 5.0, 20.0
+"""The usual range of the window in seconds, unless it takes longer to hold enough samples."""
+_SHORTEST, _SAMPLES_IN_WINDOW = 1.0, (4, 8)
+"""Its least seconds where sensors glitch, and the least and the usual samples of each in it."""
 _USELESS_SHARE = 0.7
 """No working odometry errs by this share both of its steps and of its turns."""
 _SLOWEST_TURN = 0.2
@@ -101,10 +105,10 @@ def choose_keys(inputs: Inputs, stats: DriveStatistics) -> Config:
         lag = path.known_lag + stats.odometry_lag * (place == 0)
         sensor = _timed(sensor, path.stream, path.timing, (lag, 0.0), choices)
         bounds = _rounded_bounds(stats.path_errors[place], sensor.options, age)
-        if min(bounds['distance_error'], bounds['turn_error']) >= _USELESS_SHARE:
+        if min(bounds.get(key, 0.0) for key in ('distance_error', 'turn_error')) >= _USELESS_SHARE:
             raise SecestError(
-                f'{sensor.name} does not follow the other sensors: it errs by most of each step and '
-                'each turn. It must give x, y and yaw in metres and radians, with y to the left of '
+                f'{sensor.name} does not follow the other sensors: it errs by most of each step '
+                'and turn. It must give x, y and yaw in metres and radians, with y to the left of '
                 'x and the yaw counterclockwise. Correct it with scale, as in scale: [1, -1, -1]'
             )
         by_name[sensor.name] = replace(sensor, options=bounds)
@@ -112,6 +116,8 @@ def choose_keys(inputs: Inputs, stats: DriveStatistics) -> Config:
 
 
 def _rounded_bounds(errors: PathErrors, given: Mapping[str, float], age: float) -> dict[str, float]:
+    if given and errors.shortfall(OdometryBounds(**given)) <= 1:
+        return dict(given)
     bounds = least_bounds(errors, given, age)._asdict()
     return {key: given.get(key, rounded_up(value)) for key, value in bounds.items()}
 
@@ -125,7 +131,12 @@ def _window(sensors: list[Sensor], stats: DriveStatistics) -> float:
     stale = np.interp(grown[0] + _STALE * np.median(spreads[locating]), np.sort(grown), ages)
     # A lone position shows the heading only over a long baseline.
     wanted = _WINDOWS[1] if stats.has_one_place else float(np.clip(stale, *_WINDOWS))
-    return next(ladder(max(wanted, _SAMPLES_IN_WINDOW * np.nanmedian(stats.samples.gaps))))
+    gap = float(np.nanmedian(stats.samples.gaps))
+    longest = next(ladder(max(wanted, _SAMPLES_IN_WINDOW[1] * gap)))
+    # A glitch counts as a lie for as long as it is carried.
+    windows = list(takewhile(longest.__ge__, ladder(max(_SHORTEST, _SAMPLES_IN_WINDOW[0] * gap))))
+    risk = stats.samples.config.tick_risk or USUAL_RISK
+    return max((each for each in windows if stats.glitch_chance(each) <= risk), default=windows[0])
 
 
 def _measured(stats: DriveStatistics, index: int, choices: UserChoices) -> Sensor:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import median_filter
 from scipy.special import ndtri
 
 from secest_ros.calibration.confidence import autocorrelation, coarse_means, upper_limit
@@ -16,6 +17,8 @@ _TAIL = 0.995
 """A variance is raised until a Gaussian has this quantile too, since real errors have tails."""
 _SHORTEST_MEAN, _FEWEST_MEANS = 4, 3
 """Samples in the shortest mean that shows a lasting error, and means in the whole recording."""
+_GLITCH, _SUDDEN = 2, 30.0
+"""A change that outlasts so many samples is sudden at so many times the median change."""
 _LEAST_FREEDOM = 12.0
 """The drawn tracks already hold part of what a short recording leaves open."""
 
@@ -32,6 +35,8 @@ class Departures(NamedTuple):
     """Of its samples, those that were far off and are not counted."""
     is_silent: bool = False
     """Whether it sent too little. Its variances are then those of its kind, or NaN."""
+    step: tuple[float, float] | None = None
+    """The time and the size of a sudden, lasting change that makes up most of its error."""
 
     @property
     def is_faulty(self) -> bool:
@@ -101,21 +106,32 @@ def _of_sensor(
     drawn = drawn[:, sound]
     count = drawn.shape[1]
     noise = np.mean(np.diff(drawn, axis=1) ** 2, axis=(0, 1)) / 2 * upper_limit(count / 2)
-    sums, lasting = np.cumsum(drawn, axis=1), np.mean(drawn.mean(axis=1) ** 2, axis=0)
-    size = _SHORTEST_MEAN
-    while size * _FEWEST_MEANS <= count:
-        means = (sums[:, size:] - sums[:, :-size]) / size
-        lasting, size = np.maximum(lasting, _variance(means) - noise / size), 2 * size
-    noise = np.maximum(noise, _variance(drawn) - lasting)
     blocks = coarse_means(drawn[0])
     correlation = autocorrelation(blocks)
     freedom = np.maximum(len(blocks) * (1 - correlation) / (1 + correlation), _LEAST_FREEDOM)
+    sums, factor = np.cumsum(drawn, axis=1), upper_limit(freedom)
+    lasting, size = factor * np.mean(drawn.mean(axis=1) ** 2, axis=0), _SHORTEST_MEAN
+    while size * _FEWEST_MEANS <= count:
+        usual_square, tail = _variances((sums[:, size:] - sums[:, :-size]) / size) - noise / size
+        lasting, size = np.max([lasting, factor * usual_square, tail], axis=0), 2 * size
+    noise = np.maximum(noise, _variances(drawn).max(axis=0) - lasting)
     noise *= samples.copies[index]
-    found = Departures(correction, noise, lasting * upper_limit(freedom), float(1 - sound.mean()))
+    found = Departures(correction, noise, lasting, float(1 - sound.mean()))
+    found = found._replace(step=_sudden_step(times[sound], drawn.mean(axis=0), np.sqrt(lasting)))
     return found, np.array([np.median(drawn, axis=(0, 1)) + correction.offset, usual])
 
 
-def _variance(errors: Array) -> Array:
-    """Return by row a variance that covers `errors` (draws, samples, rows), tails included."""
+def _sudden_step(times: Array, residuals: Array, lasting: Array) -> tuple[float, float] | None:
+    levels = median_filter(residuals, (_GLITCH + 1 + _GLITCH, 1))
+    changes, usual = np.abs(np.diff(levels, axis=0)), np.abs(np.diff(residuals, axis=0))
+    sudden = changes * (changes > np.maximum(_SUDDEN * np.median(usual, axis=0), lasting / 2))
+    worst = int(np.argmax(sudden.max(axis=1)))
+    return (
+        (float(times[worst + 1]), float(np.hypot.reduce(changes[worst]))) if sudden.any() else None
+    )
+
+
+def _variances(errors: Array) -> Array:
+    """Return (2, rows) the variance of `errors` (draws, samples, rows), and that of their tail."""
     tail = np.quantile(np.abs(errors), _TAIL, axis=(0, 1)) / ndtri((1 + _TAIL) / 2)
-    return np.asarray(np.maximum(np.mean(errors**2, axis=(0, 1)), tail**2))
+    return np.array([np.mean(errors**2, axis=(0, 1)), tail**2])

@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from secest_ros.calibration.discovery.odometries import sounds_filtered
 from secest_ros.calibration.inputs import Inputs
+from secest_ros.calibration.noise_estimation import USUAL_RISK
 from secest_ros.calibration.odometry.carried_replay import Trial, replay_drive
 from secest_ros.calibration.odometry.carried_settings import top_rates
 from secest_ros.calibration.odometry.drive_statistics import DriveStatistics
@@ -30,8 +32,10 @@ _NOTES = {
 }
 _SHOWN_AGE = 10.0
 """Seconds of driving for which the report gives an odometry's error."""
-_ENOUGH_TURNING = math.pi / 2
-"""Radians between the most different headings. With less, the error of a turn hardly shows."""
+_UNSEEN_TURN_ERROR = 0.07
+"""A scale of turns with a larger standard error is little better known than before the drive."""
+_SENSOR_DEVIATIONS = 3.0
+"""A sudden error within so many deviations of the sensors is nothing to warn of."""
 _FASTEST_TURN = 15.0
 """Radians per second. Even a small robot that spins on the spot is slower."""
 _USUALLY_WITH_BALL = 0.9
@@ -175,29 +179,35 @@ def _of_given_keys(findings: DriveFindings) -> Iterator[str]:
         yield f'the robot passes max_acceleration; it is raised to {config.max_acceleration:g}'
     if top_rates(stats.fits[0])['max_turn_rate'] > _FASTEST_TURN:
         yield (
-            'the odometry turns faster than robots do, so its yaw may be in degrees. If so, give it '
-            'scale: [1, 1, 0.0174533]'
+            'the odometry turns faster than robots do, so its yaw may be in degrees. If so, give '
+            'it scale: [1, 1, 0.0174533]'
         )
+    usual = np.sqrt(np.nanmedian([np.max(each.noise + each.lasting) for each in stats.departures]))
     for place, (old, new) in enumerate(zip(_odometries(given), _odometries(config), strict=True)):
-        if outlier := stats.path_errors[place].outlier():
+        if (outlier := stats.path_errors[place].outlier()) and outlier[
+            1
+        ] > _SENSOR_DEVIATIONS * usual:
             yield (
                 f'at {outlier[0]:,.1f} s, {new.name} and the other sensors suddenly part by '
-                f'{outlier[1]:.2g} m: the wheels slip, or a position jumps. The bounds cover this, so '
-                'the ball is wide and such a jump raises no alarm. If it is a fault, calibrate on '
-                'a part without it, with --start and --stop'
+                f'{outlier[1]:.2g} m: the wheels slip, or a position jumps. The bounds cover '
+                'this, so the ball is wide and such a jump raises no alarm. If it is a fault, '
+                'calibrate on a part without it, with --start and --stop'
             )
         if (times := stats.path_errors[place].shortfall(OdometryBounds(**new.options))) > 1:
             yield (
                 f'{new.name} may err {times:.2g} times as much as its bounds allow, so the radius '
                 f'may be too small. You gave {listing(old.options)}; leave them out to measure them'
             )
-        if (
-            'turn_error' not in old.options
-            and np.ptp(stats.fits[place].track.yaws) < _ENOUGH_TURNING
-        ):
+        if findings.inputs.discovered and new.topic_given and sounds_filtered(new.topic):
             yield (
-                f'the robot hardly turns, so turn_error of {new.name} is largely a guess. Record a '
-                'drive with turns to both sides'
+                f'{new.topic} sounds like the output of a filter. If the fixes go into it, it '
+                'follows their lies and checks nothing; record the odometry of the wheels instead'
+            )
+        is_measured = 'turn_error' in new.options and 'turn_error' not in old.options
+        if is_measured and stats.fits[place].drift_errors[1] > _UNSEEN_TURN_ERROR:
+            yield (
+                f'the robot hardly turns, or always alike, so turn_error of {new.name} is largely '
+                'a guess. Record a drive with straight parts and turns to both sides'
             )
 
 
@@ -211,6 +221,12 @@ def _of_sensors(findings: DriveFindings) -> Iterator[str]:
             yield f'{sensor.name}: faulty: far off in {share:.0%} of its samples; check its set-up'
         elif share:
             yield f'{sensor.name}: far off in {share:.2%} of its samples'
+        if step := stats.departures[index].step:
+            yield (
+                f'at {step[0]:,.1f} s, {sensor.name} and the odometry suddenly part by {step[1]:.2g}. '
+                'Its errors cover this, so the ball is wide. If it is a fault, calibrate on a part '
+                'without it, with --start and --stop'
+            )
         if fault := stats.samples.timings[index].stamp_fault:
             yield f'the stamps of {sensor.name} {fault}, so they are not used; mend the clock'
         if stats.is_lone and not stats.samples.rig.models[index].period:
@@ -233,6 +249,13 @@ def _of_replays(findings: DriveFindings) -> Iterator[str]:
             f'the recording itself raises the alarm, first at {trial.first_alarm:,.1f} s: the '
             'receiver jumps there, or the wheels slip. Calibrate on a sound part, with --start and '
             '--stop'
+        )
+    chance = findings.stats.glitch_chance(trial.config.window)
+    if chance > (trial.config.tick_risk or USUAL_RISK):
+        yield (
+            f'a far-off sample counts as a lie while it is in the window, so on about {chance:.1%} '
+            f'of the ticks more than q = {trial.config.q} sensors lie, and the ball may miss. '
+            'Raise q, or keep such samples out with valid_range'
         )
     if trial.widened > 1:
         yield (

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from secest_ros.calibration.odometry.departures import Departures
 from secest_ros.calibration.odometry.error_bounds import PathErrors
 from secest_ros.calibration.odometry.smoother import Smoothed
@@ -22,6 +24,20 @@ class DriveStatistics(NamedTuple):
     """Seconds by which the first odometry's path, and so its track, follows the true time."""
     has_truth: bool
     """Whether a true trajectory took part in the fits."""
+
+    def glitch_chance(self, window: float) -> float:
+        """Return the chance that over q sensors have a far-off sample within `window` seconds."""
+        config, by_count = self.samples.config, np.ones(1)
+        chances = dict.fromkeys(config.fault_groups, 0.0)
+        for each, gap, group in zip(
+            self.departures, self.samples.gaps, config.fault_groups, strict=True
+        ):
+            if each.fault_share:
+                clean = 0.0 if each.is_faulty else (1 - each.fault_share) ** (window / gap)
+                chances[group] = 1 - (1 - chances[group]) * clean
+        for chance in chances.values():
+            by_count = np.convolve(by_count, [1 - chance, chance])
+        return float(by_count[config.q + 1 :].sum())
 
     @property
     def has_one_place(self) -> bool:

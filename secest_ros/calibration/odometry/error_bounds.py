@@ -25,6 +25,7 @@ LARGEST_SHARE = 0.9
 """A share of 1 would say that the odometry tells nothing."""
 _SUDDEN, _FAR_ABOVE, _USUAL_QUANTILE = 1.0, 8.0, 0.8
 """An error within these seconds is an event of its own at so many times this quantile of all."""
+_KINDS = ('distance_error', 'speed_error'), ('turn_error', 'turn_rate_error')
 _WORST_PAIRS = 200
 """Pairs of moments that join the linear program at a time, the least covered first."""
 _TOLERANCE = 1e-6
@@ -54,7 +55,7 @@ class PathErrors(NamedTuple):
         return float(np.max(self.errors / (self.factors @ bounds + TINY)))
 
     def outlier(self) -> tuple[float, float] | None:
-        """Return the time and the metres of a sudden error far above all others, if there is one."""
+        """Return the time and the metres of a sudden error far above all others, if any."""
         sudden = self.ages == self.ages[np.argmin(np.abs(self.ages - _SUDDEN))]
         errors, worst = self.errors[sudden], np.argmax(self.errors[sudden])
         is_outlier = errors[worst] > _FAR_ABOVE * np.quantile(errors, _USUAL_QUANTILE)
@@ -109,9 +110,12 @@ def least_bounds(errors: PathErrors, given: Mapping[str, float], age: float) -> 
     The `given` ones stay, and then the result may not cover all.
     """
     tops = OdometryBounds(LARGEST_SHARE, np.inf, LARGEST_SHARE, np.inf, np.inf)
+    # A steady drift may be covered by either bound of its kind, and the user has chosen.
+    covered = {key for kind in _KINDS if not given.keys().isdisjoint(kind) for key in kind}
+    floors = errors.steady._replace(**dict.fromkeys(covered, 0.0))
     limits = [
         (given[key],) * 2 if key in given else ends
-        for key, *ends in zip(OdometryBounds._fields, errors.steady, tops, strict=True)
+        for key, *ends in zip(OdometryBounds._fields, floors, tops, strict=True)
     ]
     carried = errors.ages <= max(age, errors.ages.min())
     # Each age counts alike, though the errors of the oldest are far larger.

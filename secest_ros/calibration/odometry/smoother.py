@@ -4,6 +4,7 @@ The odometry errs by a scale, a scale of turns, a rate of turn and a random walk
 noise, an offset, and wander on several scales of time. How large each of these is, is fitted too.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -28,9 +29,11 @@ _WANDER_TIMES, _CORNERS = (2.0, 10.0, 50.0), 5
 _FEWEST_IN_WANDER = 3
 """If it lasts for fewer samples than this, it cannot be told from noise."""
 _BY_CHANCE = 1e-3
-"""A mount, scale or lag is kept if one as large would be fitted so seldom where there is none."""
-_USUAL_LAG, _USUAL_MOUNT, _USUAL_SCALE, _USUAL_OFFSET = 0.15, 1.0, 0.05, 3.0
+"""A correction is kept if one as large would be fitted so seldom where there is none."""
+_USUAL_LAG, _USUAL_MOUNT, _USUAL_SCALE, _USUAL_OFFSET = 0.1, 1.0, 0.05, 3.0
 """Deviations before the recording is seen: seconds, metres, a share, and metres or radians."""
+_USUAL_SPREAD = 0.2
+"""Metres by which the offsets of sensors of one kind differ, until the fit shows more or less."""
 _USUAL_DRIFT = 0.05, 0.1, 0.02
 """The same for the odometry's scale, its scale of turns, and its rate of turn in rad/s."""
 _FIRST_WALK = 1e-3, 1e-4, 1e-3, 1e-4
@@ -114,6 +117,7 @@ class _Unknowns(NamedTuple):
     lag: Indices
     mount: Indices
     scale: Indices
+    shared_offset: Indices
     offset: Indices
     noise: int
     wander: list[tuple[Indices, Array]]
@@ -143,7 +147,8 @@ def smooth(samples: Samples, path: DrivenPath, choices: UserChoices, truth: int 
     for own in problem.sensors:
         lag, scale = (float(fit.values[each[0]]) for each in (own.lag, own.scale))
         mount, error = complex(*fit.values[own.mount]), deviations.get(own.lag[0], 0.0)
-        corrections.append(Correction(lag, error, mount, scale, fit.values[own.offset]))
+        offset = fit.values[own.offset] + fit.values[own.shared_offset]
+        corrections.append(Correction(lag, error, mount, scale, offset))
     draws = [problem.poses(values) for values in fit.draws.T]
     errors = np.sqrt(np.diag(fit.covariance(problem.drift)))
     return Smoothed(
@@ -181,7 +186,8 @@ class _Problem:
             fit.component(_UNKNOWN_STEP),
         )
         self._optional: dict[tuple[str, int], tuple[Indices, int]] = {}
-        self._spread = fit.component(_USUAL_MOUNT**2, 0.0)
+        self._spreads = [fit.component(_USUAL_SPREAD**2, weight) for weight in (0.0, 1.0)]
+        """Of the offsets of positions, and of ranges."""
         self.sensors = [self._declare(index, choices) for index in range(len(samples.series))]
 
     def poses(self, values: Array) -> Poses:
@@ -261,21 +267,21 @@ class _Problem:
         scalable = model.reads_distance and not sensor.scale and choices.allows('scale', sensor)
         mount = self._correction(('1 mount', device), 2, _USUAL_MOUNT * movable)
         scale = self._correction(('2 scale', device), 1, _USUAL_SCALE * scalable)
-        lag = self._correction(('3 lag', device), 1, _USUAL_LAG * choices.allows('latency', sensor))
-        residuals = model.residual(values, self.poses(fit.values).at(times))
-        if model.period or model.reads_distance:
-            unit = model.period / (2 * np.pi) or 1.0
-            free = choices.allows('offset', sensor)
+        lag = self._correction(('4 lag', device), 1, _USUAL_LAG * choices.allows('latency', sensor))
+        states, free = self.poses(fit.values).at(times), choices.allows('offset', sensor)
+        shared = self._correction(
+            ('3 offset', device), 1, _USUAL_OFFSET * free * model.reads_distance
+        )
+        if model.period:
+            unit = model.period / math.tau
             offset = self._constant(model.rows, _USUAL_OFFSET * unit * free)[0]
-            if model.period and free and len(times):
-                fit.values[offset] = np.angle(np.exp(1j * residuals / unit).mean()) * unit
-                residuals = model.residual(
-                    values - fit.values[offset], self.poses(fit.values).at(times)
-                )
-        elif index != self._truth and not self._is_lone:
-            offset = fit.unknowns(np.zeros(model.rows), np.inf, self._spread)
+            turns = np.exp(1j * model.residual(values, states) / unit)
+            fit.values[offset] = np.angle(turns.sum()) * unit * free
+        elif free and index != self._truth and not self._is_lone:
+            offset = fit.unknowns(np.zeros(model.rows), np.inf, self._spreads[model.reads_distance])
         else:
             offset = self._constant(model.rows, 0.0)[0]
+        residuals = model.residual(values - fit.values[offset], states)
         rough = samples.rough_noise[samples.rig.slices[index]].min()
         first = 4 * float(np.median(residuals**2)) + _PINNED if len(times) else rough
         wander = []
@@ -291,7 +297,7 @@ class _Problem:
                 before, share = _between(corners, times)
                 wander += [(own[before], 1 - share), (own[before + 1], share)]
         return _Unknowns(
-            times, values, lag, mount, scale, offset, fit.component(first, 0.0), wander
+            times, values, lag, mount, scale, shared, offset, fit.component(first, 0.0), wander
         )
 
     def _odometry_rows(self, track: Poses) -> list[Rows]:
@@ -322,7 +328,8 @@ class _Problem:
         layout, (x, y) = track.layout, track.layout.position[:2]
         times, mount = own.times - values[own.lag], complex(*values[own.mount])
         states, gain = track.at(times, mount), 1 + values[own.scale]
-        errors = values[own.offset] + sum(values[at] * share[:, None] for at, share in own.wander)
+        errors = values[own.offset] + values[own.shared_offset]
+        errors = errors + sum(values[at] * share[:, None] for at, share in own.wander)
         residuals = gain * model.residual((own.values - errors) / gain, states)
         exact, jacobians = model.read(states), gain * model.jacobian(states)
         facing, (velocity, turn_rate) = (
@@ -340,6 +347,7 @@ class _Problem:
                 (own.mount[0], (pull * facing).real),
                 (own.mount[1], (pull * facing * 1j).real),
                 (own.scale, exact[:, row]),
+                (own.shared_offset, 1.0),
                 (own.offset[row], 1.0),
                 *((corners[:, row], share) for corners, share in own.wander),
             ]
