@@ -223,9 +223,9 @@ def _of_sensors(findings: DriveFindings) -> Iterator[str]:
             yield f'{sensor.name}: far off in {share:.2%} of its samples'
         if step := stats.departures[index].step:
             yield (
-                f'at {step[0]:,.1f} s, {sensor.name} and the odometry suddenly part by {step[1]:.2g}. '
-                'Its errors cover this, so the ball is wide. If it is a fault, calibrate on a part '
-                'without it, with --start and --stop'
+                f'at {step[0]:,.1f} s, {sensor.name} and the odometry suddenly part by '
+                f'{step[1]:.2g}. Its errors cover this, so the ball is wide. If it is a fault, '
+                'calibrate on a part without it, with --start and --stop'
             )
         if fault := stats.samples.timings[index].stamp_fault:
             yield f'the stamps of {sensor.name} {fault}, so they are not used; mend the clock'

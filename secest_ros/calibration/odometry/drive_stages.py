@@ -15,7 +15,7 @@ from secest_ros.calibration.odometry.drive_statistics import DriveStatistics
 from secest_ros.calibration.odometry.driven_path import DrivenPath, trace_path
 from secest_ros.calibration.odometry.error_bounds import compare_paths
 from secest_ros.calibration.odometry.smoother import Smoothed, smooth
-from secest_ros.calibration.prepared_samples import Samples, prepare_samples
+from secest_ros.calibration.prepared_samples import FEWEST_READINGS, Samples, prepare_samples
 from secest_ros.calibration.resampling import Series
 from secest_ros.calibration.streams import Stream
 from secest_ros.config import Sensor
@@ -50,6 +50,10 @@ def measure_drive(inputs: Inputs) -> DriveStatistics:
     Raises:
         SecestError: There are too few readings, or the robot hardly moves.
     """
+    if inputs.truth is not None:
+        raise SecestError(
+            'odometry is measured in motion, so --truth must be a file with the state over time'
+        )
     config, streams = inputs.config, inputs.recorded.streams
     others = [pair for pair in zip(config.sensors, streams, strict=True) if not _is_odometry(*pair)]
     samples = fitted = _samples_of(inputs, others)
@@ -97,6 +101,10 @@ def _truth_as_sensor(inputs: Inputs) -> tuple[Sensor, Stream]:
 
 
 def _path_of(sensor: Sensor, stream: Stream, samples: Samples) -> DrivenPath:
+    if len(stream) < FEWEST_READINGS:
+        raise SecestError(
+            f'the odometry {sensor.name} sent only {len(stream)} poses. Check its topic or columns'
+        )
     path = trace_path(sensor, stream)
     lengths = samples.rough_noise[samples.rig.periods == 0]
     if (span := np.abs(path.places).max()) < _LEAST_WAY * np.sqrt(np.median(lengths)):
