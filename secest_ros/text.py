@@ -6,8 +6,12 @@ import io
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from os import PathLike
+from typing import NewType
 
 from secest_ros.errors import SecestError
+
+NamedWarning = NewType('NamedWarning', str)
+"""The text of a warning that `named` made. Only such text is printed or logged as a warning."""
 
 # The UTF-32 marks come first, because the little-endian one starts with that of UTF-16.
 _MARKS = (
@@ -71,6 +75,11 @@ def printable(text: str, limit: int = 200) -> str:
     """Return `text` cut to `limit` characters, unable to forge a log line or steer a terminal."""
     shown = ''.join(char if char.isprintable() else ascii(char)[1:-1] for char in text[:limit])
     return shown + '...' if len(text) > limit else shown
+
+
+def named(name: str, text: str) -> NamedWarning:
+    """Return the warning `text`, ending with the short `name` of its entry in the manual."""
+    return NamedWarning(f'{text.rstrip(".")}. [{name}]')
 
 
 def csv_text(text: str) -> str:
