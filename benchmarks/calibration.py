@@ -9,8 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import calibration_mistakes as mistakes
 import numpy as np
 from calibration_rigs import START, TRAITS, Course, SimulatedRig, draw_rig
+from calibration_setups import MISTAKES, WORDS
 
 from secest_ros import SecestError
 from secest_ros.calibration import calibrate
@@ -127,32 +129,60 @@ def _describe(result: Result) -> str:
     ) + ''.join(f'\n    {warning[:110]}' for warning in result.warnings)
 
 
-def main() -> int:
-    """Print the figures by trait. The status is 1 if a target is missed."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument('--rigs', type=int, default=200)
-    parser.add_argument('--first', type=int, default=0, help='the first seed')
-    parser.add_argument(
-        '--each', action='store_true', help='print every rig, not only the odd ones'
-    )
-    args, results = parser.parse_args(), []
-    for seed in range(args.first, args.first + args.rigs):
+def _print_table(rows: dict[str, dict[str, float]]) -> None:
+    print(f'\n{"":18}' + ''.join(f'{name:>11}' for name in rows['all']))
+    for name, row in rows.items():
+        print(f'{name:18}' + ''.join(f'{value:11.4g}' for value in row.values()))
+
+
+def _run_rigs(seeds: range, print_each: bool) -> bool:
+    results = []
+    for seed in seeds:
         results.append(result := try_rig(seed))
         odd = (
             result.calibrated.misses or result.calibrated.balls < 0.95 * _TICKS or result.ratio > 4
         )
-        if args.each or odd or (result.rig.sound and result.warnings):
+        if print_each or odd or (result.rig.sound and result.warnings):
             print(_describe(result), flush=True)
     groups = {'all': results}
     groups['steady'] = [each for each in results if not each.rig.moving]
     groups['moving'] = [each for each in results if each.rig.moving]
     groups |= {trait: [each for each in results if trait in each.rig.traits] for trait in TRAITS}
-    print(f'\n{"":10}' + ''.join(f'{name:>11}' for name in figures(results)))
-    for name, group in groups.items():
-        if group:
-            print(f'{name:10}' + ''.join(f'{value:11.4g}' for value in figures(group).values()))
+    _print_table({name: figures(group) for name, group in groups.items() if group})
+    return meets_targets(figures(results))
+
+
+def _run_setups(seeds: range, print_each: bool) -> bool:
+    outcomes = []
+    for seed in seeds:
+        outcomes.append(own := mistakes.try_setup(seed))
+        wrong = not own.named if own.setup.mistake else own.accused
+        if print_each or wrong or own.misses or own.balls < 0.95 * own.ticks:
+            print(mistakes.describe(own), flush=True)
+    groups = {'all': outcomes}
+    groups |= {kind: [each for each in outcomes if each.setup.kind == kind] for kind in MISTAKES}
+    groups |= {name: [each for each in outcomes if each.setup.mistake == name] for name in WORDS}
+    groups['with a liar'] = [each for each in outcomes if each.setup.liar]
+    _print_table({name: mistakes.figures(group) for name, group in groups.items() if group})
+    return mistakes.meets_targets(mistakes.figures(outcomes), RISK)
+
+
+def main() -> int:
+    """Print the figures by trait and by mistake. The status is 1 if a target is missed."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument('--rigs', type=int, default=200, help='how many linear rigs')
+    parser.add_argument(
+        '--setups', type=int, default=120, help='how many nonlinear ones, half with a mistake'
+    )
+    parser.add_argument('--first', type=int, default=0, help='the first seed')
+    parser.add_argument(
+        '--each', action='store_true', help='print every rig, not only the odd ones'
+    )
+    args = parser.parse_args()
+    parts = (_run_rigs, args.rigs), (_run_setups, args.setups)
+    met = [run(range(args.first, args.first + count), args.each) for run, count in parts if count]
     print(f'{time.process_time():.0f} s of CPU')
-    return 0 if meets_targets(figures(results)) else 1
+    return 0 if all(met) else 1
 
 
 if __name__ == '__main__':
