@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 
 from secest_ros.calibration.consensus import least_squares, project
-from secest_ros.calibration.faults import FAULTY_SHARE, GROSS
+from secest_ros.calibration.faults import GROSS
 from secest_ros.calibration.recording_statistics import RecordingStatistics
 from secest_ros.calibration.report import Findings, remarks
 from secest_ros.calibration.settings import least_window, moves
@@ -34,6 +34,10 @@ _USUALLY_WITH_BALL = 0.9
 """A ball on a smaller share of the ticks is worth a warning."""
 _MUCH_MORE = 3
 """It may also have so many times the whole recording's share, if the glitches are all there."""
+_SELDOM_OUTNUMBERED = 0.005
+"""More than q faults at once, for a smaller share of the time, are a few stray samples."""
+_CLEARLY_EARLY = 3
+"""Standard errors by which every sensor must lead the truth, to blame the truth's clock."""
 _UNLIKE_SHARE = 0.25
 """More rows than this share that are far apart are a second group, and no single fault."""
 
@@ -84,8 +88,13 @@ def _of_sensors(stats: RecordingStatistics) -> Iterator[str]:
     joined = glitching if len(glitching) > 2 else []
     yield from (f'{name}: {remark}' for name, remark in said.items() if name not in joined)
     if joined:
-        most = max(share for share in stats.screening.fault_share if share <= FAULTY_SHARE)
-        yield f'{listing(joined)}: far off now and then, in up to {most:.2%} of their samples'
+        shares = zip(stats.samples.config.sensor_names, stats.screening.fault_share, strict=True)
+        most = max(share for name, share in shares if name in joined)
+        yield f'{listing(joined)}: far off now and then, in up to {most:.2%} of their samples' + (
+            '; blocked paths count among the q liars, so fewer lies are tolerated while they last'
+            if stats.samples.rig.distances.any()
+            else ''
+        )
 
 
 def _of_motion(findings: Findings) -> Iterator[str]:
@@ -151,6 +160,12 @@ def _of_streams(findings: Findings) -> Iterator[str]:
                 'latency and its uncertainty as clock_error'
             )
     for ends_text, names in ranges.items():
+        if all(sensor.anchor for sensor in config.sensors if sensor.name in names):
+            yield (
+                f'{listing(names)}: an error code at {ends_text} stands for no range, so '
+                'valid_range leaves out readings at or beyond that'
+            )
+            continue
         yield (
             f'{listing(names)}: saturation or an error code at {ends_text}, so valid_range '
             'leaves out readings at or beyond that; there is no ball while the state is out there'
@@ -175,6 +190,11 @@ def _of_errors(findings: Findings) -> Iterator[str]:
             f'{len(faulty)} sensors are faulty ({listing(faulty)}), but q is {config.q}: raise q, '
             'mend them, or give those that are merely displaced their offset'
         )
+    elif (share := stats.screening.outnumbered) > _SELDOM_OUTNUMBERED:
+        yield (
+            f'more than q = {config.q} sensors are far off at once for {share:.1%} of the time. '
+            'The radius may not hold then; raise q, which may take more sensors'
+        )
     if stats.errors.drifts:
         yield (
             'the recording is too short: errors drift, and stay correlated for longer than its '
@@ -191,9 +211,18 @@ def _of_errors(findings: Findings) -> Iterator[str]:
             'the robot; say on which side it is with state_min or state_max'
         )
     if 0 < stats.errors.spread.freedom < _ONE_DIFFERENCE and len(config.sensors) > 2:
+        cause = (
+            'so few anchors show the spread of their offsets poorly'
+            if rig.distances.any()
+            else 'only two sensors are sound, whose one difference says little of the error of '
+            'their average'
+        )
+        yield f'{cause}; bias_stddev may be too small, unless you calibrate with --truth'
+    lags, uncertainties = (part[stats.screening.sound] for part in stats.latencies.lags)
+    if findings.inputs.trajectory and (lags < -_CLEARLY_EARLY * uncertainties).all():
         yield (
-            'only two sensors are sound, whose one difference says little of the error of their '
-            'average; bias_stddev may be too small, unless you calibrate with --truth'
+            f'all sensors are at least {-lags.max():.3g} s ahead of the truth, so its clock is '
+            'late; subtract that from its times, which narrows the radius'
         )
 
 

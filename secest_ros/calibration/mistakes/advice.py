@@ -11,6 +11,7 @@ from secest_ros.calibration.inputs import Inputs
 from secest_ros.calibration.mistakes.comparison import Account
 from secest_ros.calibration.mistakes.suspect import Mend
 from secest_ros.config import Sensor
+from secest_ros.config.catalog import names_an_angle
 from secest_ros.errors import SecestError
 from secest_ros.text import listing, printable
 
@@ -71,10 +72,22 @@ def _findings(account: Account, inputs: Inputs) -> Iterator[tuple[str, str]]:
     for sensor in inputs.config.sensors:
         if mend := account.mends.get(sensor.name):
             alike.setdefault((mend.symptom, mend.caveat), []).append(sensor)
+    first = _as_headings(inputs)
     for (symptom, caveat), sensors in alike.items():
         seem = f'{listing(sensor.name for sensor in sensors)} seem{"s" * (len(sensors) == 1)}'
         options = [o for s in sensors for o in _options(s, account.mends[s.name], inputs)]
-        yield f'{seem} to {symptom}. {caveat}'.rstrip(), ' '.join(options)
+        yield f'{seem} to {symptom}. {caveat}'.rstrip(), ' '.join([*first, *options])
+        first = []
+
+
+def _as_headings(inputs: Inputs) -> list[str]:
+    """Return options that make the sensors headings at once, if only their values showed it."""
+    config = inputs.config
+    labels = (label for s in config.sensors for label in (s.topic, *s.columns))
+    if not inputs.discovered or config.layout.position or any(map(names_an_angle, labels)):
+        return []
+    keys = 'state=heading', 'heading=heading', 'sensor_defaults.model=heading'
+    return [f'--set {key}' for key in keys if key.partition('=')[0] not in inputs.choices.fixed]
 
 
 def _options(sensor: Sensor, mend: Mend, inputs: Inputs) -> Iterator[str]:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from secest_ros.calibration.inputs import Inputs
-from secest_ros.calibration.mistakes.suspect import FEWEST_RUNS, Mend, Readings, Suspect, read_at
+from secest_ros.calibration.mistakes.suspect import FEWEST_RUNS, Mend, Readings, Suspect
 from secest_ros.calibration.prepared_samples import prepare_samples
 from secest_ros.calibration.streams import Array, Flags
 from secest_ros.config import Config, Sensor
@@ -53,9 +53,7 @@ class Comparison:
 
     def values(self, index: int) -> Array:
         """Return what the sensor at `index` read less its offset, shape (runs, moments, rows)."""
-        sensor = self.config.sensors[index]
-        periods = np.array(sensor.sensor_model(self.config.layout).periods)
-        return np.asarray(read_at(self.readings[index], self.times, periods) - sensor.offset)
+        return self.suspect(index, np.empty(0)).read()
 
     @property
     def of_peers(self) -> bool:
@@ -66,12 +64,12 @@ class Comparison:
             for sensor in self.config.sensors
         )
 
-    def states_of(self, index: int) -> Array:
-        """Return the states (runs, moments, components) that the peer at `index` gives."""
-        sensor, layout = self.config.sensors[index], self.config.layout
-        at_zero = sensor.sensor_model(layout).read(np.zeros(layout.size))
-        inverse = np.linalg.pinv(_jacobian(sensor, self.config))
-        return np.asarray((self.values(index) - at_zero) @ inverse.T)
+    def states_of(self, index: int, mend: Mend | None = None) -> Array:
+        """Return the states (runs, moments, components) of the peer at `index`, after a `mend`."""
+        at_zero = self.suspect(index, np.zeros((*self.times.shape, self.config.layout.size)))
+        at_zero = at_zero.mended(mend.keys) if mend else at_zero
+        inverse = np.linalg.pinv(_jacobian(at_zero.sensor, self.config))
+        return np.asarray((at_zero.read() - at_zero.expected) @ inverse.T)
 
 
 def _jacobian(sensor: Sensor, config: Config) -> Array:

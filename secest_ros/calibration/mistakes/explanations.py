@@ -96,7 +96,8 @@ def _confirmed_by_motion(suspect: Suspect, trials: list[tuple[Mend, Suspect]]) -
         trial.misfit(ordinary_offset(trial)) / (trial.swing or math.nan) for _, trial in trials
     ]
     # A lag may hide a good fit, but not one that is as far off as the state moves.
-    hopeful = sorted(i for i in np.argsort(rough)[:_MOST_JUDGED].tolist() if rough[i] < 1)
+    ranks = np.argsort(np.maximum(rough, _AS_GOOD * np.nanmin([np.inf, *rough])), kind='stable')
+    hopeful = sorted(index for index in ranks[:_MOST_JUDGED].tolist() if rough[index] < 1)
     before = suspect.least_misfit(ordinary_offset(suspect)) if hopeful else 0.0
     fits = []
     for mend, trial in (trials[index] for index in hopeful):

@@ -11,13 +11,14 @@ from secest_ros.calibration.mistakes.explanations import (
     explain,
     ordinary_offset,
 )
-from secest_ros.calibration.mistakes.suspect import Suspect
+from secest_ros.calibration.mistakes.heading_convention import unit_by_wrapping, unit_of
+from secest_ros.calibration.mistakes.suspect import Mend, Suspect
 from secest_ros.calibration.streams import Array
 
 _MOST_REFERENCES = 4
 """Sensors that are taken to be right in turn, each unlike those before."""
-_MOST_EXPLAINED = 40
-"""With more sensors at odds with a reference, that one is not worth the time."""
+_MOST_UNEXPLAINED = 12
+"""After so many sensors that are at odds for no ordinary reason, the rest are not tried."""
 _NOISE = 2.0
 """Deviations of one sample within which the runs of two sensors plainly agree."""
 _WITNESSES = 3
@@ -31,19 +32,35 @@ def among_peers(comparison: Comparison) -> list[Account]:
     """
     sensors, accounts = comparison.config.sensors, []
     waiting = sorted(range(len(sensors)), key=lambda index: not sensors[index].trusted)
+    units = list(map(unit_by_wrapping, sensors, comparison.readings))
     for _ in range(_MOST_REFERENCES):
         if not waiting or len(sensors) < 2:
             break
         reference = waiting.pop(0)
-        noise = float(np.linalg.norm(comparison.readings[reference].noise))
-        account = _account(comparison, comparison.states_of(reference), reference, noise)
+        account = _beside(comparison, reference, units[reference])
         waiting = [index for index in waiting if sensors[index].name not in account.right]
         if account.mends:
             certain = all(mend.certain for mend in account.mends.values())
             if certain or sensors[reference].trusted:
                 return [account._replace(settled=True)]
             accounts.append(account)
+            # The unit of a heading is the same in every account, so it can now be a reference.
+            for index, sensor in enumerate(sensors):
+                if not units[index] and (unit := unit_of(sensor, account.mends.get(sensor.name))):
+                    units[index], waiting = unit, list(dict.fromkeys([index, *waiting]))
+        elif 2 * len(account.right) > len(sensors) and not comparison.config.heading:
+            break  # Each other mend has an inverse, which this majority would have found.
     return sorted(accounts, key=lambda each: (len(each.unexplained), len(each.mends)))
+
+
+def _beside(comparison: Comparison, reference: int, unit: Mend | None) -> Account:
+    """Return the account in which the peer at `reference` is right, but perhaps for its `unit`."""
+    sensor, readings = comparison.config.sensors[reference], comparison.readings[reference]
+    noise = float(np.linalg.norm(readings.noise))
+    account = _account(comparison, comparison.states_of(reference, unit), reference, noise)
+    if unit and 2 * (len(account.right) + len(account.mends)) > len(comparison.readings):
+        return account._replace(mends={sensor.name: unit, **account.mends})
+    return account
 
 
 def against_truth(comparison: Comparison, states: Array) -> list[Account]:
@@ -58,8 +75,12 @@ def _account(comparison: Comparison, states: Array, reference: int | None, noise
     """Sort the sensors by how they fit `states`. Mends count only if they bring most together."""
     suspects = [each for each in _suspects(comparison, states, reference) if each.compared]
     at_odds = [each for each in suspects if not _plainly_agrees(each, noise)]
-    tried = at_odds if len(at_odds) <= _MOST_EXPLAINED else []
-    found = {each: fit for each in tried if (fit := explain(each))}
+    found, misfits = {}, 0
+    for each in at_odds:
+        if _stands_out(each, noise) and (fit := explain(each)):
+            found[each] = fit
+        elif (misfits := misfits + 1) > _MOST_UNEXPLAINED:
+            break
     right = [
         each for each in suspects if each not in found and (each not in at_odds or _near(each))
     ]
@@ -86,6 +107,12 @@ def _plainly_agrees(suspect: Suspect, noise: float) -> bool:
     same_level = np.linalg.norm(suspect.offset) < max(limit, suspect.level / FOLLOWS)
     follows = suspect.misfit(ordinary_offset(suspect)) < limit
     return bool(follows and (same_level or suspect.swing > FOLLOWS * limit))
+
+
+def _stands_out(suspect: Suspect, noise: float) -> bool:
+    """Return whether the state moves or lies far enough beyond `noise` to confirm a mend."""
+    least = noise / _NOISE**2 if noise < np.inf else 0.0
+    return suspect.swing > FOLLOWS * least or suspect.level > ONE_NUMBER * least
 
 
 def _near(suspect: Suspect) -> bool:

@@ -67,7 +67,7 @@ def _wrap(values: Array, periods: Array) -> Array:
     return np.where(periods > 0, wrapped(values, np.where(periods > 0, periods, 1.0)), values)
 
 
-def read_at(
+def _read_at(
     readings: Readings, times: Array, periods: Array, factors: Array | float = 1.0
 ) -> Array:
     """Return `readings` times `factors` at `times`, with a last axis of rows; NaN in a silence.
@@ -123,7 +123,7 @@ class Suspect:
         first, now = self.original or self.sensor, self.sensor
         order = [first.columns.index(column) for column in now.columns]
         factors = np.array(now.scales)[np.argsort(order)] / first.scales
-        values = read_at(self.readings, self.times + lag, self.periods, factors)
+        values = _read_at(self.readings, self.times + lag, self.periods, factors)
         return np.asarray(values[..., order] - now.offset)
 
     @cached_property
@@ -174,8 +174,9 @@ class Suspect:
 
     @cached_property
     def level(self) -> float:
-        """The usual size of the expected readings; 0 for an angle, whose zero is arbitrary."""
-        return float(np.nanmedian(np.linalg.norm(self.expected * (self.periods == 0), axis=-1)))
+        """The usual size of the expected readings. A quarter turn stands for that of an angle."""
+        sizes = np.where(self.periods > 0, self.periods / 4, self.expected)
+        return float(np.nanmedian(np.linalg.norm(sizes, axis=-1)))
 
     @cached_property
     def offset(self) -> Array:

@@ -23,34 +23,31 @@ _SHARE_OF_LEVEL = 0.05
 """Sensors that part by less than this share of what they read agree, as barometers do."""
 _OTHER_LEVEL, _OTHER_RANGE = 0.25, 0.1
 """At rest, amounts that differ by a larger share are not one amount."""
-_WIDE_SWING = 0.1
-"""A range varies by this share of its length, or more, once the robot drives."""
 _RECEIVER_WANDER = 30.0
 """Metres by which parked satellite receivers may drift apart, however smooth their fixes are."""
 _SMOOTH = 5.0
 """Over four times the span, a motion bends 16 times as far, and a random walk only twice."""
 _MOST_REFERENCES = 9
 """Sensors with which all others are compared. A majority would hardly avoid so many."""
+_MOST_SAMPLES = 20_000
+"""Samples that are enough to show how smooth a sensor is."""
 _NEARLY_ALL = 0.05
 """The quantile of a sensor's readings that stands for its least, despite glitches."""
 
 
 def refuse_unrelated(comparison: Comparison, inputs: Inputs) -> None:
-    """Raise `SecestError` unless about half the peers of `comparison` follow one another.
+    """Raise `SecestError` unless most peers of `comparison` follow one another.
 
     If they look like ranges, the message holds a configuration to fill in, for `inputs`.
     """
     sensors, readings = comparison.config.sensors, comparison.readings
     judge = _Judge(comparison, bool(inputs.discovered))
-    # Two of four anchors may lie alike to a path, so ranges need more than half.
-    needed = max(2, (len(sensors) + 1 + judge.like_ranges) // 2)
     references = np.unique(np.linspace(0, len(sensors) - 1, _MOST_REFERENCES).astype(int))
     for reference in references.tolist():
         states = comparison.states_of(reference)
         others = (comparison.suspect(i, states) for i in range(len(sensors)) if i != reference)
-        if 1 + sum(judge.follows(each, readings[reference]) for each in others) >= min(
-            needed, len(sensors)
-        ):
+        following = 1 + sum(judge.follows(each, readings[reference]) for each in others)
+        if 2 * following > len(sensors):
             return
     said = (
         f'{listing(sensor.name for sensor in sensors)} do not follow each other, so they do not '
@@ -58,9 +55,9 @@ def refuse_unrelated(comparison: Comparison, inputs: Inputs) -> None:
     )
     if judge.like_ranges:
         raise SecestError(
-            f'{said}They look like ranges to several anchors. If they are, save the lines below, '
-            "fill in each anchor's place in metres, and calibrate with --config:\n"
-            + range_skeleton(inputs)
+            f'{said}They look like ranges to several anchors. If they are not, choose those of one '
+            "quantity with --only. If they are, save the lines below, fill in each anchor's place "
+            'in metres, and calibrate with --config:\n' + range_skeleton(inputs)
         )
     raise SecestError(
         f'{said}Choose those of one quantity with --only, or give each its model or h in --config. '
@@ -75,20 +72,14 @@ class _Judge:
         config, readings = comparison.config, comparison.readings
         self._found, self._scalar = found, len(config.state) == 1
         self._floor = _RECEIVER_WANDER if config.datum else 0.0
-        labels = ' '.join(f'{s.name} {s.type} {s.topic} {s.columns}' for s in config.sensors)
-        quantiles = [
-            np.quantile(r.values, [_NEARLY_ALL, 1 - _NEARLY_ALL], axis=0) for r in readings
-        ]
-        low, high = np.hstack(quantiles)
-        placed = config.position or config.heading or {'x', 'east'} & {*config.state}
-        self._amounts = bool(np.mean(low > 0) > 1 / 2 and not (placed and not self._scalar))
-        self._amounts &= not config.heading
-        self._named = self._amounts and bool(_RANGE_WORDS.search(labels.casefold()))
-        unnamed = not any(
-            names.quantity(label, '') for s in config.sensors for label in (s.name, *s.fields)
-        )
-        swinging = self._amounts and unnamed and np.median((high - low) / high) > 2 * _WIDE_SWING
-        self.like_ranges = bool(self._named or swinging)
+        lows = np.hstack([np.quantile(each.values, _NEARLY_ALL, axis=0) for each in readings])
+        axes = not self._scalar and (config.position or config.state[0] in names.AXES)
+        self._amounts = bool(np.mean(lows > 0) > 1 / 2) and not (axes or config.heading)
+        """Whether they read something that is positive by nature, so that its size counts."""
+        labels = [label for s in config.sensors for label in (s.name, *s.fields, *s.columns)]
+        self._named = self._amounts and bool(_RANGE_WORDS.search(' '.join(labels).casefold()))
+        unnamed = not any(names.quantity(label, '') for label in labels)
+        self.like_ranges = self._named or (self._amounts and unnamed)
 
     def follows(self, suspect: Suspect, reference: Readings) -> bool:
         """Return whether nothing shows that `suspect` and its `reference` are unrelated."""
@@ -104,22 +95,23 @@ class _Judge:
             level = max(suspect.level, float(np.median(np.linalg.norm(read, axis=1))))
             if np.linalg.norm(suspect.offset) > max(times * noise, share * level):
                 return False
+        smooth = _smooth(reference) or _smooth(suspect.readings)
         allowed = max(
-            (_WANDER_OF_RANGES if self.like_ranges else _WANDER) * noise,
+            (_WANDER_OF_RANGES if self._named or (self.like_ranges and smooth) else _WANDER)
+            * noise,
             _SHARE_OF_SWING * swing,
             _SHARE_OF_LEVEL * suspect.level * self._scalar,
             self._floor,
         )
         if suspect.misfit() < allowed or suspect.least_misfit() < allowed:
             return True
-        if self._found and (self._scalar or self.like_ranges):
-            return False
-        return not (_smooth(reference) or _smooth(suspect.readings))
+        # Parked receivers and warming gyroscopes drift far beyond their noise, but not smoothly.
+        return not (smooth or (self._found and (self._scalar or self.like_ranges)))
 
 
 def _smooth(readings: Readings) -> bool:
     """Return whether the readings follow a motion, which is smoother than a drift."""
-    values, bends, span = readings.values, [], 1
+    values, bends, span = readings.values[:_MOST_SAMPLES], [], 1
     while 2 * span < len(values) / 2:
         second = values[2 * span :] - 2 * values[span:-span] + values[: -2 * span]
         bends.append(np.median(np.linalg.norm(second, axis=1)))
