@@ -12,18 +12,15 @@ from secest_ros.calibration.report import Findings, remarks
 from secest_ros.calibration.settings import least_window, moves
 from secest_ros.calibration.trajectory import mean_gains
 from secest_ros.calibration.validation import FEW_INCONSISTENT
+from secest_ros.checks.copied_sensors import COPIED_ADVICE, CopiedSensorCheck, recorded_copies
 from secest_ros.text import listing
 
 _UNLIKE = 50.0
 """Sensors of one quantity are seldom so many times their noise apart."""
 _USUAL_DELAY = 0.02
 """Seconds by which a driver and the network commonly delay a message."""
-_COMPARED = 200
-"""Samples that are compared to find sensors with one source."""
 _SURPRISE = 0.1
 """The share of the last third on which settings from the rest may give no ball unremarked."""
-_FEWEST_DISTINCT = _COMPARED // 4
-"""Coarse sensors with fewer distinct values among those may be equal by chance."""
 _LEAST_OWN = 4
 """A row's own variance is at least its noise over this, even if the fit absorbs all of it."""
 _BIASES_PER_TURN = 8
@@ -70,16 +67,9 @@ def _of_redundancy(findings: Findings) -> Iterator[str]:
         )
     elif config.q == 0:
         yield 'q is 0, so a single liar voids the radius'
-    senders: dict[bytes, list[str]] = {}
-    for name, stream in zip(config.sensor_names, stats.samples.streams, strict=True):
-        if len(np.unique(stream.values[:_COMPARED])) > _FEWEST_DISTINCT:
-            senders.setdefault(stream.values[:_COMPARED].tobytes(), []).append(name)
-    for names in senders.values():
-        if len(names) > 1:
-            yield (
-                f'{listing(names)} send the very same values, so they are no redundancy: if they '
-                'have one source, its errors and lies count for each; keep one, with --only'
-            )
+    if config.checks.get(CopiedSensorCheck.name, True):
+        for names in recorded_copies(config, [each.values for each in stats.samples.streams]):
+            yield f'{listing(names)} {COPIED_ADVICE}'
 
 
 def _of_sensors(stats: RecordingStatistics) -> Iterator[str]:
