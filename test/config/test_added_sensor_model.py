@@ -241,3 +241,22 @@ def test_a_table_is_checked_for_the_unit_of_that_angle(wheels, tmp_path):
     path.write_text('t,wheels_x,wheels_y,wheels_yaw [deg]\n0,1,2,3\n')
     with pytest.raises(SecestError, match='is in degrees'):
         open_recording(path, wheels)
+
+
+def test_a_model_keeps_a_key_that_sensors_have_gained_since():
+    class Scaled(Position):
+        keys: ClassVar = {'scale': values.positive}
+        sensor_fields = ()
+
+        def __init__(self, scale, layout):
+            super().__init__(None, layout)
+
+        @classmethod
+        def check_keys(cls, keys, space):
+            return keys
+
+    register_sensor_model('scaled', Scaled)
+    sensors = {'a': {'model': 'scaled', 'scale': 2, 'noise_stddev': 1}}
+    config = parse_config({'state': ['x', 'y'], 'q': 0, 'sensors': sensors})
+    assert (config.sensors[0].scale, config.sensors[0].options) == (None, {'scale': 2.0})
+    assert parse_config(yaml.safe_load(dump_config(config))) == config
