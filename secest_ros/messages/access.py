@@ -18,6 +18,8 @@ from secest_ros.text import errors_at, listing, printable, suggestion
 # Just under the largest float32, which the field checks of rclpy refuse.
 _FLOAT32_MAX = 3.4e38
 
+TakenIds = Callable[[], Collection[str]]
+
 
 class IdAbsentError(Exception):
     """No element of the array has the id that a path names."""
@@ -38,7 +40,7 @@ class _Path:
     """A path that is checked against its type, to a value of any kind."""
 
     def __init__(
-        self, types: MessageTypes, message_type: str, steps: Sequence[Step], taken: Collection[str]
+        self, types: MessageTypes, message_type: str, steps: Sequence[Step], taken: TakenIds
     ) -> None:
         self._types = types
         self.hops: list[_Hop] = []
@@ -90,7 +92,7 @@ class Accessor(_Path):
         message_type: As `package/msg/Name`.
         path: Such as `pose.position.x`, `data[2]` or `echoes[id=3].mm`.
         quaternions: Whether the path may end at a quaternion, which `get` then returns.
-        taken: The ids of all sensors, which must not mark an unused place of an array.
+        taken: Returns the ids of all sensors, which must not mark an unused place of an array.
 
     Raises:
         SecestError: If the path does not lead to a number in that type.
@@ -106,7 +108,7 @@ class Accessor(_Path):
         path: str,
         *,
         quaternions: bool = False,
-        taken: Collection[str] = (),
+        taken: TakenIds = tuple,
     ) -> None:
         self.steps = parse_path(path)
         with errors_at(f'the field {path}'):
@@ -143,7 +145,7 @@ class IdField(_Path):
     """
 
     def __init__(self, types: MessageTypes, message_type: str, path: str) -> None:
-        super().__init__(types, message_type, parse_path(path), ())
+        super().__init__(types, message_type, parse_path(path), tuple)
         self.path = path
         if '/' in self.type:
             inner = listing(f'{path}.{name}' for name in types.fields(self.type))
@@ -173,7 +175,7 @@ class ElementFinder:
     """
 
     def __init__(
-        self, types: MessageTypes, owner: str, name: str, wanted: ById, taken: Collection[str]
+        self, types: MessageTypes, owner: str, name: str, wanted: ById, taken: TakenIds
     ) -> None:
         self._types, self._name, self._fields = types, name, types.fields(owner)
         self.wanted = wanted
@@ -198,7 +200,7 @@ class ElementFinder:
         self.label = f'{self._holder}[{wanted.field}={self._id}]'
         """Names the element. It is the same for all arrays that run beside one list of ids."""
         self._is_fixed = holder.is_fixed or self._fields[name].is_fixed
-        self._spare = _spare_id(kind, [*taken, wanted.value]) if self._is_fixed else None
+        self._spare = _spare_id(kind, [*taken(), wanted.value]) if self._is_fixed else None
         self.capacity = min(filter(None, (holder.capacity, self._fields[name].capacity)), default=0)
         """The most elements that one message can hold; 0 for no limit."""
 
@@ -348,7 +350,7 @@ def _spelt(name: str, fields: Collection[str]) -> str:
 
 
 def _hop(
-    types: MessageTypes, owner: str, name: str, at: int | ById | None, taken: Collection[str]
+    types: MessageTypes, owner: str, name: str, at: int | ById | None, taken: TakenIds
 ) -> _Hop:
     fields = types.fields(owner) if '/' in owner else {}
     if (name := _spelt(name, fields)) not in fields:

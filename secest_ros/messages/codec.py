@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from secest_ros.config import Config, Sensor, catalog
@@ -200,7 +201,7 @@ class Codec:
         if is_fix and sensor.geodetic and sensor.scale:
             raise SecestError('a NavSatFix is in degrees as it is sent; set scale: 1')
         self._fix = FixFields(config, sensor, paths) if is_fix and config.datum else None
-        taken = _ids_on_topic(config, sensor) if any(map(path_ids, paths)) else ()
+        taken = partial(_ids_on_topic, config, sensor)
         self._accessors = [
             AngleField(types, self.type, path, period, scale, taken)
             if period

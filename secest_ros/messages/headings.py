@@ -1,11 +1,10 @@
 """A heading in a message: a number, or the yaw of a quaternion."""
 
 import math
-from collections.abc import Collection
 from typing import Any
 
 from secest_ros.errors import SecestError
-from secest_ros.messages.access import Accessor
+from secest_ros.messages.access import Accessor, TakenIds
 from secest_ros.messages.types import QUATERNION, MessageTypes
 
 NO_HEADING = 'no heading in the quaternion'
@@ -56,7 +55,7 @@ class AngleField(Accessor):
         path: str,
         period: float,
         scale: float = 1.0,
-        taken: Collection[str] = (),
+        taken: TakenIds = tuple,
     ) -> None:
         super().__init__(types, message_type, path, quaternions=True, taken=taken)
         self._period = period / abs(scale)

@@ -70,4 +70,4 @@ def _finders(types: MessageTypes, accessor: Accessor) -> Iterator[tuple[int, Ele
         names = [key for key, each in fields.items() if re.search('int|string', each.type)]
         names = [key for key in names if '/' not in fields[key].type]
         if found := [key for pattern in _ID_NAMES for key in names if pattern.fullmatch(key)]:
-            yield depth, ElementFinder(types, owner, name, ById(found[0].lower(), '0'), ())
+            yield depth, ElementFinder(types, owner, name, ById(found[0].lower(), '0'), tuple)

@@ -16,7 +16,13 @@ from secest_ros.messages.units import scale_warnings
 from secest_ros.reading import SECOND, Reading, Rejection
 from secest_ros.recordings import column_names
 from secest_ros.recordings.recording import Event, Recording
-from secest_ros.recordings.selected_rows import RowFilter, row_filter, rows_by_time, value_columns
+from secest_ros.recordings.selected_rows import (
+    RowFilter,
+    naming_fields,
+    row_filter,
+    rows_by_time,
+    value_columns,
+)
 from secest_ros.recordings.stamp_columns import find_stamps, read_stamp
 from secest_ros.recordings.table import Table
 from secest_ros.recordings.table.header import MissingColumnError
@@ -33,11 +39,12 @@ _LONG_FILE_ADVICE = (
 class CsvRecording(Recording):
     """The table at `path`, read for the sensors of `config`.
 
-    It ticks once after each row, or after all rows of one time where sensors share columns.
+    It ticks once after each row, or after all rows of one time where ids tell whose a row is.
     """
 
     def __init__(self, path: Path, config: Config) -> None:
         super().__init__(path, config)
+        self._naming = naming_fields(config.inputs)
         self._open_table()
         self._refuse_angles()
         if config.watch:
@@ -161,7 +168,7 @@ class CsvRecording(Recording):
         self._table = Table(self.path, list(users), self._warn)
         position = dict(zip(users, self._table.columns, strict=True))
         self._columns = [[position[name] for name in own] for own in names]
-        self._is_long = max(users.values()) > 1
+        self._is_long = False
         self._filters: list[RowFilter | None] = []
         readers = Readers()
         for sensor, own in zip(self.config.sensors, names, strict=True):
@@ -172,7 +179,9 @@ class CsvRecording(Recording):
                         f"read the column '{printable(name)}'; one liar would count twice"
                     )
             shared = any(users[name] > 1 for name in own) or (by_id and own != sensor.columns)
-            self._filters.append(row_filter(self._table, sensor, shared, self._warn))
+            rows_of = row_filter(self._table, sensor, shared, self._naming, self._warn)
+            self._filters.append(rows_of)
+            self._is_long |= bool(rows_of) and (shared or not sensor.select)
 
     def _label(self, column: int) -> str:
         """Return the column's name, with its unit in brackets if that stands apart in the file."""
@@ -184,7 +193,9 @@ class CsvRecording(Recording):
             try:
                 columns = self._table.find(names)
                 is_shared = any(set(columns) & set(own) for own in self._columns)
-                self._filters.append(row_filter(self._table, watch, is_shared, self._warn))
+                self._filters.append(
+                    row_filter(self._table, watch, is_shared, self._naming, self._warn)
+                )
                 self._columns.append(columns)
                 return
             except MissingColumnError as error:

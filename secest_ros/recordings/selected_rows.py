@@ -1,7 +1,8 @@
 """Tables in which a column, such as an id, says which sensor a row is meant for."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from itertools import groupby, pairwise
@@ -88,8 +89,18 @@ class RowFilter:
         return f'no row has {" and ".join(wanted)}; the rows have {listing(self._seen)}'
 
 
+def naming_fields(sensors: Sequence[Sensor]) -> set[str]:
+    """Return the fields in which `sensors` ask for different values, such as their ids."""
+    asked = {pair for sensor in sensors for pair in row_conditions(sensor).items()}
+    return {path for path, count in Counter(path for path, _ in asked).items() if count > 1}
+
+
 def row_filter(
-    table: Table, sensor: Sensor, is_shared: bool, warn: Callable[[object, str], object]
+    table: Table,
+    sensor: Sensor,
+    is_shared: bool,
+    naming: Collection[str],
+    warn: Callable[[object, str], object],
 ) -> RowFilter | None:
     """Return what tells the rows of `sensor` in `table` from the others, if anything does.
 
@@ -97,15 +108,20 @@ def row_filter(
         table: The open table.
         sensor: The sensor, with its `select` and its paths.
         is_shared: Whether its columns may hold other sensors' values too.
+        naming: The rig's `naming_fields`. Columns of its own already name a sensor, and a
+            column `id` beside them may as well count the rows.
         warn: Is told of a `select` that the table has no column for.
 
     Raises:
         MissingColumnError: If its columns are shared, and one that tells the rows apart is missing.
     """
     found, topic = {}, sensor.topic.strip('/')
-    for path, texts in (row_conditions(sensor) if is_shared else sensor.selected).items():
-        names = [f'{sensor.name}_{path}', f'/{topic}/{path.replace(".", "/")}', path]
-        columns = (_find(table, name) for name in (*names, *_spellings(path)))
+    wanted = row_conditions(sensor) if is_shared or sensor.columns_given else sensor.selected
+    for path, texts in wanted.items():
+        names = [f'{sensor.name}_{path}', f'/{topic}/{path.replace(".", "/")}']
+        if is_shared or path not in naming:
+            names += [path, *_spellings(path)]
+        columns = (_find(table, name) for name in names)
         if (column := next((each for each in columns if each is not None), None)) is not None:
             found[column] = texts
         elif is_shared:
@@ -113,7 +129,7 @@ def row_filter(
                 f'{table.path}: no column is named {path}, so nothing tells which rows are those '
                 f'of {printable(sensor.name)}; the columns are {listing(table.names, 50)}'
             )
-        elif sensor.columns_given:
+        elif sensor.columns_given and path in sensor.selected and path not in naming:
             warn(
                 'select',
                 f'{table.path}: no column is named {path}, so select does not apply, and '

@@ -158,6 +158,18 @@ def test_a_table_that_cannot_tell_the_sensors_apart_is_refused(tmp_path):
         read(path, ranging('Echo', lambda i: {'fields': 'mm', 'select': {'anchor': i + 1}}))
 
 
+def test_columns_of_their_own_need_no_id(tmp_path):
+    (path := tmp_path / 'log.csv').write_text('t,id,a,b,c\n0,7,1000,2000,3000\n')
+    assert read(path, ranging('Echo')) == ([(0, i, (i + 1.0,)) for i in range(3)], [])
+
+
+def test_a_lone_id_takes_only_its_own_rows(tmp_path):
+    path = long_file(tmp_path / 'log.csv', 't,id,mm', READINGS)
+    lone = {'type': 'beacon/msg/Echoes', 'fields': 'echoes[id=7].mm', 'columns': 'mm'}
+    items, _ = read(path, rig({'c': lone}, {'noise_stddev': 1}, ['x']))
+    assert [each.values for each in items] == [(3500.0,), (3250.0,)]
+
+
 def test_select_filters_the_rows_of_a_wide_file(tmp_path):
     (path := tmp_path / 'log.csv').write_text('t,a,a_fix,b,b_fix\n0,1,3,2,0\n1,3,0,4,3\n')
     config = rig(['a', 'b'], {'noise_stddev': 1, 'select': {'fix': 3}}, ['x'])
