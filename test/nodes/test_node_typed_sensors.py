@@ -133,7 +133,9 @@ def test_different_frames_are_named_and_cannot_forge_a_log_line(rig):
         assert "'map' (lidar)" in text
         assert "'odom\\n[FATAL] \\x1b[2J" in text
         assert '(camera)' in text
-        assert len(text) < 400
+        assert 'x' * 80 not in text
+    # The status joins several warnings, and each must be short.
+    assert max(map(len, [line, *status.message.split('; ')])) < 400
 
 
 def test_pose_and_fix_carry_the_estimate_only_with_a_guarantee(rig):
