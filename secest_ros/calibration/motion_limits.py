@@ -38,6 +38,8 @@ _SOME_REDUNDANCY = 0.5
 """Degrees of freedom below which the sensors cannot check each other: less than one, rounded."""
 _ASSUMED_FREEDOM = 100.0
 """Without redundancy the variance is the measured noise's, which rests on many samples."""
+_SUSTAINED, _CLEAR_SHARE = 0.9, 0.2
+"""A rate is sustained if it is this quantile of those of which errors leave at least this share."""
 _GLITCH = 5
 """Rows of a true trajectory among which a stray one shows, and the fewest that a rate spans."""
 _TRUE_DEVIATIONS = 6.0
@@ -85,6 +87,7 @@ def measure_motion(samples: Samples, track: Track, errors: SensorErrors) -> Moti
     turning = () if layout.heading is None else (layout.heading,)
     place = layout.position
     wanted = {1: {'speed': place, 'turn_rate': turning}, 2: {'acceleration': place}}
+    sustained: dict[str, float] = {}
     for span in _spans(len(track.states)):
         seconds = span * track.grid.step
         for order, parts in wanted.items():
@@ -108,12 +111,19 @@ def measure_motion(samples: Samples, track: Track, errors: SensorErrors) -> Moti
                     if rig.distances.any():
                         sizes = np.fmin(sizes, 2 * fewer - sure)
                         significant = np.minimum(significant, sure)
+                        kept_up = np.where(sure > _CLEAR_SHARE * fewer, fewer, 0.0)
+                        rate = float(np.quantile(kept_up, _SUSTAINED)) / seconds**order
+                        sustained[name] = max(sustained.get(name, 0.0), rate)
                 top = int(np.argmax(np.nan_to_num(significant, nan=-np.inf)))
                 rates = [float(each[top]) / seconds**order for each in (significant, sizes)]
                 most = max(peaks[name].beyond_bias, np.nan_to_num(beyond).max() / seconds**order)
                 if rates[0] > peaks[name].significant:
                     peaks[name] = Peak(rates[0], rates[1], float(track.grid.times[middles[top]]))
                 peaks[name] = peaks[name]._replace(beyond_bias=float(most))
+    # The surest peak may be over so long a span that it cuts the corners of the path.
+    for name, rate in sustained.items():
+        if peaks[name].seen:
+            peaks[name] = peaks[name]._replace(seen=max(peaks[name].seen, rate))
     if samples.trajectory is not None:
         for name, peak in _true_peaks(samples, track.grid.step, wanted).items():
             most = max(peak.beyond_bias, peaks[name].beyond_bias)
