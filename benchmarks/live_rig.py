@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from secest_ros.attack import Attacker, Simulator
 from secest_ros.config import dump_config
 from secest_ros.demo.isolation import private_domain
 from secest_ros.demo.node_processes import NodeProcesses
@@ -19,12 +20,21 @@ from secest_ros.reading import SECOND
 SENSOR_RATE = 50
 
 
-@contextmanager
 def live_rig(config, truth, senders, sensor_rate=SENSOR_RATE):
-    """Yield a `Rig` whose estimator hears all `senders`: a false offset, or 0, by sensor name.
+    """Open a `Rig` whose estimator hears all `senders`: a false offset, or 0, by sensor name.
 
     `truth` is a state, or a function that gives it for a time in nanoseconds.
     """
+    return _started(config, lambda children: Rig(config, truth, senders, children, sensor_rate))
+
+
+def live_scenario(config):
+    """As `live_rig`, with the simulated sensors and the attacks of `config`."""
+    return _started(config, lambda children: ScenarioRig(config, children))
+
+
+@contextmanager
+def _started(config, make_rig):
     with ExitStack() as stack:
         environment = stack.enter_context(private_domain())
         os.environ.clear()
@@ -34,7 +44,7 @@ def live_rig(config, truth, senders, sensor_rate=SENSOR_RATE):
         children = stack.enter_context(closing(NodeProcesses(str(path), environment)))
         children.start('estimator')
         stack.enter_context(ros_context([]))
-        rig = Rig(config, truth, senders, children, sensor_rate)
+        rig = make_rig(children)
         rig.connect()
         yield rig
 
@@ -112,7 +122,8 @@ class Rig:
             values = {pair.key: pair.value for pair in taken.message.status[0].values}
             radius = float(values['radius'])
             held = radius < math.inf and (
-                math.dist(json.loads(values['center']), self._truth(due)) <= radius
+                self._config.layout.distance(json.loads(values['center']), self._truth(due))
+                <= radius
             )
             self._ticks.append((due, taken.received - due, held, radius))
 
@@ -165,6 +176,48 @@ class Rig:
         print(
             f'machine        {spent[3] / spent.sum():.0%} idle, {spent[7] / spent.sum():.0%} stolen'
         )
+
+
+class ScenarioRig(Rig):
+    """Publishes what the simulator and the attacker of `config` make, on one unbroken schedule."""
+
+    def __init__(self, config, children):
+        self._simulator, self._attacker = Simulator(config), Attacker(config)
+        senders = dict.fromkeys(config.sensor_names, 0)
+        super().__init__(config, self._state_at, senders, children, config.simulation.rate)
+        self._origin = time.time_ns()
+
+    def _state_at(self, now):
+        return self._simulator.truth((now - self._origin) / SECOND)
+
+    def connect(self):
+        """Wait for the estimator to subscribe, so that it hears the scenario from its start."""
+        for _ in range(1000):
+            self._note_ticks()
+            publishers = (sensor[0] for sensor in self._sensors.values())
+            if self._ticks and all(each.get_subscription_count() for each in publishers):
+                break
+            time.sleep(0.1)
+        else:
+            raise SystemExit('\n'.join(['the estimator is silent', *self.children.new_lines()]))
+        self._origin, self._received_before = time.time_ns(), 0
+        self.run(max(sensor.trust_after or 0.0 for sensor in self._config.sensors) + 1.0)
+        self._ticks = []
+        self._machine_before = _machine_times()
+
+    def run(self, seconds):
+        sensors, began = list(self._sensors.values()), time.monotonic()
+        for index in range(round(seconds * self._rate)):
+            time.sleep(max(began + index / self._rate - time.monotonic(), 0.001))
+            now = time.time_ns()
+            for true in self._simulator.readings(now, (now - self._origin) / SECOND):
+                publisher, message, codec, *_ = sensors[true.sensor]
+                for reading in self._attacker.corrupt(true):
+                    codec.fill(message, now)
+                    codec.write(message, reading.values)
+                    publisher.publish(message)
+                    self.sent += 1
+            self._note_ticks()
 
 
 def _machine_times():

@@ -2,7 +2,8 @@
 #
 # One receiver needs a weaker premise than the other rigs: a fix that is 5 s old and was not
 # contradicted is taken to be honest. So the receiver must be honest at the start, and a drift
-# slower than about 0.1 m/s is never noticed. Such a drift drags the ball away from the truth.
+# slower than about 0.2 m/s may never be noticed. Such a drift drags the ball away from the truth.
+# `secest check rover` computes that speed.
 /**:
   ros__parameters:
     state: ["east", "north", "yaw"]   # metres from the datum, and radians from east to north
