@@ -1,12 +1,14 @@
 """The worst-case attacker on a rig that carries its samples by odometry, or trusts them later."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from secest_ros.attack.harm import HonestTick, SearchSettings, WorstCaseSearch
 from secest_ros.attack.odometer import FalseSteps
 from secest_ros.attack.strategy import Array, Scene, unit_vector
+from secest_ros.config import Config
 from secest_ros.estimation.nonlinear import row_table
 from secest_ros.estimation.nonlinear.row_table import ARM, KIND, MOUNT, VALUE, VECTOR
 from secest_ros.estimation.results import Estimate
@@ -41,12 +43,15 @@ class CarriedLies:
         scene: The rig, the liars and the source of chance.
         settings: The goal, and the effort of one search.
         patience: Seconds by which the jump comes at the latest.
+        jams: Whether to freeze the samples by falling silent instead.
     """
 
-    def __init__(self, scene: Scene, settings: SearchSettings, patience: float) -> None:
+    def __init__(self, scene: Scene, settings: SearchSettings, patience: float, jams: bool) -> None:
         config = scene.config
         self._scene, self._goal, self._patience = scene, settings.goal, patience
-        self._replica, self._heard = Fusion(config), 0
+        self._jams = jams and settings.goal != 'error'
+        # All that was sent before a silence comes to be trusted, so that is the ball to watch.
+        self._replica, self._heard = Fusion(_trusting(config) if self._jams else config), 0
         if scene.estimator is None:
             self._replica.warm_up()
         self._search = WorstCaseSearch(scene, settings)
@@ -74,6 +79,8 @@ class CarriedLies:
         if (wait := scene.config.sensors[sensor].trust_after) is not None:
             if now >= self._next_look and not self._jump:
                 self._look(now)
+            if self._jump and self._jams:
+                return values[:0]
             distance = self._jump
             if self._goal == 'error' and self._least_radius < math.inf:
                 distance = _CREEP * self._least_radius * now / wait
@@ -158,3 +165,12 @@ class CarriedLies:
             lines[:, MOUNT], lines[:, MOUNT + 1] = mounts.real, mounts.imag
             lines[:, ARM] *= abs(1 + stretch)
         return blocks._replace(lines=lines)
+
+
+def _trusting(config: Config) -> Config:
+    """Return the rig `config` with trust at once in place of `trust_after`."""
+    sensors = (
+        replace(each, trusted=True, trust_after=None) if each.trust_after else each
+        for each in config.sensors
+    )
+    return replace(config, sensors=tuple(sensors))

@@ -12,6 +12,8 @@ from secest_ros.model.sensors.layout import wrapped
 _LASTING, _FRESH = 0.6, 0.3
 # Seconds in which the error that `position_error` bounds swings to and fro.
 _SWAY_PERIOD = 7.0
+# Seconds. A steady slip passes for another heading. It does most harm just after it reverses.
+_REVERSAL = 20.0
 # Metres. The robot has been driving before, so its frame's origin is somewhere nearby.
 _FRAME_SPREAD = 10.0
 
@@ -21,14 +23,16 @@ class Odometer:
 
     Args:
         bounds: How wrong it may be.
-        worst: Whether every error is at its bound, and pushes the robot's reckoned place towards
-            one side of the map. Otherwise the errors are plausible ones within the bounds.
-        rng: Draws the frame, that side, and the errors.
+        worst: Whether every error is at its bound. The turns then all err to one side, and the
+            steps to that side or along the way. Otherwise they are plausible, within the bounds.
+        rng: Draws the frame, the sides, and the errors.
     """
 
     def __init__(self, bounds: OdometryBounds, worst: bool, rng: np.random.Generator) -> None:
         self._bounds, self._worst, self._rng = bounds, worst, rng
-        self._side, self._sway_side = np.exp(1j * rng.uniform(0, math.tau, 2))
+        self._worst_skew = rng.choice([-1.0, 1.0])
+        self._worst_slip = rng.choice([1j * self._worst_skew, 1j * self._worst_skew, 1, -1])
+        self._sway_side = np.exp(1j * rng.uniform(0, math.tau))
         self._phase = rng.uniform(0, math.tau)
         self._lasting_slip, self._lasting_skew = rng.uniform(-_LASTING, _LASTING, 2)
         self._pose: Array = rng.uniform(-1, 1, 3) * [_FRAME_SPREAD, _FRAME_SPREAD, math.pi]
@@ -47,23 +51,20 @@ class Odometer:
         durations = np.diff(seconds, prepend=self._last[0])
         path = np.vstack([self._last[1], true])
         self._last = seconds[-1], true[-1]
-        facing = np.exp(1j * path[:-1, 2])
-        steps = np.diff(path[:, 0] + 1j * path[:, 1]) / facing
-        turns = wrapped(np.diff(path[:, 2]))
-        bounds, (slip, skew) = self._bounds, self._shares(steps, facing)
+        steps, turns = _steps_of(path)
+        bounds, (slip, skew) = self._bounds, self._shares(seconds)
         steps += slip * (bounds.distance_error * np.abs(steps) + bounds.speed_error * durations)
         turns += skew * (bounds.turn_error * np.abs(turns) + bounds.turn_rate_error * durations)
         poses, sway = _joined(self._pose, steps, turns), self._sway(seconds)
         self._pose = poses[-1]
         return np.asarray(poses + np.column_stack([sway.real, sway.imag, np.zeros(len(sway))]))
 
-    def _shares(self, steps: np.ndarray, facing: np.ndarray) -> tuple[np.ndarray, Array]:
+    def _shares(self, seconds: Array) -> tuple[np.ndarray, Array]:
         """Return each step's slip in the robot's frame, and its skew, as shares of their bounds."""
         if self._worst:
-            side = self._side / facing
-            course = np.where(steps == 0, 1.0, steps)
-            return side, np.where((side / course).imag < 0, -1.0, 1.0)
-        along, across, turn = self._rng.uniform(-_FRESH, _FRESH, (len(steps), 3)).T
+            signs = np.where(seconds // _REVERSAL % 2, -1.0, 1.0)
+            return self._worst_slip * signs, np.full(len(seconds), self._worst_skew)
+        along, across, turn = self._rng.uniform(-_FRESH, _FRESH, (len(seconds), 3)).T
         return self._lasting_slip + along + 1j * across, self._lasting_skew + turn
 
     def _sway(self, seconds: Array) -> np.ndarray:
@@ -93,12 +94,16 @@ class FalseSteps:
             return sent
         honest = honest[usable]
         before, told = self._last or (honest[0], honest[0])
-        path = np.vstack([before, honest])
-        steps = np.diff(path[:, 0] + 1j * path[:, 1]) * np.exp(-1j * path[:-1, 2])
-        turns = wrapped(np.diff(path[:, 2])) + bend * np.abs(steps)
-        sent[usable] = _joined(told, (1 + stretch) * steps, turns)
+        steps, turns = _steps_of(np.vstack([before, honest]))
+        sent[usable] = _joined(told, (1 + stretch) * steps, turns + bend * np.abs(steps))
         self._last = honest[-1], sent[usable][-1]
         return sent
+
+
+def _steps_of(poses: Array) -> tuple[np.ndarray, Array]:
+    """Return each step between `poses`, in the robot's frame before it, and each turn."""
+    steps = np.diff(poses[:, 0] + 1j * poses[:, 1]) * np.exp(-1j * poses[:-1, 2])
+    return steps, wrapped(np.diff(poses[:, 2]))
 
 
 def _joined(start: Array, steps: np.ndarray, turns: Array) -> Array:

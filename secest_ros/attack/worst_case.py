@@ -69,6 +69,7 @@ class WorstCase(Strategy):
         'evaluations': 100,
         'reach': 1000.0,
         'patience': 20.0,
+        'freeze_by': 'jump',
     }
 
     def __init__(self, scene: Scene) -> None:
@@ -88,11 +89,14 @@ class WorstCase(Strategy):
             0.0 if self._plain or scene.snapshot else _PERSISTENCE,
         )
         patience, self._carried = self.number('patience', 0, 1_000_000), None
+        jams = self.choice('freeze_by', ('jump', 'jam')) == 'jam'
         if config.carries_samples:
             from secest_ros.attack.carried_lies import CarriedLies
 
             effort = math.ceil(_CARRIED_EFFORT * settings.evaluations)
-            self._carried = CarriedLies(scene, settings._replace(evaluations=effort), patience)
+            self._carried = CarriedLies(
+                scene, settings._replace(evaluations=effort), patience, jams
+            )
             return
         # Other summaries are left to a copy of the estimator's own code, which hears no lie.
         self._replica = None if self._plain or scene.snapshot else Fusion(config)

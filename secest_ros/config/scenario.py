@@ -4,7 +4,6 @@ import math
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 from secest_ros.config.tree import Entry, describe, fold
@@ -55,7 +54,7 @@ class Simulation:
     filter: bool = False
     """Whether the attacker runs a Kalman filter on what it sends, as the watched estimator."""
     odometry_errors: str = 'plausible'
-    """Or `worst`: each at its bound, and all pushing the same way."""
+    """Or `worst`: each at its bound, in directions that add up."""
 
 
 @dataclass(frozen=True)
@@ -101,13 +100,11 @@ def exposed_groups(sensors: Sequence['Sensor']) -> list[list[int]]:
     return list(groups.values())
 
 
-def parse_attacks(root: Entry, rig: Any, n: int, q: int) -> tuple[Attack, ...]:
+def parse_attacks(root: Entry, rig: Sequence['Sensor'], n: int, q: int) -> tuple[Attack, ...]:
     """Return the section attack of the settings `root`, if any, and then each of attacks.
 
     `rig` has the sensors, of which `q` fault groups may lie. The state has `n` components.
     """
-    if isinstance(rig, Mapping):
-        rig = [SimpleNamespace(name=name, fault_group=None, trusted=False) for name in rig]
     sections = [root['attack']] if root['attack'].children else []
     if values.is_list(root['attacks'].value):
         raise root['attacks'].error(

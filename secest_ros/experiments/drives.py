@@ -103,7 +103,8 @@ class DriveTrials:
 
     def draw(self, rng: np.random.Generator) -> tuple[Scene, Attacked]:
         """Draw a trial with `rng`. Return its scene, and a function that drives it under attack."""
-        wait = rng.random() / self._config.simulation.rate
+        # Half of the ticks come right after a pose, where no allowance for motion hides an error.
+        wait = max(rng.uniform(-1, 1), 0.0) / self._config.simulation.rate
         end = self._seconds[-1] + wait
         path = self._path(rng, end)
         simulator = Simulator(self._config, rng, path=path)

@@ -51,10 +51,8 @@ def test_each_step_errs_within_its_bounds_or_at_them(errors, least):
         assert least < shares.max() < 1 + 1e-6
         assert errors == 'plausible' or shares.min() > least
     if errors == 'worst':
-        sides = slips * np.exp(1j * true[:-1, 2])
-        assert sides == pytest.approx(sides[0], abs=1e-6)
-        # Each wrong turn swings the way ahead towards that same side.
-        assert ((1j * skews * steps / slips).real > -1e-9).all()
+        assert skews == pytest.approx(skews[0], abs=1e-6)
+        assert slips[:799] == pytest.approx(slips[0] * np.repeat([1, -1], [399, 400]), abs=1e-6)
     assert np.abs(reported[0] - true[0]).min() > 0.01
 
 

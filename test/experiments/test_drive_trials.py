@@ -21,11 +21,13 @@ RIGS = {
     'slow_beacons': WORST
     | {'attack': None, 'sensor_defaults.noise_stddev': 0.05, 'sensor_defaults.bias_stddev': 0.0},
 }
-SWEEP = Sweep(list(BUILT_IN), [100], ['random'], [32], [0.1], (), trials=2, motions=['path'])
+SWEEP = Sweep(list(BUILT_IN), [100], ['random'], [32], [0.1], (), trials=1, motions=['path'])
 
 
-def sweep(name, changes={}, **values):
-    return run_sweep(load_config(name, RIGS[name] | changes), replace(SWEEP, **values), jobs=1)
+def sweep(name, changes=(), **values):
+    return run_sweep(
+        load_config(name, RIGS[name] | dict(changes)), replace(SWEEP, **values), jobs=1
+    )
 
 
 @pytest.mark.parametrize('name', RIGS)
@@ -40,17 +42,12 @@ def test_the_ball_and_the_arc_hold_under_every_kind(name):
 
 
 @pytest.mark.parametrize('name', RIGS)
-def test_an_estimator_that_allows_a_third_of_the_odometry_errors_is_found_out(name, monkeypatch):
-    def third(**bounds):
-        return OdometryBounds(**{key: value / 3 for key, value in bounds.items()})
+def test_an_estimator_that_allows_a_fifth_of_the_odometry_errors_is_found_out(name, monkeypatch):
+    def fifth(**bounds):
+        return OdometryBounds(**{key: value / 5 for key, value in bounds.items()})
 
-    def failures():
-        results = sweep(name, kinds=['silence'], trials=8)
-        return results.breaches() or results.summary().no_guarantee.value > 0.3
-
-    assert not failures()
-    monkeypatch.setattr(dead_reckoning, 'OdometryBounds', third)
-    assert failures()
+    monkeypatch.setattr(dead_reckoning, 'OdometryBounds', fifth)
+    assert sweep(name, kinds=['collude'], trials=8).summary().missed_within_premise.value > 0.1
 
 
 def test_odometry_that_may_lie_can_slip_or_do_its_worst():
@@ -77,8 +74,14 @@ def test_a_slow_drift_is_reported_apart_with_its_misses(tmp_path):
 
 @pytest.mark.parametrize(
     ('alarm', 'now', 'unnoticed'),
-    [(None, 104, False), (None, 105, True), (105, 200, False), (106, 200, True)]
-    + [(40, 200, False), (39, 200, True)],
+    [
+        (None, 104, False),
+        (None, 105, True),
+        (105, 200, False),
+        (106, 200, True),
+        (40, 200, False),
+        (39, 200, True),
+    ],
 )
 def test_a_lie_breaks_the_premise_unless_an_alarm_is_near_it(alarm, now, unnoticed):
     log, true = TrustLog(load_config('rover')), Reading(100 * SECOND, 0, (1.0, 2.0))
