@@ -54,6 +54,8 @@ class SimulatedSetup:
     """In metres. A compass has as many radians."""
     shared: tuple[float, float]
     """The offset and the factor of all ranges."""
+    reflections: float
+    """Metres of each range's own offset, and of an error that depends on the place."""
 
     def save(self, take: int, folder: Path) -> tuple[Course, Path, Path]:
         """Write one run and the configuration, and return the run's course and the two files."""
@@ -85,7 +87,9 @@ class SimulatedSetup:
         else:
             values = np.linalg.norm(states - self.anchors[name], axis=1, keepdims=True)
         if name in self.anchors:
+            wave = np.sin(states[:, :2] @ own.normal(0, 0.7, (2, 1)) + own.uniform(0, 2 * np.pi))
             values = values * self.shared[1] + self.shared[0]
+            values = values + self.reflections * (own.normal() + wave)
         lasting = own.normal(0, self.noise * (self.seed // 3 % 3) / 2, values.shape[1])
         values = values + lasting + rng.normal(0, self.noise, values.shape)
         if name == self.liar:
@@ -164,4 +168,5 @@ def draw_setup(seed: int) -> SimulatedSetup:
         anchors=anchors,
         noise=rng.uniform(0.01, 0.05),
         shared=(rng.uniform(-0.3, 0.3), rng.uniform(0.97, 1.03)) if rng.random() < 0.4 else (0, 1),
+        reflections=rng.uniform(0.02, 0.12) * (rng.random() < 0.3),
     )

@@ -215,6 +215,13 @@ def test_shared_errors_and_lies_are_not_taken_for_a_moved_anchor(ranges, change)
     assert said(ranges(HALL, change=change)) == ''
 
 
+@pytest.mark.parametrize(('count', 'seed'), [(4, 1), (5, 2), (6, 3)])
+def test_reflections_are_not_taken_for_a_moved_anchor(ranges, count, seed):
+    own = np.random.default_rng(seed)
+    errors = own.normal(0.15, 0.1, count) + 0.1 * np.sin(PATH @ own.normal(0, 0.7, (2, count)))
+    assert said(ranges(HALL[:count], HALL[:count], lambda distances: distances + errors)) == ''
+
+
 def circle(times):
     return 5 * np.c_[np.cos(times / 2), np.sin(times / 2)]
 
