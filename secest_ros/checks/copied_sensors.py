@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from secest_ros.arrays import Matrix
-from secest_ros.checks.interface import Check
+from secest_ros.checks.equal_runs import measure_scatter
+from secest_ros.checks.interface import Check, CheckedSensor
 from secest_ros.checks.quantization import are_steps
 from secest_ros.checks.warning_log import Notice
 from secest_ros.config import Config
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 _SHARED = 12
 """Changing samples that two sensors have in common before they are taken for copies."""
+_JUDGED = 32
+"""Samples in which a sensor must show noise. A few bends in the motion must not pass for it."""
 _STRETCHES = 50
 """Of that length, at the start of a recording, since the robot may stand for the first few."""
 COPIED_ADVICE = (
@@ -29,6 +32,14 @@ COPIED_ADVICE = (
     'sensors with one source the same fault_group'
 )
 _COPIED = Notice('twins', f'these sensors {COPIED_ADVICE}')
+
+
+def _has_noise(source: CheckedSensor) -> bool:
+    assert source.history
+    times, values = source.history.latest_times(_JUDGED), source.history.latest_values(_JUDGED)
+    rows = zip(values.T.clip(-1e100, 1e100), source.sensor.noise_stddev, strict=True)
+    with np.errstate(all='ignore'):
+        return any(measure_scatter(times, row, noise, 0.0).tie_chance < 1 for row, noise in rows)
 
 
 def _copies(stretches: Mapping[str, Matrix], config: Config) -> list[list[str]]:
@@ -81,5 +92,8 @@ class CopiedSensorCheck(Check):
             if not any(source.steps)
         }
         for names in _copies(stretches, checks[0].source.config):
-            for name in names:
-                checks[0].source.log.note(_COPIED, name, now)
+            copies = [source for source, _ in sources if source.sensor.name in names]
+            # Simulated sensors without noise agree too, and have no errors to share.
+            if all(map(_has_noise, copies)):
+                for source in copies:
+                    source.warn(_COPIED, now)

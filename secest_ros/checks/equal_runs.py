@@ -5,7 +5,7 @@ Nothing here looks at decimal digits, so a sensor is judged alike in any unit.
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from math import ceil, inf, log, prod, tau
+from math import ceil, erf, inf, log, prod, tau
 from typing import NamedTuple
 
 import numpy as np
@@ -33,8 +33,10 @@ _ON_LATTICE = 0.75
 """The mean cosine of differences, in turns per step. Unrounded ones give about 0."""
 _ARITHMETIC = 1e-6
 """A share by which equal differences may differ in floating point."""
-_SAME_BIN = 0.45
-"""Noise of deviation σ repeats a value rounded to δ with a chance below this times δ/σ."""
+_ROUNDING = 0.2
+"""Squared steps: the most variance that rounding alone gives the third differences of a motion."""
+_DITHER = 0.4
+"""Noise of less than this share of a step may leave a standing reading in one step for long."""
 _LEAST_CHANCE = 1e-3
 
 _EVIDENT, _FAR = 7.0, 20.0
@@ -71,25 +73,27 @@ def _median(values: Vector) -> float:
     return float(np.sort(values)[len(values) // 2])
 
 
-def _roughness(times: Vector, values: Vector, order: int) -> float:
-    """Return the deviation of white noise that has these divided differences of `order`."""
+def _residuals(times: Vector, values: Vector, order: int) -> Vector:
+    """Return the sizes of the divided differences of `order`, scaled to keep white noise's size."""
     windows = np.arange(len(times) - order)[:, None] + np.arange(order + 1)
     apart = times[windows][:, :, None] - times[windows][:, None, :] + np.eye(order + 1)
     weights = 1 / apart.prod(axis=2)
     sizes = np.abs((weights * values[windows]).sum(axis=1)) / np.sqrt((weights**2).sum(axis=1))
-    return _median(np.where(np.isfinite(sizes), sizes, inf)) / _HALF_NORMAL_MEDIAN
+    return np.where(np.isfinite(sizes), sizes, inf)
 
 
-def _coarsest_step(values: Vector) -> float:
+def _coarsest_step(values: Vector, roughness: float) -> float:
     """Return the largest step of which the third differences of `values` are multiples."""
-    sizes = np.abs(np.diff(values, 3))
+    sizes = np.sort(np.abs(np.diff(values, 3)))
+    # Far larger ones than `roughness` explains span a lost message or a bend in the motion.
+    sizes = sizes[: max(int(sizes.searchsorted(_FAR * roughness)), _FEWEST)]
     # The differences are a few steps, and any far larger number would seem to divide them too.
     steps = sizes[(sizes > 0) & (sizes <= 4 * _median(sizes))]
     steps = np.concatenate([steps, steps / 2, steps / 3])
     fitting = steps[np.cos(tau * sizes / steps[:, None]).mean(axis=1) > _ON_LATTICE]
     if len(fitting):
         return float(fitting.max())
-    gaps = np.diff(np.sort(sizes))
+    gaps = np.diff(sizes)
     gaps = gaps[gaps > _ARITHMETIC * _median(sizes)]
     return float(gaps.min()) if len(gaps) else 0.0
 
@@ -109,12 +113,18 @@ def measure_scatter(times: Vector, values: Vector, noise: float, resolution: flo
     gaps = np.diff(times)
     # Jitter in the times, or a lost message, makes a smooth motion rough by one clock only.
     counted = np.append(0.0, np.cumsum(np.maximum(np.round(gaps / (_median(gaps) or 1.0)), 1)))
-    third, second = (min(_roughness(t, values, k) for t in (times, counted)) for k in (3, 2))
-    step = max(resolution, _coarsest_step(values))
+    thirds, seconds = (
+        min((_residuals(clock, values, order) for clock in (times, counted)), key=_median)
+        for order in (3, 2)
+    )
+    third, second = _median(thirds) / _HALF_NORMAL_MEDIAN, _median(seconds) / _HALF_NORMAL_MEDIAN
+    step = max(resolution, _coarsest_step(values, third))
     if third < _NOISE_FREE * noise or third < min(_QUIET * noise, _WHITE * second):
         return Scatter(0.0, step, 1.0)
-    deviation = min(third, _LOUDEST * noise)
-    return Scatter(third, step, 1.0 if step >= deviation else _SAME_BIN * step / deviation)
+    # The median of rounded differences is itself rounded, so it must agree with their mean square.
+    total = min(third, float(np.mean(np.minimum(thirds, 2 * third) ** 2)) ** 0.5)
+    own = min(max(total**2 - _ROUNDING * step**2, 0.0) ** 0.5, _LOUDEST * noise)
+    return Scatter(third, step, erf(step / (8**0.5 * own)) if own > _DITHER * step else 1.0)
 
 
 def _misfit(columns: Matrix, way: Vector) -> float:
@@ -185,10 +195,10 @@ class EqualRun:
         # Without noise to show the rounding, the least change may be a single step.
         steps = np.where((self._steps > 0) | has_noise, self._steps, np.minimum(least, 1e100))
         limits = motion.acceleration * np.maximum(self._gains, 1e-100)
-        # A row can stay within one step for this long while it turns back.
-        turning = 2 * np.sqrt(steps / limits)
+        # A row can stay within one step for this long while it brakes.
+        turning = np.sqrt(2 * steps / limits)
         ages = self._ages[:, None] + np.diff(self._ages).min()
-        reach = limits * ages * (ages / 2 + turning) + steps + _TOLERANCE * self._noise
+        reach = limits * ages * (ages / 2 + turning) + steps + _TOLERANCE * self._deviations()
         reach += 2 * self._gains * motion.speed * self._time_error
         # One such sample may be a spike.
         is_beyond = (np.abs(self._offsets) > reach).sum(axis=0) > 1

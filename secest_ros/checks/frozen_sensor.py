@@ -22,6 +22,8 @@ _UNLIKELY, _FEWEST = 1e-3, 2
 """A run is frozen once it is this rare, with so many repeats. A mistake costs only those."""
 _SURE, _FEWEST_WARNED = 1e-9, 6
 """Likewise for a warning, which a day of honest samples must not give."""
+_PATIENCE = 3
+"""A stop is warned of so many times later, since readings at rest may repeat more often."""
 _RECENT, _MOST_TIES = 16, 0.9
 """The share of so many latest values that were repeated sets when a run is worth a look."""
 _UNSEEN_MOTION = 4.0
@@ -135,10 +137,12 @@ class FrozenSensorCheck(Check):
             if seconds >= run.impossible_after or (is_frozen and not run.is_stop):
                 freeze.rate = run.rate
                 self._give_up(freeze, _HUNG)
-        if freeze.repeats >= freeze.warned_at and (freeze.fault or not sensor.holds_at_rest):
-            source.warn(freeze.fault or _STOPPED, sample.arrival, seconds, freeze.rate)
         if freeze.fault:
+            if freeze.repeats >= freeze.warned_at:
+                source.warn(freeze.fault, sample.arrival, seconds, freeze.rate)
             return REPEATED_VALUE
+        if freeze.repeats >= _PATIENCE * freeze.warned_at and not sensor.holds_at_rest:
+            source.warn(_STOPPED, sample.arrival, seconds)
         freeze.kept += 1
         if run and is_frozen and not sensor.holds_at_rest:
             rows = zip(sensor.noise_stddev, run.scatters, strict=True)

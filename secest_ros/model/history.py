@@ -147,6 +147,10 @@ class History:
         """Return the values of up to `count` of the newest slots, oldest first."""
         return self._table[max(self._first, self._stop - count) : self._stop, ROWS + VALUE :: WIDTH]
 
+    def latest_times(self, count: int) -> Vector:
+        """Return the times of the slots of `latest_values(count)`, in seconds from the origin."""
+        return self._table[max(self._first, self._stop - count) : self._stop, TIME] / SECOND
+
     def drop_newest(self, count: int) -> None:
         """Forget the newest `count` slots."""
         self._stop = max(self._first, self._stop - count)
