@@ -26,6 +26,13 @@ def test_dates_are_read_in_any_spelling(save, form):
         ('time (UTC-5)', '%F %T', -5),
         ('Time [CET]', '%F %T', 1),
         ('time (Asia/Kolkata)', '%F %T', 5.5),
+        ('time (US/Eastern)', '%F %T', -4),
+        ('time_US/Eastern', '%F %T', -4),
+        ('time [Etc/GMT+5]', '%F %T', -5),
+        ('time Etc/GMT-3', '%F %T', 3),
+        ('time (america/port-au-prince)', '%F %T', -4),
+        ('time (America/Argentina/Buenos_Aires)', '%F %T', -3),
+        ('time (Japan)', '%F %T', 9),
         ('time (UTC+3)', '%F %T PDT', -7),
     ],
 )
@@ -55,3 +62,15 @@ def test_midnight_a_late_row_or_the_name_settles_the_order_of_a_date(save, name,
 def test_a_doubt_that_cannot_change_the_intervals_is_a_warning(save, cell, warning):
     _, (text,) = read(save(wide('time,front,middle,rear', [cell])))
     assert warning in text
+
+
+@pytest.mark.parametrize('form', ['%F %T US/Eastern', '%FT%T-04:00[America/New_York]'])
+def test_a_cell_may_name_a_place(save, form):
+    times = [(moment - timedelta(hours=4)).strftime(form) for moment in MOMENTS]
+    assert read(save(wide('time (Asia/Tokyo),front,middle,rear', times))) == (EXPECTED, [])
+
+
+@pytest.mark.parametrize('zone', ['Europe/Berln', 'IST', 'Etc/GMT+15'])
+def test_an_unknown_zone_draws_a_warning(save, zone):
+    readings, (text,) = read(save(wide(f'time ({zone}),front,middle,rear', MOMENTS)))
+    assert readings == EXPECTED and f"the time zone '{zone}' is unknown" in text

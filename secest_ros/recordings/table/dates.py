@@ -3,35 +3,15 @@
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from datetime import date, datetime, timedelta, timezone, tzinfo
+from datetime import date, datetime, timedelta, tzinfo
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 from secest_ros.errors import SecestError
+from secest_ros.recordings.table import zones
 from secest_ros.recordings.table.numbers import tidy
-
-ZONES = {
-    name: hours
-    for hours, names in {
-        0: 'z utc gmt wet',
-        1: 'cet bst mez',
-        2: 'cest eet mesz',
-        3: 'eest msk',
-        9: 'jst kst',
-        10: 'aest',
-        11: 'aedt',
-        12: 'nzst',
-        13: 'nzdt',
-        -4: 'edt',
-        -5: 'est cdt',
-        -6: 'cst mdt',
-        -7: 'mst pdt',
-        -8: 'pst',
-    }.items()
-    for name in names.split()
-}
-"""Hours east of Greenwich, by abbreviation."""
+from secest_ros.text import printable
 
 _DAY = 86_400
 _EPOCH = date(1970, 1, 1)
@@ -44,13 +24,12 @@ _PIVOT_YEAR = 70
 # For dates without a year. A leap year has a place for every day.
 _SOME_YEAR = 1972
 _ORDERS = ('dmy', 'mdy', 'ymd')
-_OFFSET = r'(?P<sign>[-+])(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?'
-_ZONE = rf'(?P<zone>{"|".join(ZONES)})'
 _MOMENT = re.compile(
     r'(?P<before>.*?)(?:^|T|_|,? +|(?<=\d{4}):)'
     r'(?P<hour>\d{1,4}):(?P<minute>\d\d)(?::(?P<second>\d\d))?'
     r'(?:(?:[.,]|:(?=\d{3}\b))(?P<fraction>\d{1,30}))?'
-    rf'(?: ?(?P<half>[AP])\.?M\.?)?(?: ?{_ZONE})?(?: ?{_OFFSET})?(?:,? (?P<after>.*))?',
+    rf'(?: ?(?P<half>[AP])\.?M\.?)?(?: ?{zones.ABBREVIATION})?(?: ?{zones.OFFSET})?'
+    r'(?:,? (?P<after>.*))?',
     re.IGNORECASE | re.ASCII,
 )
 # 2024-12-31_23-59-59, 20241231T235959 and 6 PM, in the form that `_MOMENT` knows.
@@ -60,6 +39,7 @@ _OTHER_CLOCKS = (
 )
 # Words that say nothing more: an @ before the clock, and a zone's name after its offset.
 _REDUNDANT = re.compile(r' @(?= )|(?<=[-+]\d{4}) (?:\([^()]*\)|[A-Z]{3,5})$')
+_PLACE_AFTER_CLOCK = re.compile(rf'(?:[ (\[]| [(\[])({zones.PLACE})[)\]]?$')
 _NUMERIC = re.compile(r'(?:[A-Za-z]{2,9},? )?(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)', re.ASCII)
 _COMPACT = re.compile(r'((?:19|20)\d\d)()(\d\d)(\d\d)', re.ASCII)
 # By their first letters: English, German, French, Spanish, Italian and Dutch.
@@ -89,6 +69,8 @@ class DateTimeCell(NamedTuple):
 
     date: str
     clock: re.Match[str] | None
+    zone: tzinfo | None = None
+    """That of a place which the cell names."""
 
     @property
     def seconds(self) -> int | None:
@@ -107,9 +89,12 @@ class DateTimeCell(NamedTuple):
 
 def split_date_time(cell: str) -> DateTimeCell | None:
     """Return the date and the time of day in `cell`, or None if it is shaped like neither."""
-    text = _REDUNDANT.sub('', tidy(cell))
+    text, zone = _REDUNDANT.sub('', tidy(cell)), None
     if not _SHORTEST <= len(text) <= _LONGEST:
         return None
+    place = _PLACE_AFTER_CLOCK.search(text) if '/' in text and ':' in text else None
+    if place and (zone := zones.named_zone(place[1])):
+        text = text[: place.start()]
     clock = _MOMENT.fullmatch(text) if ':' in text else None
     if not clock:
         for pattern, usual in _OTHER_CLOCKS:
@@ -119,25 +104,12 @@ def split_date_time(cell: str) -> DateTimeCell | None:
         whole = _NUMERIC.fullmatch(text) or (_MONTH.search(text) and _has_year(text))
         return DateTimeCell(text, None) if whole and _is_date(text) else None
     day = f'{clock["before"]} {clock["after"]}'.strip() if clock['after'] else clock['before']
-    return DateTimeCell(day, clock) if not day or _is_date(day) else None
+    return DateTimeCell(day, clock, zone) if not day or _is_date(day) else None
 
 
 def is_date_or_time(cell: str) -> bool:
     """Return whether `cell` is shaped like a date, a time of day, or both."""
     return split_date_time(cell) is not None
-
-
-def zone_in(name: str) -> tzinfo | None:
-    """Return the zone in a column's `name`, as in "Time, GMT+01:00" or "time (Europe/Berlin)"."""
-    if place := re.search(r'[A-Z][a-z]+(/[A-Z][A-Za-z_-]+){1,2}', name):
-        from dateutil import tz  # type: ignore[import-untyped]
-
-        known: tzinfo | None = tz.gettz(place[0])
-        if known:
-            return known
-    found = re.search(rf'(?<![a-z]){_ZONE}(?![a-z])(?: ?{_OFFSET})?', tidy(name), re.IGNORECASE)
-    offset = _offset(found) if found else 0
-    return timezone(timedelta(seconds=offset)) if 0 < abs(offset) < _DAY else None
 
 
 class DateStyle:
@@ -153,8 +125,14 @@ class DateStyle:
         self, label: str, first: Iterable[DateTimeCell], every: Callable[[], Iterable[DateTimeCell]]
     ) -> None:
         self.warning = ''
-        self._zone = zone_in(label)
         spans = _spans(first)
+        self._zone = zones.zone_in(label) if spans else None
+        if spans and (unknown := zones.unknown_zone(label)):
+            self.warning = (
+                f"the time zone '{printable(unknown)}' is unknown, so times without a zone of "
+                "their own are read as UTC; name the column as in 'time (Europe/Berlin)' or "
+                "'time (UTC+1)'"
+            )
         self._orders = _stated_order(label) or _possible_orders(spans)
         if len(self._orders) > 1:
             spans = _spans(every())
@@ -177,10 +155,11 @@ class DateStyle:
             return None
         local = day * _DAY + seconds
         if clock and (clock['zone'] or clock['sign']):
-            return local - _offset(clock)
-        if not self._zone or not moment.date:
+            return local - zones.offset_of(clock)
+        zone = moment.zone or self._zone
+        if not zone or not moment.date:
             return local
-        offset = self._zone.utcoffset(datetime(1970, 1, 1) + timedelta(seconds=local))
+        offset = zone.utcoffset(datetime(1970, 1, 1) + timedelta(seconds=local))
         return local - round(offset.total_seconds()) if offset else local
 
     def _settle(self, spans: dict[str, tuple[int, int]], orders: list[str]) -> list[str]:
@@ -202,13 +181,6 @@ class DateStyle:
             "if that is wrong, name the column as in 'time [yy/mm/dd]'"
         )
         return [order]
-
-
-def _offset(found: re.Match[str]) -> int:
-    if not found['sign']:
-        return 3600 * ZONES.get((found['zone'] or '').lower(), 0)
-    seconds = 3600 * int(found['zone_hour']) + 60 * int(found['zone_minute'] or 0)
-    return -seconds if found['sign'] == '-' else seconds
 
 
 def _has_year(text: str) -> bool:
@@ -243,7 +215,7 @@ def _named_date(text: str, order: str) -> date:
     months = list(_MONTH.finditer(text))
     if not months or not re.search(r'\d', text):
         raise ValueError('no month is named')
-    from dateutil import parser
+    from dateutil import parser  # type: ignore[import-untyped]
 
     month = months[-1]  # A weekday may come first and look like a month.
     english = f'{text[: month.start()]}{month.lastgroup}{text[month.end() :]}'

@@ -9,17 +9,26 @@ from secest_ros.text import printable
 _MISSING = frozenset(
     ('', '-', '--', '---', '.', '?', 'n/a', 'na', 'n.a.', '#n/a', '<na>', 'null', 'none', r'\n')
 )
-_RESPELT = str.maketrans('−–—\u00a0\u202f\u2009’', "---   '")
+# Unicode's spaces, and all that keyboards and word processors put for an apostrophe.
+_SPACES = '\u00a0\u1680\u202f\u205f\u3000' + ''.join(map(chr, range(0x2000, 0x200C)))
+_RESPELT = {
+    ord(each): plain
+    for plain, others in ((ord('-'), '−–—'), (ord(' '), _SPACES), (ord("'"), '’‘ʼʹ′´`'))
+    for each in others
+}
 _RESPELT |= {full_width: full_width - 0xFEE0 for full_width in range(0xFF01, 0xFF5F)}
-_NEGATED = re.compile(r'\((\d[\d.,]*)\)|(\d[\d.,]*)-')
+_NEGATED = re.compile(r"\((\d[\d., ']*)\)|(\d[\d., ']*(?<! ))-")
 _WRAPPED = re.compile(r"""="(.*)"|"(.*)"|'(.*?)'?""")
 _EXPONENT = r'(?:[eE][-+]?\d+)?'
 _EITHER = re.compile(r'[-+]?[1-9]\d{0,2}[.,]\d{3}')
 _PLAIN = {
     mark: re.compile(rf'[-+]?(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}') for mark in '.,'
 }
+# One number has one kind of separator, so that the comma in 1 021,569 is its decimal mark.
 _GROUPED = {
-    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+(?:[{mark}]\d*)?")
+    mark: re.compile(
+        rf"[-+]?[1-9]\d{{0,2}}([{other} '])\d{{3}}(?:\1\d{{3}})*(?:[{mark}]\d*)?{_EXPONENT}"
+    )
     for mark, other in ('.,', ',.')
 }
 _WORDS = re.compile(r'[-+]?(?:nan|inf|infinity)', re.IGNORECASE | re.ASCII)
@@ -76,7 +85,9 @@ class NumberStyle:
             self._mark = ','  # Semicolons are there because the comma is taken.
         # Without such proof, 1,234 among decimal points may as well be a slip of the hand.
         self._grouped = any(
-            _GROUPED[marks[0]].fullmatch(text) for text in texts if len(marks := _marks(text)) == 1
+            (found := _GROUPED[marks[0]].fullmatch(text)) and found[1] in '.,'
+            for text in texts
+            if len(marks := _marks(text)) == 1
         )
 
     def value(self, cell: str) -> float | None:

@@ -9,8 +9,9 @@ from statistics import median
 
 from secest_ros.errors import SecestError
 from secest_ros.reading import SECOND
-from secest_ros.recordings.table.dates import ZONES, DateStyle, DateTimeCell, split_date_time
+from secest_ros.recordings.table.dates import DateStyle, DateTimeCell, split_date_time
 from secest_ros.recordings.table.numbers import NumberStyle, tidy
+from secest_ros.recordings.table.zones import ABBREVIATIONS, without_zone
 from secest_ros.text import printable
 
 _DAY = 86_400 * SECOND
@@ -28,9 +29,21 @@ _UNITS = {
     for name in names.split()
 }
 _TIME_WORDS = ('t', 'time', 'timestamp', 'datetime', 'stamp', 'ts', 'epoch', 'elapsed', 'date')
-_FILLERS = {'iso', 'unix', 'in', 'ros', 'local', 'hh', 'mm', 'ss', 'dd', 'yy', 'yyyy', *ZONES}
+_FILLERS = {
+    'iso',
+    'unix',
+    'in',
+    'ros',
+    'local',
+    'hh',
+    'mm',
+    'ss',
+    'dd',
+    'yy',
+    'yyyy',
+    *ABBREVIATIONS,
+}
 _FILLERS.remove('z')  # It names an axis more often than a zone.
-_ZONE_DETAIL = re.compile(r'(?<=UTC|GMT) ?[-+−][\d:]+|[(\[][A-Z][a-z]+/[A-Z][\w/-]+[)\]]')
 _BARE_UNITS = ('seconds', 'millis', 'milliseconds', 'micros', 'microseconds', 'nanoseconds')
 # Seconds since 1970 from 1990 to 2100. No two units put one number in this range.
 _RECENT = (6.3e8, 4.1e9)
@@ -64,7 +77,11 @@ def words_of(name: str) -> list[str]:
 
 
 def _words(name: str) -> list[str]:
-    return [word for word in words_of(_ZONE_DETAIL.sub('', name)) if word not in _FILLERS]
+    words = words_of(name)
+    # Looking up a zone takes time, and only the time's column or its row of units has one.
+    if any(word in _TIME_WORDS or word in _UNITS for word in words):
+        words = words_of(without_zone(name))
+    return [word for word in words if word not in _FILLERS]
 
 
 def mentions_time(name: str) -> bool:
