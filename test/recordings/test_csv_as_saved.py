@@ -123,7 +123,7 @@ REFUSED = {
     "line 4: '9,875' may have a decimal mark": CLEAN.replace('9.875', '"9,875"'),
     'line 2: a quote opens here': CLEAN.replace('10.5', '"10.5'),
     "no row holds a time and a reading; .*'1 m'": 't,front,rückseite\n1,1 m,2 m\n',
-    'is a spreadsheet': b'PK\x03\x04',
+    'is a zip archive': b'PK\x03\x04',
     'neither a bag nor a text file': bytes(range(256)) * 4,
     'longer than the limit': 'x' * (LONGEST_LINE + 1),
 }

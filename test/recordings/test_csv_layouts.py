@@ -174,13 +174,46 @@ def test_a_bad_cell_in_the_first_row_does_not_make_it_a_header(save):
     assert readings == [EXPECTED[0], Rejection(EXPECTED[0].time, 1, 'not a number'), *EXPECTED[2:]]
 
 
-def test_one_name_in_two_spellings_is_one_sensor_or_a_warning(save):
+def test_one_name_in_two_spellings_is_one_sensor(save):
     text = long('t,sensor,value', '{t},{name},{v}').replace('rear', 'arrière')
     text = text.replace('è', 'e\u0300', 1).replace('middle', '\x1b[32mmiddle\x1b[0m\0', 1)
     config = rig(['front', 'middle', 'arrière'])
     assert read(save(text), config) == (EXPECTED, [])
-    _, (warning,) = read(save(text.replace('front', 'Front', 1)), config)
-    assert "'Front' and 'front' are read as two sensors" in warning
+    for count in (1, 6, 11):
+        assert read(save(text.replace('front', 'Front', count)), config) == (EXPECTED, [])
+
+
+def test_a_name_in_any_case_from_row_to_row_is_one_sensor(save):
+    case = random.Random(0)
+    header, *rows = long('t,sensor,value', '{t},{name},{v}', SHUFFLED).splitlines()
+    path = save('\n'.join([header, *(case.choice([r, r.upper(), r.title()]) for r in rows)]))
+    readings, warnings = read(path)
+    assert (readings, warnings) == (EXPECTED, [])
+    assert sorted(name.lower() for name in found(path)) == list(NAMES)
+
+
+@pytest.mark.parametrize('delay', ['', '.01'])
+def test_two_spellings_that_report_at_the_same_times_are_two_sensors(save, delay):
+    path = save(long('t,sensor,value', '{t},{name},{v}').replace(',middle', f'{delay},Front'))
+    assert found(path) == ['front', 'Front', 'rear']
+    sensors = {'a': {'columns': 'Front', 'noise_stddev': 1}}
+    readings, (warning,) = read(path, parse_config({'state': ['x'], 'q': 0, 'sensors': sensors}))
+    assert [each[2] for each in readings] == [each[2] for each in EXPECTED[1::3]]
+    assert "'front' and 'Front' are read as two sensors" in warning
+
+
+@pytest.mark.parametrize('separator', " \u00a0\u2002\u2007\u2009\u200a\u202f\u3000'’ʼ´`")
+@pytest.mark.parametrize('mark', '.,')
+def test_a_space_or_apostrophe_between_thousands_leaves_the_other_mark_decimal(
+    save, separator, mark
+):
+    rows = '0;1_021.569;-2_001_021.569;999.569\n1;1_021;(1_021.500);1.021\n'
+    path = save('t;front;middle;rear\n' + rows.replace('_', separator).replace('.', mark))
+    values = [1021.569, -2001021.569, 999.569, 1021, -1021.5, 1.021]
+    assert read(path) == (
+        [Reading(place // 3 * SECOND, place % 3, (value,)) for place, value in enumerate(values)],
+        [],
+    )
 
 
 def test_commas_within_names_do_not_hide_the_semicolons(save):

@@ -16,6 +16,7 @@ from secest_ros.reading import SECOND
 from secest_ros.recordings.storage import common, mcap, ros1, sqlite
 from secest_ros.recordings.storage.common import Channel, Message, Storage
 from secest_ros.recordings.table import table_files
+from secest_ros.recordings.table.other_formats import known_format, other_format_in
 from secest_ros.text import errors_at
 
 _METADATA = 'metadata.yaml'
@@ -28,12 +29,22 @@ def _head(path: Path) -> bytes:
 
 
 def is_bag(path: Path) -> bool:
-    """Return whether `path` is meant as a bag, going by its name and first bytes."""
+    """Return whether `path` is meant as a bag, going by its name and first bytes.
+
+    Raises:
+        SecestError: It is a pipe, or a folder of other programs' logs.
+    """
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise SecestError(f'{path}: is a pipe or device; save the recording to a file first')
     if path.is_dir():
         has_storage = any(each.suffix.lower() in _SUFFIXES for each in path.iterdir())
-        return has_storage or any(path.glob(f'*/{_METADATA}')) or not table_files(path)
+        if has_storage or any(path.glob(f'*/{_METADATA}')):
+            return True
+        if table_files(path):
+            return False
+        if what := other_format_in(path):
+            raise SecestError(f'{path}: holds no bag and no CSV file. {what}')
+        return True
     if path.name == _METADATA or path.suffix.lower() in _SUFFIXES:
         return True
     return _head(path).startswith((mcap.MAGIC, ros1.MAGIC, sqlite.MAGIC, common.ZSTD_MAGIC))
@@ -100,7 +111,10 @@ class Bag:
             if head.startswith(sqlite.MAGIC):
                 return sqlite.SqliteStorage(path, source, scratch)
         if head:
-            raise SecestError(f'{path}: is not an MCAP file, an sqlite3 file or a ROS 1 bag (2.0)')
+            known = f'. It is {what}' if (what := known_format(source)) else ''
+            raise SecestError(
+                f'{path}: is not an MCAP file, an sqlite3 file or a ROS 1 bag (2.0){known}'
+            )
         cause = 'is empty' if source == path else 'is cut short: none of it can be decompressed'
         raise SecestError(f'{path}: {cause}')
 

@@ -13,6 +13,8 @@ from secest_ros.errors import SecestError
 from secest_ros.recordings.table import header, time_column
 from secest_ros.recordings.table.dates import is_date_or_time
 from secest_ros.recordings.table.numbers import NumberStyle, is_missing, is_number
+from secest_ros.recordings.table.other_formats import other_format
+from secest_ros.recordings.table.px4 import is_px4_topic
 from secest_ros.recordings.table.times import TimeStyle, time_rank
 from secest_ros.text import open_text, printable
 
@@ -28,16 +30,8 @@ _RUN_ROWS = 50
 _SPREAD_FACTOR = 4
 # Overlong rows that pass as glitches while reading: this many, plus this share of the good rows.
 _STRAY_ROWS, _STRAY_SHARE = 10, 0.1
-# Text has next to no control characters, and binary data have about one in twelve bytes.
-_PROBE_CHARACTERS, _MOST_CONTROL_CHARACTERS = 2000, 20
 # Lines between two updates of the progress, each of which is a system call.
 _PROGRESS_LINES = 64
-_NOT_TEXT = {
-    b'PK\x03\x04': 'a spreadsheet or a zip archive; save or unpack it as CSV',
-    b'\xd0\xcf\x11\xe0': 'a spreadsheet; save it as CSV',
-    b'\x1f\x8b': 'compressed with gzip; unpack it',
-    b'PAR1': 'a Parquet file; save it as CSV',
-}
 
 Row = tuple[int, list[str]]
 """A line's number, from 1, and its cells."""
@@ -77,6 +71,8 @@ class CsvFile:
             self.header = header.find_header(head, wanted)
             self.names = self.header.names
             self._take_sample()
+        if is_px4_topic(path):
+            self.units[0] = 'us'
         if not self.header.is_written:
             warn(
                 'header', f'{self.place}: there is no header, so the columns are column_1 and so on'
@@ -206,13 +202,10 @@ class CsvFile:
                 self.warn('untimed', f'{self.place}: rows without a time, as here, are left out')
 
     def _refuse_other_formats(self) -> None:
-        with self.path.open('rb') as file:
-            start = file.read(4)
-        if not start:
+        if not self.path.stat().st_size:
             raise SecestError('is empty')
-        for magic, what in _NOT_TEXT.items():
-            if start.startswith(magic):
-                raise SecestError(f'is {what}')
+        if what := other_format(self.path):
+            raise SecestError(f'is {what}')
 
     def _head(self, lines: Iterator[str]) -> list[str]:
         head, size = [], 0
@@ -220,10 +213,6 @@ class CsvFile:
             head.append(line)
             if (size := size + len(line)) > LONGEST_LINE:
                 break
-        controls = re.findall('[\x01-\x08\x0e-\x19]', ''.join(head)[:_PROBE_CHARACTERS])
-        if len(controls) > _MOST_CONTROL_CHARACTERS:
-            self._line = 0
-            raise SecestError('is neither a bag nor a text file')
         return head
 
     def _take_sample(self) -> None:

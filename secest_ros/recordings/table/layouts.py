@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from secest_ros.errors import SecestError
-from secest_ros.recordings.table import labels
+from secest_ros.recordings.table import labels, px4
 from secest_ros.recordings.table.csv_file import CsvFile, Warn
 from secest_ros.recordings.table.header import MissingColumnError
 from secest_ros.recordings.table.merged_rows import MergedRows
@@ -24,14 +24,14 @@ def read_time_per_series(file: CsvFile, wanted: Sequence[str]) -> TimedRows | No
     """Read the `wanted` columns of a `file` such as t1,a,t2,b, or return None for any other."""
     if not (series := labels.series_with_own_time(file.names)):
         return None
-    merged = MergedRows(file.path, file.warn)
+    merged = MergedRows(file.path, wanted, file.warn)
     for time, values in series.items():
         file.time_columns = [time]
         with file.located():
             file.learn_styles(values, file.sample)
         name = file.names[values[0]] if len(values) == 1 else ''
         merged.add(file, labels.ColumnRoles((), (), values), name)
-    merged.finish(wanted)
+    merged.finish()
     merged.parts = {}  # The header does not say which sensor a series belongs to.
     return merged
 
@@ -48,10 +48,10 @@ def read_row_per_reading(file: CsvFile, wanted: Sequence[str]) -> TimedRows | No
     for roles, confirmed in labels.find_roles(file)[:_MOST_ATTEMPTS]:
         if not (confirmed or wanted):
             break
-        merged = MergedRows(file.path, file.warn)
+        merged = MergedRows(file.path, wanted, file.warn)
         merged.add(file, roles)
         try:
-            return merged.finish(wanted)
+            return merged.finish()
         except MissingColumnError as error:
             refusal = refusal or (error if confirmed else None)
     if refusal:
@@ -67,20 +67,30 @@ LAYOUTS: tuple[Callable[[CsvFile, Sequence[str]], TimedRows | None], ...] = (
 """The layouts of one file, in the order in which they are tried. The last takes any file."""
 
 
-def read_rows(path: Path, wanted: Sequence[str], warn: Warn) -> TimedRows:
-    """Return the rows of `path`, read by its layout. `wanted` and `warn` are as for `Table`."""
+def read_rows(
+    path: Path, wanted: Sequence[str], warn: Warn, optional: Sequence[str] = ()
+) -> TimedRows:
+    """Return the rows of `path`, read by its layout. The arguments are as for `Table`."""
     if path.is_dir():
-        return read_file_per_sensor(path, wanted, warn)
+        return read_file_per_sensor(path, wanted, warn, optional)
     file = CsvFile(path, wanted, warn)
     return next(filter(None, (read(file, wanted) for read in LAYOUTS)))
 
 
-def read_file_per_sensor(folder: Path, wanted: Sequence[str], warn: Warn) -> TimedRows:
-    """Read the `wanted` columns of a `folder`, and `warn` of each file that is left out."""
-    merged, failures, paths = MergedRows(folder, warn), [], table_files(folder)
+def read_file_per_sensor(
+    folder: Path, wanted: Sequence[str], warn: Warn, optional: Sequence[str] = ()
+) -> TimedRows:
+    """Read a `folder`, and `warn` of each file that is left out. The rest is as for `Table`."""
+    merged, failures, paths = MergedRows(folder, wanted, warn), [], table_files(folder)
+    topics = px4.px4_topics(paths)
+    # An autopilot logs a hundred topics, whose rows would each be a tick.
+    unused = px4.unused_topics(topics, [*wanted, *optional])
+    paths = [path for path in paths if path not in unused]
     for path in paths:
         try:
             file = CsvFile(path, (), warn)
+            if path in topics:
+                file.units[0] = 'us'
             roles = _roles_in_folder(file)
         except SecestError as error:
             failures.append(str(error))
@@ -91,7 +101,7 @@ def read_file_per_sensor(folder: Path, wanted: Sequence[str], warn: Warn) -> Tim
     if len(failures) == len(paths):
         raise SecestError(f'{folder}: holds no bag and no table{causes}')
     try:
-        return merged.finish(wanted)
+        return merged.finish()
     except MissingColumnError as error:
         raise MissingColumnError(f'{error}{causes}') from None
 

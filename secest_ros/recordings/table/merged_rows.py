@@ -1,7 +1,7 @@
 """Rows of single sensors, from one file or several and in any order, as one wide table."""
 
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,6 +13,7 @@ from secest_ros.recordings.table.csv_file import CsvFile, Warn
 from secest_ros.recordings.table.header import find_columns
 from secest_ros.recordings.table.labels import STAMP, ColumnRoles, cell_label, names_a_value
 from secest_ros.recordings.table.numbers import NumberStyle, is_missing, not_a_number, tidy
+from secest_ros.recordings.table.spellings import respellings, spelling_key
 from secest_ros.text import errors_at, printable
 
 MOST_COLUMNS = 100_000
@@ -23,6 +24,9 @@ _BLOCK = 4096
 _MOST_RESTARTS, _ROWS_PER_RESTART = 10, 10
 # What a stored cell holds. Any other text than a missing reading's is no number.
 _EMPTY, _NUMBER, _TEXT = range(3)
+
+_Name = tuple[str, ...]
+"""The labels that name a sensor and its field."""
 
 
 @dataclass
@@ -53,11 +57,13 @@ class MergedRows:
     """The rows of several sensors in memory, since no order of rows can be relied on.
 
     It holds 24 bytes a row and 9 a reading. Call `add` for each file, then `finish`, then `rows`.
-    `path` is the file or folder that errors name, and `warn` takes the warnings.
+    `path` is the file or folder that errors name, `wanted` has the names of the columns to read,
+    and `warn` takes the warnings.
     `Table` describes the attributes.
     """
 
-    def __init__(self, path: Path, warn: Warn) -> None:
+    def __init__(self, path: Path, wanted: Sequence[str], warn: Warn) -> None:
+        self._wanted = wanted
         self.place = printable(str(path), 1000)
         self.unit_is_assumed = False
         self._is_folder = path.is_dir()
@@ -75,12 +81,29 @@ class MergedRows:
     def add(self, file: CsvFile, roles: ColumnRoles, prefix: str = '') -> None:
         """Read a whole `file` by the `roles` of its columns. `prefix` starts its sensors' names."""
         self.unit_is_assumed |= file.times.unit_is_assumed
-        key_columns = (*roles.sensor, *roles.field)
         taken = {*file.time_columns, *roles.values}
         stamps = [c for c, name in enumerate(file.names) if c not in taken and STAMP.search(name)]
         roles = roles._replace(values=(*roles.values, *stamps))
+        first_series, first_row = len(self._series), len(self._times)
+        names = self._read(file, roles, prefix, {})
+        added, wanted = self._series[first_series:], set(self._wanted)
+        same = respellings(
+            [series.label for series in added],
+            lambda i: np.array(self._times)[np.array(self._owners) == first_series + i],
+            {i for i, s in enumerate(added) if wanted & {*self.names[s.start : s.start + s.width]}},
+        )
+        if same:
+            # Reading again also places times of day, and finds steps back, by the whole sensor.
+            self._forget(first_series, first_row)
+            self._read(file, roles, prefix, {names[old]: names[new] for old, new in same.items()})
+
+    def _read(
+        self, file: CsvFile, roles: ColumnRoles, prefix: str, respelt: Mapping[_Name, _Name]
+    ) -> list[_Name]:
+        """Store the rows, and return the name of each series that they open."""
+        key_columns = (*roles.sensor, *roles.field)
         known: dict[tuple[str, ...], int] = {}
-        by_name: dict[tuple[str, ...], int] = {}
+        by_name: dict[_Name, int] = {}
         previous, interleaved = -1, False
         with file.located():
             for time, cells in file.written_rows():
@@ -90,6 +113,7 @@ class MergedRows:
                         self._warn('label', f'{file.place}: rows that name no sensor are left out')
                         continue
                     name = tuple(cell_label(file, c, cells[c]) for c in key_columns)
+                    name = respelt.get(name, name)
                     if name not in by_name:
                         by_name[name] = self._open(file, roles, (prefix, *name), cells)
                     known[key] = by_name[name]
@@ -110,19 +134,30 @@ class MergedRows:
                 self._starts.append(len(self._values))
                 for position, column in enumerate(roles.values, series.start):
                     self._store(file, cells[column], self._contents[position])
+        return list(by_name)
 
-    def finish(self, wanted: Sequence[str]) -> 'MergedRows':
-        """Sort the rows and return them. A `wanted` column that they lack raises as in `find`."""
+    def _forget(self, first_series: int, first_row: int) -> None:
+        column, value = self._series[first_series].start, self._starts[first_row]
+        del self._series[first_series:], self._values[value:], self._kinds[value:]
+        del self._times[first_row:], self._owners[first_row:], self._starts[first_row:]
+        del self.names[column:], self.units[column:], self._contents[column:]
+        self.parts = {each: part for each, part in self.parts.items() if each < column}
+
+    def finish(self) -> 'MergedRows':
+        """Sort the rows and return them. A wanted column that they lack raises as in `find`."""
         if not self._contents:
             raise SecestError(f'{self.place}: no row holds a time and a reading')
         times = np.frombuffer(self._times, np.int64)
         self._order = np.argsort(times, kind='stable')
         spellings: dict[str, str] = {}
         for series in self._series:
-            other = spellings.setdefault(series.label.casefold().strip('. '), series.label)
+            other = spellings.setdefault(spelling_key(series.label), series.label)
             if other != series.label:
                 pair = f"'{printable(other)}' and '{printable(series.label)}'"
-                self._warn('alike', f'{pair} are read as two sensors; if they are one, rename one')
+                self._warn(
+                    'alike',
+                    f'{pair} are read as two sensors; rename one, since a rig cannot name both',
+                )
             if 0 < len(series.restarts) < min(_MOST_RESTARTS, series.rows / _ROWS_PER_RESTART):
                 self._warn(
                     'restart',
@@ -134,7 +169,7 @@ class MergedRows:
         steps = np.diff(times[self._order])
         self.step = int(np.median(steps[steps != 0])) if steps.any() else 0
         with errors_at(self.place):
-            self.columns = self.find(wanted)
+            self.columns = self.find(self._wanted)
         for text in filter(None, (self._contents[index].first_text for index in self.columns)):
             self._warn('text', text)
         return self

@@ -18,6 +18,8 @@ class Table:
         wanted: The names of the columns to read. They also help to find the header and the
             layout. With none, the file alone decides.
         warn: Called with the kind and the text of each warning.
+        optional: Names or shell patterns of further columns that may be looked for. Of a PX4 log,
+            only the topics that hold a wanted or an optional column are read, if any does.
 
     Attributes:
         names: Each column's name.
@@ -33,9 +35,11 @@ class Table:
         SecestError: The file cannot be read as a table.
     """
 
-    def __init__(self, path: Path, wanted: Sequence[str], warn: Warn) -> None:
+    def __init__(
+        self, path: Path, wanted: Sequence[str], warn: Warn, *, optional: Sequence[str] = ()
+    ) -> None:
         self.path = path
-        self._source = source = read_rows(path, wanted, warn)
+        self._source = source = read_rows(path, wanted, warn, optional)
         self.names, self.units, self.parts = source.names, source.units, source.parts
         self.columns, self.numbers = source.columns, source.numbers
         self.step, self.unit_is_assumed = source.step, source.unit_is_assumed
