@@ -18,6 +18,8 @@ _RUNS, _RUN_LENGTH = 200, 5
 """So many runs show a motion that lasts a twentieth of the recording. Each outvotes two spikes."""
 _LARGEST_STATE = 20
 """A larger state takes too long to fit again for each choice of sensors."""
+_ROUGHEST_ANGLE = 1 / 32
+"""In full turns. Degrees that are read as radians look like noise, which must not excuse them."""
 _SAMPLES_PER_MOMENT = 8
 """A short recording gets shorter runs, so that each is a small part of its motion."""
 
@@ -97,7 +99,9 @@ def comparisons(inputs: Inputs) -> Iterator[Comparison]:
     heard: dict[Sensor, Readings] = {}
     for index, sensor in enumerate(config.sensors):
         values = samples.streams[index].values[samples.timings[index].fresh]
-        noise = np.sqrt(samples.rough_noise[samples.rig.slices[index]])
+        rows = samples.rig.slices[index]
+        most = np.where(samples.rig.periods > 0, _ROUGHEST_ANGLE * samples.rig.periods, np.inf)
+        noise = np.minimum(np.sqrt(samples.rough_noise[rows]), most[rows])
         if len(values) >= FEWEST_RUNS and samples.gaps[index] > 0:
             heard[sensor] = Readings(
                 samples.series[index].times, values, samples.gaps[index], noise

@@ -25,8 +25,10 @@ _AS_GOOD = 2.0
 """Scatters within this factor do not tell two choices apart. Leaving out more must gain as much."""
 _ALIKE = 1.5
 """Accounts whose scatters are within this factor fit equally well."""
-_REFLECTIONS = 0.2
+_REFLECTIONS = 0.1
 """Metres by which sound ranges may disagree. Some few of them always agree better, by chance."""
+_FAR_OFF = 0.8
+"""Metres. A range that is off by less may only be the worst of the sound ones."""
 _LEAST_GAIN, _ABSORBED = 1.2, 6.0
 """Moved anchors must cut the rig's scatter by the first, and the second for each per spare anchor.
 
@@ -159,7 +161,7 @@ class _Search:
             index
             for index, each in zip(sorted(left_out), suspects, strict=True)
             if each.sensor.name not in mends
-            and not (each.sensor.anchor and each.misfit(0.0) < GAIN * _REFLECTIONS)
+            and not (each.sensor.anchor and each.misfit(0.0) < _FAR_OFF)
         )
         scatter = self._cost(left_out)
         if mends and all(mend.kind == MOVED_ANCHOR for mend in mends.values()):

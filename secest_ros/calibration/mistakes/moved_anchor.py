@@ -16,6 +16,8 @@ _ALIKE = 1.2
 """Misfits within this factor of each other do not tell two explanations apart."""
 _FAR_OFF = 8.0
 """Misfits by which a range must be off, to be worth a word if an offset explains it as well."""
+_FOR_A_HEIGHT = 3.0
+"""An anchor that was given no height gets one only if that fits so many times better."""
 _MOST_EVALUATIONS = 30
 """A fit from a good start needs fewer."""
 
@@ -38,10 +40,14 @@ def moved_anchor(suspect: Suspect) -> Iterator[Mend]:
         for place in _places(tags[known], ranges[known], model.anchor, free, noise):
             if all(np.linalg.norm(place - other) > _LEAST_MOVE for other in (model.anchor, *found)):
                 found.append(place)
+    least = np.inf
     for place in found:
         size = 3 if place[2] else len(suspect.sensor.anchor or ())
         keys = {'anchor': rounded(place[:size], 2), 'anchor_place': None}
         misfit, caveat = suspect.mended(keys).misfit(0.0), ''
+        if size > len(suspect.sensor.anchor or ()) and least < _FOR_A_HEIGHT * misfit:
+            continue
+        least = min(least, misfit)
         if with_offset < _ALIKE * misfit:
             if _ALIKE * with_offset < misfit or suspect.misfit(0.0) < _FAR_OFF * misfit:
                 continue
