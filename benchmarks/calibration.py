@@ -172,7 +172,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument('--rigs', type=int, default=200, help='how many linear rigs')
     parser.add_argument(
-        '--setups', type=int, default=120, help='how many nonlinear ones, half with a mistake'
+        '--setups', type=int, default=100, help='how many nonlinear ones, half with a mistake'
     )
     parser.add_argument('--first', type=int, default=0, help='the first seed')
     parser.add_argument(

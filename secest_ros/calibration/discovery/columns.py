@@ -34,7 +34,7 @@ def from_columns(search: Search) -> Settings:
 
     `search` names the table and narrows the columns, and is told which were left out.
     """
-    table = Table(search.path, (), lambda *_: None)
+    table = Table(search.path, (), lambda *_: None, optional=search.patterns)
     columns = [column for column in table.numeric_columns() if search.matches(table.names[column])]
     signals = peek_columns(table, columns)
     if receivers := _receivers(signals, search):
