@@ -3,8 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
+from secest_ros.calibration.resampling import Series, interpolate
 from secest_ros.calibration.streams import Array
 
 
@@ -21,8 +20,5 @@ class TrueTrajectory(NamedTuple):
 
     def at(self, times: Array) -> Array:
         """Return the states (times, components) at `times` seconds; NaN where they are unknown."""
-        after = np.clip(np.searchsorted(self.times, times), 1, len(self.times) - 1)
-        start, stop = self.times[after - 1], self.times[after]
-        known = (start <= times) & (times <= stop) & (stop - start <= self.longest_gap)
-        states = np.column_stack([np.interp(times, self.times, part) for part in self.states.T])
-        return np.where(known[:, None], states, np.nan)
+        # Straight lines between slow fixes would cut the corners, which passes for a scale.
+        return interpolate(Series(self.times, self.states), times, self.longest_gap)

@@ -177,3 +177,9 @@ def test_a_truth_of_another_time_is_refused_and_a_partial_one_is_named(tmp_path,
     _, result = calibrated(tmp_path, ranges(rng), truth=true_file(tmp_path, T[:150]))
     assert said(result, 'covers only 50%')
     assert column(result.config, 'bias_stddev').max() < 0.03
+
+
+def test_a_truth_with_one_row_a_second_makes_up_no_scale(tmp_path, rng):
+    _, result = calibrated(tmp_path, ranges(rng), truth=true_file(tmp_path, np.arange(-2.0, 33)))
+    assert (column(result.config, 'scales') == 1).all()
+    np.testing.assert_allclose(column(result.config, 'offset'), 0, atol=0.01)
