@@ -13,7 +13,7 @@ from secest_ros.calibration.inputs import Inputs, UserChoices
 from secest_ros.calibration.noise_estimation import USUAL_RISK
 from secest_ros.calibration.odometry.drive_statistics import DriveStatistics
 from secest_ros.calibration.odometry.error_bounds import PathErrors, least_bounds
-from secest_ros.calibration.odometry.smoother import Smoothed
+from secest_ros.calibration.odometry.smoothed_track import Smoothed
 from secest_ros.calibration.settings import (
     ACCELERATION_MARGIN,
     SPEED_MARGIN,

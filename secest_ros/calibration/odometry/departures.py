@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from secest_ros.calibration.confidence import autocorrelation, coarse_means, upper_limit
 from secest_ros.calibration.faults import FAULTY_SHARE, GROSS
-from secest_ros.calibration.odometry.smoother import Correction, Poses, Smoothed
+from secest_ros.calibration.odometry.smoothed_track import Correction, Poses, Smoothed
 from secest_ros.calibration.prepared_samples import FEWEST_READINGS, Samples
 from secest_ros.calibration.sensor_kinds import RECEIVERS, kind_of
 from secest_ros.calibration.streams import Array

@@ -14,7 +14,8 @@ from secest_ros.calibration.odometry.drive_report import DriveFindings
 from secest_ros.calibration.odometry.drive_statistics import DriveStatistics
 from secest_ros.calibration.odometry.driven_path import DrivenPath, trace_path
 from secest_ros.calibration.odometry.error_bounds import compare_paths
-from secest_ros.calibration.odometry.smoother import Smoothed, smooth
+from secest_ros.calibration.odometry.smoothed_track import Smoothed
+from secest_ros.calibration.odometry.smoother import smooth
 from secest_ros.calibration.prepared_samples import FEWEST_READINGS, Samples, prepare_samples
 from secest_ros.calibration.resampling import Series
 from secest_ros.calibration.streams import Stream

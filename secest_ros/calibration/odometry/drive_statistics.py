@@ -6,7 +6,7 @@ import numpy as np
 
 from secest_ros.calibration.odometry.departures import Departures
 from secest_ros.calibration.odometry.error_bounds import PathErrors
-from secest_ros.calibration.odometry.smoother import Smoothed
+from secest_ros.calibration.odometry.smoothed_track import Smoothed
 from secest_ros.calibration.prepared_samples import Samples
 
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linprog
 
-from secest_ros.calibration.odometry.smoother import Smoothed
+from secest_ros.calibration.odometry.smoothed_track import Smoothed
 from secest_ros.calibration.prepared_samples import TooShortError
 from secest_ros.calibration.streams import TINY, Array
 from secest_ros.model.motion import OdometryBounds
 
-MARGIN = 1.3
+MARGIN = 1.5
 """E is so many times the largest error in any of the drawn tracks, since new ground differs."""
 _LONGEST_AGE = 120.0
 """Seconds. Beyond this, as in a long outage, the steady drift outgrows all other errors."""

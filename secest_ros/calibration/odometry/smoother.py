@@ -1,7 +1,8 @@
 """The stage that fits one track to an odometry and to all other sensors, over the whole drive.
 
-The odometry errs by a scale, a scale of turns, a rate of turn and a random walk. A sensor errs by
-noise, an offset, and wander on several scales of time. How large each of these is, is fitted too.
+The odometry errs by a scale, a scale of turns, a rate of turn and a random walk. The first three
+change slowly. A sensor errs by noise, an offset, and wander on several scales of time. The size
+of each of these is fitted too.
 """
 
 import math
@@ -11,12 +12,12 @@ import numpy as np
 from scipy.special import chdtri
 
 from secest_ros.calibration.inputs import UserChoices
-from secest_ros.calibration.odometry.driven_path import DrivenPath, Places
-from secest_ros.calibration.odometry.first_guess import guess_poses, states_of
+from secest_ros.calibration.odometry.driven_path import DrivenPath
+from secest_ros.calibration.odometry.first_guess import guess_poses
+from secest_ros.calibration.odometry.smoothed_track import Correction, Poses, Smoothed, between
 from secest_ros.calibration.odometry.variance_fit import Rows, Terms, VarianceFit
 from secest_ros.calibration.prepared_samples import FEWEST_READINGS, Samples, TooShortError
-from secest_ros.calibration.streams import Array, Indices
-from secest_ros.model.sensors.layout import StateLayout
+from secest_ros.calibration.streams import TINY, Array, Indices
 
 _NODE_SPACING, _MOST_NODES = 0.5, 3000
 """Seconds between the poses that are solved for, and their number on a long recording."""
@@ -36,77 +37,12 @@ _USUAL_SPREAD = 0.2
 """Metres by which the offsets of sensors of one kind differ, until the fit shows more or less."""
 _USUAL_DRIFT = 0.05, 0.1, 0.02
 """The same for the odometry's scale, its scale of turns, and its rate of turn in rad/s."""
+_DRIFT_TIME, _CHANGING_SHARE = 15.0, 0.1
+"""These also change with the ground: within such seconds, and at first by this share of that."""
 _FIRST_WALK = 1e-3, 1e-4, 1e-3, 1e-4
 """Variances to start from: m² per metre and per second, and rad² per radian and per second."""
 _UNKNOWN_STEP, _PINNED = 1e4, 1e-14
 """The variance of a step across a break, and that of a correction which is dropped."""
-
-
-class Poses(NamedTuple):
-    """A track: the `states` (nodes, components) of `layout` at `times`, and `path` in between."""
-
-    times: Array
-    states: Array
-    layout: StateLayout
-    path: DrivenPath
-
-    @property
-    def places(self) -> Places:
-        """Where the robot is at each node."""
-        x, y = self.layout.position[:2]
-        return np.asarray(self.states[:, x] + 1j * self.states[:, y])
-
-    @property
-    def yaws(self) -> Array:
-        """Its heading at each node, in radians."""
-        return self.states[:, self.layout.heading]
-
-    def neighbours(self, times: Array) -> list[tuple[Indices, Array, Places, Array]]:
-        """Return for the nodes around `times`: index, weight, and the move and turn from there."""
-        before, share = _between(self.times, times)
-        places, yaws = self.path.at(times)
-        node_places, node_yaws = self.path.at(self.times)
-        rotations = np.exp(1j * (self.yaws - node_yaws))
-        return [
-            (node, weight, (places - node_places[node]) * rotations[node], yaws - node_yaws[node])
-            for node, weight in ((before, 1 - share), (before + 1, share))
-        ]
-
-    def at(self, times: Array, mount: complex = 0j) -> Array:
-        """Return the states at `times`, moved to the point `mount` of the robot, in metres."""
-        states = np.zeros((len(times), self.layout.size))
-        for node, weight, move, turn in self.neighbours(times):
-            move = move + mount * np.exp(1j * (self.yaws[node] + turn))
-            carried = self.states[node] + states_of(self.layout, move, turn, np.zeros(1))
-            states += weight[:, None] * carried
-        return states
-
-
-class Correction(NamedTuple):
-    """What a sensor's configuration lacks. It reads (1 + `scale`) g(x) + `offset`."""
-
-    lag: float
-    """Seconds by which it follows the odometry."""
-    lag_error: float
-    """The standard error of that."""
-    mount: complex
-    """Metres forward, and metres to the left as the imaginary part."""
-    scale: float
-    offset: Array
-    """By row of the sensor."""
-
-
-class Smoothed(NamedTuple):
-    """The result of a fit."""
-
-    track: Poses
-    draws: list[Poses]
-    """Other tracks that fit. They also hold such errors of the odometry as no sensor could see."""
-    corrections: list[Correction]
-    """By sensor."""
-    drift: Array
-    drift_errors: Array
-    """The odometry's errors of scale, scale of turns and rate of turn, and their deviations."""
 
 
 class _Unknowns(NamedTuple):
@@ -156,13 +92,6 @@ def smooth(samples: Samples, path: DrivenPath, choices: UserChoices, truth: int 
     )
 
 
-def _between(corners: Array, times: Array) -> tuple[Indices, Array]:
-    """Return the index of the corner before each time, and the share of the way to the next."""
-    place = np.interp(times, corners, np.arange(len(corners)))
-    before = np.minimum(place.astype(int), len(corners) - 2)
-    return before, place - before
-
-
 class _Problem:
     """The unknowns and the equations of one fit."""
 
@@ -180,6 +109,12 @@ class _Problem:
         self.fit = fit = VarianceFit()
         self._states = fit.unknowns(guess_poses(samples, path, nodes), nodes[:, None])
         self.drift = np.concatenate([self._constant(1, each)[0] for each in _USUAL_DRIFT])
+        self._drift_terms, self._changes = [], []
+        for steady, usual in zip(self.drift, _USUAL_DRIFT, strict=True):
+            prior = fit.component((_CHANGING_SHARE * usual) ** 2, 1.0)
+            self._changes.append(prior)
+            changing = self._wander(nodes[1:], 1, (_DRIFT_TIME, _DRIFT_TIME / _CORNERS), prior)
+            self._drift_terms.append([(steady, 1.0), *((at[:, 0], w) for at, w in changing)])
         self._walks = [fit.component(variance, 1.0) for variance in _FIRST_WALK]
         self._climb, self._unknown = (
             fit.component(_FIRST_WALK[0], 1.0),
@@ -202,7 +137,7 @@ class _Problem:
             self.fit.step(self._odometry_rows(track) + rows)
 
     def blame_lone_receiver(self) -> None:
-        """Move as much of the odometry's random walk to a lone receiver as that admits to.
+        """Move as much of the odometry's changing errors to a lone receiver as that admits to.
 
         Over seconds the two look alike. The receiver admits by its covariance or its `bias_stddev`.
         """
@@ -211,12 +146,16 @@ class _Problem:
             return
         reported = np.median(samples.streams[locating[0]].reported_variances)
         admitted = max(reported, min(samples.config.sensors[locating[0]].bias_stddev) ** 2)
-        speed = np.ptp(self._path.totals(self._nodes)[0]) / np.ptp(self._nodes)
-        walks = fit.variances[self._walks[:2]]
-        share = 2 * admitted / _WANDER_TIMES[1] / (walks @ (speed, 1.0))
-        for component, walk, least in zip(self._walks, walks, _FIRST_WALK, strict=False):
-            if admitted and walk > least:
-                fit.fix(component, max(walk * (1 - share), least))
+        if not admitted:
+            return
+        way, turned = np.ptp(self._path.totals(self._nodes)[:2], axis=1) / np.ptp(self._nodes)
+        span = _WANDER_TIMES[1]
+        swing = way * span**2 / 2
+        # The variance of the place after that span, for a unit of each component.
+        walks = way * span, span, turned * way**2 * span**3 / 3, way**2 * span**3 / 3
+        changes = (way * span) ** 2, (turned * swing) ** 2, swing**2
+        for component, gain in zip(self._walks + self._changes, walks + changes, strict=True):
+            fit.lower(component, 2 * admitted / (gain + TINY))
 
     def drop_chance_corrections(self) -> dict[int, float]:
         """Set to zero the corrections that chance explains, and return each one's deviation.
@@ -245,6 +184,19 @@ class _Problem:
         prior = self.fit.component(deviation**2 or _PINNED)
         return self.fit.unknowns(np.zeros(size), np.inf, prior), prior
 
+    def _wander(
+        self, times: Array, width: int, seconds: tuple[float, float], prior: int
+    ) -> list[tuple[Indices, Array]]:
+        """Return the corners of a new process around `times`, and their weights.
+
+        `seconds` are how long it lasts, and how far apart its corners are.
+        """
+        lasting, spacing = seconds
+        corners = np.arange(self._nodes[0], self._nodes[-1] + spacing, spacing)
+        own = self.fit.process(corners, width, math.exp(-spacing / lasting), prior)
+        before, share = between(corners, times)
+        return [(own[before], 1 - share), (own[before + 1], share)]
+
     def _correction(self, key: tuple[str, int], size: int, deviation: float) -> Indices:
         """Return the unknowns under `key`, which sensors share. A `deviation` of 0 fixes them."""
         if not deviation:
@@ -254,7 +206,7 @@ class _Problem:
         return self._optional[key][0]
 
     def _declare(self, index: int, choices: UserChoices) -> _Unknowns:
-        samples, fit, nodes = self._samples, self.fit, self._nodes
+        samples, fit = self._samples, self.fit
         sensor, model = samples.config.sensors[index], samples.rig.models[index]
         times, values = samples.series[index]
         stride = 1 + len(times) * len(samples.series) // _MOST_SAMPLES
@@ -291,17 +243,17 @@ class _Problem:
         ):
             if _FEWEST_IN_WANDER * stride * samples.gaps[index] <= lasting:
                 spacing = max(lasting / _CORNERS, stride * samples.gaps[index])
-                corners = np.arange(nodes[0], nodes[-1] + spacing, spacing)
                 prior = fit.component(first / len(_WANDER_TIMES), 0.0)
-                own = fit.process(corners, model.rows, np.exp(-spacing / lasting), prior)
-                before, share = _between(corners, times)
-                wander += [(own[before], 1 - share), (own[before + 1], share)]
+                wander += self._wander(times, model.rows, (lasting, spacing), prior)
         return _Unknowns(
             times, values, lag, mount, scale, shared, offset, fit.component(first, 0.0), wander
         )
 
     def _odometry_rows(self, track: Poses) -> list[Rows]:
-        layout, (scale, turn_scale, turn_rate) = track.layout, self.fit.values[self.drift]
+        layout, values = track.layout, self.fit.values
+        scale, turn_scale, turn_rate = (
+            sum(values[at] * share for at, share in terms) for terms in self._drift_terms
+        )
         x, y, yaw = (self._states[:, each] for each in (*layout.position[:2], layout.heading))
         places, yaws = self._path.at(self._nodes)
         way, turned, breaks = map(np.diff, self._path.totals(self._nodes))
@@ -310,14 +262,18 @@ class _Problem:
         unknown = (self._unknown, 1.0 * (breaks > 0))
         slip: Terms = [(self._walks[0], way), (self._walks[1], seconds), unknown]
         skew: Terms = [(self._walks[2], turned), (self._walks[3], seconds), unknown]
+
+        def by_drift(kind: int, amounts: Array) -> Terms:
+            return [(at, -share * amounts) for at, share in self._drift_terms[kind]]
+
         rows, misfit = [], (1 + scale) * steps - np.diff(track.places)
         for axis, part in ((x, np.real), (y, np.imag)):
-            slopes: Terms = [(axis[1:], 1.0), (axis[:-1], -1.0), (self.drift[0], -part(steps))]
+            slopes: Terms = [(axis[1:], 1.0), (axis[:-1], -1.0), *by_drift(0, part(steps))]
             slopes.append((yaw[:-1], -part(1j * (1 + scale) * steps)))
             rows.append(Rows(part(misfit), slopes, slip, 2.0))
         misturn = (1 + turn_scale) * turns + turn_rate * seconds - np.diff(track.yaws)
-        slopes = [(yaw[1:], 1.0), (yaw[:-1], -1.0), (self.drift[1], -turns)]
-        rows.append(Rows(misturn, [*slopes, (self.drift[2], -seconds)], skew, 2.0))
+        slopes = [(yaw[1:], 1.0), (yaw[:-1], -1.0), *by_drift(1, turns), *by_drift(2, seconds)]
+        rows.append(Rows(misturn, slopes, skew, 2.0))
         for height in layout.position[2:]:
             slopes = [(self._states[1:, height], 1.0), (self._states[:-1, height], -1.0)]
             rows.append(Rows(-np.diff(track.states[:, height]), slopes, [(self._climb, seconds)]))

@@ -68,6 +68,11 @@ class VarianceFit:
         """Keep this `component` at `variance` from now on."""
         self.variances[component], self._weights[component] = variance, np.inf
 
+    def lower(self, component: int, amount: float) -> None:
+        """Fix a `component` at `amount` less, but not below its start, unless it is there."""
+        variance = self.variances[component]
+        self.fix(component, max(variance - amount, min(variance, self._first[component])))
+
     def unknowns(self, values: Array, last_times: ArrayLike, prior: int | None = None) -> Indices:
         """Declare unknowns that start at `values`, and return their indices in the same shape.
 
