@@ -16,7 +16,7 @@ from secest_ros.calibration.discovery.odometries import (
 from secest_ros.errors import SecestError
 from secest_ros.recordings.bag_recording import refuse_unreadable
 from secest_ros.recordings.storage import Bag, is_bag
-from secest_ros.recordings.table import Table
+from secest_ros.recordings.table import Table, px4, table_files
 
 __all__ = ['as_headings', 'discover']
 
@@ -36,6 +36,8 @@ def discover(
                 refuse_unreadable(bag)
                 settings = from_topics(bag, search)
         else:
+            if not patterns:
+                _refuse_whole_px4_log(path)
             settings, search = _beside_odometry(path, patterns) or (from_columns(search), search)
     except OSError as error:
         raise SecestError(f'{error.filename or path}: {error.strerror}') from None
@@ -53,9 +55,20 @@ def discover(
     return settings, search.warnings()
 
 
+def _refuse_whole_px4_log(path: Path) -> None:
+    """Its columns are mostly the autopilot's own states and outputs, and many of them are alike."""
+    if topics := px4.px4_topics(table_files(path) if path.is_dir() else [path]):
+        examples = ' or '.join(f"--only '{each}'" for each in px4.redundant_columns(topics))
+        raise SecestError(
+            f'{path}: is from a PX4 log, most of whose columns are no sensors; name those that '
+            'measure one quantity with --only. In a folder, a column is called FILE_FIELD'
+            + (f', so try {examples}' if examples else '')
+        )
+
+
 def _beside_odometry(path: Path, patterns: Sequence[str]) -> tuple[Settings, Search] | None:
     """Return a table's position sensors and the search for them, if it also holds odometry."""
-    search, table = Search(path, patterns), Table(path, (), lambda *_: None)
+    search, table = Search(path, patterns), Table(path, (), lambda *_: None, optional=patterns)
     if not any(map(names_a_yaw, table.names)):
         return None
     columns = [column for column in table.numeric_columns() if search.matches(table.names[column])]
