@@ -31,7 +31,7 @@ def generate_launch_description():
             DeclareLaunchArgument(
                 'view',
                 default_value='attack_sim.rviz',
-                description='An RViz file; from_above.rviz suits the moving rigs',
+                description='The RViz file to open; from_above.rviz suits a moving robot',
             ),
             # First: if it is not installed, launch aborts and abandons what it has started.
             OpaqueFunction(function=rviz, condition=IfCondition(LaunchConfiguration('rviz'))),

@@ -51,17 +51,17 @@ def generate_launch_description():
             DeclareLaunchArgument(
                 'ekf',
                 default_value=shared_file('robot_localization', 'ekf.yaml'),
-                description="The filter's parameter file",
+                description='The parameter file of the robot_localization filter',
             ),
             DeclareLaunchArgument(
                 'alert_limit',
                 default_value='',
-                description='Watch the filter too; this is its largest error that is safe',
+                description='Also watch the filter, and alert if its error may exceed this, in m',
             ),
             DeclareLaunchArgument(
                 'watch',
                 default_value='',
-                description='Watch the filter too, on the topic that this parameter file names',
+                description='Also watch the filter, on the topic that this parameter file names',
             ),
             OpaqueFunction(function=filter_and_estimator),
         ]

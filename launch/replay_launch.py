@@ -23,10 +23,18 @@ def generate_launch_description():
     return LaunchDescription(
         [
             *common_arguments(use_sim_time='true'),
-            DeclareLaunchArgument('recording', description='A bag or a CSV file'),
-            DeclareLaunchArgument('attack', default_value='false', description='Run the attacker'),
-            DeclareLaunchArgument('speed', default_value='1.0', description='Times real time'),
-            DeclareLaunchArgument('loop', default_value='false', description='Play for ever'),
+            DeclareLaunchArgument('recording', description='The bag or the CSV file to play'),
+            DeclareLaunchArgument(
+                'attack',
+                default_value='false',
+                description='Apply the configured attacks to the readings',
+            ),
+            DeclareLaunchArgument(
+                'speed', default_value='1.0', description='How fast to play; 2.0 is twice real time'
+            ),
+            DeclareLaunchArgument(
+                'loop', default_value='false', description='Start again at the end'
+            ),
             GroupAction(chain(''), condition=UnlessCondition(attack)),
             GroupAction([node('attacker'), *chain('attacked')], condition=IfCondition(attack)),
         ]

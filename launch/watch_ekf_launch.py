@@ -10,7 +10,9 @@ def generate_launch_description():
     return LaunchDescription(
         [
             *common_arguments(),
-            DeclareLaunchArgument('alert_limit', description='The largest error that is safe'),
+            DeclareLaunchArgument(
+                'alert_limit', description="Alert if the filter's error may exceed this, in m"
+            ),
             DeclareLaunchArgument(
                 'watch',
                 default_value=shared_file('robot_localization', 'watch.yaml'),

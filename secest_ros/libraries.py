@@ -87,5 +87,5 @@ def _remedy() -> str:
     return (
         f'In the folder of secest_ros, run: {sys.executable} -m {command}\n'
         # colcon declares a conflict with a later setuptools, which osqp would bring.
-        "If that changes nothing, replace the packages, with: --force-reinstall 'setuptools<80'"
+        "If the error stays, run that command again and add: --force-reinstall 'setuptools<80'"
     )

@@ -54,7 +54,9 @@ def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[Path | N
             continue
         for other, role in taken:
             if Path(os.path.realpath(output)).is_relative_to(os.path.realpath(other)):
-                raise SecestError(f'{output}: would write over or into {role} {other}')
+                raise SecestError(
+                    f'{output}: would write over or into {role} {other}. Choose another path'
+                )
         taken.append((output, 'the other output'))
 
 
@@ -86,7 +88,10 @@ def _make_scratch(path: Path, target: Path, folder: bool) -> Path:
     """Make a folder on the target's file system, since only there is a rename atomic."""
     if target.exists():
         if target.is_dir() != folder:
-            raise SecestError(f'{path}: is a {"file" if folder else "folder"}; choose another name')
+            found, needed = ('file', 'folder') if folder else ('folder', 'file')
+            raise SecestError(
+                f'{path}: is a {found}, but this output is a {needed}; choose another name'
+            )
         if not os.access(target, os.W_OK):
             raise SecestError(f'{path}: cannot be written: it is read-only')
     try:

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from secest_ros.arrays import Vector
-from secest_ros.cli.check_wording import Section, counted, length, number, unit_of
+from secest_ros.cli.check_wording import Section, counted, length, number
 from secest_ros.config import Config
+from secest_ros.config.radius_unit import unit_of
 from secest_ros.errors import SecestError
 from secest_ros.estimation.levels import degrees_of_freedom
 from secest_ros.estimation.linear.subset_search import count_subsets

@@ -16,9 +16,9 @@ from secest_ros.cli.check_wording import (
     lines_of,
     number,
     span,
-    unit_of,
 )
 from secest_ros.config import Config
+from secest_ros.config.radius_unit import unit_of
 from secest_ros.estimation.results import Estimate, Status
 from secest_ros.experiments.expected_radius import ExpectedRadius, region
 from secest_ros.fusion.trial_drive import (

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from secest_ros.arrays import Vector
 from secest_ros.config import Config
+from secest_ros.config.radius_unit import with_unit
 from secest_ros.text import printable
 
 _WIDTH = 100
@@ -29,14 +30,6 @@ def lines_of(sections: Iterable[Section]) -> Iterator[str]:
         yield ''
 
 
-def unit_of(config: Config) -> str:
-    """Return the unit of the radius of `config`, or nothing if only the user knows it."""
-    if not config.layout.position:
-        return 'rad'
-    in_metres = any(sensor.anchor or sensor.mount for sensor in config.sensors)
-    return 'm' if config.position or config.datum or config.odometries or in_metres else ''
-
-
 def number(value: float) -> str:
     """Return `value` to three digits, and without an exponent up to a million."""
     return f'{float(f"{value:.3g}"):,g}'
@@ -44,7 +37,7 @@ def number(value: float) -> str:
 
 def length(config: Config, radius: float) -> str:
     """Return `radius` with the unit that it has in `config`, or "no ball" if it is infinite."""
-    return f'{number(radius)} {unit_of(config)}'.strip() if math.isfinite(radius) else 'no ball'
+    return with_unit(config, number(radius)) if math.isfinite(radius) else 'no ball'
 
 
 def how_often(risk: float) -> str:

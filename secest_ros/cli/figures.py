@@ -15,8 +15,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of `secest figures` to `parser`."""
     add = parser.add_argument
     add('--out', type=Path, required=True, metavar='DIR', help='the folder to write into')
-    add('--format', choices=('png', 'svg', 'pdf'), default='png', help='default: png')
-    add('--draws', type=int, default=8000, metavar='N', help='for each probability (default: 8000)')
+    add(
+        '--format',
+        choices=('png', 'svg', 'pdf'),
+        default='png',
+        help="the pictures' format (default: png)",
+    )
+    add(
+        '--draws',
+        type=int,
+        default=8000,
+        metavar='N',
+        help='random trials for each probability; more are slower and more precise (default: 8000)',
+    )
     add('--jobs', type=int, metavar='N', help='worker processes (default: one per core)')
 
 

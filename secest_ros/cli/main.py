@@ -1,4 +1,8 @@
-"""Fuse redundant sensors of which some may lie, with a radius that holds the truth."""
+"""Fault-tolerant sensor fusion with an error bound.
+
+secest fuses redundant sensors, of which some may be faulty or spoofed. Each estimate comes with a
+radius: the true state is within that distance, except with a small chance that you choose.
+"""
 
 import argparse
 import atexit
@@ -18,6 +22,14 @@ from secest_ros.text import printable
 
 COMMANDS = ('demo', 'check', 'calibrate', 'replay', 'simulate', 'experiment', 'figures')
 """Modules of this package. Each has a docstring, `add_arguments(parser)` and `run(args)`."""
+
+_FIRST_STEPS = """From a bag of your own sensors to a tested configuration:
+  secest calibrate my_bag --out robot.yaml
+  secest check robot.yaml
+  secest replay robot.yaml my_bag --plot run.png
+
+"secest COMMAND --help" explains one command. A warning ends with its name in [brackets]. Search
+the manual for that name to find its causes and remedies."""
 
 BAD_INPUT = 2
 # What a shell reports for a process that SIGINT or SIGPIPE ended.
@@ -42,7 +54,12 @@ class _Version(argparse.Action):
 
 def build_parser(names: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:
     """Return the parser of the command line, with the commands in `names`."""
-    parser = argparse.ArgumentParser(prog='secest', description=__doc__)
+    parser = argparse.ArgumentParser(
+        prog='secest',
+        description=__doc__,
+        epilog=_FIRST_STEPS,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
     parser.add_argument('--version', action=_Version, nargs=0, help='show the version and exit')
     commands = parser.add_subparsers(dest='command', metavar='COMMAND', required=True)
     for name in names:

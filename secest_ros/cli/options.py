@@ -15,7 +15,8 @@ def add_set_option(parser: argparse.ArgumentParser) -> None:
         action='append',
         default=[],
         metavar='KEY=VALUE',
-        help='override the configuration, as in --set q=2 or --set sensors.front.offset=0.1',
+        help='change one key of the configuration for this run, as in --set q=2 or '
+        '--set sensors.front.offset=0.1; may be repeated',
     )
 
 

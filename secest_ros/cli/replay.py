@@ -1,7 +1,10 @@
 """Run a bag or CSV recording through the estimator, offline.
 
-A bag ticks at the configured rate, and a CSV file once per row. The same input gives the same
-bytes, and an output appears only once it is whole.
+It prints a summary: how often there was an error bound (the radius), how wide that was, and which
+sensors disagreed with the others. ROS is not needed.
+
+A tick is one estimate. A bag gets ticks at the configured rate, and a CSV file one for each row.
+The same input always gives the same output, and a file is written only if the run succeeds.
 """
 
 import argparse
@@ -20,21 +23,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add('config', metavar='CONFIG', help='a configuration file, or the name of a shipped one')
     add('recording', type=Path, metavar='RECORDING', help='a bag, or a CSV file or folder')
-    add('--out', type=Path, metavar='CSV', help='write one row per tick; - for standard output')
+    add(
+        '--out',
+        type=Path,
+        metavar='CSV',
+        help='write each estimate as a row of this file; - means standard output',
+    )
     add('--out-bag', type=Path, metavar='FOLDER', help="write the estimator's topics as a bag")
     add(
         '--storage',
         choices=('mcap', 'sqlite3'),
         default='mcap',
-        help='of --out-bag; stock Humble reads only sqlite3',
+        help='the format of --out-bag (default: mcap); Humble needs sqlite3 or its mcap plugin',
     )
     add('--plot', type=Path, metavar='PNG', help='draw the run, as .png, .svg or .pdf')
-    add('--truth', type=Path, metavar='CSV', help='score the run against the true state over time')
+    add(
+        '--truth',
+        type=Path,
+        metavar='CSV',
+        help='compare the estimates with the ground truth in this file',
+    )
     add('--attack', action='store_true', help='apply the configured attacks to the readings')
     add(
         '--use-sim-time',
         action=argparse.BooleanOptionalAction,
-        help='time a bag by the /clock in it; by default, if stamps or max_acceleration are used',
+        help='take the times of a bag from its /clock topic (default: yes, if it has one and the '
+        'configuration uses stamps or max_acceleration)',
     )
     add_set_option(parser)
 
@@ -51,7 +65,8 @@ def run(args: argparse.Namespace) -> int:
     config = config_from(args)
     if args.attack and not config.attacks:
         raise SecestError(
-            f'{config.source}: --attack needs an attack section; add one, or try '
+            f'{config.source}: --attack needs an attack section, which says what lies to add, and '
+            'this configuration has none. Add one, or try '
             '--set attack.kind=bias --set attack.magnitude=5'
         )
     inputs = [args.recording, Path(config.source), args.truth]

@@ -68,8 +68,9 @@ class Observability:
         except StopIteration as stop:
             return None if stop.value is None else sorted(map(int, stop.value))
         raise TooHardError(
-            f'checking that this model is observable takes over {WORK_LIMIT:.0e} operations, '
-            'which is the limit; lower q or split the state'
+            'there are too many ways in which sensors could fail: checking that the rest still '
+            f'measure the whole state takes over {WORK_LIMIT:.0e} operations, which is the limit. '
+            'You can lower q or split the state between several estimators'
         )
 
     def cuts(self, q: int, work: float = WORK_LIMIT) -> Iterator[list[int]]:
@@ -98,12 +99,15 @@ class Observability:
             unseen = np.linalg.eigh(model.H.T @ model.H)[1][:, 0]
             raise SecestError(
                 'the state is not observable even with every sensor: none sees the direction '
-                f'{(unseen.round(3) + 0.0).tolist()}, so no q is workable'
+                f'{(unseen.round(3) + 0.0).tolist()}, so no q is workable. That list has one '
+                'number for each component of the state. Add sensors that measure this direction, '
+                'or remove a component that nothing measures'
             )
         raise SecestError(
-            f'q = {model.q} needs the state to be observable with any {2 * model.q} {model.noun}s '
-            f'removed, but it is not without {model.describe(cuts[-1])}; '
-            f'the largest workable q is {hedge}{workable_q(cuts[-1])}'
+            f'q = {model.q} is more than these sensors allow. To outvote the liars, the '
+            f'state must be observable with any {2 * model.q} {model.noun}s removed. But part of '
+            f'it is not measured without {model.describe(cuts[-1])}; the largest workable q is '
+            f'{hedge}{workable_q(cuts[-1])}. Lower q, or add sensors that measure that part'
         )
 
 

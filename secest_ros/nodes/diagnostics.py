@@ -9,33 +9,18 @@ from typing import Any, NamedTuple
 from secest_ros.config import Config
 from secest_ros.fusion import DataWarning, SensorHealth, Tick
 from secest_ros.messages import MessageTypes, explanations, outputs
-from secest_ros.messages.transforms import why_no_transform
+from secest_ros.messages.status_advice import status_warning
+from secest_ros.nodes import node_warnings
 from secest_ros.nodes.tick_log import TickSummary
 from secest_ros.nodes.transport.publishers import SEVERAL, SILENCE, WRONG_TYPE, PublisherStatus
 from secest_ros.reading import SECOND
-from secest_ros.text import listing, printable
+from secest_ros.text import NamedWarning
 
 OK, WARN, ERROR = range(3)
 MOST_WARNINGS = 3
 """Warnings about the data in the message of one status."""
 _DISCOVERY_SECONDS = 5.0
 """Sensors need up to this long to be discovered, so their absence is not logged sooner."""
-
-_ADVICE = {
-    'degraded': 'so few sensors are present that a liar can widen the radius at will',
-    'inconsistent': (
-        'the sensors disagree more than q liars explain. Either more lie, the state moved faster '
-        'than max_speed, or the noise is larger than configured: measure it with secest calibrate'
-    ),
-    'unbounded': 'too few sensors are present for any guarantee',
-}
-_ALL_PRESENT = (
-    'the radius holds and no sensor is absent, but the rig has too few to keep a liar from '
-    'widening it'
-)
-_NO_ODOMETRY = (
-    'only max_speed and max_turn_rate bound the motion without it, so the radius can grow quickly'
-)
 
 
 class NodeState(NamedTuple):
@@ -54,7 +39,7 @@ class NodeState(NamedTuple):
     publishers: Sequence[PublisherStatus] = ()
     estimators: int = 1
     """How many nodes publish this one's report."""
-    tf_conflict: str | None = None
+    tf_conflict: NamedWarning | None = None
     """The warning of another node that places the same frame."""
 
 
@@ -93,24 +78,23 @@ class Diagnostics:
         }
         found.update(self._graph_warnings(state))
         if state.clock_stopped:
-            found['clock stopped'] = _stopped(state)
+            found['clock stopped'] = node_warnings.clock_stopped(state.clock_stopped)
         if tick and self._first is not None:
             found |= self._tick_warnings(tick, settled)
             # A late filter may be unsafe on every other tick, and never on the last of a second.
             worst = state.ticks.unsafe or tick
-            if settled and (alert := self._alert(worst)):
-                is_late = bool(_age_to_blame(self._config, worst))
-                found['alert', _bound(worst) == math.inf, is_late] = alert
+            if settled and (alert := node_warnings.alert(self._config, worst)):
+                is_late = bool(node_warnings.age_to_blame(self._config, worst))
+                found['alert', node_warnings.guarded_bound(worst) == math.inf, is_late] = alert
         found |= {(warning.kind, warning.sensors): warning.text for warning in state.data_warnings}
         skipped = state.ticks.figures['skipped_ticks']
         if skipped > self._skipped:
-            found['skipped'] = f'late ticks are being skipped, {skipped} so far'
+            found['skipped'] = node_warnings.skipped_ticks(self._config, skipped)
         self._skipped = skipped
         for index, sensor in enumerate(state.sensors):
             rejected = sum(sensor.rejected.values())
             if rejected > self._rejected[index]:
-                reasons = ', '.join(sensor.rejected)
-                found['rejected', index] = f'dropping messages of {sensor.name}: {reasons}'
+                found['rejected', index] = node_warnings.dropped_messages(sensor)
             self._rejected[index] = rejected
         return found
 
@@ -130,18 +114,18 @@ class Diagnostics:
         ]
         return outputs.diagnostic_array(self._types, state.now or 0, '', statuses)
 
-    def _tick_warnings(self, tick: Tick, settled: bool) -> dict[Hashable, str]:
-        found: dict[Hashable, str] = {}
-        status = str(tick.estimate.status)
-        if status == 'inconsistent' or (settled and status in _ADVICE and not tick.failure):
-            subject = status, explanations.is_coasting(tick), tick.dead_reckoning == math.inf
-            found[subject] = f'{status}: {_advice(self._config, tick)}'
+    def _tick_warnings(self, tick: Tick, settled: bool) -> dict[Hashable, NamedWarning]:
+        config, status = self._config, str(tick.estimate.status)
+        found: dict[Hashable, NamedWarning] = {}
+        # The node logs a failure as it happens.
+        is_due = status == 'inconsistent' or (settled and not tick.failure)
+        if is_due and (warning := status_warning(config, tick)):
+            found[status, explanations.is_coasting(tick), tick.dead_reckoning == math.inf] = warning
         if settled and tick.absent:
-            found['absent', len(tick.absent)] = f'absent: {listing(tick.absent)}'
+            found['absent', len(tick.absent)] = node_warnings.absent(config, tick.absent)
         if tick.suspects:
-            suspects = explanations.with_fault_groups(self._config, tick.suspects)
-            found['suspects', len(tick.suspects)] = f'suspects: {listing(suspects)}'
-        if settled and (withheld := self._withheld_transform(tick)):
+            found['suspects', len(tick.suspects)] = node_warnings.suspects(config, tick.suspects)
+        if settled and (withheld := node_warnings.withheld_transform(config, tick)):
             found['no transform'] = withheld
         return found
 
@@ -150,17 +134,17 @@ class Diagnostics:
         values = {key: f'{value:.10g}' for key, value in state.ticks.figures.items()}
         if tick is None:
             waiting = 'waiting for /clock' if state.now is None else 'waiting for the first tick'
-            text = _stopped(state) if state.clock_stopped else waiting
+            stopped = state.clock_stopped
+            text = node_warnings.clock_stopped(stopped) if stopped else waiting
             return self._status(WARN, self._name, text, values)
         status = str(tick.estimate.status)
-        advice = printable(tick.failure) if tick.failure else _advice(self._config, tick)
-        findings = [(outputs.LEVELS[status], f'{status}: {advice}' if advice else status)]
+        findings = [(outputs.LEVELS[status], status_warning(self._config, tick) or status)]
         findings += self._concerns(state, tick)
         level, text = max(level for level, _ in findings), _joined([text for _, text in findings])
         if state.clock_stopped:
-            level, text = max(level, WARN), f'{_stopped(state)}; the last was {status}'
+            level, text = max(level, WARN), node_warnings.clock_stopped(state.clock_stopped, status)
         elif state.ticks.stalled:
-            level, text = ERROR, f'stalled: no tick for a second; the last was {status}'
+            level, text = ERROR, node_warnings.stalled(status)
         values['radius'] = repr(float(tick.estimate.radius))
         values['risk'] = repr(float(tick.estimate.risk))
         values |= outputs.guard_values(self._config, tick)
@@ -172,58 +156,25 @@ class Diagnostics:
         return self._status(level, self._name, text, values)
 
     def _concerns(self, state: NodeState, tick: Tick) -> Iterator[tuple[int, str]]:
-        if alert := self._alert(tick):
+        if alert := node_warnings.alert(self._config, tick):
             yield ERROR if tick.safe is False else WARN, alert
-        if withheld := self._withheld_transform(tick):
+        if withheld := node_warnings.withheld_transform(self._config, tick):
             yield WARN, withheld
         for _, text in self._graph_warnings(state):
             yield WARN, text
         if crowded := [x.topic.resolved_name for x in state.publishers if SEVERAL in x.faults]:
-            yield WARN, f'several publishers on {listing(crowded, 5)}'
+            yield WARN, node_warnings.several_publishers(crowded)
         for warning in state.data_warnings[:MOST_WARNINGS]:
             yield WARN, warning.text
 
-    def _graph_warnings(self, state: NodeState) -> Iterator[tuple[str, str]]:
+    def _graph_warnings(self, state: NodeState) -> Iterator[tuple[str, NamedWarning]]:
         """Yield what is wrong with the frames and the other nodes, each with its subject."""
         if frames := self._frame_warning(state):
             yield 'frames', frames
         if state.tf_conflict:
             yield 'tf conflict', state.tf_conflict
         if state.estimators > 1:
-            text = (
-                f'{state.estimators} nodes publish as /{self._name}, so their outputs are mixed. '
-                'Stop one, or give it another namespace. To feed and watch a filter with one '
-                'node, give alert_limit to feed_ekf_launch.py'
-            )
-            yield 'twin', text
-
-    def _withheld_transform(self, tick: Tick) -> str | None:
-        """Say why there is no transform, where the status does not already explain it."""
-        config = self._config
-        if not (config.publish_tf and outputs.has_guarantee(config, tick.estimate)):
-            return None
-        reason = why_no_transform(config, tick)
-        return reason and f'no transform is published, because {reason}'
-
-    def _alert(self, tick: Tick) -> str | None:
-        """Say why it is not safe to go on, or why the watched estimator has no protection level."""
-        limit, watch = self._config.alert_limit, self._config.watch
-        prefix = 'not safe' if limit is not None else 'no protection level'
-        if watch and (tick.watched is None or not all(map(math.isfinite, tick.watched))):
-            return f'{prefix}: the estimator on {printable(watch.topic)} is silent or stale'
-        if limit is None or tick.safe:
-            return None
-        name, bound = 'protection level' if watch else 'radius', _bound(tick)
-        if not limit < bound < math.inf:
-            return f'{prefix}: there is no guarantee'
-        text = f'{prefix}: the {name}, {bound:.3g}, exceeds alert_limit, {limit:g}'
-        if not (watch and (age := _age_to_blame(self._config, tick))):
-            return text
-        return (
-            f'{text}. The message on {printable(watch.topic)} is up to {age:.2g} s old, and the '
-            'motion in that time is enough to explain this. Make the filter publish more often, '
-            'and in robot_localization set predict_to_current_time: true'
-        )
+            yield 'twin', node_warnings.several_estimators(state.estimators, f'/{self._name}')
 
     def _sensor_status(
         self,
@@ -250,63 +201,20 @@ class Diagnostics:
             if verdict == 'suspect':
                 notes.insert(0, f'it is in the fault group {group}')
         if sensor.name in self._odometries and not sensor.present:
-            notes.append(_NO_ODOMETRY)
+            notes.append(node_warnings.ODOMETRY_ABSENT)
         level = WARN if notes or verdict != 'ok' else OK
         level = ERROR if WRONG_TYPE in publishers.faults else level
         text = f'{verdict}: {_joined(notes)}' if notes else verdict
         return self._status(level, f'{self._name}: {sensor.name}', text, values)
 
-    def _frame_warning(self, state: NodeState) -> str | None:
+    def _frame_warning(self, state: NodeState) -> NamedWarning | None:
         users: dict[str, list[str]] = {}
         for index, frame in state.frames.items():
             sensor = state.sensors[index]
             # An odometry has a frame of its own by right.
             if sensor.present and sensor.name not in self._odometries:
                 users.setdefault(frame, []).append(sensor.name)
-        frames = '; '.join(
-            f"'{printable(frame, 80)}' ({listing(names, 5)})"
-            for frame, names in sorted(users.items())[:10]
-        )
-        if len(users) > 1:
-            return f'positions come in different frames, and none is transformed: {frames}'
-        own = self._config.frame_id
-        if users and self._config.position and own not in users:
-            return f"positions come in the frame {frames}, but frame_id is '{own}'"
-        return None
-
-
-def _advice(config: Config, tick: Tick) -> str | None:
-    status = str(tick.estimate.status)
-    if awaited := explanations.awaited_trust(config, tick):
-        return awaited
-    if explanations.is_coasting(tick) and status == 'degraded':
-        return (
-            f'dead-reckoning for {tick.dead_reckoning:.1f} s without a usable sample of the '
-            'position, so the radius grows'
-        )
-    if status == 'degraded' and config.delta and tick.estimate.radius > config.delta:
-        return 'the radius holds, but exceeds delta'
-    return _ALL_PRESENT if status == 'degraded' and not tick.absent else _ADVICE.get(status)
-
-
-def _age_to_blame(config: Config, tick: Tick) -> float | None:
-    """Return the watched message's age in seconds, if a fresh one could have been safe."""
-    watched, limit = tick.snapshot.watched, config.alert_limit
-    if not (watched and limit and 0 < watched.moved < math.inf):
-        return None
-    # The age counts twice: the message lags behind the centre, and the level allows for motion.
-    if max(_bound(tick) - 2 * watched.moved, tick.estimate.radius) > limit:
-        return None
-    return watched.moved / (config.max_speed if config.layout.position else config.max_turn_rate)
-
-
-def _bound(tick: Tick) -> float:
-    """Return what `alert_limit` is compared with."""
-    return float(tick.estimate.radius if tick.protection_level is None else tick.protection_level)
-
-
-def _stopped(state: NodeState) -> str:
-    return f'/clock has stopped for {state.clock_stopped:.0f} s, so there are no ticks'
+        return node_warnings.wrong_frames(self._config, users)
 
 
 def _joined(texts: Sequence[str]) -> str:

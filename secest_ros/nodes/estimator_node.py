@@ -14,8 +14,10 @@ from std_srvs.srv import Trigger
 from secest_ros.fusion import Fusion, Schedule, Snapshot, Tick
 from secest_ros.messages import output_types, tick_hints, tick_messages
 from secest_ros.messages.explanations import named_fault_groups, weaker_premise
+from secest_ros.messages.status_advice import status_warning
 from secest_ros.nodes.diagnostics import Diagnostics, NodeState
 from secest_ros.nodes.markers import marker_publisher, tick_markers
+from secest_ros.nodes.node_warnings import CLOCK_JUMPED_BACK
 from secest_ros.nodes.runtime.rig_node import RigNode
 from secest_ros.nodes.runtime.worker import Worker
 from secest_ros.nodes.tf_broadcaster import TfBroadcaster
@@ -25,7 +27,7 @@ from secest_ros.nodes.transport.publishers import check_publishers
 from secest_ros.nodes.transport.subscription import ReceivedMessage
 from secest_ros.nodes.transport.topics import SensorTopic, sensor_topics
 from secest_ros.reading import SECOND
-from secest_ros.text import printable
+from secest_ros.text import named, printable
 
 DEPTH = 10
 """Messages in the queue of each output."""
@@ -69,7 +71,8 @@ class EstimatorNode(RigNode):
         if named_fault_groups(config):
             sensors += f' in {len(config.fault_group_names)} fault groups'
         self.get_logger().info(
-            f'fusing {sensors}, of which {config.q} may lie, at {config.rate:g} Hz'
+            f'fusing {sensors}, of which {config.q} may lie, at {config.rate:g} Hz. Each estimate '
+            f'and its error bound go to {self._outputs["report"].topic_name}'
         )
         self.warn(filter(None, [weaker_premise(config)]))
 
@@ -99,7 +102,7 @@ class EstimatorNode(RigNode):
     def _advance(self, now: int) -> None:
         if self._schedule.jumped_back(now):
             self._fusion.reset()
-            self.throttled_log.warn('jump', 'the clock jumped back, so the means were cleared')
+            self.throttled_log.warn('jump', CLOCK_JUMPED_BACK)
         due = self._schedule.due(now, self._inbox.newest)
         if due is not None:
             since = time.monotonic() - (0 if self.simulated else time.time() - due / SECOND)
@@ -123,8 +126,8 @@ class EstimatorNode(RigNode):
         if self._tf:
             self._tf.publish(tick)
         self._log.add(tick, solved - began, time.monotonic() - due_since)
-        if tick.failure:
-            self.throttled_log.warn('solver', f'a tick has no guarantee: {printable(tick.failure)}')
+        if tick.failure and (warning := status_warning(self.config, tick)):
+            self.throttled_log.warn('solver', warning)
         if self._markers and solved >= self._markers_due and self._markers.get_subscription_count():
             self._markers_due = solved + MARKER_PAUSE
             self._painter.submit(tick)
@@ -158,4 +161,8 @@ class EstimatorNode(RigNode):
             self._diagnostics_topic.publish(self._diagnostics.message(state))
 
     def _failed(self, what: str, error: Exception) -> None:
-        self.throttled_log.warn(what, f'could not publish {what}: {printable(repr(error))}')
+        text = (
+            f'The node could not publish {what}, because of {printable(repr(error))}. It goes on '
+            'running. This is a bug: report it with the configuration and a bag'
+        )
+        self.throttled_log.warn(what, named('publish-failed', text))

@@ -31,9 +31,9 @@ def common_arguments(config: str | None = None, use_sim_time: str = 'false') -> 
     sim_time = _InheritedSimTime() if use_sim_time == 'false' else use_sim_time
     declared = {
         'config': (config, 'A configuration file, or the name of a shipped one'),
-        'namespace': ('', 'Of the nodes, and of the topics without a leading slash'),
-        'use_sim_time': (sim_time, 'Follow /clock'),
-        'log_level': ('info', 'debug, info, warn, error or fatal'),
+        'namespace': ('', 'The namespace of the nodes, and of topics without a leading slash'),
+        'use_sim_time': (sim_time, 'Take the time from /clock, as with a bag or a simulator'),
+        'log_level': ('info', 'How much the nodes log: debug, info, warn, error or fatal'),
     }
     return [
         DeclareLaunchArgument(name, default_value=default, description=description)
@@ -72,7 +72,10 @@ def end_launch(event: Any, context: Any) -> list[Any]:
 
     def fail(_: Any) -> None:
         # Launch has no other way to set its exit code.
-        raise RuntimeError(f'{event.process_name} ended with exit code {event.returncode}')
+        raise RuntimeError(
+            f'{event.process_name} ended with exit code {event.returncode}. '
+            'Its own message above gives the cause'
+        )
 
     return [Shutdown(), OpaqueFunction(function=fail)]
 

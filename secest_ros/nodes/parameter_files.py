@@ -24,7 +24,10 @@ def existing_file(argument: str, path: str) -> str:
     """Return the absolute form of `path`, or refuse the launch `argument` that gave it."""
     absolute = os.path.abspath(os.path.expanduser(path))
     if not os.path.isfile(absolute):
-        raise SecestError(f'{argument}: there is no file {printable(absolute, 1000)}')
+        raise SecestError(
+            f'{argument}: there is no file {printable(absolute, 1000)}. Give {argument}:= the full '
+            'path of the file'
+        )
     return absolute
 
 

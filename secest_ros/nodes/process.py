@@ -73,7 +73,10 @@ def ros_context(arguments: Sequence[str]) -> Iterator[None]:
     except RuntimeError as error:
         hint = ''
         if '--params-file' in arguments:
-            hint = ' ROS reads only part of YAML; -p config:=FILE reads more and explains more.'
+            hint = (
+                ' --params-file accepts only part of YAML. Pass the file as -p config:=FILE '
+                'instead, which accepts more and explains its errors.'
+            )
         raise SecestError(f'ROS cannot start: {" ".join(str(error).split())}.{hint}') from error
     try:
         yield

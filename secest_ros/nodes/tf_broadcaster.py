@@ -15,7 +15,7 @@ from secest_ros.messages.transforms import (
 )
 from secest_ros.nodes.runtime.rig_node import RigNode
 from secest_ros.nodes.transport.subscription import QUEUE_DEPTH, PolledSubscription, qos_profile
-from secest_ros.text import printable
+from secest_ros.text import NamedWarning, named, printable
 
 _STATIC_TOPIC = '/tf_static'
 _RIVAL_MEMORY = 5.0
@@ -45,10 +45,12 @@ class TfBroadcaster:
             ) from None
         if not (config.position and config.heading):
             missing = 'heading' if config.position else 'position'
-            node.get_logger().warning(
+            text = (
                 f'publish_tf: the state has no {missing}, so the transform does not give the '
-                f"robot's {missing}. RViz can show it, but Nav2 must not steer by it"
+                f"robot's {missing}. RViz can show it, but Nav2 must not steer by it. For Nav2, "
+                f'add the {missing} to the state, or feed ~/pose to a filter that knows it'
             )
+            node.warn([named('tf-incomplete', text)])
         self._publisher = node.create_publisher(kind, TF_TOPIC, QUEUE_DEPTH)
         self._moving = PolledSubscription(node, kind, TF_TOPIC)
         self._static = PolledSubscription(node, kind, _STATIC_TOPIC, qos_profile('latched'))
@@ -56,8 +58,8 @@ class TfBroadcaster:
         # rclpy does not say who sent a message. So each of ours is struck off when it comes back,
         # which also finds a twin of this node that sends the very same.
         self._sent: deque[tuple[object, ...]] = deque(maxlen=4 * QUEUE_DEPTH)
-        self._rival: tuple[float, str] | None = None
-        self._static_rival: str | None = None
+        self._rival: tuple[float, NamedWarning] | None = None
+        self._static_rival: NamedWarning | None = None
         self._static_asked = '', 0
 
     def publish(self, tick: Tick) -> None:
@@ -78,7 +80,7 @@ class TfBroadcaster:
         for transform in self._of_our_child(self._static):
             self._static_rival = self._conflict(transform, self._static.name)
 
-    def conflict(self) -> str | None:
+    def conflict(self) -> NamedWarning | None:
         """Return a warning if another node places the same frame. Call it about once a second."""
         # A static transform is sent once, so ask again when the answer may have changed.
         asked = self._child, self._node.count_publishers(self._static.name)
@@ -99,19 +101,25 @@ class TfBroadcaster:
                 found += [x for x in transforms if x.child_frame_id.lstrip('/') == self._child]
         return found
 
-    def _conflict(self, transform: Any, topic: str) -> str:
+    def _conflict(self, transform: Any, topic: str) -> NamedWarning:
         config, child = self._node.config, printable(transform.child_frame_id.lstrip('/'), 80)
         parent, own = (x.lstrip('/') for x in (transform.header.frame_id, config.frame_id))
         seen = f'another node publishes {printable(parent, 80)} -> {child} on {topic}'
-        remedy = 'Turn off its transform, or set publish_tf: false'
+        remedy = "Turn off the other node's transform, or set publish_tf: false"
         if parent == own:
-            return f'{seen} too, so the robot jumps between two places. {remedy}'
+            text = f'{seen} too, so the robot jumps between two places. {remedy}'
+            return named('tf-conflict', text)
         if not config.odometries:
             remedy = (
-                'If that is odometry, add it to the rig with model: odometry, and its frame is '
-                'placed instead. Otherwise turn off its transform, or set publish_tf: false'
+                'If the other node is the odometry, add it to the sensors with model: odometry. '
+                "This node then publishes the transform to the odometry's frame instead. "
+                "Otherwise turn off the other node's transform, or set publish_tf: false"
             )
-        return f'{seen}, and this one {own} -> {child}, but a frame can have one parent. {remedy}'
+        return named(
+            'tf-two-parents',
+            f'{seen}, and this one {own} -> {child}. But a frame can have one parent, so lookups '
+            f'in tf will fail or jump. {remedy}',
+        )
 
 
 def _identity(transform: Any) -> tuple[object, ...]:

@@ -3,20 +3,29 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from typing import NamedTuple
 
+from secest_ros.config.radius_unit import unit_of, with_unit
 from secest_ros.fusion import Tick, format_seconds
 from secest_ros.messages import explanations
+from secest_ros.messages.status_advice import status_warning
 from secest_ros.reading import SECOND
 from secest_ros.replay.score import Score
 from secest_ros.replay.tally import Tally, percent
 from secest_ros.replay.tick_loop import Replay
 from secest_ros.text import listing, printable
 
-_ADVICE = {
-    'inconsistent': 'more than q sensors disagree, the state moves faster than max_speed, '
-    'or noise_stddev and bias_stddev are too small; secest calibrate measures those',
-    'unbounded': 'too few sensors were present; see timeout and window',
-}
+_LABEL_WIDTH = 9
+_RARE = 0.01
+"""A status on no more than this share of the ticks, as at the start, gets no note."""
+
+
+class _Cause(NamedTuple):
+    """What tells apart the ticks that need different advice."""
+
+    status: str
+    awaits_trust: bool
+    is_coasting: bool
 
 
 class Summary:
@@ -35,7 +44,8 @@ class Summary:
         self._radii, self._levels = Tally(), Tally()
         self._safe = 0
         self._coasting, self._longest_reckoning = 0, 0.0
-        self._awaiting_trust: Counter[str] = Counter()
+        self._causes: Counter[_Cause] = Counter()
+        self._examples: dict[_Cause, Tick] = {}
 
     def add(self, tick: Tick) -> None:
         """Count the `tick` that the replay has just yielded, and pass it on to the score."""
@@ -48,6 +58,8 @@ class Summary:
         if tick.failure:
             self._failures += 1
             self._failure = tick.failure
+        elif tick.estimate.status != 'ok':
+            self._add_cause(tick)
         if math.isfinite(tick.estimate.radius):
             self._last_bounded = tick
             self._radii.add(tick.estimate.radius)
@@ -60,7 +72,7 @@ class Summary:
             self._score.add(tick)
 
     def lines(self) -> list[str]:
-        """Return the summary, a label and a text on each line."""
+        """Return the summary: rows of a label and figures, some with an indented explanation."""
         ticks = self._replay.ticks
         fusion, now = self._replay.fusion, self._replay.time
         health = fusion.health(now)
@@ -87,14 +99,56 @@ class Summary:
             'rejected': listing(rejected),
             'failed': f'{self._failures:,} tick(s): {self._failure}' if self._failures else '',
         }
-        lines = [f'{label:<9}{text}' for label, text in rows.items() if text]
-        lines += [f'{"note":<9}{note}' for note in self._notes()]
+        meanings, lines = self._meanings(), []
+        for label, text in rows.items():
+            if text:
+                lines.append(label.ljust(_LABEL_WIDTH) + text)
+                lines += [' ' * _LABEL_WIDTH + meanings[label]] if label in meanings else []
+        lines += ['note'.ljust(_LABEL_WIDTH) + note for note in self._notes()]
         return [printable(line, 4000) for line in lines]
 
+    def _meanings(self) -> dict[str, str]:
+        config = self._replay.config
+        meanings = {
+            'ticks': 'A tick is one estimate. Its status is ok if it has an error bound, with '
+            'sensors to spare.',
+            'reckoned': 'Dead reckoning carries older samples of the position forward to the tick.',
+            'watch': "The protection level bounds the watched filter's error.",
+            'safe': f'On these, the {"protection level" if config.watch else "radius"} was within '
+            'alert_limit.',
+            'delay': "This is the median time from a message's stamp to its arrival.",
+            'attacked': 'On this share of the ticks, --attack falsified the sensor.',
+            'absent': 'On this share of the ticks, the sensor had no recent, usable reading.',
+            'rejected': 'So many messages were left out, for the reason in brackets.',
+            'failed': 'The solver failed on these, so they have no error bound.',
+        }
+        if self._last_bounded:
+            unit = '' if unit_of(config) else ", in the state's own unit"
+            meanings['radius'] = f'The true state is within the radius of the estimate{unit}.'
+            meanings['last'] = (
+                'This is the last estimate with a radius. The risk bounds the chance of a miss.'
+            )
+        if self._suspects:
+            meanings['suspects'] = (
+                'On this share of the ticks, the sensor was an outlier among the others.'
+            )
+        return meanings
+
+    def _add_cause(self, tick: Tick) -> None:
+        status = tick.estimate.status.value
+        cause = _Cause(
+            status,
+            bool(explanations.awaited_trust(self._replay.config, tick)),
+            status == 'degraded' and explanations.is_coasting(tick),
+        )
+        self._causes[cause] += 1
+        # The note on dead reckoning gives its length, so keep the longest.
+        kept = self._examples.get(cause)
+        if not kept or (tick.dead_reckoning or 0) >= (kept.dead_reckoning or 0):
+            self._examples[cause] = tick
+
     def _add_dead_reckoning(self, tick: Tick, seconds: float) -> None:
-        if awaited := explanations.awaited_trust(self._replay.config, tick):
-            self._awaiting_trust[awaited] += 1
-        elif math.isfinite(seconds) and math.isfinite(tick.estimate.radius):
+        if math.isfinite(seconds) and math.isfinite(tick.estimate.radius):
             self._coasting += explanations.is_coasting(tick)
             self._longest_reckoning = max(self._longest_reckoning, seconds)
 
@@ -107,14 +161,16 @@ class Summary:
         )
 
     def _notes(self) -> Iterator[str]:
-        ticks, awaiting = self._replay.ticks, self._awaiting_trust.total()
-        for cause, _ in self._awaiting_trust.most_common(1):
-            yield f'unbounded on {percent(awaiting, ticks)} of the ticks means that {cause}'
-        unexplained = self._statuses - Counter(unbounded=awaiting)
-        for status, advice in _ADVICE.items():
-            if unexplained[status] > ticks / 100:
-                others = ' on the others' if awaiting and status == 'unbounded' else ''
-                yield f'{status}{others} means that {advice}'
+        ticks = self._replay.ticks
+        for cause, count in self._causes.most_common():
+            if count <= _RARE * ticks and not cause.awaits_trust:
+                continue
+            is_alone = count == self._statuses[cause.status]
+            share = '' if is_alone else f' on {percent(count, ticks)} of the ticks'
+            verb = 'means, at its longest,' if cause.is_coasting else 'means that'
+            lead = f'{cause.status}{share} {verb}'
+            if note := status_warning(self._replay.config, self._examples[cause], lead):
+                yield note
         if premise := explanations.weaker_premise(self._replay.config):
             yield premise
 
@@ -125,15 +181,16 @@ class Summary:
     def _ball_rows(self) -> dict[str, str]:
         if self._last_bounded is None:
             return {'radius': 'no tick had a guarantee'}
-        last = self._last_bounded.estimate
+        config, last = self._replay.config, self._last_bounded.estimate
         decimals = min(12, max(0, 2 - math.floor(math.log10(last.radius or 1e-12))))
-        state = zip(self._replay.config.state, last.center, strict=True)
+        state = zip(config.state, last.center, strict=True)
         center = listing((f'{name} = {value:.{decimals}f}' for name, value in state), 6)
         earlier = self._last_bounded.time != self._replay.time
         when = f', at t = {format_seconds(self._last_bounded.time)}' if earlier else ''
         return {
-            'radius': str(self._radii),
-            'last': f'{center}, within {last.radius:.3g} at risk {last.risk:.2g}{when}',
+            'radius': with_unit(config, str(self._radii)),
+            'last': f'{center}, within {with_unit(config, f"{last.radius:.3g}")} '
+            f'at risk {last.risk:.2g}{when}',
         }
 
     def _guard_rows(self) -> dict[str, str]:
@@ -141,10 +198,11 @@ class Summary:
         if config.watch:
             rows['watch'] = 'the protection level was infinite on every tick'
         if levels := self._levels.count:
-            rows['watch'] = f'protection level {self._levels}; finite on {percent(levels, ticks)}'
+            figures = with_unit(config, str(self._levels))
+            rows['watch'] = f'protection level {figures}; finite on {percent(levels, ticks)}'
         if config.alert_limit is not None and ticks:
             share = percent(self._safe, ticks)
-            rows['safe'] = f'{share} of the ticks, within {config.alert_limit:g}'
+            rows['safe'] = with_unit(config, f'{share} of the ticks, within {config.alert_limit:g}')
         return rows
 
     def _shares(self, counts: Counter[str]) -> str:

@@ -40,8 +40,9 @@ def _loaded(given: Mapping[str, Any], node_name: str, arguments: Sequence[str]) 
             f'first line /**: or {node_name}:'
         )
     raise SecestError(
-        f'{node_name} has no configuration; add --ros-args -p config:=FILE, '
-        'or --ros-args --params-file FILE'
+        f'{node_name} has no configuration, so it does not know its sensors. Add '
+        '--ros-args -p config:=FILE, or --ros-args --params-file FILE. "secest calibrate" '
+        'writes such a file from a bag'
     )
 
 

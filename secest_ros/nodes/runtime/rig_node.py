@@ -13,7 +13,7 @@ from secest_ros.messages import InstalledTypes
 from secest_ros.nodes.runtime.parameters import config_parameters, node_config, plain_value
 from secest_ros.nodes.runtime.stop_signal import StopSignal
 from secest_ros.nodes.runtime.throttled_log import ThrottledLog
-from secest_ros.text import printable
+from secest_ros.text import named, printable
 
 try:
     from rclpy.experimental import EventsExecutor as Executor
@@ -111,4 +111,9 @@ class RigNode(Node):  # type: ignore[misc]
             try:
                 executor.spin_once(timeout_sec=max(pause, 0.0))
             except Exception as error:  # Anyone may send a request, and rclpy lets it raise.
-                self.throttled_log.warn('request', f'a request failed: {printable(repr(error))}')
+                text = (
+                    f'a request failed with {printable(repr(error))}, and was ignored. Another '
+                    "program probably sent a malformed call to one of this node's services. The "
+                    'node goes on running'
+                )
+                self.throttled_log.warn('request', named('request-failed', text))

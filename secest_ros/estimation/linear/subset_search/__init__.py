@@ -138,10 +138,11 @@ def choose(model: Model, q: int, time_limit: float = inf) -> str:
             f'{most} {model.noun}s with {size} states' for size, most in BOX_LIMITS.items()
         )
         raise SecestError(
-            f'leaving {q} of {m} {model.noun}s out gives {"over " * (count >= 10**18)}'
-            f'{count:.3g} subsets, and with {n} states the limit is {limit:,}; '
-            f'lower q or split the state. Any q works for a scalar state, and for up to {sizes}, '
-            f'{TREE_LIMITS[1]} {model.noun}s with 5 or {TREE_LIMITS[0]} states'
+            f'the problem is too large to solve: leaving {q} of {m} {model.noun}s out gives '
+            f'{"over " * (count >= 10**18)}{count:.3g} subsets, and with {n} states the limit is '
+            f'{limit:,}. You can lower q or split the state between several estimators. Any q '
+            f'works for a scalar state, and for up to {sizes}, or {TREE_LIMITS[1]} {model.noun}s '
+            f'with 5 or {TREE_LIMITS[0]} states'
         )
     # The tree can stop at any time, but each of its steps costs about as much as a fit.
     late = table.seconds(count, q) > max(time_limit / 2, 3e-9 * rows * n * n)
