@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from secest_ros.config import Config
 from secest_ros.fusion import Tick
-from secest_ros.text import listing
+from secest_ros.text import NamedWarning, listing, named
 
 
 def named_fault_groups(config: Config) -> dict[str, str]:
@@ -24,13 +24,15 @@ def with_fault_groups(config: Config, names: Iterable[str]) -> list[str]:
     return [f'{name} (fault group {groups[name]})' if name in groups else name for name in names]
 
 
-def weaker_premise(config: Config) -> str | None:
+def weaker_premise(config: Config) -> NamedWarning | None:
     """Return what the radius of the rig `config` assumes for `trust_after`; None without it."""
     if not (names := [each.name for each in config.sensors if each.trust_after is not None]):
         return None
-    return (
+    return named(
+        'weaker-premise',
         f'with trust_after, the premise is weaker: {listing(names, 5)} must be honest at the '
-        'start, and a slow drift is never noticed. secest check prints the slowest drift that is'
+        'start, and a slow drift or spoof is never noticed, so the true state can leave the '
+        'radius. secest check prints the slowest drift that is noticed',
     )
 
 

@@ -26,6 +26,9 @@ def child_frame(config: Config, tick: Tick) -> str:
     return latest[1].lstrip('/') if latest else ''
 
 
+_NO_HEADING_SENSOR = '. Check the sensors that measure it, such as a compass or a second antenna'
+
+
 def why_never_a_transform(config: Config) -> str | None:
     """Return what the rig `config` needs for any transform, or None if it lacks nothing."""
     if not (config.position or config.heading):
@@ -46,14 +49,14 @@ def why_no_transform(config: Config, tick: Tick) -> str | None:
     if config.odometries:
         name, child = config.sensor_names[config.odometries[0]], child_frame(config, tick)
         if not (tick.snapshot.carried and tick.snapshot.carried.odometry_pose):
-            return f'the odometry {name} is silent'
+            return f'the odometry {name} is silent. Check that its driver is running'
         if child in ('', config.frame_id.lstrip('/'), config.base_frame_id.lstrip('/')):
             return (
                 f"the odometry {name} sends its pose in the frame '{printable(child, 80)}'. It "
                 'needs a header with a frame of its own, such as odom'
             )
     if config.heading and not poses.heading_bound(config, tick.estimate) < WIDEST_HEADING:
-        remedy = '. Driving a few metres shows it' if config.odometries else ''
+        remedy = '. Driving a few metres shows it' if config.odometries else _NO_HEADING_SENSOR
         return f'the heading is not known to within {math.degrees(WIDEST_HEADING):g}°{remedy}'
     return None
 

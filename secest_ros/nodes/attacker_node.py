@@ -20,7 +20,7 @@ from secest_ros.nodes.transport.inbox import Inbox
 from secest_ros.nodes.transport.subscription import ReceivedMessage
 from secest_ros.nodes.transport.topics import Outbox, SensorTopic, sensor_topics
 from secest_ros.reading import Reading
-from secest_ros.text import errors_at, listing
+from secest_ros.text import errors_at, listing, named
 
 POLL_PERIOD = 0.002
 """Shorter than the estimator's, because it delays every relayed message."""
@@ -52,7 +52,10 @@ class AttackerNode(RigNode):
         self._changed = False
         self.add_on_set_parameters_callback(self._reconfigure)
         self.warn(self._attacker.warnings)
-        self.get_logger().info(f'relaying {len(config.sensors)} sensors')
+        self.get_logger().info(
+            f'relaying {len(config.sensors)} sensors to topics below attacked/. An estimator '
+            'hears them with input_prefix: attacked'
+        )
 
     def step(self) -> float:
         if self._changed:
@@ -86,7 +89,11 @@ class AttackerNode(RigNode):
     def _advance(self, now: int) -> None:
         if self._schedule.jumped_back(now):
             self._attacker.restart()
-            self.throttled_log.warn('jump', 'the clock jumped back, so the attacks start over')
+            text = (
+                'The clock jumped back, so the attacks start over. That is normal when a bag '
+                'loops or a simulator restarts'
+            )
+            self.throttled_log.warn('jump', named('clock-jumped-back', text))
         self._publish_filter(now)
         if self._schedule.due(now, self._inbox.newest) is None:
             return

@@ -118,7 +118,10 @@ class PlayerNode(RigNode):
             self._warn_of_new(recording)
         self._warn_of_new(recording)
         if now is None:
-            raise SecestError(f'{printable(str(recording.path))}: holds no reading to play')
+            raise SecestError(
+                f'{printable(str(recording.path))}: holds no reading to play. '
+                'secest replay shows whether its messages are rejected, and why'
+            )
         yield from self._run_clock_to(Schedule(self.config.rate).due_at(now))
 
     def _run_clock_to(self, due: int) -> Pauses:
@@ -136,8 +139,8 @@ class PlayerNode(RigNode):
     def _publish_clock(self, now: int) -> None:
         if not 0 <= now < 2**31 * SECOND:
             raise SecestError(
-                f'the recording has the time {now / SECOND:g} s, and /clock holds only 0 to 2^31; '
-                'secest replay has no such limit'
+                f'the recording has the time {now / SECOND:g} s, and /clock holds only 0 to '
+                '2^31 s. Check the unit of its times, or use secest replay, which has no such limit'
             )
         message = Clock()
         message.clock.sec, message.clock.nanosec = divmod(now, SECOND)

@@ -23,6 +23,7 @@ from secest_ros.nodes.transport.subscription import (
 )
 from secest_ros.nodes.transport.topics import SensorTopic
 from secest_ros.reading import SECOND
+from secest_ros.text import named
 
 POLL_PERIOD = 0.005
 """Seconds between polls, and so the longest that a message waits in an idle node."""
@@ -36,9 +37,11 @@ CLOCK_PATIENCE, CLOCK_REMINDER = 2.0, 30.0
 """Seconds until a missing /clock is first logged, and between the reminders."""
 CLOCK_STOP = 3.0
 """Seconds of real time after which a clock that has not moved counts as stopped."""
-WAITING_FOR_CLOCK = (
-    'use_sim_time is true, so this node waits for /clock, which has not come; '
-    'start a simulator, the player or ros2 bag play --clock'
+WAITING_FOR_CLOCK = named(
+    'no-clock',
+    'use_sim_time is true, so this node waits for /clock, but nothing has published it yet. Start '
+    'the simulator, the player or ros2 bag play --clock. On a real robot, set use_sim_time to '
+    'false',
 )
 
 _Arrival = tuple[SensorTopic, ReceivedMessage]

@@ -7,7 +7,7 @@ from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
 from secest_ros.fusion import SensorHealth
 from secest_ros.nodes.transport.topics import SensorTopic
-from secest_ros.text import listing, printable
+from secest_ros.text import NamedWarning, listing, named, printable
 
 WRONG_TYPE, SEVERAL, SILENCE = 'wrong type', 'several publishers', 'silence'
 FIELDS = 'fields'
@@ -41,8 +41,8 @@ def check_publishers(
             faults = _faults(topic, node.get_publishers_info_by_topic(name), absent)
         # The log tells each fault once, and the ids to advise are known only from a message.
         heard = any(health[index].received for index in topic.codecs)
-        if heard and (warnings := topic.field_warnings()):
-            faults[FIELDS] = '; '.join(warnings)
+        for at, warning in enumerate(topic.field_warnings() if heard else ()):
+            faults[f'{FIELDS} {at}'] = warning
         # One id that stays away is no fault, as when an anchor is out of reach.
         if len(unheard := topic.unheard_ids()) == len(topic.codecs):
             faults[SILENCE] = unheard[min(unheard)]
@@ -53,36 +53,51 @@ def _faults(
     topic: SensorTopic, publishers: Sequence[Any], absent: Sequence[SensorHealth]
 ) -> dict[str, str]:
     name = topic.resolved_name
-    faults = {}
+    faults: dict[str, str] = {}
     # DDS keeps a publisher of another type mute.
     if others := {each.topic_type for each in publishers} - {topic.type_name}:
-        faults[WRONG_TYPE] = (
-            f'{name} is published as {printable(min(others))}, but configured as {topic.type_name}'
+        faults[WRONG_TYPE] = named(
+            'wrong-topic-type',
+            f'{name} is published as {printable(min(others))}, but configured as '
+            f"{topic.type_name}, so those messages cannot be received. Change the sensor's type, "
+            'or its topic if that is the wrong one',
         )
     fitting = [each for each in publishers if each.topic_type == topic.type_name]
     if len(fitting) > topic.senders:
         nodes = sorted(f'{each.node_namespace.rstrip("/")}/{each.node_name}' for each in fitting)
-        faults[SEVERAL] = (
+        faults[SEVERAL] = named(
+            'several-publishers',
             f'{name} has {len(fitting)} publishers ({listing(nodes, 5)}), whose messages are '
-            'mixed; give each its own topic or namespace, or tell them apart with frame_id '
-            'or select'
+            'mixed as if one sensor sent them. If a driver was started twice, stop one. Otherwise '
+            'give each its own topic or namespace, or tell them apart with frame_id or select',
         )
     for publisher in fitting if absent else ():
-        if cause := _silence(topic.qos, publisher.qos_profile, absent[0]):
-            faults[SILENCE] = f'{name} {cause}'
+        if warning := _silence(name, topic.qos, publisher.qos_profile, absent[0]):
+            faults[SILENCE] = warning
     return faults
 
 
-def _silence(qos: str, offered: Any, sensor: SensorHealth) -> str | None:
+def _silence(name: str, qos: str, offered: Any, sensor: SensorHealth) -> NamedWarning | None:
     """Return how a publisher's settings explain that a sensor is absent, if they do."""
     reliable = offered.reliability != ReliabilityPolicy.BEST_EFFORT
     latched = offered.durability == DurabilityPolicy.TRANSIENT_LOCAL
     if qos != 'sensor_data' and not reliable:
-        return f'is published best-effort, which qos: {qos} cannot hear; set qos: sensor_data'
-    if qos == 'latched' and not latched:
-        return 'is not latched, so qos: latched cannot hear it; set qos: reliable'
-    if qos != 'latched' and latched and reliable and not sensor.received:
-        return 'is latched, and a message from before this node began needs qos: latched'
-    if qos == 'latched' and sensor.received and not sensor.rejected:
-        return 'is latched, and its last message counts only within timeout and window'
-    return None
+        cause = f'is published best-effort, which qos: {qos} cannot hear'
+        remedy = 'sensor_data'
+    elif qos == 'latched' and not latched:
+        cause, remedy = 'is not latched, so qos: latched cannot hear it', 'reliable'
+    elif qos != 'latched' and latched and reliable and not sensor.received:
+        cause = 'is latched, and a message from before this node began needs qos: latched'
+        remedy = 'latched'
+    elif qos == 'latched' and sensor.received and not sensor.rejected:
+        return named(
+            'latched-expired',
+            f'{name} is latched, and its last message counts only within timeout and window, '
+            'which have passed. For a value that is sent once, set timeout: .inf and window: 0',
+        )
+    else:
+        return None
+    return named(
+        'qos-mismatch',
+        f'{name} {cause}. Nothing arrives, so for this sensor set qos: {remedy}',
+    )

@@ -86,7 +86,10 @@ def sensor_topics(
         except RuntimeError as error:
             cause = str(error).rpartition(', at ')[0] or error
             name = printable(name_of(sensor))
-            raise SecestError(f'{place}: ROS 2 does not take {name}: {cause}') from None
+            raise SecestError(
+                f'{place}: ROS 2 does not take {name}: {cause}. A topic name may have letters, '
+                'digits, underscores and slashes, and no part may start with a digit'
+            ) from None
         if resolved not in topics:
             topics[resolved] = SensorTopic(node, name_of(sensor), sensor, note_frame)
         topics[resolved].add(index, codec, place)
