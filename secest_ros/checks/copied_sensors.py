@@ -15,6 +15,7 @@ from secest_ros.checks.quantization import are_steps
 from secest_ros.checks.warning_log import Notice
 from secest_ros.config import Config
 from secest_ros.reading import SECOND
+from secest_ros.text import named
 
 if TYPE_CHECKING:
     from secest_ros.model.summaries import Summaries
@@ -31,7 +32,7 @@ COPIED_ADVICE = (
     'is the original, so remove none on this evidence. Check the topics and the wiring, and give '
     'sensors with one source the same fault_group'
 )
-_COPIED = Notice('twins', f'these sensors {COPIED_ADVICE}')
+_COPIED = Notice('twins', named('twins', f'these sensors {COPIED_ADVICE}'))
 
 
 def _has_noise(source: CheckedSensor) -> bool:
@@ -64,9 +65,9 @@ def recorded_copies(config: Config, recorded: Sequence[Matrix]) -> list[list[str
     `recorded` has the values of each sensor of `config`, shape (samples, rows).
     """
     found: list[list[str]] = []
-    named = list(zip(config.sensor_names, recorded, strict=True))
+    by_name = list(zip(config.sensor_names, recorded, strict=True))
     for start in range(0, _STRETCHES * _SHARED, _SHARED):
-        stretches = {name: values[start : start + _SHARED] for name, values in named}
+        stretches = {name: values[start : start + _SHARED] for name, values in by_name}
         found += [names for names in _copies(stretches, config) if names not in found]
     return found
 

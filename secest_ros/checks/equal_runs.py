@@ -18,7 +18,7 @@ REMEMBERED = 256
 """Samples before a run that show how the robot moved. At 100 Hz, that is a whole braking."""
 Past = tuple[int, float, Values]
 """What is remembered of a sample: its time, the error of that time, and its values."""
-_FEWEST, _LATEST = 7, 48
+FEWEST_SAMPLES, _LATEST = 7, 48
 """The fewest samples that show a scatter, and the most that are used for it."""
 _HALF_NORMAL_MEDIAN = 0.6745
 _QUIET = 0.3
@@ -47,7 +47,7 @@ _SHARPEST = 40.0
 """No fit is trusted to less than the distance moved over this: real braking is no parabola."""
 _SIGNIFICANT = 4.5
 """Deviations of a fitted speed."""
-_BETTER = 7.0
+_BETTER = 10.0
 """In χ², by which one curve must fit better than another."""
 _TOLERANCE = 8.0
 """Deviations of one sample's noise, which the difference of two exceeds once in 10⁸ times."""
@@ -86,15 +86,15 @@ def _coarsest_step(values: Vector, roughness: float) -> float:
     """Return the largest step of which the third differences of `values` are multiples."""
     sizes = np.sort(np.abs(np.diff(values, 3)))
     # Far larger ones than `roughness` explains span a lost message or a bend in the motion.
-    sizes = sizes[: max(int(sizes.searchsorted(_FAR * roughness)), _FEWEST)]
+    sizes = sizes[: max(int(sizes.searchsorted(_FAR * roughness)), FEWEST_SAMPLES)]
     # The differences are a few steps, and any far larger number would seem to divide them too.
-    steps = sizes[(sizes > 0) & (sizes <= 4 * _median(sizes))]
+    steps = sizes[(sizes > 0) & (sizes <= max(4 * _median(sizes), _FAR * roughness))]
     steps = np.concatenate([steps, steps / 2, steps / 3])
     fitting = steps[np.cos(tau * sizes / steps[:, None]).mean(axis=1) > _ON_LATTICE]
     if len(fitting):
         return float(fitting.max())
     gaps = np.diff(sizes)
-    gaps = gaps[gaps > _ARITHMETIC * _median(sizes)]
+    gaps = gaps[gaps > _ARITHMETIC * sizes[-1]]
     return float(gaps.min()) if len(gaps) else 0.0
 
 
@@ -108,7 +108,7 @@ def measure_scatter(times: Vector, values: Vector, noise: float, resolution: flo
         resolution: The configured step, or 0.
     """
     times, values = times[-_LATEST:], values[-_LATEST:]
-    if len(times) < _FEWEST:
+    if len(times) < FEWEST_SAMPLES:
         return Scatter(0.0, resolution, 1.0)
     gaps = np.diff(times)
     # Jitter in the times, or a lost message, makes a smooth motion rough by one clock only.
@@ -187,7 +187,11 @@ class EqualRun:
     def impossible_after(self) -> float:
         """The seconds from which `max_acceleration` rules the run out; infinite if it does not."""
         motion = self._source.motion
-        if not motion.speed or not 0 < motion.acceleration < inf or len(self._ages) < _FEWEST:
+        if (
+            not motion.speed
+            or not 0 < motion.acceleration < inf
+            or len(self._ages) < FEWEST_SAMPLES
+        ):
             return inf
         changes = np.abs(np.diff(self._offsets, axis=0))
         least = np.where(changes > 0, changes, inf).min(axis=0)
@@ -219,7 +223,9 @@ class EqualRun:
 
     def _deviations(self) -> Vector:
         seen = [max(each.deviation, each.step / 12**0.5) for each in self.scatters]
-        return np.clip(seen, _QUIET * self._noise, _LOUDEST * np.hypot(self._noise, self._steps))
+        # So few samples give a rough figure, which counts only where it is clearly the smaller.
+        least = np.where(np.less(seen, self._noise / 2), _QUIET * self._noise, self._noise)
+        return np.clip(seen, least, np.maximum(self._noise, self._steps / 2))
 
     def _span(self, deviations: Vector) -> int:
         """Return how many of the newest samples it takes to show a motion clearly."""
@@ -240,9 +246,9 @@ class EqualRun:
         deviations = self._deviations()
         span = self._span(deviations)
         slopes, spread = self._line(span)
-        ages, offsets = self._ages[:span], self._offsets[:span]
+        ages, offsets = self._ages, self._offsets
         speed = float(np.linalg.norm(slopes / deviations))
-        wander = np.linalg.norm(offsets / np.hypot(self._noise, self._bias), axis=1).max()
+        wander = np.linalg.norm(offsets[:span] / np.hypot(self._noise, self._bias), axis=1).max()
         if not speed > _SIGNIFICANT * spread or wander < _WANDER / 2:
             return True
         motion = self._source.motion
@@ -250,4 +256,6 @@ class EqualRun:
         if motion.acceleration < inf and (np.abs(slopes) <= removable).all():
             return True
         way = offsets / deviations @ (slopes / deviations) / speed
-        return _ends_in_braking(ages, way / max(1.0, np.abs(way).max() / _SHARPEST))
+        way /= max(1.0, np.abs(way[:span]).max() / _SHARPEST)
+        # A short braking shows only beside the speed before it.
+        return any(_ends_in_braking(ages[:count], way[:count]) for count in (span, 2 * span))

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Sequence
 from math import inf
 
-from secest_ros.checks.equal_runs import REMEMBERED, EqualRun, Past, repeats_needed
+from secest_ros.checks.equal_runs import FEWEST_SAMPLES, REMEMBERED, EqualRun, Past, repeats_needed
 from secest_ros.checks.interface import (
     REPEATED_VALUE,
     Check,
@@ -15,8 +15,10 @@ from secest_ros.checks.interface import (
     Values,
     outnumber_liars,
 )
+from secest_ros.checks.odometer import Odometer
 from secest_ros.checks.warning_log import Notice
 from secest_ros.reading import SECOND
+from secest_ros.text import named
 
 _UNLIKELY, _FEWEST = 1e-3, 2
 """A run is frozen once it is this rare, with so many repeats. A mistake costs only those."""
@@ -26,27 +28,34 @@ _PATIENCE = 3
 """A stop is warned of so many times later, since readings at rest may repeat more often."""
 _RECENT, _MOST_TIES = 16, 0.9
 """The share of so many latest values that were repeated sets when a run is worth a look."""
-_UNSEEN_MOTION = 4.0
-"""Deviations of the noise by which a position without any scatter may move and read the same."""
 _HUNG = Notice(
     'frozen',
-    'the same value has been sent for {0:.3g} s, and just before, it was changing by {1:.3g} a '
-    'second. The driver may have hung, so these values are ignored, and the radius grows. If the '
-    'sensor holds its value while the robot stands, set holds_at_rest: true',
+    named(
+        'frozen',
+        'the same value has been sent for {0:.3g} s, and just before, it was changing by {1:.3g} '
+        'a second. The driver may have hung, so these values are ignored, and the radius grows. '
+        'If the sensor holds its value while the robot stands, set holds_at_rest: true',
+    ),
     is_grave=True,
 )
 _LEFT_BEHIND = Notice(
     'frozen',
-    'the same value has been sent for {0:.3g} s, while odometry or other sensors showed the robot '
-    'moving. The driver may have hung, so these values are ignored, and the radius grows. Restart '
-    'the driver',
+    named(
+        'frozen',
+        'the same value has been sent for {0:.3g} s, while odometry or other sensors showed the '
+        'robot moving. The driver may have hung, so these values are ignored, and the radius '
+        'grows. Restart the driver',
+    ),
     is_grave=True,
 )
 _STOPPED = Notice(
     'frozen',
-    'the same value has been sent for {0:.3g} s. The readings led up to a stop, so the robot is '
-    'taken to stand. If the driver has hung instead, the radius does not hold once the robot '
-    'moves. If the sensor holds its value at rest, set holds_at_rest: true',
+    named(
+        'frozen',
+        'the same value has been sent for {0:.3g} s. The readings led up to a stop, so the robot '
+        'is taken to stand. If the driver has hung instead, the radius does not hold once the '
+        'robot moves. If the sensor holds its value at rest, set holds_at_rest: true',
+    ),
 )
 
 
@@ -70,7 +79,7 @@ class HoldsAtRest(Check):
 class _Freeze:
     """The present run of equal values. `usual` is the share of recent values that had repeats."""
 
-    def __init__(self, source: CheckedSensor, usual: float) -> None:
+    def __init__(self, usual: float) -> None:
         self.usual = min(usual, _MOST_TIES)
         self.looked_at = max(_FEWEST, repeats_needed(self.usual, _UNLIKELY))
         self.frozen_at = self.warned_at = inf
@@ -79,7 +88,8 @@ class _Freeze:
         self.run: EqualRun | None = None
         self.rate = 0.0
         self.fault: Notice | None = None
-        self.odometry = [(each.distance, each.turn) for each in source.odometers]
+        self.odometry: dict[Odometer, float] = {}
+        """How far each had got when the run began."""
 
 
 class FrozenSensorCheck(Check):
@@ -105,7 +115,7 @@ class FrozenSensorCheck(Check):
             return None
         if not self._freeze:
             recent = sum(self._runs - run <= _RECENT for run in self._repeated)
-            self._freeze = _Freeze(self.source, recent / min(self._runs, _RECENT))
+            self._freeze = _Freeze(recent / min(self._runs, _RECENT))
             self._repeated.append(self._runs)
         return self._repeat(self._freeze, sample)
 
@@ -123,6 +133,10 @@ class FrozenSensorCheck(Check):
     def _repeat(self, freeze: _Freeze, sample: Sample) -> str | None:
         source, sensor = self.source, self.source.sensor
         freeze.repeats += 1
+        for odometer in source.odometers:
+            # A late odometry may still be reporting the way to the stop.
+            if odometer.has_reached(self._earlier[-1][0]):
+                freeze.odometry.setdefault(odometer, self._progress(odometer))
         # Zero is where a speed or a rate really stops, and it is no draw of the noise.
         if freeze.repeats == freeze.looked_at and any(sample.values):
             freeze.run = EqualRun(source, self._earlier, range(sensor.rows))
@@ -148,7 +162,13 @@ class FrozenSensorCheck(Check):
             rows = zip(sensor.noise_stddev, run.scatters, strict=True)
             # So few samples may show only half of the scatter.
             sample.add_lasting_error([min(noise, 2 * seen.deviation) for noise, seen in rows])
+        elif source.odometers and self._runs < FEWEST_SAMPLES and not sensor.holds_at_rest:
+            # It may have hung from the start, and carried samples cannot be taken back.
+            sample.add_lasting_error(sensor.noise_stddev)
         return None
+
+    def _progress(self, odometer: Odometer) -> float:
+        return odometer.turn if self.source.period else odometer.distance
 
     def _give_up(self, freeze: _Freeze, fault: Notice) -> None:
         source = self.source
@@ -168,13 +188,10 @@ class FrozenSensorCheck(Check):
             axes = len(source.config.layout.position)
             if not sensor.model_class.reads_axes or sensor.rows != axes:
                 return False
-            margin = _UNSEEN_MOTION * margin + axes**0.5 * max(source.steps)
+            margin += axes**0.5 * max(source.steps)
         margin /= max(source.gains) or 1.0
-        moved = [
-            each.source
-            for each, (distance, turn) in zip(source.odometers, freeze.odometry, strict=True)
-            if (each.turn - turn if source.period else each.distance - distance) > margin
-        ]
+        starts = freeze.odometry.items()
+        moved = [each.source for each, start in starts if self._progress(each) - start > margin]
         # An odometry that may lie is believed where the solver would not doubt this sensor, or
         # where the sensor should not be standing still at all.
         is_relied_on = sensor.trusted or sensor.trust_after is not None

@@ -9,6 +9,7 @@ from secest_ros.checks.warning_log import Notice, WarningLog
 from secest_ros.config import Config
 from secest_ros.estimation.results import Estimate, without_ball
 from secest_ros.reading import SECOND
+from secest_ros.text import NamedWarning, named
 
 _WIDE = 3.0
 """Times `max_speed`. A robot that is faster than configured by less is warned, and not stopped."""
@@ -19,23 +20,32 @@ _LOOK_BACK = 3 * SECOND
 """Over this long, too high a speed shows even if each tick's step is within the radius."""
 _JUMP = Notice(
     'jump',
-    'the estimate jumped by {0:.3g} in {1:.3g} s, far more than {{limit}} allows. More than q '
-    'sensors are wrong together, as under spoofing or after a change of map. There is no radius '
-    'until they jump back, or {2:g} s (recover_after) have passed. If you know that they are '
-    'right, reset the estimator. If the robot can move that fast, raise {{limit}}',
+    named(
+        'jump',
+        'the estimate jumped by {0:.3g} in {1:.3g} s, far more than {{limit}} allows. More than '
+        'q sensors are wrong together, as under spoofing or after a change of map. There is no '
+        'radius until they jump back, or {2:g} s (recover_after) have passed. If you know that '
+        'they are right, reset the estimator. If the robot can move that fast, raise {{limit}}',
+    ),
     is_grave=True,
 )
 _PAST_JUMP = Notice(
     'jump',
-    'the estimate jumped by {0:.3g} in {1:.3g} s, far more than {{limit}} allows, and {2}. The '
-    'radius is given again, but it holds only if that fault is over. Find its cause, and then '
-    'reset the estimator to clear this warning',
+    named(
+        'jump',
+        'the estimate jumped by {0:.3g} in {1:.3g} s, far more than {{limit}} allows, and {2}. '
+        'The radius is given again, but it holds only if that fault is over. Find its cause, and '
+        'then reset the estimator to clear this warning',
+    ),
     is_grave=True,
 )
 _TOO_FAST = Notice(
     'too fast',
-    'the estimate moved by at least {0:.3g} a second, and {{limit}} is {1:.3g}. The radius may be '
-    'too small at that speed. Raise {{limit}}',
+    named(
+        'jump',
+        'the estimate moved by at least {0:.3g} a second, and {{limit}} is {1:.3g}. The radius '
+        'may be too small at that speed. Raise {{limit}}',
+    ),
 )
 
 
@@ -63,6 +73,8 @@ class JumpCheck:
         self._tightest: _Ball | None = None
         """Of the balls so far, the one that says most about the present."""
         self._older: _Ball | None = None
+        self._has_leapt = False
+        """Whether the center has jumped since `_tightest`, within a ball that was widened."""
         self._latest = -inf
         self._jump: tuple[_Ball, _Ball] | None = None
         """While the ball is withheld: the last one before the fault, and the first in it."""
@@ -125,16 +137,22 @@ class JumpCheck:
                 continue
             if (speed := self._least_speed(earlier, ball)) <= self._speed:
                 continue
-            if self._least_speed(earlier, ball, 2.0) > _WIDE * self._speed:
+            if self._is_wide(earlier, ball) or (self._has_leapt and earlier is tightest):
                 self._begin(earlier, ball)
                 tightest = older = ball
                 break
             if earlier is older and ball.time - older.time > _LOOK_BACK / 2:
                 self._warn(_TOO_FAST, ball.time, speed, self._speed)
         # A ball that was widened for the jump itself must not hide it.
-        grown = tightest.radius + _WIDE * self._speed * (ball.time - tightest.time) / SECOND
-        self._tightest = ball if ball.radius <= grown else tightest
+        grown = tightest.radius + self._speed * (ball.time - tightest.time) / SECOND
+        if ball.radius <= grown:
+            self._tightest, self._has_leapt = ball, False
+        else:
+            self._has_leapt |= self._is_wide(tightest, ball._replace(radius=tightest.radius))
         self._older = self._tightest if ball.time - older.time >= _LOOK_BACK else older
+
+    def _is_wide(self, earlier: _Ball, later: _Ball) -> bool:
+        return self._least_speed(earlier, later, 2.0) > _WIDE * self._speed
 
     def _is_back(self, ball: _Ball, last: _Ball, before: _Ball, first: _Ball) -> bool:
         """Time alone brings any place within reach, so the ball must also have leapt."""
@@ -161,7 +179,7 @@ class JumpCheck:
     def _end(self, how: str) -> None:
         assert self._seen
         self._jump = None
-        notice = _PAST_JUMP._replace(text=_PAST_JUMP.text.replace('{2}', how))
+        notice = _PAST_JUMP._replace(text=NamedWarning(_PAST_JUMP.text.replace('{2}', how)))
         self._replace_notice(notice, self._seen[1])
 
     def _replace_notice(self, notice: Notice, figures: tuple[float, ...]) -> None:
@@ -180,4 +198,4 @@ class JumpCheck:
         """Fill in the key and the unit, which depend on what the ball is over."""
         unit = ' rad' if self._wraps else ' m' if self._config.position else ''
         text = notice.text.replace('{{limit}}', 'max_turn_rate' if self._wraps else 'max_speed')
-        return notice._replace(text=text.replace('{0:.3g}', '{0:.3g}' + unit))
+        return notice._replace(text=NamedWarning(text.replace('{0:.3g}', '{0:.3g}' + unit)))

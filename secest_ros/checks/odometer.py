@@ -20,6 +20,10 @@ class Odometer:
         self._mark: Sample | None = None
         self._last: Sample | None = None
 
+    def has_reached(self, time: int) -> bool:
+        """Return whether it has a pose from `time` nanoseconds or later."""
+        return self._last is not None and self._last.time >= time
+
     def add(self, sample: Sample, is_broken: bool) -> None:
         """Take the next `sample` of x, y and yaw. If the chain `is_broken`, its step is unknown."""
         mark, last, bounds = self._mark, self._last, self.bounds

@@ -4,14 +4,18 @@ from collections import deque
 
 from secest_ros.checks.interface import Check, CheckedSensor, Sample, Values
 from secest_ros.checks.warning_log import Notice
+from secest_ros.text import named
 
 REPEATED = 'repeated message'
 _REMEMBERED = 8
 """Messages. Relays and redundant links deliver a copy within a few."""
 _REPEATS = Notice(
     'repeats',
-    'messages repeat an earlier stamp and its values. They are no new measurements, so they are '
-    "ignored. Make sure that window and timeout span the sensor's real period",
+    named(
+        'repeats',
+        'messages repeat an earlier stamp and its values. They are no new measurements, so they '
+        "are ignored. Make sure that window and timeout span the sensor's real period",
+    ),
 )
 
 

@@ -8,20 +8,28 @@ from operator import gt
 
 from secest_ros.checks.interface import Check, CheckedSensor, Sample, nanoseconds, outnumber_liars
 from secest_ros.checks.warning_log import Notice
+from secest_ros.text import named
 
 RISEN = 2.0
 """A reported deviation of this many times the usual one says that something is amiss."""
 _LARGEST = 1e50
 _IGNORED = Notice(
     'covariance',
-    'the messages report deviations of up to {0:.3g} times the configured ones. These reports are '
-    'not used, so if they are true the radius does not hold. To use them, set use_covariance: true',
+    named(
+        'covariance',
+        'the messages report deviations of up to {0:.3g} times the configured ones. These '
+        'reports are not used, so if they are true the radius does not hold. To use them, set '
+        'use_covariance: true',
+    ),
 )
 _USED = Notice(
     'risen covariance',
-    'the reported covariance rose in more sensors than may lie, to deviations of up to {0:.3g} '
-    'times the configured ones, so the radius is widened. Set use_covariance: true, which also '
-    'heeds a single sensor',
+    named(
+        'covariance',
+        'the reported covariance rose in more sensors than may lie, to deviations of up to '
+        '{0:.3g} times the configured ones, so the radius is widened. Set use_covariance: true, '
+        'which also heeds a single sensor',
+    ),
 )
 
 

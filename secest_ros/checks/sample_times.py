@@ -6,6 +6,7 @@ A stamp is believed about its own sample only. It moves no clock, no tick and no
 from secest_ros.checks.interface import Check, CheckedSensor, Sample, nanoseconds
 from secest_ros.checks.warning_log import Notice
 from secest_ros.reading import SECOND
+from secest_ros.text import named
 
 LONGEST_LEAD = 0.05
 """Seconds by which a stamp may be ahead of its arrival, besides the clock error."""
@@ -13,19 +14,28 @@ _NEGLIGIBLE = 0.005
 """Seconds of such a lead that are not worth a warning."""
 _NO_STAMP = Notice(
     'no stamp',
-    'messages have a stamp of zero, so their time is unknown and they are ignored. Mend the '
-    'driver, or set time_source: arrival with a latency',
+    named(
+        'no-stamp',
+        'messages have a stamp of zero, so their time is unknown and they are ignored. Mend the '
+        'driver, or set time_source: arrival with a latency',
+    ),
 )
 _AHEAD = Notice(
     'ahead',
-    'the stamps are {0:.3g} s ahead of their arrival, so the clocks differ. Synchronise them, '
-    'check use_sim_time, or set clock_error or time_source: arrival_only',
+    named(
+        'stamp-ahead',
+        'the stamps are {0:.3g} s ahead of their arrival, so the clocks differ. Synchronise '
+        'them, check use_sim_time, or set clock_error or time_source: arrival_only',
+    ),
 )
 _OLD = Notice(
     'old',
-    'samples are {0:.3g} s old when they arrive. That is older than the window, so they are '
-    'ignored. Lengthen window. If the stamps are from another clock, check use_sim_time or set '
-    'time_source: arrival_only',
+    named(
+        'too-old',
+        'samples are {0:.3g} s old when they arrive. That is older than the window, so they are '
+        'ignored. Lengthen window. If the stamps are from another clock, check use_sim_time or '
+        'set time_source: arrival_only',
+    ),
 )
 
 

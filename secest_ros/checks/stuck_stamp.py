@@ -2,20 +2,25 @@
 
 from secest_ros.checks.interface import Check, CheckedSensor, Sample
 from secest_ros.checks.warning_log import Notice
+from secest_ros.text import named
 
 _STUCK = 10
 """Messages in a row. Fewer may share a stamp because the sender's clock is coarse."""
 _STUCK_STAMP = Notice(
     'stuck stamp',
-    'the stamp does not change, so it cannot tell when a sample was taken. If it ran before, the '
-    'samples count as that old. Mend the driver, or set time_source: arrival_only with a latency',
+    named(
+        'stuck',
+        'the stamp does not change, so it cannot tell when a sample was taken. If it ran before, '
+        'the samples count as that old. Mend the driver, or set time_source: arrival_only with a '
+        'latency',
+    ),
 )
 
 
 class StuckStampCheck(Check):
     """Has a stamp ignored that never ran. One that ran and stopped tells of a driver that hangs."""
 
-    name = 'stuck_stamp'
+    name = 'stuck'
     reads_header = True
 
     def __init__(self, source: CheckedSensor) -> None:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from secest_ros.text import listing
+from secest_ros.text import NamedWarning, listing
 
 _LONG_AGO = -(2**63)
 
@@ -13,7 +13,7 @@ class DataWarning(NamedTuple):
     kind: str
     """One of a small fixed set of words."""
     sensors: tuple[str, ...]
-    text: str
+    text: NamedWarning
     """Names the sensors and the key to set."""
 
 
@@ -21,7 +21,7 @@ class Notice(NamedTuple):
     """The wording of a warning."""
 
     kind: str
-    text: str
+    text: NamedWarning
     """Follows the sensors' names. {0}, {1}, ... stand for figures."""
     is_grave: bool = False
     """Whether it is listed before the others."""
@@ -71,6 +71,6 @@ class WarningLog:
             figures = max(noted[notice].values(), key=lambda figures: [*map(abs, figures)])
             text = f'{listing(names)}: {notice.text.format(*figures)}'
             if other := warnings.get(notice.kind):
-                names, text = sorted({*names, *other.sensors}), f'{other.text}. {text}'
-            warnings[notice.kind] = DataWarning(notice.kind, tuple(names), text)
+                names, text = sorted({*names, *other.sensors}), f'{other.text} {text}'
+            warnings[notice.kind] = DataWarning(notice.kind, tuple(names), NamedWarning(text))
         return list(warnings.values())

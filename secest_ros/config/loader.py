@@ -62,7 +62,7 @@ KEYS: dict[str, SimpleKey | None] = {
 """The rig's keys, in the order in which they are written. None marks those that `_config` reads."""
 CHECK_NAMES = (
     *('frozen', 'held', 'saturated', 'zeroed', 'steps', 'range', 'unsteady', 'jump', 'covariance'),
-    *('repeats', 'delay', 'stuck_stamp', 'bursts', 'frames', 'twins', 'degrees'),
+    *('repeats', 'delay', 'stuck', 'bursts', 'frames', 'twins', 'degrees'),
 )
 """The keys under `checks`. Each is the `name` of a class in `secest_ros.checks`."""
 _AXES = {
