@@ -12,9 +12,17 @@ import sys
 import numpy as np
 from solve import row, table
 
-from secest_ros.config import load_config
+from secest_ros.attack import Scene, Simulator
+from secest_ros.attack.attacker import ScheduledAttack
+from secest_ros.attack.worst_case import WorstCase
+from secest_ros.config import Attack, Config, load_config, parse_config
 from secest_ros.experiments import Results, Sweep, run_sweep
 from secest_ros.experiments.outcome import had_unnoticed_lie
+from secest_ros.experiments.runner import SIGNIFICANCE
+from secest_ros.experiments.statistics import most_events
+from secest_ros.experiments.timeline import START
+from secest_ros.fusion import Fusion
+from secest_ros.reading import SECOND
 
 RISK = 0.1
 WORST = {'simulation.odometry_errors': 'worst', 'simulation.rate': 5.0, 'rate': 1.0}
@@ -33,20 +41,21 @@ RIGS = {
 # A parked rover with a noisy receiver and nearly perfect wheels: noise is all of the radius, and a
 # frozen error never fades beside it.
 PARKED = {
-    'sensors.gnss': {'noise_stddev': 1.0, 'bias_stddev': 0.0, 'expected_rate': 1.0},
-    'sensors.gnss.trust_after': 10.0,
-    'sensors.wheels': {'distance_error': 1e-3, 'turn_rate_error': 1e-6, 'position_error': 0.0},
-    'attacks.jam': None,
-    'attacks.spoof': None,
+    'state': ['x', 'y', 'yaw'],
+    'heading': 'yaw',
+    'q': 1,
+    'risk': RISK,
+    'rate': 1.0,
+    'window': 20.0,
+    'max_speed': 0.001,
+    'max_turn_rate': 0.001,
+    'sensor_defaults': {'time_source': 'stamp'},
+    'sensors': {
+        'gnss': {'model': 'position', 'noise_stddev': 1.0, 'trust_after': 2.0},
+        'wheels': {'model': 'odometry', 'trusted': True, 'distance_error': 0.001},
+    },
 }
-FREEZES = {
-    f'attacks.{means}_in_time': {
-        'sensors': ['gnss'],
-        'kind': 'worst_case',
-        'options': {'goal': 'miss', 'freeze_by': means},
-    }
-    for means in ('jump', 'jam')
-}
+FREEZE_SECONDS = 40
 HEADER = [
     'Trials',
     'Ball missed',
@@ -58,10 +67,9 @@ HEADER = [
 HEADER += ['Lie unnoticed', 'Missed in those']
 
 
-def figures(results: Results, **match: object) -> list[object]:
-    ball, arc = (results.summary(bound, **match) for bound in results.bounds)
-    cases = [c for c in results.outcomes if all(getattr(c, k) == v for k, v in match.items())]
-    trials = results.joined('secure', cases)
+def figures(results: Results) -> list[object]:
+    ball, arc = (results.summary(bound) for bound in results.bounds)
+    trials = results.joined('secure', results.outcomes)
     judged = trials[~had_unnoticed_lie(trials) & np.isfinite(trials['radius'])]
     rates = ball.missed_within_premise, arc.missed_within_premise, ball.accused, ball.no_guarantee
     largest = f'{(judged["error"] / judged["radius"]).max():.2f}'
@@ -81,15 +89,37 @@ def kinds(trials: int, jobs: int | None) -> list[str]:
     return breaches
 
 
-def freeze(trials: int, jobs: int | None) -> list[str]:
-    table('A freeze at the worst moment of 60 s', ['Attack', *HEADER])
-    config = load_config('rover', WORST | {'simulation.rate': 2.0} | PARKED | FREEZES)
-    results = run_sweep(
-        config, Sweep([], samples=[120], risks=[RISK], rivals=(), trials=trials), jobs=jobs
+def misses_after_freeze(config: Config, fusion: Fusion, means: str, seed: int) -> bool:
+    """Attack from the first fix on, when few samples are averaged and a miss is likeliest."""
+    rng, truth = np.random.default_rng(seed), np.zeros(3)
+    simulator = Simulator(config, rng)
+    options = {'goal': 'miss', 'freeze_by': means, 'patience': 1e6}
+    scene = Scene(
+        config, (0,), 0.0, rng, None, options, truth, fusion.estimator, lambda _: truth[None]
     )
-    for attack in results.values('attack'):
-        row([attack, *figures(results, attack=attack)])
-    return results.breaches()
+    attack = ScheduledAttack(Attack(), WorstCase(scene), 0.0, np.inf)
+    fusion.reset()
+    for second in range(FREEZE_SECONDS + 1):
+        now = START + second * SECOND
+        for true in reversed(simulator.readings(now, second)):
+            for reading in attack.corrupt(true, second):
+                fusion.add(reading)
+        estimate = fusion.tick(now).estimate
+    return config.layout.distance(estimate.center, truth) > estimate.radius
+
+
+def freeze(trials: int, _jobs: int | None) -> list[str]:
+    table(
+        f'The tick at {FREEZE_SECONDS} s, after a timed freeze', ['Means', 'Trials', 'Ball missed']
+    )
+    config, breaches = parse_config(PARKED), []
+    fusion = Fusion(config)
+    for means in ('jump', 'jam'):
+        missed = sum(misses_after_freeze(config, fusion, means, seed) for seed in range(trials))
+        row([means, trials, missed])
+        if missed > most_events(trials, RISK, SIGNIFICANCE):
+            breaches.append(f'a timed {means} is above the risk')
+    return breaches
 
 
 def main() -> int:
@@ -98,7 +128,9 @@ def main() -> int:
     )
     parser.add_argument('part', choices=('kinds', 'freeze'))
     parser.add_argument('--trials', type=int, help='per case (default: 20 of kinds, 200 of freeze)')
-    parser.add_argument('--jobs', type=int, help='worker processes (default: one per core)')
+    parser.add_argument(
+        '--jobs', type=int, help='worker processes of kinds (default: one per core)'
+    )
     args = parser.parse_args()
     part, trials = (kinds, 20) if args.part == 'kinds' else (freeze, 200)
     breaches = part(args.trials or trials, args.jobs)

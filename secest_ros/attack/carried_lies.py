@@ -77,11 +77,12 @@ class CarriedLies:
         """Return the samples to send. `sensor`, `seconds` and `values` are as in `Strategy.lie`."""
         scene, now = self._scene, float(seconds[-1])
         if (wait := scene.config.sensors[sensor].trust_after) is not None:
-            if now >= self._next_look and not self._jump:
-                self._look(now)
-            if self._jump and self._jams:
-                return values[:0]
+            # It acts from the next sample on, or the freeze would end one sample too early.
             distance = self._jump
+            if distance and self._jams:
+                return values[:0]
+            if now >= self._next_look and not distance:
+                self._look(now)
             if self._goal == 'error' and self._least_radius < math.inf:
                 distance = _CREEP * self._least_radius * now / wait
             return np.asarray(values + scene.effect(sensor, distance * self._direction, now))
