@@ -109,7 +109,8 @@ class _Problem:
         self.fit = fit = VarianceFit()
         self._states = fit.unknowns(guess_poses(samples, path, nodes), nodes[:, None])
         self.drift = np.concatenate([self._constant(1, each)[0] for each in _USUAL_DRIFT])
-        self._drift_terms, self._changes = [], []
+        self._drift_terms: list[list[tuple[Indices, Array | float]]] = []
+        self._changes: list[int] = []
         for steady, usual in zip(self.drift, _USUAL_DRIFT, strict=True):
             prior = fit.component((_CHANGING_SHARE * usual) ** 2, 1.0)
             self._changes.append(prior)
