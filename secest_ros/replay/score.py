@@ -6,6 +6,7 @@ import numpy as np
 
 from secest_ros.arrays import Vector
 from secest_ros.config import Config
+from secest_ros.config.radius_unit import with_unit
 from secest_ros.estimation.results import Estimate
 from secest_ros.fusion import Tick, format_seconds
 from secest_ros.replay.tally import Tally, percent
@@ -99,14 +100,16 @@ class Score:
             rows['misses'] = f'{_of(self.misses, balls)} balls'
             if self._config.intervals and self._config.layout.position:
                 rows['misses'] += f'; the intervals miss on {self.interval_misses:,} ticks'
-            rows['error'] = f'{self.errors}; the median radius there is {self.radii.median:.3g}'
+            errors = with_unit(self._config, str(self.errors))
+            radius = with_unit(self._config, f'{self.radii.median:.3g}')
+            rows['error'] = f'{errors}; the median radius there is {radius}'
         if self.arcs.count:
             rows['heading'] = (
-                f'{_of(self.arc_misses, self.arcs.count)} arcs miss; error {self.heading_errors}; '
-                f'the median arc is ±{self.arcs.median:.3g} rad'
+                f'{_of(self.arc_misses, self.arcs.count)} arcs miss; '
+                f'error {self.heading_errors} rad; the median arc is ±{self.arcs.median:.3g} rad'
             )
         if self.watched_errors.count:
-            rows['watched'] = f'error {self.watched_errors}'
+            rows['watched'] = with_unit(self._config, f'error {self.watched_errors}')
         if self.levels:
             rows['exceeded'] = f'{_of(self.exceeded, self.levels)} finite protection levels'
         if self.falsely_safe:
