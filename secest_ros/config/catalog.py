@@ -110,7 +110,10 @@ def type_name(text: str) -> str:
         return _SHORT[text.lower()]
     found = _TYPE.fullmatch(text)
     if not found:
-        raise SecestError(f"'{printable(text)}' is not a message type such as {RANGE}")
+        raise SecestError(
+            f"'{printable(text)}' is not a message type such as {RANGE}; write it as "
+            'package/msg/Name, as ros2 topic info shows it'
+        )
     name = f'{found[1]}/msg/{found[2]}'
     return _KNOWN.get(name.lower(), name)
 
@@ -190,10 +193,14 @@ def resolve_fields(
         origin = f'{message_type} has' if given is None else 'there are'
         if not model.is_linear:
             each = model.row_meaning or 'row'
-            raise SecestError(f'{origin} {len(fields)} field(s), but give one per {each}: {rows}')
+            raise SecestError(
+                f'{origin} {len(fields)} field(s), but this sensor needs {rows}; in fields, give '
+                f'one per {each}: {rows}'
+            )
         raise SecestError(
-            f'{origin} {len(fields)} field(s) for {rows} row(s) of h, which by default is one '
-            'per component of the state; give fields and h that match'
+            f'{origin} {len(fields)} field(s) for {rows} row(s) of h. Without h, a sensor '
+            'measures every component of the state. List one path for each measured value in '
+            'fields, or set h to the components that it measures'
         )
     if message_type == NAV_SAT_FIX:
         _check_geodetic(fields, has_datum)
@@ -202,13 +209,18 @@ def resolve_fields(
 
 def _heading_field(message_type: str, given: tuple[str, ...] | None) -> str:
     if message_type == QUATERNION:
-        raise SecestError('a bare Quaternion is not read; send a QuaternionStamped')
+        raise SecestError(
+            'a bare Quaternion is not read as a heading; publish a QuaternionStamped instead'
+        )
     if message_type in ARRAYS and given in (None, ('data',)):
         return 'data[0]'
     if given is None and message_type in HEADINGS:
         return HEADINGS[message_type]
     if given is None and DEFAULT_FIELDS.get(message_type) != ('data',):
-        raise SecestError(f'{printable(message_type)} has no usual heading; give its path')
+        raise SecestError(
+            f'{printable(message_type)} has no usual heading; give its path in fields, as in '
+            'fields: ["pose.orientation"]'
+        )
     field, *others = given or ('data',)
     if others or _QUATERNION_PART.search(field):
         raise SecestError(
@@ -221,7 +233,8 @@ def _usual_fields(message_type: str, rows: int) -> tuple[str, ...]:
     if message_type not in DEFAULT_FIELDS:
         near = difflib.get_close_matches(message_type, _KNOWN.values(), n=1, cutoff=0.9)
         raise SecestError(
-            f'{printable(message_type)} has no default fields; give one path per row'
+            f'{printable(message_type)} has no default fields, so it is unknown what to read; in '
+            'fields, give one path per row (measured value)'
             + (f", or did you mean '{near[0]}'?" if near else '')
         )
     # Two numbers of a position are its place on the ground. For other types that is a guess.
@@ -232,10 +245,13 @@ def _usual_fields(message_type: str, rows: int) -> tuple[str, ...]:
 def _check_geodetic(fields: list[str], has_datum: bool) -> None:
     if {'latitude', 'longitude'} & set(fields):
         raise SecestError(
-            'degrees are not distances, and longitude wraps around; '
-            'read east, north and up, in metres from the datum'
+            'degrees are not distances, and longitude wraps around; leave fields out, or read '
+            'east, north and up, which are metres from the datum'
         )
     if set(ENU) & set(fields) and set(fields) - set(ENU):
-        raise SecestError('east, north and up cannot be mixed with other fields')
+        raise SecestError(
+            'east, north and up cannot be mixed with other fields; read those with a sensor of '
+            'their own'
+        )
     if set(ENU) & set(fields) and not has_datum:
         raise SecestError(f'a NavSatFix {NEEDS_DATUM}')

@@ -79,7 +79,8 @@ def _refuse_conflicts(layers: list[Entry]) -> None:
             first = seen.setdefault(key, entry)
             if first is not entry and _content(first) != _content(entry):
                 raise entry.error(
-                    f"differs from another node's in {first.place}; keep one rig in a file"
+                    f"differs from another node's in {first.place}. All nodes in a file must "
+                    'share one sensor set-up; make the values equal, or use two files'
                 )
 
 
@@ -109,7 +110,10 @@ def _layer(mapping: Settings, source: str) -> Entry:
 
 def _listed_sensors(value: object) -> tuple[str, ...]:
     if isinstance(value, list | tuple) and any(isinstance(item, Mapping) for item in value):
-        raise SecestError("ROS cannot read a list of mappings; make each sensor's name a key")
+        raise SecestError(
+            "ROS cannot read a list of mappings; remove the dashes, and make each sensor's name a "
+            'key with its settings below it'
+        )
     return values.distinct_names(value)
 
 

@@ -289,10 +289,13 @@ class Config:
             needs += ' without trusted or trust_after'
         if self.delta is not None:
             raise SecestError(
-                f'delta needs {needs}; give risk, and alert_limit for the largest radius'
+                f'delta needs {needs}, because only they can have a fixed radius. Remove delta; '
+                'give risk, and alert_limit for the largest radius that you can accept'
             )
         if self.method != NonlinearEstimator.method:
-            raise SecestError(f'method {self.method} needs {needs}; use chebyshev')
+            raise SecestError(
+                f'method {self.method} needs {needs}; use chebyshev, which is the default'
+            )
         return NonlinearEstimator(
             self.sensor_models(),
             state_min=self.state_min,

@@ -21,9 +21,14 @@ def parse_select(value: object) -> dict[str, Any]:
     selected: dict[str, Any] = {}
     for key, given in _leaves(value, ''):
         if '=' in key:
-            raise SecestError(f'{key}: put an id in brackets into fields, not into select')
+            raise SecestError(
+                f'{key}: put an id in brackets into fields, not into select, as in fields: '
+                '["echoes[id=3].mm"]'
+            )
         if (path := canonical_path(key)) in selected:
-            raise SecestError(f'{path} is given twice')
+            raise SecestError(
+                f'{path} is given twice; to accept several values, list them, as in [3, 4]'
+            )
         with errors_at(path):
             texts = () if given is None else values.list_of(_text)(given)
             if not texts:

@@ -135,7 +135,8 @@ def parse_sensors(root: Entry, space: Space) -> tuple[Sensor, ...]:
         rows += sensors[-1].rows
         if rows > limits.ROWS or rows * len(space.state) > limits.VALUES:
             raise section.error(
-                f'H passes the limit of {limits.ROWS:,} rows or {limits.VALUES:,} numbers'
+                f'the measurement matrix H passes the limit of {limits.ROWS:,} rows or '
+                f'{limits.VALUES:,} numbers; use fewer sensors or a smaller state'
             )
     refuse_shared_inputs(sensors, list(section.children.values()))
     return tuple(sensors)
@@ -183,8 +184,8 @@ def _refuse_other_keys(entry: Entry, models: Collection[str]) -> None:
         owners = [name for name, model in MODELS.loaded.items() if key in model.keys]
         if child.given and owners and key not in _COMMON and set(owners).isdisjoint(models):
             raise child.error(
-                f'belongs to model: {" or ".join(owners)}, '
-                f'but the model is {" or ".join(sorted(models))}'
+                f'belongs to model: {" or ".join(owners)}, but the model is '
+                f'{" or ".join(sorted(models))}. Set model for this sensor, or remove the key'
             )
 
 
@@ -195,7 +196,8 @@ def _sensor(name: str, entry: Entry, defaults: Entry, settings: Keys, space: Spa
     kind = MODELS.find(settings['model'])
     if 'noise_stddev' not in settings and kind.needs_noise and space.errors_known:
         raise entry['noise_stddev'].error(
-            'missing; give it here or in sensor_defaults, or measure it with secest calibrate'
+            'missing; give it here or in sensor_defaults, or measure it with secest calibrate. It '
+            'is the standard deviation of one sample'
         )
     own = {key: settings[key] for key in kind.keys if key in settings}
     settings = {
@@ -232,7 +234,10 @@ def _sensor(name: str, entry: Entry, defaults: Entry, settings: Keys, space: Spa
     rows = zip(model.periods, settings.get('scale', (1.0,) * model.rows), strict=True)
     radians_as_sent = any(period == math.tau and abs(scale) == 1 for period, scale in rows)
     if radians_as_sent and 'unit' not in settings and any(map(names_degrees, labels)):
-        raise entry['unit'].error('missing; this is named as degrees, and the default is radians')
+        raise entry['unit'].error(
+            'missing; this is named as degrees, and the default is radians. Set unit: degrees, or '
+            'unit: radians if the name is wrong'
+        )
     if not any(settings.get('resolution', ())):
         settings['resolution'] = None
     if not settings.get('select'):
@@ -267,14 +272,15 @@ def _check_trust(
         settings.pop('trust_after', None)
     if kind.is_odometry and 'trust_after' in settings:
         raise origin('trust_after').error(
-            'applies to sensors that say where the robot is. For odometry that never lies, set '
+            'applies to sensors that say where the robot is, such as a GNSS receiver, and '
+            'odometry only measures motion. Remove the key. For odometry that never lies, set '
             'trusted: true'
         )
     for key in ('trusted', 'trust_after'):
         if settings.get(key) and len(space.layout.position) > 3:
             raise origin(key).error(
-                'works for a state of up to 3 components and a heading, '
-                f'and this one has {len(space.state)}'
+                'works for a state of up to 3 components and a heading, and this one has '
+                f'{len(space.state)}; remove the key, or estimate fewer components'
             )
 
 
@@ -296,7 +302,10 @@ def _spread_over_rows(name: str, settings: Keys, model: SensorModel) -> None:
         if key in settings and len(settings[key]) != model.rows:
             why = model.row_meaning and f', one per {model.row_meaning}'
             if model.is_linear:
-                why = ' in h, which by default is one per component of the state'
+                why = (
+                    ' in h, which by default is one per component of the state. Give one for each '
+                    'value that the sensor measures, or correct h'
+                )
             count = f'{len(settings[key])} given, but {describe(name)} has {model.rows} row(s)'
             raise BadKeyError(key, count + why)
 

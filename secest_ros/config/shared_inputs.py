@@ -85,11 +85,14 @@ def refuse_shared_inputs(sensors: Sequence[Sensor], entries: Sequence[Entry]) ->
         first = first_on_topic.setdefault(topic, sensor)
         if first.type != sensor.type:
             raise entry['type'].error(
-                f'{sensor.type}, but {describe(first.name)} reads {sensor.topic} as {first.type}'
+                f'{sensor.type}, but {describe(first.name)} reads {sensor.topic} as {first.type}. '
+                'A topic has one message type; give both sensors the same type, or correct the '
+                'topic'
             )
         if first.qos != sensor.qos:
             raise entry['qos'].error(
-                f'{sensor.qos}, but {describe(first.name)} reads {sensor.topic} with {first.qos}'
+                f'{sensor.qos}, but {describe(first.name)} reads {sensor.topic} with {first.qos}. '
+                'Sensors on one topic share a subscription; give both the same qos'
             )
         for field, column in zip(sensor.fields, sensor.columns, strict=True):
             if other := readers.claim_field(sensor, topic, field):
@@ -99,8 +102,10 @@ def refuse_shared_inputs(sensors: Sequence[Sensor], entries: Sequence[Entry]) ->
 
 
 def _twice(entry: Entry, what: str, other: str, sensor: Sensor) -> Exception:
-    remedy = '. Tell them apart by different values of one and the same field'
+    remedy = 'Give each sensor its own topic, fields or columns'
+    if row_conditions(sensor):
+        remedy = 'Tell them apart by different values of one and the same field'
     return entry.error(
-        f'{what} is already read by {describe(other)}; one liar would count twice'
-        + remedy * bool(row_conditions(sensor))
+        f'{what} is already read by {describe(other)}; one liar would count twice and could '
+        f'outvote the healthy sensors. {remedy}'
     )

@@ -104,7 +104,7 @@ def _add(parent: Entry, key: str, value: object, place: str) -> Entry:
         raise entry.error(f'nested deeper than the limit of {limits.NESTING} levels')
     first = parent.children.setdefault(key, entry)
     if first is not entry and not (isinstance(first.value, dict) and isinstance(value, dict)):
-        raise entry.error(f'given twice, first in {first.place}')
+        raise entry.error(f'given twice, first in {first.place}; remove one of the two')
     return first
 
 

@@ -46,7 +46,10 @@ def read_yaml(text: str, source: str) -> object:
         raise SecestError(f'{source}: more than the limit of {limits.VALUES:,} values or lines')
     text = _FENCE.sub('', text.translate(_PASTED).rstrip('\x1a'))
     if found := _UNPRINTABLE.search(text):
-        cause = f'the character {printable(found[0])} does not belong in a YAML file'
+        cause = (
+            f'the character {printable(found[0])} does not belong in a YAML file; remove it, or '
+            'check that this is the configuration and not a recording'
+        )
         raise _error(source, _line_of(found), cause)
     if found := _TAB_INDENT.search(text):
         return _read_tabbed(text, source, _line_of(found))
@@ -122,7 +125,11 @@ class _Builder:
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event, depth)
         if event.tag is not None and event.tag not in _TAGS:
-            raise self._fail(event, f'the tag {printable(event.tag)} is not supported')
+            raise self._fail(
+                event,
+                f'the tag {printable(event.tag)} is not supported; remove it, and write the value '
+                'as plain YAML',
+            )
         size, deepest, self._deepest = self._size, self._deepest, depth
         self._count(event, 1, depth)
         value: object
@@ -139,7 +146,11 @@ class _Builder:
 
     def _alias(self, event: Any, depth: int) -> object:
         if event.anchor not in self._anchors:
-            raise self._fail(event, f'the alias *{printable(event.anchor)} has no anchor before it')
+            raise self._fail(
+                event,
+                f'the alias *{printable(event.anchor)} has no anchor before it; define '
+                f'&{printable(event.anchor)} above this line, or put the text in quotes',
+            )
         value, size, height = self._anchors[event.anchor]
         self._count(event, size, depth + height)
         return value
@@ -154,7 +165,11 @@ class _Builder:
                 merged = self._merged(event, value) | merged
             elif key in own:
                 first = next(other.line for other in own if other == key)
-                raise self._fail(event, f'{printable(key)} is given twice, first on line {first}')
+                raise self._fail(
+                    event,
+                    f'{printable(key)} is given twice, first on line {first}; remove one of the '
+                    'two',
+                )
             else:
                 own[key] = _or_none(value)
         return {key: value for key, value in merged.items() if key not in own} | own

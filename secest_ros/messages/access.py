@@ -116,12 +116,18 @@ class Accessor(_Path):
         if not quaternions and any(hop.field.type == QUATERNION for hop in self.hops):
             raise SecestError(f'the field {path} {WRAPS_AROUND}')
         if any(hop.field.type == QUATERNION for hop in self.hops[:-1]):
-            raise SecestError(f'the field {path} is one part of a quaternion; name the whole')
+            raise SecestError(
+                f'the field {path} is one part of a quaternion; name the whole quaternion, '
+                'without .x, .y, .z or .w'
+            )
         if '/' in self.type and self.type != QUATERNION:
             inner = listing(f'{path}.{name}' for name in types.fields(self.type))
             raise SecestError(f'the field {path} is a {self.type}, not a number; it holds {inner}')
         if self.type not in (*NUMBERS, QUATERNION):
-            raise SecestError(f'the field {path} is of type {self.type}, not a number')
+            raise SecestError(
+                f'the field {path} is of type {self.type}, not a number; name an integer or '
+                'floating-point field'
+            )
         self.elements = {
             f'{spell_path(self.steps[:depth])}.{hop.position.label}': (
                 self.hops[:depth],
@@ -305,7 +311,10 @@ def _parse_id(text: str, kind: str, path: str) -> Any:
     if kind.startswith('float'):
         # Other spellings of a fraction would let two sensors claim one id.
         if isinstance(value, str) and not re.fullmatch(r'-?(0|[1-9]\d*)\.\d*[1-9]', value):
-            raise SecestError(f"{path} is a number; write '{printable(text)}' as 3 or 0.25 is")
+            raise SecestError(
+                f"{path} is a number; write '{printable(text)}' as 3 or 0.25 is written: with no "
+                'exponent and no extra zeros'
+            )
         return _nearest(float(value), kind)
     low, high = _id_limits(kind)
     if isinstance(value, str) or not low <= value <= high:
@@ -360,9 +369,12 @@ def _hop(
     if field.is_array and at is None:
         raise SecestError(f'{name} is an array; name one item, such as {name}[0]')
     if not field.is_array and at is not None:
-        raise SecestError(f'{name} is not an array')
+        raise SecestError(f'{name} is not an array; remove the brackets after it')
     if isinstance(at, ById):
         return _Hop(name, ElementFinder(types, owner, name, at, taken), field, owner)
     if at is not None and 0 < field.capacity <= at:
-        raise SecestError(f'{name} holds at most {field.capacity} items, counted from 0')
+        raise SecestError(
+            f'{name} holds at most {field.capacity} items, counted from 0; use an index below '
+            f'{field.capacity}'
+        )
     return _Hop(name, at, field, owner)

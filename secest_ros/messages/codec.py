@@ -235,4 +235,7 @@ def _check_header_keys(sensor: Sensor, message_type: str, has_header: bool) -> N
     needs = {'time_source: stamp': sensor.time_source == 'stamp', 'frame_id': sensor.frame_id}
     for key, wanted in needs.items():
         if wanted and not has_header:
-            raise SecestError(f'{key} needs a message with a header, and {message_type} has none')
+            raise SecestError(
+                f'{key} needs a message with a header, and {message_type} has none; remove that '
+                'setting, or publish a stamped message type'
+            )

@@ -56,14 +56,15 @@ class TopicCodec:
         for other, theirs in islice(self.codecs.items(), 1):
             if theirs.type != codec.type:
                 raise SecestError(
-                    f'{place}: {self._topic} is already read by {self._sensors[other].name}, '
-                    f'as {theirs.type}'
+                    f'{place}: {self._topic} is already read by {self._sensors[other].name}, as '
+                    f'{theirs.type}. A topic has one message type; give both sensors the same type'
                 )
         for field in codec.fields:
             if first := self._readers.claim_field(self._sensors[sensor], self._topic, field):
                 raise SecestError(
-                    f'{place}: {first} and {name} both read {field} of {self._topic}; '
-                    'one liar would count twice'
+                    f'{place}: {first} and {name} both read {field} of {self._topic}; one liar '
+                    'would count twice and could outvote the healthy sensors. Give each sensor '
+                    'its own topic or fields'
                 )
         self.codecs[sensor] = codec
         if self._sensors[sensor].select or codec.elements:

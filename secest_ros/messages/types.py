@@ -119,7 +119,10 @@ class BagTypes(MessageTypes):
 
     def message_class(self, name: str) -> Any:
         if name not in self._store.types:
-            raise SecestError(f'no definition of the message type {printable(name)} is known')
+            raise SecestError(
+                f'no definition of the message type {printable(name)} is known; check its '
+                'spelling, and source the workspace that defines it'
+            )
         return self._store.types[name]
 
     def stored(self, field: Field, value: Any) -> Any:

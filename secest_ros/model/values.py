@@ -133,7 +133,9 @@ def text(value: object) -> str:
     if len(result) > limits.NAME:
         raise SecestError(f'longer than the limit of {limits.NAME} characters')
     if not result.isprintable():
-        raise SecestError(f'{describe(result)} holds a character that cannot be printed')
+        raise SecestError(
+            f'{describe(result)} holds a character that cannot be printed; type the text again'
+        )
     return result
 
 
@@ -209,7 +211,7 @@ def distinct_names(value: object) -> tuple[str, ...]:
     seen = set()
     for each in names:
         if each in seen:
-            raise SecestError(f'{describe(each)} is listed twice')
+            raise SecestError(f'{describe(each)} is listed twice; each name may appear only once')
         seen.add(each)
     return names
 
@@ -228,7 +230,10 @@ def vector(size: int) -> Callable[[object], tuple[float, ...]]:
     def convert(value: object) -> tuple[float, ...]:
         result = list_of(real)(value)
         if len(result) != size:
-            raise SecestError(f'expected {size} numbers as the state has, not {len(result)}')
+            raise SecestError(
+                f'expected {size} numbers as the state has, not {len(result)}; give one for each '
+                'name in state'
+            )
         return result
 
     return convert
@@ -240,7 +245,10 @@ def place(value: object) -> tuple[float, ...]:
     bounds = {'latitude': 90, 'longitude': 180, 'altitude': 1e6}
     for (what, bound), given in zip(bounds.items(), result, strict=False):
         if abs(given) > bound:
-            raise SecestError(f'the {what} must be within ±{bound:g}, not {given:g}')
+            raise SecestError(
+                f'the {what} must be within ±{bound:g}, not {given:g}; give decimal degrees with '
+                'the latitude first, and the altitude in metres'
+            )
     return result
 
 

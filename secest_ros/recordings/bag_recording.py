@@ -112,7 +112,10 @@ class BagRecording(Recording):
                     self._warn(('unheard', sensor), text)
         if schedule.next is None or not heard:
             causes = [f'{reason}: {count:,}' for reason, count in reasons.items()] + self.warnings
-            raise SecestError(f'{self.path}: no message is a usable reading ({"; ".join(causes)})')
+            raise SecestError(
+                f'{self.path}: no message is a usable reading ({"; ".join(causes)}). Check '
+                'fields, frame_id, select and valid_range against these reasons'
+            )
         yield schedule.next
 
     def _without_long_gap(self, ticks: range, stop: int) -> range:
@@ -233,8 +236,9 @@ class BagRecording(Recording):
         wanted = sensor.type if sensor.type_given else channels[0].type
         if all(channel.type != wanted for channel in channels):
             raise SecestError(
-                f'{self.path}: {topic} holds {printable(channels[0].type)}, '
-                f'but the sensor {printable(sensor.name)} is configured as {wanted}'
+                f'{self.path}: {topic} holds {printable(channels[0].type)}, but the sensor '
+                f'{printable(sensor.name)} is configured as {wanted}; correct its type or its '
+                'topic'
             )
         return [channel for channel in channels if channel.type == wanted]
 

@@ -176,7 +176,8 @@ class CsvRecording(Recording):
                 if other := readers.claim_column(sensor, name):
                     raise MissingColumnError(
                         f'{self.path}: {printable(other)} and {printable(sensor.name)} would both '
-                        f"read the column '{printable(name)}'; one liar would count twice"
+                        f"read the column '{printable(name)}'; one liar would count twice and "
+                        'could outvote the healthy sensors. Give each sensor its own columns'
                     )
             shared = any(users[name] > 1 for name in own) or (by_id and own != sensor.columns)
             rows_of = row_filter(self._table, sensor, shared, self._naming, self._warn)
@@ -215,9 +216,9 @@ class CsvRecording(Recording):
                 name = self._table.names[column]
                 if names_an_angle(self._table.label(column)):
                     raise SecestError(
-                        f"{self.path}: the column '{printable(name)}' {WRAPS_AROUND}; "
-                        'give its sensor model: heading, leave it out (in calibrate, with --only), '
-                        'or rename it if it never wraps'
+                        f"{self.path}: the column '{printable(name)}' {WRAPS_AROUND}. Or leave "
+                        'the column out (in calibrate, with --only), or rename it if it never '
+                        'wraps'
                     )
 
     def _refuse_other_unit(self, sensor: Sensor, column: int, period: float) -> None:

@@ -27,7 +27,11 @@ _IDL_PART = re.compile(r'^={80}\nIDL: .*\n', re.MULTILINE)
 
 def unknown_encoding(encoding: str) -> str:
     """Return the end of an error message about the serialisation format `encoding`."""
-    return f"is serialised as '{printable(encoding)}'; only {' and '.join(ENCODINGS)} can be read"
+    return (
+        f"is serialised as '{printable(encoding)}'; only "
+        f'{" and ".join(ENCODINGS)} can be read. Record the bag again with the default '
+        'serialisation'
+    )
 
 
 class Decoder:

@@ -31,7 +31,10 @@ class Heading(SensorModel):
     ) -> None:
         self.layout = layout or StateLayout(1, 0)
         if self.layout.heading is None:
-            raise SecestError('a heading sensor needs a state with a heading')
+            raise SecestError(
+                'a heading sensor needs a state with a heading; pass a StateLayout whose heading '
+                'is the index of the angle'
+            )
         self._index = self.layout.heading
         self.period = 360.0 if degrees else math.tau
         self.gain = (-self.period if clockwise else self.period) / math.tau
@@ -40,7 +43,8 @@ class Heading(SensorModel):
     def check_keys(cls, keys: Keys, space: Space) -> Keys:
         if space.layout.heading is None:
             raise SecestError(
-                'needs the key heading, naming the component of the state that is an angle'
+                'needs the key heading, naming the component of the state that is an angle. Add a '
+                'component such as yaw to state, and set heading: yaw'
             )
         return keys
 

@@ -78,5 +78,8 @@ def _matrix(value: object, n: int) -> values.Rows:
         return values.list_of(values.vector(n))(parts)
     flat = values.list_of(values.real)(value)
     if not flat or len(flat) % n:
-        raise SecestError(f'{len(flat)} numbers do not make rows of {n}, the size of the state')
+        raise SecestError(
+            f'{len(flat)} numbers do not make rows of {n}, the size of the state; each row of h '
+            'needs one number for each name in state'
+        )
     return values.split(flat, n)

@@ -33,8 +33,8 @@ def position_axes(model: str, layout: StateLayout) -> int:
     """Return how many axes the position of `layout` has: 2 or 3, or the `model` is refused."""
     if (axes := len(layout.position)) not in (2, 3):
         raise SecestError(
-            f'{model} needs a position of 2 or 3 components, and the state has {axes} '
-            'besides any that the key heading names'
+            f'{model} needs a position of 2 or 3 components, and the state has {axes} besides any '
+            'that the key heading names. Give a state such as [x, y] or [x, y, z]'
         )
     return axes
 
@@ -45,10 +45,16 @@ def checked_mount(keys: Keys, layout: StateLayout, width: int) -> values.Rows:
     if points and len(points[0]) not in (2, 3):
         # ROS parameters cannot nest, so several points may come as one list.
         if not points[0] or len(points[0]) % width:
-            raise BadKeyError('mount', f'{len(points[0])} number(s) do not make points of {width}')
+            raise BadKeyError(
+                'mount',
+                f'{len(points[0])} number(s) do not make points of {width}; give each lever arm '
+                f'as {width} coordinates in metres',
+            )
         points = values.split(points[0], width)
     if len(points) > 1 and len(points[0]) > width and any(point[2] for point in points):
-        raise BadKeyError('mount', 'these points have heights, so give the anchor one too')
+        raise BadKeyError(
+            'mount', 'these points have heights, so give the anchor one too: anchor: [x, y, z]'
+        )
     if len(points) > 1:
         points = tuple((*point, 0.0)[:width] for point in points)
     try:
@@ -88,8 +94,9 @@ class Mounts:
         """Each point's distance from the axis that the robot turns about."""
         if layout.heading is None and self.arms.any():
             raise SecestError(
-                'a mount turns with the robot, so the state needs a heading; add one, or track '
-                'the mounted point itself and give no mount'
+                'a mount turns with the robot, so the state needs a heading. To use this lever '
+                'arm, add a component such as yaw to state and set heading: yaw. Or remove mount, '
+                'and the estimate is the position of the mounted point itself'
             )
 
     def places(self, state: Vector) -> Matrix:

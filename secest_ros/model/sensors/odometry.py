@@ -56,7 +56,10 @@ class Odometry(SensorModel):
                 'and set heading: yaw'
             )
         if len(layout.position) == 1:
-            raise SecestError('odometry needs a position of 2 or 3 components, and the state has 1')
+            raise SecestError(
+                'odometry needs a position of 2 or 3 components, and the state has 1. Give a '
+                'state such as [x, y, yaw]'
+            )
         self.layout, self.bounds = layout, OdometryBounds(**bounds)
         self._selection = np.zeros((self.rows, layout.size))
         self._selection[2, layout.heading] = 1.0
@@ -68,8 +71,9 @@ class Odometry(SensorModel):
         if space.errors_known and not any(keys.values()):
             raise BadKeyError(
                 'distance_error',
-                'missing; no odometry is perfect. Give at least one of '
-                f'{", ".join(cls.keys)}, or measure them with secest calibrate',
+                'missing; no odometry is perfect, and dead reckoning needs a bound on its drift. '
+                'Run secest calibrate to measure it, or give at least one of '
+                f'{", ".join(cls.keys)}',
             )
         return keys
 

@@ -83,17 +83,23 @@ class Range(SensorModel):
         axes, datum = mounted.position_axes('range', space.layout), space.datum
         if 'anchor' not in keys:
             raise BadKeyError(
-                'anchor', 'missing; give the fixed point that the ranges are measured to'
+                'anchor',
+                'missing; give the fixed point that the ranges are measured to, in metres, as '
+                'in anchor: [3.0, 4.5]',
             )
         numbers, geodetic = keys['anchor']
         if len(numbers) < axes:
-            raise BadKeyError('anchor', 'needs a height too, as the position has 3 components')
+            raise BadKeyError(
+                'anchor',
+                'needs a height too, as the position has 3 components; write anchor: [x, y, z]',
+            )
         checked = {'anchor': numbers}
         if geodetic:
             if datum is None:
                 raise BadKeyError(
                     'anchor',
-                    'needs the key datum: [latitude, longitude, altitude] of a place nearby',
+                    'is given in degrees, so it needs the key datum: [latitude, longitude, '
+                    'altitude] of a place nearby',
                 )
             local = local_frame(datum, axes).to_local(*(*numbers, datum[2])[:3])
             checked = {'anchor': local[: len(numbers)], 'anchor_place': numbers}
