@@ -165,7 +165,8 @@ class CsvRecording(Recording):
     def _open_as(self, names: Sequence[Sequence[str]], by_id: bool = False) -> None:
         """Open the table with these `names` for each sensor's columns."""
         users = Counter(name for own in names for name in own)
-        self._table = Table(self.path, list(users), self._warn)
+        watched = self.config.watch.columns if self.config.watch else ()
+        self._table = Table(self.path, list(users), self._warn, optional=watched)
         position = dict(zip(users, self._table.columns, strict=True))
         self._columns = [[position[name] for name in own] for own in names]
         self._is_long = False
