@@ -154,8 +154,9 @@ def _worst_case(
     is_biased, delta, unit = bool(model.bias_stddev.any()), config.delta, unit_of(config)
     in_unit = f' (in {unit})' if unit else ''
     yield (
-        f'Whatever the liars send, the radius stays below these figures{in_unit}. Each row is a '
-        'number of samples averaged per sensor, with every sensor present.'
+        f'While the state is at rest, the radius stays below these figures{in_unit}, whatever the '
+        'liars send. Each row is a number of samples averaged per sensor, with every sensor '
+        'present.'
         + (f' The last column is the worst risk of the radius {delta:g}.' if delta else '')
     )
     headings = [f'risk {risk:.3g}' for risk in risks] + ([f'radius {delta:g}'] if delta else [])
@@ -174,7 +175,7 @@ def _worst_case(
     if not planner.strength(1).exact:
         yield 'The search for the weakest case was cut short, so they are valid but pessimistic.'
     if config.max_speed or config.max_turn_rate:
-        yield 'The table is for a state at rest. Motion adds to it.'
+        yield 'Motion adds to these figures, so the radius to expect can be larger.'
     if not config.is_linear:
         yield 'It takes the sensors as linear at this state, so it leaves out mirror images.'
     if config.heading and config.layout.position:

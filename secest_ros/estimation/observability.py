@@ -105,9 +105,9 @@ class Observability:
             )
         raise SecestError(
             f'q = {model.q} is more than these sensors allow. To outvote the liars, the '
-            f'state must be observable with any {2 * model.q} {model.noun}s removed. But part of '
-            f'it is not measured without {model.describe(cuts[-1])}; the largest workable q is '
-            f'{hedge}{workable_q(cuts[-1])}. Lower q, or add sensors that measure that part'
+            f'state must be observable (fully measured) with any {2 * model.q} {model.noun}s '
+            f'removed, but it is not without {model.describe(cuts[-1])}; the largest workable q '
+            f'is {hedge}{workable_q(cuts[-1])}. Lower q, or add sensors that measure what those do'
         )
 
 

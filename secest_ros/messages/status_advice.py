@@ -35,11 +35,15 @@ def status_warning(config: Config, tick: Tick, lead: str = '') -> NamedWarning |
             f'{_causes_of_disagreement(config)}',
         )
     if status == 'unbounded' and not tick.absent:
+        causes = [
+            'Ranges or odometry may not confine the state: set state_min and state_max',
+            'The solver may have run out of time: raise time_limit, or lower rate or q',
+        ]
+        if not tick.estimate.exact:
+            causes.reverse()
         return named(
             'no-bound-found',
-            f'{lead} no sensor is absent, but no error bound was found. If this lasts beyond the '
-            'start, the solver probably runs out of time: raise time_limit, or lower rate or q. '
-            'With ranges or odometry, state_min and state_max also help',
+            f'{lead} no sensor is absent, but no error bound was found. {". ".join(causes)}',
         )
     if status == 'unbounded':
         return named(

@@ -10,6 +10,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from secest_ros.arrays import Vector
 from secest_ros.config import Config
+from secest_ros.config.radius_unit import with_unit
 from secest_ros.fusion import Tick
 from secest_ros.messages import MessageTypes, outputs
 from secest_ros.messages.explanations import is_coasting
@@ -161,13 +162,13 @@ def _watched(config: Config, tick: Tick, size: float) -> Iterator[Any]:
 def _label(config: Config, tick: Tick, size: float) -> Any:
     estimate = tick.estimate
     place = np.nan_to_num(_place(config, estimate.center), posinf=0.0, neginf=0.0)
-    lines = [str(estimate.status), f'radius {estimate.radius:.3g}']
+    lines = [str(estimate.status), with_unit(config, f'radius {estimate.radius:.3g}')]
     if tick.suspects:
         lines.append(f'suspects: {listing(tick.suspects, 5)}')
     if is_coasting(tick):
         lines.append(f'dead-reckoning for {tick.dead_reckoning:.0f} s')
     if tick.protection_level is not None:
-        lines.append(f'protection level {tick.protection_level:.3g}')
+        lines.append(with_unit(config, f'protection level {tick.protection_level:.3g}'))
     if tick.safe is not None:
         lines.append('safe' if tick.safe else 'NOT SAFE')
     colour = _WHITE if math.isfinite(estimate.radius) and tick.safe is not False else _RED
