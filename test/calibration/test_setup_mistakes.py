@@ -206,7 +206,7 @@ def test_a_liar_cannot_have_an_honest_anchor_blamed(ranges):
     'change',
     [
         with_spikes_and_shared_errors,
-        lambda own: 1.1 * own + 1,
+        lambda own: 1.25 * own + 1,
         lambda own: own + np.eye(6)[2],
         lambda own: own + np.outer(T / 10, np.eye(6)[2]),
     ],

@@ -14,7 +14,9 @@ _QUIET = 0.35
 """The quantile of the moments that shows the agreement, so that spikes in the rest do not count."""
 _USUAL_SHARED = np.array([0.5, 0.05])
 """How large the offset (m) and the error of scale that all ranges share may usually be."""
-_SHARED_ROUNDS = 3
+_MOST_SHARED = np.array([5.0, 0.35])
+"""Their limits, which are beyond what a later stage corrects. More is another unit."""
+_SHARED_ROUNDS = 5
 """Gauss-Newton steps for those two."""
 _DISTURBED = 3.0
 """A moment with so many times the usual scatter has a spike, and its state is not used."""
@@ -94,4 +96,4 @@ def _shared_step(rig: Rig, values: Array, weights: Array, states: Array, shared:
     normal = np.einsum('atr,btr,tr->ab', columns, columns, robust) + np.diag(_USUAL_SHARED**-2.0)
     sums = np.einsum('atr,tr->a', columns, robust * errors) - shared / _USUAL_SHARED**2
     step = np.nan_to_num(np.linalg.pinv(np.nan_to_num(normal)) @ sums)
-    return np.asarray(np.clip(shared + step, -4 * _USUAL_SHARED, 4 * _USUAL_SHARED) - shared)
+    return np.asarray(np.clip(shared + step, -_MOST_SHARED, _MOST_SHARED) - shared)

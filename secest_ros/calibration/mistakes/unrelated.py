@@ -43,12 +43,18 @@ def refuse_unrelated(comparison: Comparison, inputs: Inputs) -> None:
     sensors, readings = comparison.config.sensors, comparison.readings
     judge = _Judge(comparison, bool(inputs.discovered))
     references = np.unique(np.linspace(0, len(sensors) - 1, _MOST_REFERENCES).astype(int))
+    halves = len(sensors) > 2 and not judge.named
     for reference in references.tolist():
         states = comparison.states_of(reference)
-        others = (comparison.suspect(i, states) for i in range(len(sensors)) if i != reference)
+        others = [comparison.suspect(i, states) for i in range(len(sensors)) if i != reference]
         following = 1 + sum(judge.follows(each, readings[reference]) for each in others)
         if 2 * following > len(sensors):
             return
+        at_rest = others[0].swing < _WANDER_OF_RANGES * np.linalg.norm(readings[reference].noise)
+        halves = halves and 2 * following == len(sensors) and bool(at_rest)
+    # Two makes at rest may differ by a lasting offset, which widens the radius and draws a warning.
+    if halves:
+        return
     said = (
         f'{listing(sensor.name for sensor in sensors)} do not follow each other, so they do not '
         'measure one quantity, and nothing is written. '
@@ -77,9 +83,9 @@ class _Judge:
         self._amounts = bool(np.mean(lows > 0) > 1 / 2) and not (axes or config.heading)
         """Whether they read something that is positive by nature, so that its size counts."""
         labels = [label for s in config.sensors for label in (s.name, *s.fields, *s.columns)]
-        self._named = self._amounts and bool(_RANGE_WORDS.search(' '.join(labels).casefold()))
+        self.named = self._amounts and bool(_RANGE_WORDS.search(' '.join(labels).casefold()))
         unnamed = not any(names.quantity(label, '') for label in labels)
-        self.like_ranges = self._named or (self._amounts and unnamed)
+        self.like_ranges = self.named or (self._amounts and unnamed)
 
     def follows(self, suspect: Suspect, reference: Readings) -> bool:
         """Return whether nothing shows that `suspect` and its `reference` are unrelated."""
@@ -90,15 +96,14 @@ class _Judge:
         swing = suspect.swing
         if swing < _WANDER_OF_RANGES * noise and self._amounts and self._found:
             times, share = (
-                (_APART_OF_RANGES, _OTHER_RANGE) if self._named else (_APART, _OTHER_LEVEL)
+                (_APART_OF_RANGES, _OTHER_RANGE) if self.named else (_APART, _OTHER_LEVEL)
             )
             level = max(suspect.level, float(np.median(np.linalg.norm(read, axis=1))))
             if np.linalg.norm(suspect.offset) > max(times * noise, share * level):
                 return False
         smooth = _smooth(reference) or _smooth(suspect.readings)
         allowed = max(
-            (_WANDER_OF_RANGES if self._named or (self.like_ranges and smooth) else _WANDER)
-            * noise,
+            (_WANDER_OF_RANGES if self.named or (self.like_ranges and smooth) else _WANDER) * noise,
             _SHARE_OF_SWING * swing,
             _SHARE_OF_LEVEL * suspect.level * self._scalar,
             self._floor,
