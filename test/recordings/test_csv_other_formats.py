@@ -125,3 +125,11 @@ def test_files_that_are_only_named_like_px4_topics_keep_their_seconds(save):
     files = {f'log_sensor_{n}.csv': 'timestamp,range\n1700000000,1\n' for n in range(3)}
     readings, _ = read(save(files), rig([name[:-4] for name in files]))
     assert readings[0].time == 1_700_000_000 * SECOND
+
+
+def test_calibration_asks_which_columns_of_a_px4_log_are_meant(save):
+    folder = save(px4_log(20_000_000))
+    with pytest.raises(SecestError, match=r"PX4 log.*--only '\*_sensor_baro_\?_pressure'"):
+        discover(folder, (), lone=False)
+    settings, _ = discover(folder, ['*_sensor_baro_?_pressure'], lone=False)
+    assert [sensor['columns'][0] for sensor in settings['sensors'].values()] == BAROMETERS
