@@ -18,7 +18,7 @@ unexport AMENT_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 
-.PHONY: demo test lint bench oldest install clean
+.PHONY: demo test lint docs bench oldest install clean
 
 demo: install
 	$(BIN)/secest demo moving_car
@@ -34,8 +34,17 @@ lint: install
 	$(BIN)/mypy
 
 # All three run, and any that misses a limit makes the target fail.
+# A broken link, a page that the README does not list, or a key without an entry fails the build.
+docs: $(VENV)/.docs-installed
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --keep-going --fresh-env docs build/html
+	@echo 'Open build/html/index.html in a browser.'
+
+$(VENV)/.docs-installed: $(VENV)/.installed
+	$(BIN)/pip install --quiet '.[docs]'
+	touch $@
+
 bench: install
-	status=0; for case in solve.py ranges.py 'replay.py --only gnss'; do \
+	status=0; for case in solve.py ranges.py odometry.py 'replay.py --only gnss'; do \
 		$(BIN)/python benchmarks/$$case || status=1; done; exit $$status
 
 oldest: $(OLDEST)/.installed

@@ -40,6 +40,7 @@ setup(
         'dask': ['distributed>=2024.1'],
         # colcon test runs nothing unless pytest is listed under this name.
         'test': ['cyclonedds>=11', 'distributed', 'hypothesis', 'pytest', 'pytest-xdist'],
+        'docs': ['furo', 'myst-parser', 'sphinx>=7.3'],
         'lint': ['mypy', 'ruff', 'types-PyYAML'],
     },
 )
