@@ -89,7 +89,7 @@ def radius_and_remedies(
             if radius < _WORTHWHILE * typical.radius
         ]
         if rows:
-            lead = 'Each line is the radius after one change. The first one helps most:'
+            lead = 'The first line helps most. Each is the radius after one change:'
             sections.append(Section('What would make it smaller', [lead, *rows]))
     return lines_of(sections)
 
