@@ -16,7 +16,7 @@ from secest_ros.cli.options import add_set_option, overrides_from
 from secest_ros.config import Config, load_config
 from secest_ros.errors import SecestError
 from secest_ros.progress import show_warnings
-from secest_ros.text import listing, printable
+from secest_ros.text import NamedWarning, listing, named, printable
 
 _RISKS = (1e-3, 1e-6, 1e-9)
 
@@ -93,13 +93,14 @@ def _is_for_a_table(config: Config) -> bool:
     )
 
 
-def _cautions(config: Config) -> Iterator[str]:
+def _cautions(config: Config) -> Iterator[NamedWarning]:
     from secest_ros.messages import BagTypes, Codec
 
     if config.heading and config.max_speed and not config.max_turn_rate:
-        yield (
+        yield named(
+            'no-turn-rate',
             'max_speed lets the robot move, but without max_turn_rate it is taken never to turn. '
-            'If it does turn, the radius does not hold: set max_turn_rate, in rad/s'
+            'If it does turn, the radius does not hold: set max_turn_rate, in rad/s',
         )
     # A table needs no message type, and a custom one is known only where it is installed.
     if sent := [each for each in config.inputs if each.type_given or each.topic_given]:
@@ -111,7 +112,7 @@ def _cautions(config: Config) -> Iterator[str]:
                 if sensor.type in STORE.types:
                     Codec(config, sensor, types)
         except SecestError as error:
-            yield f'a node would refuse this: {error}'
+            yield named('node-would-refuse', f'a node would refuse this: {error}')
 
 
 def _check_state(config: Config, numbers: Sequence[float]) -> None:
