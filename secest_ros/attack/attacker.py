@@ -23,7 +23,7 @@ from secest_ros.config import Attack, Config
 from secest_ros.config.scenario import exposed_groups
 from secest_ros.errors import SecestError
 from secest_ros.reading import SECOND, Reading
-from secest_ros.text import listing
+from secest_ros.text import NamedWarning, listing, named
 
 # For one reading. Floods on the same sensor multiply, and would soon fill the memory.
 _MOST_SENT = 10_000
@@ -71,7 +71,7 @@ class Attacker:
         if config.simulation.filter and config.watch is None:
             raise SecestError(f'{config.source}: simulation.filter: needs a section watch to feed')
         self._config = config
-        self.warnings: list[str] = []
+        self.warnings: list[NamedWarning] = []
         """What the user should know about the attacks as configured."""
         self.restart()
 
@@ -186,7 +186,7 @@ def _liars_at(scheduled: list[ScheduledAttack], now: float, memory: float) -> li
     return sorted({liar for each in active for liar in each.strategy.scene.liars})
 
 
-def _excess_liars(config: Config, scheduled: list[ScheduledAttack]) -> list[str]:
+def _excess_liars(config: Config, scheduled: list[ScheduledAttack]) -> list[NamedWarning]:
     # A lie stays in its sensor's mean until the window has passed over it.
     memory = config.window or math.inf
     for start in sorted(each.start for each in scheduled):
@@ -194,17 +194,24 @@ def _excess_liars(config: Config, scheduled: list[ScheduledAttack]) -> list[str]
         if (count := count_groups(config, liars)) > config.q:
             names = listing([config.sensors[liar].name for liar in liars])
             groups = f' in {count} fault groups' if count < len(liars) else ''
-            return [
+            text = (
                 f'{len(liars)} sensors ({names}){groups} have lies in their means from '
-                f'{start:g} s, but q is {config.q}: the radius then guarantees nothing'
-            ]
+                f'{start:g} s, but q is {config.q}: the radius then guarantees nothing. Attack '
+                'fewer sensors or raise q. A lie stays in the mean for one window, so leave that '
+                'much time between attacks on different sensors'
+            )
+            return [named('too-many-liars', text)]
     return []
 
 
-def _trusted_liars(config: Config, scheduled: list[ScheduledAttack]) -> list[str]:
+def _trusted_liars(config: Config, scheduled: list[ScheduledAttack]) -> list[NamedWarning]:
     # Trust is about what a sensor says. It may fall silent.
     lying = (each.strategy for each in scheduled if not isinstance(each.strategy, Silence))
     liars = sorted({liar for strategy in lying for liar in strategy.scene.liars})
     if names := [config.sensors[liar].name for liar in liars if config.sensors[liar].trusted]:
-        return [f'trusted sensors ({listing(names)}) lie: the radius then guarantees nothing']
+        text = (
+            f'trusted sensors ({listing(names)}) lie: the radius then guarantees nothing. Attack '
+            'other sensors, or set trusted: false for these'
+        )
+        return [named('trusted-liar', text)]
     return []

@@ -12,7 +12,7 @@ from secest_ros.config import Config, Sensor
 from secest_ros.model.motion import OdometryBounds
 from secest_ros.model.sensors.base import SensorModel
 from secest_ros.reading import SECOND, Reading
-from secest_ros.text import listing
+from secest_ros.text import NamedWarning, listing, named
 
 _ODOMETRY_FRAME = 'odom'
 # Of a period. Rounding must not put off a reading by a step.
@@ -50,7 +50,7 @@ class Simulator:
         }
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[NamedWarning]:
         """Where the configured path or the delay is beyond what the rig allows for."""
         return limits_broken(self._config) + _unknown_delays(self._config)
 
@@ -125,7 +125,7 @@ class Simulator:
         return sensed
 
 
-def _unknown_delays(config: Config) -> list[str]:
+def _unknown_delays(config: Config) -> list[NamedWarning]:
     simulation = config.simulation
     oldest = simulation.delay + (simulation.burst - 1) / simulation.rate
     late = [
@@ -135,8 +135,11 @@ def _unknown_delays(config: Config) -> list[str]:
         and model.motion(config.motion_limits).speed
         and oldest > sensor.latency + sensor.clock_error + 1e-9
     ]
-    remedy = 'which the rig does not allow for; set time_source: stamp'
-    return [f'readings of {listing(late)} arrive up to {oldest:g} s late, {remedy}'] if late else []
+    text = (
+        f'readings of {listing(late)} arrive up to {oldest:g} s late, which the configuration does '
+        'not allow for, so the radius may be too small in motion; set time_source: stamp'
+    )
+    return [named('simulated-delay', text)] if late else []
 
 
 def _as_sent(sensor: Sensor, model: SensorModel, values: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from secest_ros.attack.strategy import Array, Path
 from secest_ros.config import Config
 from secest_ros.errors import SecestError
+from secest_ros.text import NamedWarning, named
 
 LINE_SECONDS = 10.0
 """How much of a path without laps is checked against the limits, and used in trials."""
@@ -73,7 +74,7 @@ def _lap(config: Config, seconds: Array) -> Array:
     return states
 
 
-def limits_broken(config: Config) -> list[str]:
+def limits_broken(config: Config) -> list[NamedWarning]:
     """Return a warning for each limit of motion in `config` that its own path exceeds."""
     simulation, limits = config.simulation, config.motion_limits
     seconds = np.linspace(0.0, simulation.period or LINE_SECONDS, _POINTS)
@@ -89,8 +90,12 @@ def limits_broken(config: Config) -> list[str]:
     turns = np.diff(np.unwrap(states[:, _heading(config)], axis=0), axis=0)
     peaks = [peak(1), peak(2), float(np.abs(turns).max(initial=0.0) / step)]
     return [
-        f'the simulated state needs a {key} of {most:.4g}, and the rig has {limit:g}: '
-        'the radius then guarantees nothing'
+        named(
+            'simulated-too-fast',
+            f'the simulated state needs a {key} of {most:.4g}, and the configuration has '
+            f'{limit:g}: the radius then guarantees nothing. Raise {key}, or simulate a gentler '
+            'path, with a lower simulation.velocity or a longer simulation.period',
+        )
         for key, most, limit in zip(_KEYS, peaks, limits, strict=True)
         if most > limit * (1 + _TOLERANCE)
     ]

@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from secest_ros.cli.options import add_set_option, config_from
-from secest_ros.text import printable
+from secest_ros.text import NamedWarning, printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> int:
     refuse_overwriting([args.out, args.truth], [Path(config.source)])
     if args.honest:
         config = replace(config, attacks=())
-    table, warnings = args.out.suffix.lower() == '.csv', list[str]()
+    table, warnings = args.out.suffix.lower() == '.csv', list[NamedWarning]()
     if table:
         config, warnings = recorder.for_table(config)
     timeline = Timeline(config, duration)

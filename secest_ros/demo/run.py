@@ -16,7 +16,7 @@ from secest_ros.demo.node_processes import NodeProcesses
 from secest_ros.demo.view import PlainView
 from secest_ros.nodes.process import ros_context
 from secest_ros.nodes.runtime.stop_signal import StopRequested, StopSignal
-from secest_ros.text import errors_at
+from secest_ros.text import errors_at, named
 
 if TYPE_CHECKING:
     from secest_ros.demo.observer import Observer
@@ -83,7 +83,12 @@ def _prepare(config: Config, say: Callable[[str], None]) -> None:
     with errors_at(config.source):
         warnings = [*Attacker(config).warnings, *Simulator(config).warnings]
     if config.watch and not config.simulation.filter:
-        warnings.append('nothing publishes the watched estimate; set simulation.filter: true')
+        text = (
+            'the configuration has a section watch, but in the demo nothing publishes the watched '
+            'estimate, so there is no protection level. To simulate a Kalman filter that does, add '
+            '--set simulation.filter=true'
+        )
+        warnings.append(named('no-simulated-filter', text))
     for warning in warnings:
         say(f'Warning: {warning}')
 

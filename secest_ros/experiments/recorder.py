@@ -14,19 +14,21 @@ from secest_ros.experiments.timeline import START, Timeline
 from secest_ros.fusion import format_seconds, next_tick
 from secest_ros.reading import SECOND
 from secest_ros.recordings.table_cells import TableCells
-from secest_ros.text import csv_text
+from secest_ros.text import NamedWarning, csv_text, named
 
 
-def for_table(config: Config) -> tuple[Config, list[str]]:
+def for_table(config: Config) -> tuple[Config, list[NamedWarning]]:
     """Return `config` without what a table cannot hold, and a warning if anything is left out."""
     simulation = replace(config.simulation, delay=0.0, burst=1)
     forged = any(overrides(find_strategy(each.kind), 'forge_claims') for each in config.attacks)
     if simulation == config.simulation and not forged:
         return config, []
-    return replace(config, simulation=simulation), [
-        'a CSV file holds no stamps or covariances, so delay, bursts and lies about those are '
-        'left out; name a folder to get a bag'
-    ]
+    text = (
+        'a CSV file holds no stamps or covariances, so the simulated delay, bursts, false stamps '
+        'and false covariances are left out. To keep them, name a folder to get a bag: give --out '
+        'a name without .csv'
+    )
+    return replace(config, simulation=simulation), [named('csv-without-stamps', text)]
 
 
 def write_bag(config: Config, timeline: Timeline, path: Path) -> None:

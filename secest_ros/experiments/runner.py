@@ -22,6 +22,7 @@ from secest_ros.experiments.plan import Case, Sweep, plan_cases, usual_sweep
 from secest_ros.experiments.statistics import Rate, TrialStatistics, missed_within, most_events
 from secest_ros.experiments.trial import run_trials
 from secest_ros.fusion import Fusion
+from secest_ros.text import NamedWarning, named
 
 ACCUSATION_RISK_WITH_DELTA = 1e-3
 """The chance of naming an honest sensor that the estimator allows itself with `delta`."""
@@ -80,23 +81,32 @@ class Results:
         """Return whether `case` has at most q liars, and no lie of a trusted sensor."""
         return case.count <= self.config.q and not self._has_trusted_liar(case)
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[NamedWarning]:
         """Say where the sweep goes beyond what the estimator promises, or is too small to test."""
         found = Simulator(self.config).warnings if set(self.sweep.motions) - {'steady'} else []
         if (most := max(case.count for case in self.outcomes)) > self.config.q:
-            excess = f'q is {self.config.q}, but the number of liars reaches {most}'
-            found.insert(0, f'{excess}: in those cases the radius guarantees nothing')
-        if any(map(self._has_trusted_liar, self.outcomes)):
-            found.insert(
-                0, 'a trusted sensor lies in some cases: there the radius guarantees nothing'
+            text = (
+                f'q is {self.config.q}, but the number of liars reaches {most}: in those cases the '
+                'radius guarantees nothing, so the verdict leaves them out. To test the guarantee, '
+                'lower --count, attack fewer sensors in the configuration, or raise q'
             )
+            found.insert(0, named('sweep-beyond-q', text))
+        if any(map(self._has_trusted_liar, self.outcomes)):
+            text = (
+                'a trusted sensor lies in some cases: there the radius guarantees nothing, so the '
+                'verdict leaves them out. To test the guarantee, attack other sensors in the '
+                'configuration, or set trusted: false for that sensor'
+            )
+            found.insert(0, named('sweep-trusted-liar', text))
         risk, accepted = max(self.accepted_misses().items())
         if accepted >= self.sweep.trials:
             needed = math.ceil(math.log(self._significance(), risk))
-            found.append(
+            text = (
                 f'with {self.sweep.trials:,} trial(s), a case at a risk of {risk:g} passes even if '
-                f'every trial misses; use {needed:,} trials or more to test the guarantee'
+                f'every trial misses; use {needed:,} trials or more (--trials) to test the '
+                'guarantee'
             )
+            found.append(named('too-few-trials', text))
         return found
 
     def accepted_misses(self) -> dict[float, int]:

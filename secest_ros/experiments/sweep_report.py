@@ -110,7 +110,7 @@ def write_report(results: Results, path: Path) -> None:
         f'{len(config.sensors)} sensors, a state of size {len(config.state)}, q = {config.q}. '
         f'{len(results.outcomes):,} cases of {sweep.trials:,} trials each, seed {sweep.seed}. '
         'Brackets hold 95% confidence intervals; `results.csv` has every case on its own.',
-        *(f'**Warning:** {markdown(line)}.' for line in results.warnings()),
+        *(f'**Warning:** {markdown(line)}' for line in results.warnings()),
         '## The guarantee',
         *map(markdown, verdict(results)),
         _guarantee_table(results),

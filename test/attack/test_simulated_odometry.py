@@ -93,7 +93,8 @@ def test_slipping_odometry_reports_longer_and_bent_steps_without_a_jump():
     assert told_steps == pytest.approx(np.r_[steps[:20], 1.5 * steps[20:]])
     assert told_turns - turns == pytest.approx(np.r_[np.zeros(20), 0.1 * np.abs(steps[20:])])
     assert Attacker(config).warnings == [
-        'trusted sensors (wheels) lie: the radius then guarantees nothing'
+        'trusted sensors (wheels) lie: the radius then guarantees nothing. Attack other '
+        'sensors, or set trusted: false for these. [trusted-liar]'
     ]
 
 
