@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import isfinite
+from math import inf, isfinite
 from typing import TYPE_CHECKING
 
 from secest_ros.checks.blank_fix import BlankFixCheck
@@ -104,7 +104,7 @@ class RigChecks:
         used = [(kind, checks) for kind, checks in by_kind.items() if checks]
         self._before = [(kind.compare, own) for kind, own in used if _overrides(kind, 'compare')]
         self._after = [(kind, own) for kind, own in used if _overrides(kind, 'review')]
-        self._reviewed: dict[type[Check], int] = {}
+        self._reviewed: dict[type[Check], float] = {}
 
     def before_summaries(self, now: int) -> None:
         """Let the checks compare the sensors at `now` nanoseconds."""
@@ -114,6 +114,6 @@ class RigChecks:
     def after_summaries(self, summaries: Summaries, now: int) -> None:
         """Let the checks warn of what the `summaries` at `now` nanoseconds show."""
         for kind, checks in self._after:
-            if kind not in self._reviewed or abs(now - self._reviewed[kind]) >= kind.pause:
+            if not kind.pause or abs(now - self._reviewed.get(kind, -inf)) >= kind.pause:
                 self._reviewed[kind] = now
                 kind.review(checks, summaries, now)

@@ -223,9 +223,9 @@ class EqualRun:
 
     def _deviations(self) -> Vector:
         seen = [max(each.deviation, each.step / 12**0.5) for each in self.scatters]
-        # So few samples give a rough figure, which counts only where it is clearly the smaller.
+        # So few samples give a rough figure, which may be below the configured one by chance.
         least = np.where(np.less(seen, self._noise / 2), _QUIET * self._noise, self._noise)
-        return np.clip(seen, least, np.maximum(self._noise, self._steps / 2))
+        return np.maximum(seen, least)
 
     def _span(self, deviations: Vector) -> int:
         """Return how many of the newest samples it takes to show a motion clearly."""

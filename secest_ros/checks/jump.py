@@ -68,7 +68,8 @@ class JumpCheck:
 
     def __init__(self, config: Config, log: WarningLog, deviation: float) -> None:
         self._config, self._log, self._margin = config, log, _CHANCE * deviation
-        self._axes, self._wraps = config.ball_components, not config.layout.position
+        self._wraps = not config.layout.position
+        self._other_axis = None if self._wraps else config.heading_index
         self._speed = self.speed_limit(config)
         self._tightest: _Ball | None = None
         """Of the balls so far, the one that says most about the present."""
@@ -117,7 +118,9 @@ class JumpCheck:
                 self._end('recover_after has passed since')
             if vouches:
                 center = estimate.center.tolist()
-                self._follow(_Ball(time, [center[axis] for axis in self._axes], estimate.radius))
+                if self._other_axis is not None:
+                    del center[self._other_axis]
+                self._follow(_Ball(time, center, estimate.radius))
             if self._seen:
                 self._warn(self._seen[0], time, *self._seen[1])
         if not self._jump or estimate.radius == inf:

@@ -28,11 +28,14 @@ class RepeatedMessageCheck(Check):
     def __init__(self, source: CheckedSensor) -> None:
         super().__init__(source)
         self._recent: deque[tuple[int, Values]] = deque(maxlen=_REMEMBERED)
+        self._latest = 0
 
     def inspect(self, sample: Sample) -> str | None:
         if stamp := sample.reading.stamp:
-            if (message := (stamp, sample.values)) in self._recent:
+            if stamp > self._latest:
+                self._latest = stamp
+            elif (stamp, sample.values) in self._recent:
                 self.source.warn(_REPEATS, sample.arrival)
                 return REPEATED
-            self._recent.append(message)
+            self._recent.append((stamp, sample.values))
         return None

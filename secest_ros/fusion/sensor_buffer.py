@@ -69,10 +69,9 @@ class SensorBuffer:
         if reason:
             traffic.rejected[reason] += 1
         elif sample:
-            history.expire(arrival)
             if sample.earlier_time_error:
                 history.widen_newest_time_error(sample.earlier_time_error)
-            history.add(sample.time, sample.time_error, sample.values, sample.claims)
+            history.add(sample.time, sample.time_error, sample.values, sample.claims, arrival)
         is_alive = sample and (not reason or sample.shows_life)
         if is_alive and (traffic.latest is None or arrival > traffic.latest):
             traffic.latest = arrival

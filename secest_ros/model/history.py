@@ -6,7 +6,8 @@ subtracted from a sum: one of 1e13 would take the honest digits with it.
 """
 
 from collections.abc import Sequence
-from math import atan2, cos, floor, inf, sin, tau
+from math import atan2, cos, floor, hypot, inf, sin, tau
+from struct import Struct
 
 import numpy as np
 
@@ -114,7 +115,10 @@ class History:
         self._table: Matrix = np.empty((0, ROWS + WIDTH * rows))
         # The window is from `_start` up to `_stop`, and what has left it begins at `_first`.
         self._first = self._start = self._stop = 0
-        self._blank = [0.0] * self._table.shape[1]
+        self._newest = -inf
+        """No slot's time is later than this."""
+        # Packing a slot's bytes is several times faster than assigning a list to its row.
+        self._plain = Struct(f'{ROWS}d' + f'd{8 * (WIDTH - 1)}x' * rows)
 
     @classmethod
     def of_one_value(cls, times: Vector, slack: float, count: int, values: Vector) -> 'History':
@@ -130,7 +134,7 @@ class History:
         history._table = table = np.zeros((len(times), ROWS + WIDTH * len(values)))
         table[:, TIME] = table[:, FIRST] = times
         table[:, SLACK], table[:, COUNT], table[:, ROWS + VALUE :: WIDTH] = slack, count, values
-        history._stop = len(times)
+        history._stop, history._newest = len(times), inf
         return history
 
     @property
@@ -166,6 +170,7 @@ class History:
         slack: float,
         values: Sequence[float],
         claims: Sequence[float] | None = None,
+        now: int | None = None,
     ) -> None:
         """Take in a sample. Samples may come in any order.
 
@@ -174,23 +179,26 @@ class History:
             slack: A bound on the error of that time, in seconds.
             values: One finite number per row.
             claims: Per row, the standard deviation of any bias that the sender reported.
+            now: The present time, so that samples which are too old can make room.
         """
         if self._first == self._stop:
-            self.origin = time
+            self.origin, self._newest = time, -inf
         if self._stop == len(self._table) or self._stop - self._start == self._most:
+            if now is not None:
+                self.expire(now)
             self._make_room()
-        if max(map(abs, values)) > LARGEST:
+        if hypot(*values) > LARGEST:
             values = [max(-LARGEST, min(value, LARGEST)) for value in values]
-        slot, since = self._blank.copy(), float(time - self.origin)
-        slot[:ROWS] = since, since, slack, 1.0
-        slot[ROWS + VALUE :: WIDTH] = values
-        if claims:
-            slot[ROWS + CLAIM :: WIDTH] = claims
-        table, place = self._table, self._stop
-        if place > self._start and since < table.item(place - 1, TIME):
+        table, place, since = self._table, self._stop, float(time - self.origin)
+        if since >= self._newest:
+            self._newest = since
+        else:
             place = self._start + int(self.slots[:, TIME].searchsorted(since, 'right'))
             table[place + 1 : self._stop + 1] = table[place : self._stop]
-        table[place] = slot
+        offset = place * self._plain.size
+        self._plain.pack_into(table, offset, since, since, slack, 1.0, *values)  # type: ignore[arg-type]
+        if claims:
+            table[place, ROWS + CLAIM :: WIDTH] = claims
         self._stop += 1
 
     def widen_newest_time_error(self, slack: float) -> None:

@@ -75,6 +75,7 @@ class Summariser:
         self._starts = np.cumsum([0, *(len(sensor.noise) for sensor in sensors)], dtype=np.int64)
         self._traits = np.concatenate([_traits(sensor) for sensor in sensors])
         self._errors = np.ones((len(self._traits), kernels.ERRORS))
+        self._no_counts, self._no_drift = np.zeros(len(sensors), np.int64), np.zeros(len(sensors))
         cuts = self._starts[1:-1]
         self._sensors = [
             (traits, float(each.motion.speed), float(each.motion.acceleration), each.period, errors)
@@ -93,7 +94,7 @@ class Summariser:
 
     def summarise(self, histories: Sequence[History | None], now: int) -> Summaries:
         """Summarise the `histories`, one per sensor, at `now` ns. None makes a sensor absent."""
-        counts, drift = np.zeros(len(histories), np.int64), np.zeros(len(histories))
+        counts, drift = self._no_counts.copy(), self._no_drift.copy()
         for index, (history, sensor) in enumerate(zip(histories, self._sensors, strict=True)):
             if history is None:
                 sensor[-1][:, kernels.VALUE] = nan

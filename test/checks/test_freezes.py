@@ -78,6 +78,12 @@ def test_ranges_that_freeze_are_caught_however_they_are_rounded(step, late):
     assert 'holds_at_rest' in result.doubts['frozen'].text
 
 
+def test_noise_above_the_configured_one_is_not_taken_for_speed():
+    values = noisy(lambda _: 10.0, 0.3, 5, 70)
+    values[40:] = [9.98, 10.01, 10.0, 10.02, 9.99]
+    assert run(rig(5, 1, {'noise_stddev': 0.1}, window=1), values, lambda _: 10.0).last.absent == ()
+
+
 def test_a_liar_that_stops_with_the_encoders_does_not_make_them_saturated():
     truth, step = braking(0.5), 0.0015339807878856412
     values = (step * np.round(noisy(truth, 0, 5) / step)).round(9)
