@@ -26,6 +26,9 @@ _SURE, _FEWEST_WARNED = 1e-9, 6
 """Likewise for a warning, which a day of honest samples must not give."""
 _PATIENCE = 3
 """A stop is warned of so many times later, since readings at rest may repeat more often."""
+_COARSE, _OFTEN = 0.5, 0.1
+"""Repeats are left out when the scatter is measured, which overstates it. With this chance of a
+repeat, and this share of values repeated, the scatter may be rounding alone."""
 _RECENT, _MOST_TIES = 16, 0.9
 """The share of so many latest values that were repeated sets when a run is worth a look."""
 _HUNG = Notice(
@@ -141,6 +144,8 @@ class FrozenSensorCheck(Check):
         if freeze.repeats == freeze.looked_at and any(sample.values):
             freeze.run = EqualRun(source, self._earlier, range(sensor.rows))
             chance = max(freeze.run.tie_chance, freeze.usual)
+            if freeze.run.tie_chance > _COARSE and freeze.usual > _OFTEN:
+                chance = 1.0
             freeze.frozen_at = repeats_needed(chance, _UNLIKELY)
             freeze.warned_at = max(_FEWEST_WARNED, repeats_needed(chance, _SURE))
         run, seconds = freeze.run, (sample.time - self._earlier[-1][0]) / SECOND
