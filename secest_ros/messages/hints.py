@@ -6,7 +6,7 @@ import numpy as np
 
 from secest_ros.config import Config, Sensor
 from secest_ros.fusion import DataWarning, Tick
-from secest_ros.text import printable
+from secest_ros.text import named, printable
 
 SEA_LEVEL_OFFSETS = (5.0, 120.0)
 """Metres. Mean sea level lies from 106 m below the ellipsoid to 85 m above it."""
@@ -23,9 +23,12 @@ def tick_hints(config: Config, tick: Tick) -> list[DataWarning]:
     hints = _altitude_hints(config, tick)
     position = center[list(config.ball_components)]
     if config.position and len(position) == 2 and math.hypot(*position) > FAR_FROM_DATUM:
-        text = (
-            f'The estimate is {math.hypot(*position) / 1000:,.0f} km from the datum, where a metre '
-            'of east and north is more than a metre of ground; move the datum nearer.'
+        text = named(
+            'far-from-datum',
+            f'The estimate is {math.hypot(*position) / 1000:,.0f} km from the datum. So far '
+            'away, the ground is over 1% longer than east and north show, and the radius '
+            'understates distances on the ground. Check that datum has the latitude first, or '
+            'move the datum nearer',
         )
         hints.append(DataWarning('far from the datum', (), text))
     return hints
@@ -52,11 +55,13 @@ def _altitude_hints(config: Config, tick: Tick) -> list[DataWarning]:
         least, most = SEA_LEVEL_OFFSETS
         agrees = np.delete(np.abs(apart) <= allowed, up).all()
         if agrees and max(least, allowed[up] - slack) <= abs(apart[up]) <= most:
-            text = (
+            text = named(
+                'altitude-reference',
                 f'The altitude of {printable(sensor.name, 80)} is {abs(apart[up]):.0f} m '
-                f'{"above" if apart[up] > 0 else "below"} the estimate, and it agrees otherwise. '
-                'Some receivers give the height above sea level, and others that above the '
-                'WGS 84 ellipsoid; mend the driver, or give the difference as offset.'
+                f'{"above" if apart[up] > 0 else "below"} the estimate, and it agrees '
+                'otherwise. Some receivers give the height above sea level, and others that '
+                'above the WGS 84 ellipsoid. Set its driver to the height above the '
+                'ellipsoid, or give the difference as offset',
             )
             hints.append(DataWarning('altitude', (sensor.name,), text))
     return hints

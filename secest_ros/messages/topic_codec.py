@@ -12,7 +12,7 @@ from secest_ros.messages.codec import FRAME_ID_LENGTH, ID_ABSENT, Codec
 from secest_ros.messages.indexed_ids import IndexedIds
 from secest_ros.messages.units import scale_warnings
 from secest_ros.reading import OTHER_FRAME, Reading, Rejection
-from secest_ros.text import listing, printable
+from secest_ros.text import NamedWarning, listing, named, printable
 
 _LISTED_IDS = 20
 
@@ -42,7 +42,7 @@ class TopicCodec:
         self._unheard: dict[int, dict[str, None]] = {}
         """For each sensor whose id has not come yet, the first ids that have."""
         self._learning: list[IndexedIds] = []
-        self._unit_warnings: list[str] | None = None
+        self._unit_warnings: list[NamedWarning] | None = None
         self._topic = topic
         self._note_frame = note_frame
 
@@ -105,7 +105,7 @@ class TopicCodec:
             return items
         return rejections(time, self.codecs, OTHER_FRAME)
 
-    def field_warnings(self) -> list[str]:
+    def field_warnings(self) -> list[NamedWarning]:
         """Return what the message type shows to be wrong with the sensors' `fields` or `scale`."""
         if self._unit_warnings is None:
             names = {i: [parse_path(p)[-1][0] for p in c.fields] for i, c in self.codecs.items()}
@@ -115,14 +115,15 @@ class TopicCodec:
             for sensor, codec in self.codecs.items()
             for each in codec.indexed
         ]
-        by_index = (
+        by_index = named(
+            'read-by-index',
             f'{self._topic} is read by index, but its elements have ids. If one is missing or '
-            "their order changes, a sensor gets another one's value and the radius does not hold. "
-            f"Name each sensor's id in its fields, as in {listing(better, 8)}"
+            "their order changes, a sensor gets another one's value and the radius does not "
+            f"hold. Name each sensor's id in its fields, as in {listing(better, 8)}",
         )
         return [by_index] * bool(better) + self._unit_warnings
 
-    def unheard_ids(self) -> dict[int, str]:
+    def unheard_ids(self) -> dict[int, NamedWarning]:
         """Return, for each sensor whose id no message has had, the ids that came instead."""
         found = {}
         for index, seen in list(self._unheard.items()):
@@ -130,9 +131,12 @@ class TopicCodec:
                 sensor = self._sensors[index]
                 wanted = [f'{path}={" or ".join(each)}' for path, each in sensor.selected.items()]
                 wanted += dict.fromkeys(str(at) for path in sensor.fields for at in path_ids(path))
-                found[index] = (
+                found[index] = named(
+                    'id-never-seen',
                     f'{sensor.name}: no message on {self._topic} has {" and ".join(wanted)}; '
-                    f'they have {listing(list(seen), _LISTED_IDS)}'
+                    f'they have {listing(list(seen), _LISTED_IDS)}. This sensor gets no '
+                    'readings. Correct the id in its fields or select, or check that the '
+                    'device was switched on',
                 )
         return found
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from secest_ros.config import Config, Sensor
-from secest_ros.text import listing
+from secest_ros.text import NamedWarning, listing, named
 
 _DEGREE = math.pi / 180
 _UNITS = {
@@ -70,13 +70,16 @@ def is_unit(word: str) -> bool:
     return _unit(f'[{word}]') is not None
 
 
-def scale_warnings(config: Config, labels: Mapping[int, Sequence[str]], what: str) -> list[str]:
+def scale_warnings(
+    config: Config, labels: Mapping[int, Sequence[str]], what: str, place: str = ''
+) -> list[NamedWarning]:
     """Return a warning for each unit that the `scale` of some sensors contradicts.
 
     Args:
         config: The rig.
         labels: By position in `Config.inputs`, the name of what each row is read from.
         what: What these names belong to: 'column' or 'field'.
+        place: What each warning begins with, such as the file and a colon.
     """
     wrong: dict[tuple[str, float, float], list[_Row]] = {}
     for row, size in _wanted_sizes(config, labels):
@@ -85,10 +88,13 @@ def scale_warnings(config: Config, labels: Mapping[int, Sequence[str]], what: st
             wanted = math.copysign(row.unit.size / size, scale)
             wrong.setdefault((row.unit.text, scale, wanted), []).append(row)
     return [
-        f"the {what} '{rows[0].label}' is named as {unit}, which does not fit a scale of {scale:g} "
-        f'for {listing(dict.fromkeys(row.sensor.name for row in rows), 8)}. '
-        f'Set scale: {wanted:.9g}{" for that row" * (rows[0].sensor.rows > 1)}, '
-        'unless the name is wrong'
+        named(
+            'unit-mismatch',
+            f"{place}the {what} '{rows[0].label}' is named as {unit}, which does not fit a scale "
+            f'of {scale:g} for {listing(dict.fromkeys(row.sensor.name for row in rows), 8)}. Set '
+            f'scale: {wanted:.9g}{" for that row" * (rows[0].sensor.rows > 1)}, unless the name '
+            'is wrong. Until then, the readings are used in the wrong unit',
+        )
         for (unit, scale, wanted), rows in wrong.items()
     ]
 

@@ -19,7 +19,7 @@ from secest_ros.recordings.recording import Event, Recording
 from secest_ros.recordings.sim_clock import SimClock
 from secest_ros.recordings.storage import Bag, Channel
 from secest_ros.recordings.storage.common import absolute_topic
-from secest_ros.text import listing, printable
+from secest_ros.text import NamedWarning, listing, named, printable
 
 IDLE_TICKS = 20_000
 """The most ticks between two messages. A clock that is set while recording leaves decades."""
@@ -122,8 +122,13 @@ class BagRecording(Recording):
         if ticks[IDLE_TICKS:]:
             self._warn(
                 'idle',
-                f'{self.path}: nothing was recorded for {(stop - ticks.start) / SECOND:,.0f} s; '
-                f'only the first {IDLE_TICKS:,} ticks of such a gap are computed',
+                named(
+                    'long-gap',
+                    f'{self.path}: nothing was recorded for {(stop - ticks.start) / SECOND:,.0f} '
+                    f's; only the first {IDLE_TICKS:,} ticks of such a gap are computed. The '
+                    "robot's clock was probably set during the recording. The readings on both "
+                    'sides of the gap are used; to avoid the gap, set the clock before you record',
+                ),
             )
         return ticks[:IDLE_TICKS]
 
@@ -189,14 +194,22 @@ class BagRecording(Recording):
         if self.use_sim_time:
             self._warn(
                 'clock',
-                f'{self.path}: times are those of the /clock in the bag, not those of recording; '
-                'run the node with use_sim_time:=true',
+                named(
+                    'simulated-time-used',
+                    f'{self.path}: times are those of the /clock in the bag, not those of '
+                    'recording, because the bag seems to come from a simulation. To get the same '
+                    'result live, run the node with use_sim_time:=true',
+                ),
             )
         elif config.max_speed or config.max_turn_rate:
             self._warn(
                 'clock',
-                f'{self.path}: times are those of recording, and the /clock in the bag differs; '
-                'to see what a node with use_sim_time:=true would, replay with --use-sim-time',
+                named(
+                    'simulated-time-ignored',
+                    f'{self.path}: times are those of recording, and the /clock in the bag '
+                    'differs. If it comes from a simulation, speeds are misjudged. To see what a '
+                    'node with use_sim_time:=true would see, replay with --use-sim-time',
+                ),
             )
 
     def _as_recorded(self, sensor: Sensor, codec: Codec) -> Sensor:
@@ -204,8 +217,11 @@ class BagRecording(Recording):
             return sensor
         self._warn(
             'type',
-            f'{sensor.name} is read as {codec.type}, as recorded; '
-            'a live node needs that as its type in the configuration',
+            named(
+                'type-from-bag',
+                f'{sensor.name} is read as {codec.type}, as recorded, because its configuration '
+                f'has no type. A live node would receive nothing, so set type: {codec.type} for it',
+            ),
         )
         return replace(sensor, type=codec.type, fields=codec.fields, type_given=True)
 
@@ -219,7 +235,15 @@ class BagRecording(Recording):
             topic for topic in topics if not name.startswith('/') and topic.endswith(f'/{name}')
         ]
         if len(nested) == 1:
-            self._warn('namespace', f'{self.path}: reading {nested[0]} for {name}, and so on')
+            self._warn(
+                'namespace',
+                named(
+                    'topic-in-namespace',
+                    f'{self.path}: reading {nested[0]} for {name}, because the bag has that topic '
+                    "only below a namespace. Other sensors' topics are found in the same way. "
+                    'Start a live node in that namespace, or give each topic in full',
+                ),
+            )
             return nested[0]
         raise SecestError(
             f'{self.path}: there is no topic {printable(absolute_topic(name))} for '
@@ -231,7 +255,15 @@ class BagRecording(Recording):
         """Return the topic's channels of the sensor's type, which by default is the commonest."""
         channels = [c for c, count in self._bag.counts.most_common() if c.topic == topic and count]
         if not channels:
-            self._warn(topic, f'{self.path}: {topic} holds no messages')
+            self._warn(
+                topic,
+                named(
+                    'empty-topic',
+                    f'{self.path}: {topic} holds no messages, so its sensor is absent throughout. '
+                    'Its driver was probably not running, or its QoS did not match the '
+                    "recorder's. Record again, or remove the sensor",
+                ),
+            )
             return []
         wanted = sensor.type if sensor.type_given else channels[0].type
         if all(channel.type != wanted for channel in channels):
@@ -242,7 +274,7 @@ class BagRecording(Recording):
             )
         return [channel for channel in channels if channel.type == wanted]
 
-    def _all_notes(self) -> list[str]:
+    def _all_notes(self) -> list[NamedWarning]:
         notes = self._bag.warnings + super()._all_notes()
         # A topic has a codec for each definition that was tried, and the last one fitted.
         for codec in {topic: codec for (topic, _), codec in self._codecs.items()}.values():
@@ -250,13 +282,24 @@ class BagRecording(Recording):
         frames = {self.config.inputs[i].name: frame for i, frame in self._frames.items()}
         if len(set(frames.values())) > 1:
             each = listing(f"{name} in '{frame}'" for name, frame in frames.items())
-            notes.append(f'the positions are in different frames, and are not transformed: {each}')
+            notes.append(
+                named(
+                    'recorded-frames-differ',
+                    f'the positions are in different frames, and are not transformed: {each}. If '
+                    'the frames have different origins or axes, healthy sensors disagree. Publish '
+                    'all positions in one frame, or relate them with offset and h',
+                )
+            )
         for topic, others in self._other_frames.items():
             unheard = [i for i in self._sensors_on[topic] if i not in self._addressed]
             if unheard:
                 notes.append(
-                    f'{listing(self.config.inputs[i].name for i in unheard)}: no message on '
-                    f'{topic} has that frame_id; the frames that no sensor takes are '
-                    f'{listing(others, _LISTED_FRAMES)}'
+                    named(
+                        'frame-never-seen',
+                        f'{listing(self.config.inputs[i].name for i in unheard)}: no message on '
+                        f'{topic} has that frame_id; the frames that no sensor takes are '
+                        f'{listing(others, _LISTED_FRAMES)}. Such a sensor gets no readings; set '
+                        'its frame_id to one of these',
+                    )
                 )
         return notes

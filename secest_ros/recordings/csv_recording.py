@@ -27,7 +27,7 @@ from secest_ros.recordings.stamp_columns import find_stamps, read_stamp
 from secest_ros.recordings.table import Table
 from secest_ros.recordings.table.header import MissingColumnError
 from secest_ros.recordings.table.numbers import is_missing, not_a_number
-from secest_ros.text import listing, printable
+from secest_ros.text import listing, named, printable
 
 _LONG_FILE_ADVICE = (
     'A file with one row per reading needs a column named as the field of the id, and the '
@@ -55,23 +55,31 @@ class CsvRecording(Recording):
             for sensor, own in inputs
         ]
         labels = {i: list(map(self._label, own)) for i, own in enumerate(self._columns)}
-        for text in scale_warnings(config, labels, 'column'):
-            self._warn(text, f'{path}: {text}')
+        for text in scale_warnings(config, labels, 'column', f'{path}: '):
+            self._warn(text, text)
         self._partial = False
         self._stamped = [sensor.time_source == 'stamp' for sensor in config.inputs]
         self._stamps = find_stamps(self._table, self._columns)
         if claiming := [sensor.name for sensor in config.sensors if sensor.use_covariance]:
             self._warn(
                 'covariance',
-                f'{path}: no covariance is read from a table, so use_covariance does not widen '
-                f'the errors of {listing(claiming)}; replay a bag for that',
+                named(
+                    'no-covariance-in-table',
+                    f'{path}: no covariance is read from a table, so use_covariance does not '
+                    f'widen the errors of {listing(claiming)}; replay a bag for that, or make '
+                    'sure that noise_stddev covers their worst moments',
+                ),
             )
         step = self._table.step / SECOND
         if self._table.unit_is_assumed and step >= min(config.timeout, config.window or 5.0):
             self._warn(
                 'unit',
-                f'{path}: the times are read as seconds, which puts the rows {step:g} s apart; '
-                'if that is wrong, name the column t_ms, t_us or t_ns',
+                named(
+                    'time-unit-assumed',
+                    f'{path}: the times are read as seconds, which puts the rows {step:g} s '
+                    'apart. That is slow for the window and timeout, so the unit may be wrong. If '
+                    'so, name the column t_ms, t_us or t_ns; if not, name it t_s',
+                ),
             )
 
     @property
@@ -94,7 +102,15 @@ class CsvRecording(Recording):
                 yield time
         for sensor, rows_of in zip(self.config.inputs, self._filters, strict=False):
             if rows_of and rows_of.complaint:
-                self._warn(('unheard', sensor.name), f'{sensor.name}: {rows_of.complaint}')
+                self._warn(
+                    ('unheard', sensor.name),
+                    named(
+                        'id-never-seen',
+                        f'{sensor.name}: {rows_of.complaint}. This sensor gets no readings. '
+                        'Correct the id in its fields or select, or check that the device was '
+                        'switched on',
+                    ),
+                )
         if not heard:
             causes = ''.join(f'; {note}' for note in self.warnings[:1])
             if self._partial:
@@ -243,8 +259,12 @@ class CsvRecording(Recording):
                 if read == OUT_OF_RANGE:
                     self._warn(
                         'place',
-                        f'{self._table.place}: a place must be in decimal degrees; for '
-                        'whole numbers in units of 1e-7 degrees, set scale: 1.0e-7',
+                        named(
+                            'not-decimal-degrees',
+                            f'{self._table.place}: this latitude or longitude is not on the '
+                            'globe, so such rows are ignored; a place must be in decimal degrees. '
+                            'For whole numbers in units of 1e-7 degrees, set scale: 1.0e-7',
+                        ),
                     )
                 return Rejection(time, sensor, read)
             # Without a column of stamps, the row's time is the best that is known.

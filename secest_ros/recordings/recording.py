@@ -8,7 +8,7 @@ from pathlib import Path
 from secest_ros.config import Config
 from secest_ros.config.catalog import names_an_angle
 from secest_ros.reading import Reading, Rejection
-from secest_ros.text import printable
+from secest_ros.text import NamedWarning, named, printable
 
 Event = Reading | Rejection | int
 """What a sensor sent, or the time in nanoseconds of a tick that is due."""
@@ -23,7 +23,7 @@ class Recording(AbstractContextManager['Recording']):
         """The configuration, with the recorded message types where it named none."""
         self.use_sim_time = False
         """Whether times are those of a recorded /clock."""
-        self._notes: dict[object, str] = {}
+        self._notes: dict[object, NamedWarning] = {}
         self._warn_of_angles()
 
     @abstractmethod
@@ -36,9 +36,11 @@ class Recording(AbstractContextManager['Recording']):
         """The share that the latest iteration has read, from 0 to 1."""
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[NamedWarning]:
         """What is amiss with the recording. Reading it may add to this."""
-        return [printable(note, 2000) for note in self._all_notes()]
+        # Only the text may be cut short, so that the name at its end survives.
+        parts = (note.rpartition(' [') for note in self._all_notes())
+        return [NamedWarning(printable(text, 2000) + gap + name) for text, gap, name in parts]
 
     def tick_rate(self, period: float) -> float:
         """Return how many ticks a second come in the busiest `period` seconds, at most."""
@@ -58,7 +60,13 @@ class Recording(AbstractContextManager['Recording']):
         # With an attack, a simulated filter may stand in for it.
         if not self.config.simulation.filter:
             self._warn(
-                'watch', f'{cause}. Without the watched estimator, the protection level is infinite'
+                'watch',
+                named(
+                    'watch-not-recorded',
+                    f'{cause}. Without the watched estimator, the protection level is '
+                    'infinite. Correct the topic or columns under watch, or record that '
+                    "estimator's output too",
+                ),
             )
 
     def _warn_of_angles(self) -> None:
@@ -68,13 +76,18 @@ class Recording(AbstractContextManager['Recording']):
             if name != self.config.heading and names_an_angle(name) and any(r[index] for r in rows):
                 self._warn(
                     'angle',
-                    f'{name} is named as an angle and is read directly; '
-                    'the radius does not hold where the readings wrap around, as from 359 to 1',
+                    named(
+                        'angle-read-as-linear',
+                        f'{name} is named as an angle and is read directly, so the radius does '
+                        'not hold where the readings wrap around, as from 359 to 1 degrees. Set '
+                        f'heading: {name}, and give its sensors model: heading. If it never '
+                        'wraps, ignore this',
+                    ),
                 )
 
-    def _all_notes(self) -> list[str]:
+    def _all_notes(self) -> list[NamedWarning]:
         return list(self._notes.values())
 
-    def _warn(self, kind: object, text: str) -> None:
+    def _warn(self, kind: object, text: NamedWarning) -> None:
         """Keep the first warning of each kind, so that a bad file cannot fill the memory."""
         self._notes.setdefault(kind, text)

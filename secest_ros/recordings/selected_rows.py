@@ -15,7 +15,7 @@ from secest_ros.config.shared_inputs import row_conditions
 from secest_ros.recordings.table import Table
 from secest_ros.recordings.table.csv_file import CsvFile
 from secest_ros.recordings.table.header import MissingColumnError, find_columns
-from secest_ros.text import listing, printable
+from secest_ros.text import NamedWarning, listing, named, printable
 
 _LISTED_IDS = 20
 _PLACE_NAMES = (('lat', 'lon', 'alt'), ('latitude', 'longitude', 'altitude'))
@@ -100,7 +100,7 @@ def row_filter(
     sensor: Sensor,
     is_shared: bool,
     naming: Collection[str],
-    warn: Callable[[object, str], object],
+    warn: Callable[[object, NamedWarning], object],
 ) -> RowFilter | None:
     """Return what tells the rows of `sensor` in `table` from the others, if anything does.
 
@@ -132,8 +132,12 @@ def row_filter(
         elif sensor.columns_given and path in sensor.selected and path not in naming:
             warn(
                 'select',
-                f'{table.path}: no column is named {path}, so select does not apply, and '
-                f'{printable(sensor.name)} takes every row of {listing(sensor.columns)}',
+                named(
+                    'select-without-column',
+                    f'{table.path}: no column is named {path}, so select does not apply, and '
+                    f'{printable(sensor.name)} takes every row of {listing(sensor.columns)}. '
+                    'Export that field too, or remove the unwanted rows yourself',
+                ),
             )
     return RowFilter(table, found) if found else None
 

@@ -11,6 +11,7 @@ from secest_ros.estimation.results import Estimate
 from secest_ros.fusion import Tick, format_seconds
 from secest_ros.replay.tally import Tally, percent
 from secest_ros.replay.truth import Truth
+from secest_ros.text import NamedWarning, named
 
 
 def watched_error(config: Config, tick: Tick, truth: Vector) -> float:
@@ -72,22 +73,32 @@ class Score:
             self.falsely_safe += error > self._config.alert_limit
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[NamedWarning]:
         """What is amiss with the truth."""
         errors, path, warnings = self.errors, self.truth.path, self.truth.warnings
         if self.misses == errors.count >= 10 and errors.largest < 1.2 * errors.median:
             datum = self._config.datum
             origin = f'than the datum, {list(datum)}' if datum else 'or frame'
             warnings.append(
-                f'{path}: every ball misses by about {errors.median:.3g}; either '
-                f'the sensors share that error, or the truth has another origin {origin}'
+                named(
+                    'truth-offset',
+                    f'{path}: every ball misses by about {errors.median:.3g}; either the truth '
+                    f'has another origin {origin}, or the sensors share that error. The truth is '
+                    'outside the radius on every tick, at nearly the same distance. First check '
+                    'its origin and its lever arm. If those are right, correct the sensors with '
+                    'offset',
+                )
             )
         elif self.ticks and not self.scored:
             spans = (self.truth.span, (self._first, self._last))
             known, ticks = (' to '.join(map(format_seconds, span)) for span in spans)
             warnings.append(
-                f'{path}: no tick is scored: the truth runs from t = {known}, '
-                f'and the ticks from {ticks}; both need the same clock'
+                named(
+                    'truth-on-other-clock',
+                    f'{path}: no tick is scored: the truth runs from t = {known}, and the ticks '
+                    f'from {ticks}; both need the same clock. Shift the times of the truth, or '
+                    'correct their unit or time zone',
+                )
             )
         return warnings
 

@@ -19,7 +19,7 @@ from secest_ros.model.geodesy import local_frame
 from secest_ros.recordings.storage import is_bag
 from secest_ros.recordings.table import Table
 from secest_ros.recordings.table.header import MissingColumnError
-from secest_ros.text import errors_at, listing
+from secest_ros.text import NamedWarning, errors_at, listing, named
 
 LONGEST_GAP = 5
 """In usual steps between rows. The truth is unknown within a longer gap."""
@@ -45,7 +45,7 @@ class Truth:
         self._config = config
         self.geodetic = False
         """Whether the file gives the position as latitude and longitude."""
-        self._notes: dict[object, str] = {}
+        self._notes: dict[object, NamedWarning] = {}
         self._times, self._values = array('q'), array('d')
         try:
             if is_bag(path):
@@ -54,13 +54,16 @@ class Truth:
         except OSError as error:
             raise SecestError(f'{error.filename or path}: {error.strerror}') from None
         if not self._times:
-            raise SecestError(f'{path}: no row holds a time and the whole state')
+            raise SecestError(
+                f'{path}: no row holds a time and the whole state; the truth needs a number for '
+                'every component in one row'
+            )
         self._states = np.frombuffer(self._values).reshape(len(self._times), -1)
         steps = np.diff(np.frombuffer(self._times, np.int64)).astype(float)
         self._longest_gap = LONGEST_GAP * float(np.median(steps)) if steps.size else 0.0
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[NamedWarning]:
         """What is amiss with the file."""
         return list(self._notes.values())
 
@@ -113,7 +116,8 @@ class Truth:
     def _append(self, time: int, state: Sequence[float]) -> None:
         if self._times and time < self._times[-1]:
             raise SecestError(
-                f'the time steps back to {format_seconds(time)}, so the truth there is unclear'
+                f'the time steps back to {format_seconds(time)}, so the truth there is unclear; '
+                'sort the rows by time, or split the file there'
             )
         if not self._times or time > self._times[-1]:
             self._times.append(time)
@@ -141,7 +145,12 @@ class Truth:
                 f'{self.path}: the truth needs a column named {listing(missing)}; '
                 f'the columns of numbers are {listing(names, 50) or "none"}'
             )
-        self._notes['order'] = f'{self.path}: reading {listing(names)} as the true {listing(state)}'
+        self._notes['order'] = named(
+            'truth-columns-assumed',
+            f'{self.path}: reading {listing(names)} as the true {listing(state)}, in that '
+            'order, because no column is named as the state. If the order is wrong, so is the '
+            f'score; name the columns {listing(state)}',
+        )
         return list(numeric)
 
 

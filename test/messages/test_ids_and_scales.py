@@ -113,7 +113,9 @@ def test_select_by_an_item_of_the_same_array(types, sent):
 def test_an_id_that_never_comes_is_named_with_those_that_do(types):
     topic = by_id(types)
     topic.read(0, feedbacks(types, (0, 1.0), (1, 1.0), (20, 1.0)))
-    assert topic.unheard_ids() == {2: 'c: no message on all has id=2; they have id=0, id=1, id=20'}
+    [(sensor, said)] = topic.unheard_ids().items()
+    assert sensor == 2 and said.endswith('[id-never-seen]')
+    assert said.startswith('c: no message on all has id=2; they have id=0, id=1, id=20. ')
 
 
 def test_an_index_among_ids_is_warned_of_with_the_path_to_use(types):

@@ -42,7 +42,8 @@ def test_a_frame_that_never_comes_is_told_with_those_that_do(tmp_path, third):
     if third == 'c':
         assert not said
     else:
-        assert said.startswith('right: no message on /sonar') and said.endswith("'c', 'd'")
+        assert said.startswith('right: no message on /sonar') and "'c', 'd'. " in said
+    assert said.endswith('[frame-never-seen]')
 
 
 def test_an_output_may_be_named_as_a_shipped_configuration(tmp_path, monkeypatch):

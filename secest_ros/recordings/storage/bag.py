@@ -17,7 +17,7 @@ from secest_ros.recordings.storage import common, mcap, ros1, sqlite
 from secest_ros.recordings.storage.common import Channel, Message, Storage
 from secest_ros.recordings.table import table_files
 from secest_ros.recordings.table.other_formats import known_format, other_format_in
-from secest_ros.text import errors_at
+from secest_ros.text import NamedWarning, errors_at, named
 
 _METADATA = 'metadata.yaml'
 _SUFFIXES = ('.db3', '.mcap', '.bag', '.active', '.zstd')
@@ -59,7 +59,7 @@ class Bag:
 
     def __init__(self, path: Path) -> None:
         self.path = path.parent if path.name == _METADATA else path
-        self._notes: list[str] = []
+        self._notes: list[NamedWarning] = []
         self._scratch = tempfile.TemporaryDirectory(prefix='secest-')
         try:
             self._files = self._open_folder() if self.path.is_dir() else [self._open(self.path)]
@@ -73,11 +73,16 @@ class Bag:
                 self.counts[channel] += file.counts.get(key, 0)
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[NamedWarning]:
         """What is amiss with the files. Reading them may add to it."""
         return self._notes + [
-            f'{file.path} {file.damage}; it holds at most {sum(file.counts.values()):,} readable '
-            f'messages, which span {(file.end - file.start) / SECOND:.1f} s'
+            named(
+                'bag-damaged',
+                f'{file.path} {file.damage}; it holds at most {sum(file.counts.values()):,} '
+                f'readable messages, which span {(file.end - file.start) / SECOND:.1f} s. Those '
+                'are used. The recorder was probably killed, or the copy is incomplete; if you '
+                'need the rest, copy the bag again',
+            )
             for file in self._files
             if file.damage
         ]
@@ -131,7 +136,8 @@ class Bag:
             )
         if not paths:
             raise SecestError(
-                f'{self.path}: the folder holds no .mcap, .db3 or .bag file, and no CSV file'
+                f'{self.path}: the folder holds no .mcap, .db3 or .bag file, and no CSV file; '
+                'name the folder that the recorder wrote, or a file in it'
             )
         files, failures = [], []
         for path in paths:
@@ -141,14 +147,26 @@ class Bag:
                 failures.append(str(error))
         if not files:
             raise SecestError(failures[0])
-        self._notes += [f'{failure}; it is left out' for failure in failures]
+        self._notes += [
+            named(
+                'bag-file-unreadable',
+                f'{failure}; it is left out, and the rest of the bag is read. Copy that file '
+                'again, or remove it if it is no part of the bag',
+            )
+            for failure in failures
+        ]
         listed, promised = self._read_metadata()
         files = self._without_copies(files, listed)
         found = sum(sum(file.counts.values()) for file in files)
         if promised is not None and promised != found:
             self._notes.append(
-                f'{self.path / _METADATA} counts {promised:,} messages, but the storage files '
-                f'hold {found:,}; those are read'
+                named(
+                    'bag-count-differs',
+                    f'{self.path / _METADATA} counts {promised:,} messages, but the storage files '
+                    f'hold {found:,}; those are read. A file of the bag may be missing, or the '
+                    'recorder did not stop cleanly. If no file is missing, ros2 bag reindex '
+                    'rewrites the metadata',
+                )
             )
         return files
 
@@ -171,8 +189,12 @@ class Bag:
                 kept.append(file)
             else:
                 self._notes.append(
-                    f'{file.path} covers the same time and topics as {original.path.name}; '
-                    'it is left out'
+                    named(
+                        'bag-file-duplicate',
+                        f'{file.path} covers the same time and topics as {original.path.name}; it '
+                        'is left out, because samples that count twice would make the radius too '
+                        'small. If it is another recording, move it to a folder of its own',
+                    )
                 )
         return sorted(kept, key=lambda file: file.start)
 

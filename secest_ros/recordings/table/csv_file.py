@@ -16,7 +16,7 @@ from secest_ros.recordings.table.numbers import NumberStyle, is_missing, is_numb
 from secest_ros.recordings.table.other_formats import other_format
 from secest_ros.recordings.table.px4 import is_px4_topic
 from secest_ros.recordings.table.times import TimeStyle, time_rank
-from secest_ros.text import open_text, printable
+from secest_ros.text import NamedWarning, named, open_text, printable
 
 LONGEST_LINE = 4_000_000
 """Characters."""
@@ -35,7 +35,7 @@ _PROGRESS_LINES = 64
 
 Row = tuple[int, list[str]]
 """A line's number, from 1, and its cells."""
-Warn = Callable[[object, str], object]
+Warn = Callable[[object, NamedWarning], object]
 """Takes a warning's kind and its text."""
 
 
@@ -75,7 +75,12 @@ class CsvFile:
             self.units[0] = 'us'
         if not self.header.is_written:
             warn(
-                'header', f'{self.place}: there is no header, so the columns are column_1 and so on'
+                'header',
+                named(
+                    'no-header',
+                    f'{self.place}: there is no header, so the columns are column_1 and so '
+                    'on. To name them, add a first line such as t,front,back',
+                ),
             )
 
     @contextmanager
@@ -142,7 +147,10 @@ class CsvFile:
         if self.header.is_written:
             self.time_columns = time_column.find_time(self.names, taken, rows)
         if not self.sample:
-            raise SecestError('there are no rows of numbers below the header')
+            raise SecestError(
+                'there are no rows of numbers below the header; check that the logger recorded '
+                'something, and that this is the right file'
+            )
         if not self.header.is_written:
             self.time_columns = time_column.guess_time(rows)
         self._decimals, after = 0, self.time_columns[-1] + 1
@@ -168,7 +176,7 @@ class CsvFile:
             self.numbers,
         )
         if self.times.warning:
-            self.warn('time', f'{self.path}: {self.times.warning}')
+            self.warn('time', NamedWarning(f'{self.path}: {self.times.warning}'))
 
     def times_of(self, rows: Sequence[Row]) -> list[int | None]:
         """Return the time of each of `rows` in nanoseconds, or None. Use it within `located`."""
@@ -199,7 +207,14 @@ class CsvFile:
                         f"'{printable(text, 60)}' is not a time like those of the other rows; "
                         'write all as numbers, or all as 2024-12-31T23:59:59.5'
                     )
-                self.warn('untimed', f'{self.place}: rows without a time, as here, are left out')
+                self.warn(
+                    'untimed',
+                    named(
+                        'row-without-time',
+                        f'{self.place}: rows without a time, as here, are left out. If they hold '
+                        'readings, fill in their times; remarks and totals do no harm',
+                    ),
+                )
 
     def _refuse_other_formats(self) -> None:
         if not self.path.stat().st_size:
@@ -242,7 +257,10 @@ class CsvFile:
             while line := file.readline(LONGEST_LINE + 1):
                 self._line = number = number + 1
                 if len(line) > LONGEST_LINE:
-                    raise SecestError(f'longer than the limit of {LONGEST_LINE:,} characters')
+                    raise SecestError(
+                        f'longer than the limit of {LONGEST_LINE:,} characters; check that this '
+                        'is a CSV file with a line for each row'
+                    )
                 if number % _PROGRESS_LINES == 0:
                     self.progress = os.lseek(file.fileno(), 0, os.SEEK_CUR) / size
                 self._line_is_whole = line[-1] in '\r\n'
@@ -285,7 +303,14 @@ class CsvFile:
         what = f'{count} cells, but {first} {len(self.names)}'
         if len(strays) > most:
             raise SecestError(f'{what}; with decimal commas, separate the cells by semicolons')
-        self.warn('long', f'{self.place}: {what}; such rows are left out')
+        self.warn(
+            'long',
+            named(
+                'row-too-long',
+                f'{self.place}: {what}; such rows are left out. Two lines may have run together, '
+                'or a cell holds the separator; correct the line to use its readings',
+            ),
+        )
         self._line = line
 
     def _refuse_swallowed_rows(self, start: int, cells: list[str]) -> None:
@@ -294,16 +319,35 @@ class CsvFile:
                 parts = line.split(self.header.delimiter)
                 if len(parts) >= len(self.names) and any(map(is_number, parts)):
                     self._line = start
-                    raise SecestError('a quote opens here and is not closed on this line')
+                    raise SecestError(
+                        'a quote opens here and is not closed on this line; close it or remove it'
+                    )
 
     def _accept_short_row(self, cells: list[str]) -> bool:
         if not any(map(is_number, cells)):
             return True
         if not self._line_is_whole:
             # Its last number may have lost digits.
-            self.warn('cut', f'{self.place}: the file is cut short; this last row is left out')
+            self.warn(
+                'cut',
+                named(
+                    'file-cut-short',
+                    f'{self.place}: the file is cut short; this last row is left out, because its '
+                    'last number may have lost digits. The logger was probably stopped while it '
+                    'wrote; if more rows should follow, copy the file again',
+                ),
+            )
             return False
         if self.header.delimiter == ' ':
             raise SecestError('a cell is missing, and spaces do not show which; write N/A there')
-        self.warn('short', f'{self.place}: short rows, as here, lack their last readings')
+        self.warn(
+            'short',
+            named(
+                'row-too-short',
+                f'{self.place}: short rows, as here, lack their last readings: they have fewer '
+                'cells than the header, and the last columns are taken as empty. If a cell is '
+                'missing elsewhere in the row, sensors get the wrong values; write an empty cell '
+                'there',
+            ),
+        )
         return True

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from secest_ros.errors import SecestError
 from secest_ros.recordings.table import zones
 from secest_ros.recordings.table.numbers import tidy
-from secest_ros.text import printable
+from secest_ros.text import NamedWarning, named, printable
 
 _DAY = 86_400
 _EPOCH = date(1970, 1, 1)
@@ -124,22 +124,26 @@ class DateStyle:
     def __init__(
         self, label: str, first: Iterable[DateTimeCell], every: Callable[[], Iterable[DateTimeCell]]
     ) -> None:
-        self.warning = ''
+        self.warning: NamedWarning | None = None
         spans = _spans(first)
         self._zone = zones.zone_in(label) if spans else None
         if spans and (unknown := zones.unknown_zone(label)):
-            self.warning = (
+            self.warning = named(
+                'unknown-time-zone',
                 f"the time zone '{printable(unknown)}' is unknown, so times without a zone of "
                 "their own are read as UTC; name the column as in 'time (Europe/Berlin)' or "
-                "'time (UTC+1)'"
+                "'time (UTC+1)'",
             )
         self._orders = _stated_order(label) or _possible_orders(spans)
         if len(self._orders) > 1:
             spans = _spans(every())
             self._orders = self._settle(spans, _possible_orders(spans))
         if yearless := next((text for text in spans if not _has_year(text)), None):
-            self.warning = (
-                f"dates such as '{yearless}' have no year, and are read as in {_SOME_YEAR}"
+            self.warning = named(
+                'date-without-year',
+                f"dates such as '{yearless}' have no year, and are read as in {_SOME_YEAR}. "
+                'That matters if you compare them with another file, such as a truth, or if '
+                'they pass the end of February; then write dates as 2024-12-31',
             )
 
     def seconds(self, moment: DateTimeCell) -> int | None:
@@ -176,9 +180,11 @@ class DateStyle:
             return orders
         order = min(orders, key=lambda order: sum(gaps[order]))
         text = next(text for text in spans if order in _days_by_order(text))
-        self.warning = (
-            f"'{text}' is read as {_EPOCH + timedelta(_days_by_order(text)[order])}; "
-            "if that is wrong, name the column as in 'time [yy/mm/dd]'"
+        self.warning = named(
+            'date-order-assumed',
+            f"the date '{text}' is read as {_EPOCH + timedelta(_days_by_order(text)[order])}, "
+            'but its day, month and year could be in another order; if that is wrong, name '
+            "the column as in 'time [yy/mm/dd]'",
         )
         return [order]
 

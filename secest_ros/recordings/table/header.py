@@ -204,12 +204,13 @@ def find_columns(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
             missing.append(name)
         elif len(found) > 1:
             raise SecestError(
-                f"columns {found[0] + 1} and {found[1] + 1} are both named '{printable(name)}'"
+                f"columns {found[0] + 1} and {found[1] + 1} are both named '{printable(name)}'; "
+                'rename one of them in the file'
             )
         elif found[0] in positions:
             raise SecestError(
                 f"'{printable(name)}' and '{printable(positions[found[0]])}' both mean column "
-                f'{found[0] + 1}; one liar would count twice'
+                f'{found[0] + 1}; one liar would count twice. Give each sensor a column of its own'
             )
         else:
             positions[found[0]] = name

@@ -9,6 +9,7 @@ from secest_ros.recordings.table import labels, px4
 from secest_ros.recordings.table.csv_file import CsvFile, Warn
 from secest_ros.recordings.table.header import MissingColumnError
 from secest_ros.recordings.table.merged_rows import MergedRows
+from secest_ros.text import named
 
 TimedRows = CsvFile | MergedRows
 """Rows as they stand in a wide file, or merged by time in memory."""
@@ -94,7 +95,14 @@ def read_file_per_sensor(
             roles = _roles_in_folder(file)
         except SecestError as error:
             failures.append(str(error))
-            warn(path, f'{error}; the file is left out')
+            warn(
+                path,
+                named(
+                    'table-file-unreadable',
+                    f"{error}; the file is left out. If it holds a sensor's readings, correct it; "
+                    'otherwise move it out of the folder',
+                ),
+            )
             continue
         merged.add(file, roles, path.stem)
     causes = ''.join(f'; {failure}' for failure in failures[:_FAILURES_SHOWN])

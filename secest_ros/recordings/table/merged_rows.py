@@ -14,7 +14,7 @@ from secest_ros.recordings.table.header import find_columns
 from secest_ros.recordings.table.labels import STAMP, ColumnRoles, cell_label, names_a_value
 from secest_ros.recordings.table.numbers import NumberStyle, is_missing, not_a_number, tidy
 from secest_ros.recordings.table.spellings import respellings, spelling_key
-from secest_ros.text import errors_at, printable
+from secest_ros.text import NamedWarning, errors_at, named, printable
 
 MOST_COLUMNS = 100_000
 
@@ -35,7 +35,7 @@ class _Content:
 
     numbers: int = 0
     texts: int = 0
-    first_text: str = ''
+    first_text: NamedWarning | None = None
     """A warning about its first cell that is no number."""
 
 
@@ -110,7 +110,14 @@ class MergedRows:
                 key = tuple([cells[column] for column in key_columns])
                 if key not in known:
                     if roles.sensor and is_missing(key[0]):
-                        self._warn('label', f'{file.place}: rows that name no sensor are left out')
+                        self._warn(
+                            'label',
+                            named(
+                                'row-without-sensor',
+                                f'{file.place}: rows that name no sensor are left out, as here. '
+                                "If they hold readings, fill in the sensor's name on every row",
+                            ),
+                        )
                         continue
                     name = tuple(cell_label(file, c, cells[c]) for c in key_columns)
                     name = respelt.get(name, name)
@@ -156,13 +163,22 @@ class MergedRows:
                 pair = f"'{printable(other)}' and '{printable(series.label)}'"
                 self._warn(
                     'alike',
-                    f'{pair} are read as two sensors; rename one, since a rig cannot name both',
+                    named(
+                        'sensor-names-alike',
+                        f'{pair} are read as two sensors, because both have rows at the same '
+                        'times. Their names are too alike for a configuration to tell apart, so '
+                        'rename one in the file',
+                    ),
                 )
             if 0 < len(series.restarts) < min(_MOST_RESTARTS, series.rows / _ROWS_PER_RESTART):
                 self._warn(
                     'restart',
-                    f'{series.restarts[0]}: the time of {printable(series.label)} steps back, and '
-                    'the rows are sorted; if the clock was set back there, split the file',
+                    named(
+                        'rows-out-of-order',
+                        f'{series.restarts[0]}: the time of {printable(series.label)} steps back, '
+                        'and the rows are sorted by time. If the clock was set back there, '
+                        'sorting mixes two runs; split the file at that line',
+                    ),
                 )
         if self._is_folder:
             self._refuse_consecutive_files()
@@ -204,7 +220,12 @@ class MergedRows:
                     label = printable(series.label)
                     self._warn(
                         'twice',
-                        f'rows that repeat a time and its values are left out, as of {label}',
+                        named(
+                            'repeated-rows',
+                            f'rows that repeat a time and its values are left out, as of {label}. '
+                            'Overlapping exports were probably joined. Each reading counts once, '
+                            'so nothing needs to be done',
+                        ),
                     )
                     continue
                 if heard and (time != now or owner in heard):

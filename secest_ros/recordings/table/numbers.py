@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from secest_ros.errors import SecestError
-from secest_ros.text import printable
+from secest_ros.text import NamedWarning, named, printable
 
 _MISSING = frozenset(
     ('', '-', '--', '---', '.', '?', 'n/a', 'na', 'n.a.', '#n/a', '<na>', 'null', 'none', r'\n')
@@ -53,9 +53,14 @@ def is_missing(cell: str) -> bool:
     return tidy(cell).casefold() in _MISSING
 
 
-def not_a_number(place: str, cell: str) -> str:
+def not_a_number(place: str, cell: str) -> NamedWarning:
     """Return the warning about a `cell` of text among readings, at the file and line `place`."""
-    return f"{place}: '{printable(cell, 60)}' is not a number; cells like it are left out"
+    return named(
+        'not-a-number',
+        f"{place}: '{printable(cell, 60)}' is not a number; cells like it are left out. If it "
+        'is an error code, nothing needs to be done. If it is a reading, remove the text '
+        'around the number',
+    )
 
 
 def _marks(text: str) -> list[str]:

@@ -77,7 +77,10 @@ def find_time(names: Sequence[str], taken: Sequence[int], rows: Rows) -> list[in
         )
     column = ranked[0][1] if ranked else dated[0]
     if ranked[1:] and normalized_name(names[ranked[1][1]]) == normalized_name(names[column]):
-        raise SecestError(f"two columns are named '{printable(names[column])}'")
+        raise SecestError(
+            f"two columns are named '{printable(names[column])}', so it is unclear which holds "
+            'the time; rename one'
+        )
     parts = _date_and_clock(rows, dated)
     return parts if parts and (column in parts or is_date_name(names[column])) else [column]
 

@@ -12,7 +12,7 @@ from secest_ros.reading import SECOND
 from secest_ros.recordings.table.dates import DateStyle, DateTimeCell, split_date_time
 from secest_ros.recordings.table.numbers import NumberStyle, tidy
 from secest_ros.recordings.table.zones import ABBREVIATIONS, without_zone
-from secest_ros.text import printable
+from secest_ros.text import named, printable
 
 _DAY = 86_400 * SECOND
 _UNITS = {
@@ -145,9 +145,10 @@ class TimeStyle:
         self.warning = self._calendar.warning
         """Says how the times are read, if they could mean something else."""
         if self._split is _split_digits and is_recent(float(cells[0])):
-            self.warning = (
-                f"times such as '{cells[0]}' are read as year, month, day and hour; "
-                'if they are seconds, name the column t_s'
+            self.warning = named(
+                'digits-read-as-date',
+                f"times such as '{cells[0]}' are read as year, month, day and hour; if they "
+                'are seconds, name the column t_s',
             )
         self._origin = 0
         self._unit = _stated_unit(*heading) or (SECOND if self._dated else self._infer(cells))
@@ -166,7 +167,10 @@ class TimeStyle:
         """Return the time in `cell`, or None if it is not written as the column's times are."""
         time = self._moment(self._split(cell)) if self._dated else self._number(cell)
         if time is not None and abs(time) > _LIMIT:
-            raise SecestError(f"the time '{printable(cell, 60)}' is beyond the range of ROS time")
+            raise SecestError(
+                f"the time '{printable(cell, 60)}' is beyond the range of ROS time; correct the "
+                'cell, or give the unit in the name of the column: t_ms, t_us or t_ns'
+            )
         return time
 
     def _number(self, cell: str) -> int | None:
@@ -190,10 +194,12 @@ class TimeStyle:
         if 'm:ss' in label or any(clock['fraction'] for clock in clocks):
             return True
         minutes = any(int(clock['hour']) > 23 for clock in clocks)
-        self.warning = (
-            f"times such as '{clocks[-1][0]}' may be hours and minutes or minutes and seconds, and "
-            f'are read as the {"latter" if minutes else "former"}; '
-            "name the column 'time [hh:mm]' or 'time [mm:ss]'"
+        self.warning = named(
+            'time-in-two-parts',
+            f"times such as '{clocks[-1][0]}' may be hours and minutes or minutes and "
+            f'seconds, and are read as the {"latter" if minutes else "former"}. A wrong guess '
+            "changes every interval by a factor of 60, so name the column 'time [hh:mm]' or "
+            "'time [mm:ss]'",
         )
         return minutes
 
@@ -228,9 +234,10 @@ class TimeStyle:
         fast, whole = step < _FAST_STEP, _are_whole_in_days(values)
         times = f"times such as '{printable(example, 60)}'"
         if step < _IMPOSSIBLE_STEP or (fast and whole):
-            self.warning = (
-                f"{times} are read as a spreadsheet's count of days; "
-                'if they are seconds, name the column t_s'
+            self.warning = named(
+                'time-read-as-days',
+                f"{times} are read as a spreadsheet's count of days; if they are seconds, "
+                'name the column t_s, and if they are days, t_days',
             )
             return True
         if fast or whole:
