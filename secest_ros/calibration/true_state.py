@@ -50,7 +50,7 @@ def add_true_state(inputs: Inputs) -> Inputs:
             f'reading, and they last {inputs.recorded.seconds:,.1f} s. Give its times on the clock '
             'of the recording'
         )
-    notes = truth.warnings
+    notes: list[str] = [*truth.warnings]
     if arrivals.size and known.mean() < _MOSTLY_COVERED:
         notes.append(
             f'{truth.path}: the truth covers only {known.mean():.0%} of the readings, so errors '

@@ -108,10 +108,13 @@ def parse_attacks(root: Entry, rig: Sequence['Sensor'], n: int, q: int) -> tuple
     sections = [root['attack']] if root['attack'].children else []
     if values.is_list(root['attacks'].value):
         raise root['attacks'].error(
-            "ROS cannot read a list of mappings; make each attack's name a key"
+            "ROS cannot read a list of mappings; remove the dashes, and make each attack's name a "
+            'key with its settings below it'
         )
     if sections and root['attacks']['attack'].given:
-        raise root['attacks']['attack'].error('the section attack already has this name')
+        raise root['attacks']['attack'].error(
+            'the section attack already has this name; give this attack another name'
+        )
     sections += root['attacks'].children.values()
     if len(sections) > limits.ATTACKS:
         raise root['attacks'].error(f'more than the limit of {limits.ATTACKS:,} attacks')
@@ -123,7 +126,10 @@ def _attack(section: Entry, rig: Sequence['Sensor'], n: int, q: int) -> Attack:
     sensors, count = _liars(section, rig, q)
     direction = section['direction'].get(values.vector(n), None)
     if direction is not None and not any(direction):
-        raise section['direction'].error('cannot be all zeros')
+        raise section['direction'].error(
+            'cannot be all zeros; give the direction in which the false state lies, or remove the '
+            'key'
+        )
     start = section['start'].get(values.seconds, Attack.start)
     return Attack(
         name=_key(section),
@@ -152,10 +158,13 @@ def _liars(section: Entry, rig: Sequence['Sensor'], q: int) -> tuple[tuple[str, 
         count = section['count'].get(values.whole, max(q, 1))
         if count > (most := len(exposed_groups(rig))):
             what = 'sensors' if most == len(rig) else 'fault groups that are not trusted'
-            raise section['count'].error(f'{count} is more than the {most} {what}')
+            raise section['count'].error(f'{count} is more than the {most} {what}; attack fewer')
         return (), count
     if section['count'].given:
-        raise section['count'].error('give either sensors or count, not both')
+        raise section['count'].error(
+            'give either sensors or count, not both: sensors names the ones to attack, and count '
+            'only says how many'
+        )
     members: dict[str, list[str]] = {}
     for sensor in rig:
         if sensor.fault_group:

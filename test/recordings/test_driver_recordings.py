@@ -234,3 +234,12 @@ def test_a_unit_that_the_scale_contradicts_is_named(tmp_path, header, keys, advi
     sensors = {name: {'anchor': [i, i % 2]} if keys else {} for i, name in enumerate('abc')}
     config = rig(sensors, {'noise_stddev': 1} | keys, ['x', 'y'] if keys else ['x'])
     assert [advice in text for text in read(path, config)[1]] == [True] * bool(advice)
+
+
+def test_a_warning_that_is_cut_short_keeps_its_name(tmp_path):
+    folder = tmp_path.joinpath(*['\x01' * 150] * 14)
+    folder.mkdir(parents=True)
+    (folder / 'run.csv').write_text('t,a [mm],b [m],c [m]\n0,1,1,1\n0.1,2,2,2\n')
+    config = rig({name: {} for name in 'abc'}, {'noise_stddev': 1}, ['x'])
+    [said] = read(folder / 'run.csv', config)[1]
+    assert '\x01' not in said and said.endswith('... [unit-mismatch]')

@@ -43,7 +43,7 @@ def test_a_frame_that_never_comes_is_told_with_those_that_do(tmp_path, third):
         assert not said
     else:
         assert said.startswith('right: no message on /sonar') and "'c', 'd'. " in said
-    assert said.endswith('[frame-never-seen]')
+        assert said.endswith('[frame-never-seen]')
 
 
 def test_an_output_may_be_named_as_a_shipped_configuration(tmp_path, monkeypatch):
