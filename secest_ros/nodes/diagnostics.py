@@ -63,14 +63,14 @@ class Diagnostics:
         self._skipped = 0.0
         self._rejected = [0] * len(config.inputs)
 
-    def warnings(self, state: NodeState) -> dict[Hashable, str]:
+    def warnings(self, state: NodeState) -> dict[Hashable, NamedWarning]:
         """Return the log lines that `state` calls for, by subject. Call it once for each state."""
         if self._first is None:
             self._first = state.now
         tick = state.ticks.last
         patience = min(self._config.timeout, _DISCOVERY_SECONDS) * SECOND
         settled = tick is not None and abs(tick.time - (self._first or 0)) >= patience
-        found: dict[Hashable, str] = {
+        found: dict[Hashable, NamedWarning] = {
             (kind, each.topic.name): text
             for each in state.publishers
             for kind, text in each.faults.items()

@@ -13,7 +13,7 @@ from secest_ros.messages import InstalledTypes
 from secest_ros.nodes.runtime.parameters import config_parameters, node_config, plain_value
 from secest_ros.nodes.runtime.stop_signal import StopSignal
 from secest_ros.nodes.runtime.throttled_log import ThrottledLog
-from secest_ros.text import named, printable
+from secest_ros.text import NamedWarning, named, printable
 
 try:
     from rclpy.experimental import EventsExecutor as Executor
@@ -79,7 +79,7 @@ class RigNode(Node):  # type: ignore[misc]
             descriptor = ParameterDescriptor(read_only=fixed, dynamic_typing=not fixed)
             self.declare_parameter(name, value, descriptor, ignore_override=True)
 
-    def warn(self, warnings: Iterable[str]) -> None:
+    def warn(self, warnings: Iterable[NamedWarning]) -> None:
         """Log each of `warnings`. Those that a sensor can provoke belong in `throttled_log`."""
         for warning in warnings:
             self.get_logger().warning(warning)

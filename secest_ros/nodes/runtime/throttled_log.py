@@ -4,6 +4,8 @@ import threading
 import time
 from collections.abc import Callable, Hashable, Mapping
 
+from secest_ros.text import NamedWarning
+
 QUIET_SECONDS = 10.0
 """Seconds for which a subject is not mentioned again."""
 MOST_LINES = 20
@@ -25,7 +27,7 @@ class ThrottledLog:
         self._recent: dict[Hashable, float] = {}
         self._active: set[Hashable] = set()
 
-    def warn(self, subject: Hashable, text: str) -> bool:
+    def warn(self, subject: Hashable, text: NamedWarning) -> bool:
         """Log `text` unless it is too soon for its `subject`, and return whether it was logged."""
         with self._lock:
             now = self._clock()
@@ -36,7 +38,7 @@ class ThrottledLog:
         self._log(text)
         return True
 
-    def warn_once_each(self, conditions: Mapping[Hashable, str]) -> None:
+    def warn_once_each(self, conditions: Mapping[Hashable, NamedWarning]) -> None:
         """Log each of the current `conditions`, a text by subject, once for as long as it lasts."""
         self._active = {
             subject

@@ -18,7 +18,7 @@ class PublisherStatus(NamedTuple):
 
     topic: SensorTopic
     number: int
-    faults: dict[str, str]
+    faults: dict[str, NamedWarning]
     """What is amiss, in words, by its kind."""
 
 
@@ -36,7 +36,7 @@ def check_publishers(
         number = node.count_publishers(name)
         absent = [health[index] for index in topic.codecs if not health[index].present]
         mixed = not set(types.get(name, ())) <= {topic.type_name}
-        faults = {}
+        faults: dict[str, NamedWarning] = {}
         if number > topic.senders or (number and (absent or mixed)):
             faults = _faults(topic, node.get_publishers_info_by_topic(name), absent)
         # The log tells each fault once, and the ids to advise are known only from a message.
@@ -51,9 +51,9 @@ def check_publishers(
 
 def _faults(
     topic: SensorTopic, publishers: Sequence[Any], absent: Sequence[SensorHealth]
-) -> dict[str, str]:
+) -> dict[str, NamedWarning]:
     name = topic.resolved_name
-    faults: dict[str, str] = {}
+    faults: dict[str, NamedWarning] = {}
     # DDS keeps a publisher of another type mute.
     if others := {each.topic_type for each in publishers} - {topic.type_name}:
         faults[WRONG_TYPE] = named(
