@@ -225,7 +225,7 @@ class EqualRun:
         seen = [max(each.deviation, each.step / 12**0.5) for each in self.scatters]
         # So few samples give a rough figure, which may be below the configured one by chance.
         least = np.where(np.less(seen, self._noise / 2), _QUIET * self._noise, self._noise)
-        return np.maximum(seen, least)
+        return np.asarray(np.maximum(seen, least))
 
     def _span(self, deviations: Vector) -> int:
         """Return how many of the newest samples it takes to show a motion clearly."""
