@@ -24,6 +24,8 @@ _SHARED = 12
 """Changing samples that two sensors have in common before they are taken for copies."""
 _JUDGED = 32
 """Samples in which a sensor must show noise. A few bends in the motion must not pass for it."""
+_FINE = 0.3
+"""With a larger chance of equal readings, the scatter may be rounding that all sensors share."""
 _STRETCHES = 50
 """Of that length, at the start of a recording, since the robot may stand for the first few."""
 COPIED_ADVICE = (
@@ -40,7 +42,9 @@ def _has_noise(source: CheckedSensor) -> bool:
     times, values = source.history.latest_times(_JUDGED), source.history.latest_values(_JUDGED)
     rows = zip(values.T.clip(-1e100, 1e100), source.sensor.noise_stddev, strict=True)
     with np.errstate(all='ignore'):
-        return any(measure_scatter(times, row, noise, 0.0).tie_chance < 1 for row, noise in rows)
+        return any(
+            measure_scatter(times, row, noise, 0.0).tie_chance < _FINE for row, noise in rows
+        )
 
 
 def _copies(stretches: Mapping[str, Matrix], config: Config) -> list[list[str]]:
