@@ -1,6 +1,6 @@
 # Two colluding sensors that turn the usual test for bad data against the honest ones.
-# Nine sensors each measure a position along one random direction, as linearised ranges do. Removal
-# of the largest residual believes r2 and r7, and drops the sensors that contradict them.
+# Nine sensors each measure a position along one random direction, as linearised ranges do. The usual
+# outlier test drops the largest residuals. Here it believes the liars r2 and r7, and drops honest ones.
 #
 #   secest experiment collusion --out results
 /**:
@@ -14,7 +14,7 @@
     position: true
 
     sensor_defaults:
-      noise_stddev: 1.0   # metres, so an error from one sample is also in deviations
+      noise_stddev: 1.0   # metres, for one sample
 
     sensors:              # unit rows, drawn once with numpy.random.default_rng(0)
       r1:

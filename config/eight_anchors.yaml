@@ -5,7 +5,7 @@
     q: 2                  # how many anchors may lie
     risk: 0.001           # the chance, at each tick, that the truth is outside the radius
     rate: 10.0            # estimates per second
-    window: 0.5           # the longest memory, in seconds
+    window: 0.5           # the oldest sample to use, in seconds
     max_speed: 1.6        # metres per second
     max_acceleration: 0.5 # metres per second squared
     state_min: [-9.0, -5.0]   # the floor that the robot can reach
@@ -15,8 +15,8 @@
       model: range
       type: sensor_msgs/msg/Range   # on sensors/<name>
       time_source: stamp
-      noise_stddev: 0.05  # of one range
-      bias_stddev: 0.05   # slow errors such as reflections
+      noise_stddev: 0.05  # metres: the standard deviation of one range
+      bias_stddev: 0.05   # metres: slow errors, such as multipath
 
     sensors:              # each anchor hangs 2 m above the robot's tag
       a1:

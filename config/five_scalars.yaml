@@ -9,7 +9,7 @@
     window: 2.0           # seconds of samples in each mean
 
     sensor_defaults:
-      noise_stddev: 0.1   # of one sample
+      noise_stddev: 0.1   # the standard deviation of one sample
 
     sensors:
       s1:

@@ -1,11 +1,12 @@
-# Three RTK receivers on a car that circles at 15 m/s. A spoofer slowly pulls one of them aside.
+# Three RTK receivers on a car that circles at 15 m/s. One is faulty or captured, and drifts.
+# A radio spoofer would take all three at once, which this set-up does not survive: see rover.yaml.
 /**:
   ros__parameters:
     state: ["east", "north"]   # metres from the datum
     q: 1                  # how many receivers may lie
     risk: 0.001           # the chance, at each tick, that the truth is outside the radius
     rate: 10.0            # estimates per second
-    window: 1.0           # the longest memory, in seconds; each tick uses as much as helps
+    window: 1.0           # the oldest sample to use, in seconds; each tick uses as many as help
     max_speed: 18.0       # metres per second
     max_acceleration: 3.0 # metres per second squared, cornering included
     frame_id: map
@@ -14,8 +15,8 @@
     sensor_defaults:
       type: sensor_msgs/msg/NavSatFix
       time_source: stamp  # a fix is of the moment in its header, however late it arrives
-      noise_stddev: 0.02  # of one fix
-      bias_stddev: 0.01   # slow errors such as multipath
+      noise_stddev: 0.02  # metres: the standard deviation of one fix
+      bias_stddev: 0.01   # metres: slow errors, such as multipath
 
     sensors:
       gps_front:

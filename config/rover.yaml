@@ -1,9 +1,9 @@
 # A rover with one RTK receiver and wheel odometry. The receiver is jammed, and then spoofed.
 #
-# One receiver needs a weaker premise than the other rigs: a fix that is 5 s old and was not
+# One receiver needs a weaker premise than the other examples: a fix that is 5 s old and was not
 # contradicted is taken to be honest. So the receiver must be honest at the start, and a drift
-# slower than about 0.2 m/s may never be noticed. Such a drift drags the ball away from the truth.
-# `secest check rover` computes that speed.
+# slower than about 0.2 m/s may never be noticed. The estimate then follows the drift, and the
+# truth leaves the radius with no alarm. `secest check rover` computes that speed.
 /**:
   ros__parameters:
     state: ["east", "north", "yaw"]   # metres from the datum, and radians from east to north
@@ -25,16 +25,16 @@
         model: position
         type: sensor_msgs/msg/NavSatFix
         topic: gnss/fix
-        noise_stddev: 0.02    # of one fix
-        bias_stddev: 0.01     # slow errors such as multipath
+        noise_stddev: 0.02    # metres: the standard deviation of one fix
+        bias_stddev: 0.01     # metres: slow errors, such as multipath
         expected_rate: 5.0    # fixes per second
         trust_after: 5.0      # seconds; this accepts the premise above
       wheels:
         model: odometry
         topic: odom
         trusted: true         # if they slip beyond these bounds, the radius does not hold
-        distance_error: 0.02  # of a step's length
-        turn_error: 0.01      # of a turn's angle
+        distance_error: 0.02  # as a share of the distance driven
+        turn_error: 0.01      # as a share of the angle turned
         turn_rate_error: 0.001   # radians per second
         position_error: 0.01  # metres
 

@@ -15,8 +15,8 @@
       model: range
       type: sensor_msgs/msg/Range   # on sensors/<name>
       time_source: stamp
-      noise_stddev: 0.55  # of one range
-      bias_stddev: 0.1    # slow errors such as reflections
+      noise_stddev: 0.55  # metres: the standard deviation of one range
+      bias_stddev: 0.1    # metres: slow errors, such as multipath
       expected_rate: 1.0  # ranges per second
 
     sensors:
@@ -32,7 +32,7 @@
         model: odometry
         topic: odom
         trusted: true         # if they slip beyond these bounds, the radius does not hold
-        distance_error: 0.01  # of a step's length
+        distance_error: 0.01  # as a share of the distance driven
         speed_error: 0.01     # metres per second
         turn_rate_error: 0.007   # radians per second
         position_error: 0.1   # metres
@@ -44,7 +44,7 @@
       period: 35.0        # seconds per lap
       rate: 20.0          # poses per second of the wheels
 
-    attack:               # from the tenth second on, one beacon places the mower 15 m away
+    attack:               # from the tenth second on, one beacon's ranges fit a place 15 m away
       sensors: ["b2"]
       kind: collude
       magnitude: 15.0

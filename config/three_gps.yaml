@@ -1,5 +1,5 @@
-# Three satellite receivers on a parked vehicle, one of them spoofed.
-# A spoofer that captures two of them is beyond q = 1, and so is an error that all three share.
+# Three satellite receivers on a parked vehicle, of which one is faulty or captured.
+# A radio spoofer would take all three at once. That is beyond q = 1, as is any error that they share.
 /**:
   ros__parameters:
     state: ["east", "north", "up"]   # metres from the datum
@@ -16,8 +16,8 @@
 
     sensor_defaults:
       type: sensor_msgs/msg/NavSatFix
-      noise_stddev: [0.5, 0.5, 1.0]   # of one fix
-      bias_stddev: [0.5, 0.5, 1.0]    # slow errors such as multipath
+      noise_stddev: [0.5, 0.5, 1.0]   # metres: the standard deviation of one fix
+      bias_stddev: [0.5, 0.5, 1.0]    # metres: slow errors, such as multipath
 
     sensors:
       gps_front:
@@ -32,7 +32,7 @@
       rate: 10.0          # fixes per second of each receiver
       seed: 0
 
-    attack:               # from the third second on, one receiver is placed 100 m to the east
+    attack:               # from the third second on, one receiver reports a place 100 m to the east
       sensors: ["gps_left"]
       kind: collude
       magnitude: 100.0

@@ -1,5 +1,5 @@
 # A guard for the Kalman filter that a robot already has. The filter trusts its best sensor most,
-# so a slow spoof of that one drags it away, and its gate then shuts out the honest two.
+# so a slow drift of that one drags it away. Its outlier gate then shuts out the honest two.
 # ~/protection_level bounds the filter's error all the while, and ~/safe turns false.
 # The filter here is this package's own simple one. docs/fitting-in.md compares robot_localization.
 /**:
@@ -8,7 +8,7 @@
     q: 1                  # how many sensors may lie
     risk: 0.001           # the chance, at each tick, that a bound is too small
     rate: 10.0            # estimates per second
-    window: 1.0           # the longest memory, in seconds
+    window: 1.0           # the oldest sample to use, in seconds
     max_speed: 1.5        # metres per second
     max_acceleration: 0.5 # metres per second squared
     position: true

@@ -69,7 +69,11 @@ class Attacker:
 
     def __init__(self, config: Config) -> None:
         if config.simulation.filter and config.watch is None:
-            raise SecestError(f'{config.source}: simulation.filter: needs a section watch to feed')
+            raise SecestError(
+                f'{config.source}: simulation.filter: needs a section watch, which says where the '
+                'simulated Kalman filter publishes. Add that section, or set simulation.filter: '
+                'false'
+            )
         self._config = config
         self.warnings: list[NamedWarning] = []
         """What the user should know about the attacks as configured."""
@@ -195,10 +199,10 @@ def _excess_liars(config: Config, scheduled: list[ScheduledAttack]) -> list[Name
             names = listing([config.sensors[liar].name for liar in liars])
             groups = f' in {count} fault groups' if count < len(liars) else ''
             text = (
-                f'{len(liars)} sensors ({names}){groups} have lies in their means from '
-                f'{start:g} s, but q is {config.q}: the radius then guarantees nothing. Attack '
-                'fewer sensors or raise q. A lie stays in the mean for one window, so leave that '
-                'much time between attacks on different sensors'
+                f'from {start:g} s on, false readings of {len(liars)} sensors ({names}){groups} '
+                f'are in use at once, but q is {config.q}: the radius then guarantees nothing. '
+                'Attack fewer sensors, or raise q. A reading stays in use for one window, so leave '
+                'that much time between attacks on different sensors'
             )
             return [named('too-many-liars', text)]
     return []

@@ -133,7 +133,10 @@ class Strategy(ABC):
         """Return the option `key`. Raise `SecestError` unless it is from `least` to `most`."""
         value = self.options[key]
         if type(value) not in (int, float) or not least <= value <= most:
-            raise SecestError(f'options.{key}: expected a number from {least:,} to {most:,}')
+            raise SecestError(
+                f'options.{key}: expected a number from {least:,} to {most:,}, '
+                f'not {printable(repr(value), 80)}'
+            )
         return float(value)
 
     def choice(self, key: str, choices: Collection[str]) -> str:
@@ -185,7 +188,8 @@ def tell_lie(strategy: Strategy, sensor: int, seconds: Array, values: Array) -> 
         return np.empty((0, columns))
     if sent.ndim != 2 or sent.shape[1] != columns:
         raise SecestError(
-            f'{type(strategy).__name__}.lie returned shape {sent.shape}, not (samples, {columns})'
+            f'{type(strategy).__name__}.lie returned shape {sent.shape}, not (samples, {columns}). '
+            'Make it return one row for each sample to send, with as many columns as it was given'
         )
     return sent
 

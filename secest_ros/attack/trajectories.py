@@ -36,7 +36,8 @@ def configured_path(config: Config) -> Path:
     if len(plane) < 2 or not any(simulation.velocity[axis] for axis in plane):
         raise SecestError(
             f'{config.source}: simulation.path: {simulation.path} needs a position of two or more '
-            'components, and a simulation.velocity in the first two'
+            'components, and a simulation.velocity in the first two. Set that velocity, which is '
+            'zero by default, or use simulation.path: line'
         )
     return partial(_lap, config)
 
@@ -92,7 +93,7 @@ def limits_broken(config: Config) -> list[NamedWarning]:
     return [
         named(
             'simulated-too-fast',
-            f'the simulated state needs a {key} of {most:.4g}, and the configuration has '
+            f'the simulated path needs a {key} of {most:.4g}, but the configuration has '
             f'{limit:g}: the radius then guarantees nothing. Raise {key}, or simulate a gentler '
             'path, with a lower simulation.velocity or a longer simulation.period',
         )

@@ -1,7 +1,8 @@
-"""Watch real ROS 2 nodes hold the true state while sensors lie.
+"""Watch the estimator keep the true state within its radius while simulated sensors lie.
 
-Runs the simulator, the attacker and the estimator as separate processes. Their traffic stays on
-loopback, in a DDS domain that nothing else uses. Exits with 1 if no estimate arrived.
+It starts three real ROS 2 nodes: a simulator, an attacker and the estimator. Their messages stay on
+this computer, in a DDS domain that nothing else uses, so they cannot reach a robot. The exit code
+is 1 if no estimate arrived or a node ended early.
 """
 
 import argparse
@@ -16,7 +17,7 @@ _USUAL_SECONDS = 10.0
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of `secest demo` to `parser`."""
     add = parser.add_argument
-    rig = 'a file, or the name of a shipped configuration (default: %(default)s)'
+    rig = 'a configuration file, or the name of a shipped one (default: %(default)s)'
     add('config', nargs='?', default='seven_positions', metavar='CONFIG', help=rig)
     seconds = 'seconds to simulate (default: 10, or more with odometry); inf runs until Ctrl-C'
     add('--duration', type=float, metavar='S', help=seconds)

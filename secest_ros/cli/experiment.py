@@ -1,8 +1,10 @@
-"""Sweep simulated attacks, and compare this estimator with its rivals.
+"""Test the error bound under simulated faults and attacks, and compare other estimators.
 
-Every combination of the listed values is run, and each configured attack as it is written. The
-same seed gives the same numbers with any number of jobs, and on a cluster. With odometry or
-trust_after a trial is a whole drive, so the defaults are smaller: 10 trials of three sizes.
+It runs many random trials of every combination of the listed values, and of each attack in the
+configuration. It then says whether the radius held at its risk, and writes a report with pictures.
+No ROS is needed. The same seed gives the same numbers with any number of jobs, and on a cluster.
+With odometry or trust_after a trial is a whole drive, so the defaults are smaller: 10 trials of
+three sizes.
 """
 
 import argparse
@@ -13,27 +15,42 @@ from secest_ros.cli.options import add_set_option, config_from
 from secest_ros.progress import progress_display, show_warnings, tell
 from secest_ros.text import printable
 
+_SIZES = "sizes of lie, in standard deviations of the liar's mean (default: 1 3 10 100 1000)"
+_LIARS = (
+    'which sensors lie: random, weakest (those that are hardest to do without) or configured '
+    "(those of the configuration's first attack) (default: random weakest)"
+)
+_MOTIONS = (
+    'how the true state moves: steady (at rest), path (as simulated) or limit (as fast as the '
+    'configuration allows) (default: all that apply)'
+)
+_RIVALS = (
+    'estimators to compare with: least_squares, lasso, residual_removal; with no name, none '
+    '(default: all)'
+)
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of `secest experiment` to `parser`."""
     add = parser.add_argument
     add('config', metavar='CONFIG', help='a configuration file, or the name of a shipped one')
-    add('--out', type=Path, required=True, metavar='DIR', help='for the CSV, plots and report')
-    add('--kinds', nargs='*', metavar='KIND', help='attack kinds (default: all)')
+    add('--out', type=Path, required=True, metavar='DIR', help='folder to write the report to')
+    kinds = 'kinds of attack to try, such as bias, ramp, collude or worst_case; with no name, only '
+    add('--kinds', nargs='*', metavar='KIND', help=kinds + 'the configured attacks (default: all)')
     for option, kind, text in (
-        ('--sizes', float, 'sizes of lie, in deviations of the mean (default: 1 3 10 100 1000)'),
-        ('--liars', str, 'random, weakest or configured (default: random weakest)'),
-        ('--samples', int, "samples in each sensor's mean (default: 1 100)"),
-        ('--motions', str, 'steady, path or limit (default: all that suit the rig)'),
-        ('--risks', float, 'risks (default: the configured risk or delta)'),
+        ('--sizes', float, _SIZES),
+        ('--liars', str, _LIARS),
+        ('--samples', int, 'how many samples each sensor has sent in a trial (default: 1 100)'),
+        ('--motions', str, _MOTIONS),
+        ('--risks', float, 'allowed chances of a miss (default: the configured risk or delta)'),
     ):
         add(option, type=kind, nargs='+', help=text)
-    add('--rivals', nargs='*', help='least_squares, lasso, residual_removal (default: all)')
+    add('--rivals', nargs='*', help=_RIVALS)
     add('--count', type=int, metavar='N', help='how many sensors or fault groups lie (default: q)')
-    add('--trials', type=int, metavar='N', help='trials of each case (default: 100)')
-    add('--seed', type=int, metavar='N', help='seed of the trials (default: 0)')
+    add('--trials', type=int, metavar='N', help='trials of each combination (default: 100)')
+    add('--seed', type=int, metavar='N', help='seed of the random numbers (default: 0)')
     add('--jobs', type=int, metavar='N', help='worker processes (default: one per core)')
-    add('--scheduler', metavar='ADDRESS', help='run the trials on this Dask cluster instead')
+    add('--scheduler', metavar='ADDRESS', help='run the trials on the Dask cluster at this address')
     add('--duration', type=float, metavar='S', help='seconds shown in scenario.png')
     add_set_option(parser)
 

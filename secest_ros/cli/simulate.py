@@ -1,7 +1,8 @@
-"""Record a configuration's simulated scenario, attacks included, for `secest replay`.
+"""Make a recording of simulated sensors and attacks, to try with `secest replay`.
 
-A name that ends in .csv gives a table, and any other a ROS 2 bag. Only a bag holds stamps and
-covariances. The same configuration gives the same readings.
+The configuration's sections simulation and attack say what happens. If the name after --out ends in
+.csv, the recording is a CSV file. Any other name gives a ROS 2 bag, which also holds stamps and
+covariances. The same configuration always gives the same readings.
 """
 
 import argparse
@@ -18,9 +19,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add('config', metavar='CONFIG', help='a configuration file, or the name of a shipped one')
     add('--out', type=Path, required=True, metavar='PATH', help='a CSV file, or a folder for a bag')
-    add('--truth', type=Path, metavar='CSV', help='write the true state, for replay --truth')
-    add('--duration', type=float, metavar='S', help='seconds (default: a lap, or past the attacks)')
-    add('--honest', action='store_true', help='leave the attacks out, as for replay --attack')
+    add('--truth', type=Path, metavar='CSV', help='also write the true state, for replay --truth')
+    seconds = 'seconds to simulate (default: long enough for one lap and for every attack)'
+    add('--duration', type=float, metavar='S', help=seconds)
+    add('--honest', action='store_true', help='leave the attacks out; replay --attack can add them')
     add_set_option(parser)
 
 
@@ -48,5 +50,6 @@ def run(args: argparse.Namespace) -> int:
         else:
             recorder.write_bag(config, timeline, args.out)
     show_warnings([*warnings, *timeline.simulator.warnings, *timeline.attacker.warnings])
-    tell(f'{duration:g} s of {len(config.sensors)} sensors are in {printable(str(args.out), 1000)}')
+    written = printable(str(args.out), 1000)
+    tell(f'Wrote {duration:g} s of readings from {len(config.sensors)} sensors to {written}')
     return 0

@@ -53,7 +53,11 @@ def private_domain() -> Iterator[dict[str, str]]:
                 continue
             yield environment | {'ROS_DOMAIN_ID': str(domain)}
             return
-    raise SecestError('no DDS domain is free on the loopback interface; is that interface up?')
+    raise SecestError(
+        'no DDS domain is free on the loopback interface, and the demo needs one of its own. That '
+        'interface is probably down: check it with `ip link show lo`. If it is up, end other demos '
+        'and ROS 2 programs'
+    )
 
 
 def _middleware(environment: Mapping[str, str]) -> str:

@@ -101,9 +101,15 @@ def _watch(children: NodeProcesses, observer: 'Observer', duration: float, view:
         for line in children.new_lines():
             view.say(line)
         for name, code in ended.items():
-            raise DemoFailed(f'the {name} ended with exit code {code}')
+            raise DemoFailed(
+                f'the {name} ended with exit code {code}. '
+                + ('It was stopped by a signal' if code < 0 else 'Its log above gives the cause')
+            )
         if time.monotonic() > deadline:
-            raise DemoFailed(f'the nodes were silent for {patience:.0f} s')
+            raise DemoFailed(
+                f'the nodes were silent for {patience:.0f} s. The computer may be overloaded, or a '
+                'firewall may block UDP on the loopback interface'
+            )
         for tick in observer.new_ticks():
             view.add(tick)
             deadline = time.monotonic() + patience

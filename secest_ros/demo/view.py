@@ -14,6 +14,7 @@ from rich.text import Text
 
 from secest_ros.attack.attacker import count_groups
 from secest_ros.config import Config
+from secest_ros.config.radius_unit import unit_of, with_unit
 from secest_ros.demo.observed_tick import ObservedTick
 from secest_ros.text import listing, printable
 
@@ -40,6 +41,8 @@ class PlainView:
         groups = len(config.fault_group_names)
         grouped = f' in {groups} fault groups' if groups < len(config.sensors) else ''
         self._rig = f'{len(config.sensors)} sensors{grouped}, of which {config.q} may lie'
+        if unit := unit_of(config):
+            self._rig += f'; errors in {unit}'
         self._last: ObservedTick | None = None
         self.summary = DemoSummary()
 
@@ -111,7 +114,7 @@ class LiveView(PlainView):
             table.add_row('alert', Text(_alert(tick), 'green' if tick.safe else 'bold red'))
         table.add_row('lying', Text(_names(tick.liars), 'red' if tick.liars else ''))
         table.add_row('suspects', Text(_names(tick.suspects), 'yellow' if tick.suspects else ''))
-        title = Text(f'{self._rig}: {tick.seconds:.1f} s')
+        title = Text(f'{self._rig}; t = {tick.seconds:.1f} s')
         self._live.update(Panel(table, title=title, width=_HISTORY + _LABEL_WIDTH), refresh=True)
 
 
@@ -165,30 +168,40 @@ class DemoSummary:
     def lines(self, config: Config) -> list[str]:
         """Return the closing lines for the rig `config`. It needs at least one tick."""
         assert self._last
+
+        def length(value: float) -> str:
+            return with_unit(config, f'{value:.3g}')
+
         lines = [
             f'Summary of {self._last.seconds:.1f} s and {self.estimates} estimates',
-            f'  The ball held the truth on {self._held} of the {self._guaranteed} ticks that gave '
-            f'a guarantee; its last radius was {self._last.radius:.3g}.',
+            f'  The radius held the truth on {self._held} of the {self._guaranteed} ticks that '
+            f'gave one. The last radius was {length(self._last.radius)}.',
         ]
         if self._liars:
             lines.append(
-                f'  Worst error since the attack began: {self._worst:.3g}, '
-                f'against {self._worst_least_squares:.3g} for least squares.'
+                f'  Worst error since the attack began: {length(self._worst)}, '
+                f'against {length(self._worst_least_squares)} for least squares.'
             )
         if self._protected:
             lines.append(
-                f'  The watched filter was up to {self._worst_watched:.3g} off, and within its '
+                f'  The watched filter was up to {length(self._worst_watched)} off, and within its '
                 f'protection level on {self._covered} of {self._protected} ticks.'
             )
         if self._alert:
             lines.append(f'  The alert has been on since {self._alert.seconds:.1f} s.')
-        lines.append(f'  Lied: {_names(self._liars)}. Named as suspects: {_names(self._named)}.')
+        lines.append(f'  Sensors that lied: {_names(self._liars)}.')
+        lines.append(f'  Named as suspects: {_names(self._named)}.')
         if age := _reckoning_text(self._last):
-            lines.append(f'  At the end it had been dead-reckoning for {age}.')
+            lines.append(f'  At the end, it had been dead-reckoning for {age}.')
         if any(sensor.trust_after for sensor in config.sensors):
-            lines.append('  With trust_after, nothing is promised of a lie too slow to be noticed.')
+            lines.append(
+                '  With trust_after, a drift too slow to be noticed can escape the radius.'
+            )
         if count_groups(config, map(config.sensor_names.index, self._liars)) > (q := config.q):
-            lines.append(f'  Nothing is promised while more than q = {q} have lies in their means.')
+            lines.append(
+                f'  More than q = {q} lied. The radius guarantees nothing while their false '
+                'readings are in use together.'
+            )
         return lines
 
 

@@ -44,7 +44,10 @@ def run_on_cluster(
                 notify(f'{place} has no workers yet; waiting for one')
             return collect(_results(client, tasks), len(tasks), progress)
         except import_module('distributed').KilledWorker as error:
-            raise SecestError(f'{place}: one batch of trials ended each worker it had') from error
+            raise SecestError(
+                f'{place}: one batch of trials crashed every worker that ran it. The workers may '
+                'have run out of memory: read their logs, and try fewer samples'
+            ) from error
         except ImportError as error:
             raise SecestError(
                 f'{place}: {error}; the scheduler and the workers need this version of secest_ros, '
@@ -54,7 +57,10 @@ def run_on_cluster(
             # Dask has many ways to say that the scheduler has gone.
             if client.status == 'running' and not isinstance(error, CancelledError | OSError):
                 raise
-            raise SecestError(f'{place}: the connection was lost, or the work cancelled') from error
+            raise SecestError(
+                f'{place}: the connection was lost, or the work cancelled. Check that the '
+                'scheduler still runs, and start the experiment again'
+            ) from error
 
 
 def _connect(address: str, place: str) -> Any:
@@ -68,7 +74,10 @@ def _connect(address: str, place: str) -> Any:
         remedy = 'install the extra "dask": pip install ".[dask]"'
         raise SecestError(f'scheduler: Dask cannot be imported ({error}); {remedy}') from error
     except (OSError, ValueError, RuntimeError) as error:
-        raise SecestError(f'{place}: cannot connect: {error}') from error
+        raise SecestError(
+            f'{place}: cannot connect: {error}. Check the address, and that `dask scheduler` runs '
+            'there'
+        ) from error
 
 
 def _results(client: Any, tasks: Sequence[Callable[[], T]]) -> Iterator[T]:

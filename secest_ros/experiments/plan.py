@@ -111,7 +111,11 @@ def plan_cases(config: Config, sweep: Sweep) -> list[Case]:
             cases.append(Case(label, None, 'configured', count, samples, risk, kind, None, attack))
         cases += _swept(config, sweep, samples, risk)
         if len(cases) * len(motions) * sweep.trials > MOST_TRIALS:
-            raise SecestError(f'the sweep passes the limit of {MOST_TRIALS:,} trials in all')
+            raise SecestError(
+                f'the experiment would pass the limit of {MOST_TRIALS:,} trials in all. Each '
+                f'combination of values gets {sweep.trials:,} trials, so lower trials, or give '
+                'fewer kinds, sizes or samples'
+            )
     return [replace(case, motion=motion) for motion in motions for case in cases]
 
 
@@ -141,12 +145,18 @@ def _check(config: Config, sweep: Sweep) -> None:
             if word not in choices:
                 raise SecestError(f'{key}: {unknown_choice(word, choices)}')
     if 'limit' in sweep.motions and 'limit' not in motions_of(config):
-        raise SecestError(f'motions: limit needs max_speed or max_turn_rate in {config.source}')
+        raise SecestError(
+            f'motions: limit needs max_speed or max_turn_rate in {config.source}, because it '
+            'moves the state as fast as they allow. Set one of them, or choose the motion steady'
+        )
     if 'configured' in sweep.liars and not config.attacks:
-        raise SecestError(f'liars: {config.source} has no attack to take them from')
+        raise SecestError(
+            f"liars: 'configured' means the sensors of the first attack, but {config.source} has "
+            'no attack. Add one, or choose random or weakest'
+        )
     for key in ('sizes', 'liars', 'samples', 'risks', 'motions'):
         if getattr(sweep, key) is not None and not len(getattr(sweep, key)):
-            raise SecestError(f'{key}: give at least one')
+            raise SecestError(f'{key}: the list is empty; give at least one value')
     rows = sum(sensor.rows for sensor in config.sensors)
     check_range('samples', sweep.samples, 1, min(MOST_SAMPLES, MOST_NUMBERS // rows))
     check_range('sizes', sweep.sizes, 1e-100, 1e100)
@@ -163,4 +173,7 @@ def check_range(key: str, values: Sequence[float], least: float, most: float) ->
     """Raise `SecestError`, naming `key`, unless all `values` are from `least` to `most`."""
     for value in values:
         if not least <= value <= most:
-            raise SecestError(f'{key}: {value} is not from {least:,} to {most:,}')
+            upper = 'up' if most == math.inf else f'to {most:,}'
+            raise SecestError(
+                f'{key}: {value} is not from {least:,} {upper}. Give a value in that range'
+            )

@@ -193,7 +193,10 @@ def run_sweep(
         SecestError: The sweep, a configured attack or the path is invalid, or the cluster fails.
     """
     if scheduler is not None and jobs is not None:
-        raise SecestError('jobs: counts workers on this machine, so it cannot go with scheduler')
+        raise SecestError(
+            'jobs: counts workers on this machine, so it cannot go with scheduler. Leave out one '
+            'of the two'
+        )
     sweep = sweep or usual_sweep(config)
     # A deadline would make the numbers depend on the machine. A trial is one tick.
     config = replace(config, time_limit=None, risk=config.tick_risk, risk_period=None)

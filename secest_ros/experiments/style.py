@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from secest_ros.config import Config
+from secest_ros.config.radius_unit import unit_of
 
 
 class Style(NamedTuple):
@@ -28,6 +29,4 @@ STYLES = {
 
 def state_unit(config: Config) -> str:
     """Return the unit of the state, as far as `config` tells it."""
-    if not config.layout.position:
-        return 'rad'
-    return 'm' if config.position else 'state units'
+    return unit_of(config) or 'state units'

@@ -58,23 +58,30 @@ def _unnoticed_lies(results: Results) -> list[str]:
     return [
         f'That leaves out {every.unnoticed.events:,} of the {every.trials:,} trials, in which a '
         'lie was too slow or too small to be noticed within trust_after. Nothing is promised '
-        f'there, and the ball missed the truth in {every.missed_unnoticed.events:,} of them.'
+        f'there, and the error exceeded the radius in {every.missed_unnoticed.events:,} of them.'
     ]
 
 
 def _within_premises(results: Results) -> list[str]:
     if breaches := results.breaches():
-        return [f'Above the risk: {breach}.' for breach in breaches]
+        return [
+            *(f'Above the risk: {breach}.' for breach in breaches),
+            'That is more than chance explains, so the guarantee did not hold. If a warning says '
+            'that the scenario is beyond the configured limits, mend that first. Otherwise report '
+            'this as a bug, with the command and the configuration.',
+        ]
     trials, accepted = results.sweep.trials, results.accepted_misses()
     if max(accepted.values()) >= trials:
-        return ['The trials are too few to say whether the guarantee holds; see the warning.']
+        return ['The trials are too few to say whether the guarantee holds. Raise --trials.']
     covered = [case for case in results.outcomes if results.is_covered(case)]
     counts = ', '.join(f'{most:,} at a risk of {risk:g}' for risk, most in accepted.items())
     withheld = summarize(results.joined(OURS, covered)).no_guarantee
     return [
-        'Misses and false accusations were within the risk, allowing for sampling error, in every '
-        f'case with at most q liars ({len(covered):,} of {len(results.outcomes):,}).',
-        f'Misses that a case of {trials:,} trials may have and still pass: {counts}. '
+        'The test passed. Misses (an error larger than its bound) and false accusations (an '
+        'honest sensor named as a suspect) were within the risk, allowing for chance, in every '
+        f'case with at most q liars ({len(covered):,} of {len(results.outcomes):,} cases).',
+        f'Misses that a case of {trials:,} trials may have and still pass: {counts}. More trials '
+        'make the test stricter. '
         f'Trials that gave no radius, and so could not miss: {withheld.value:.1%}.',
     ]
 
@@ -107,24 +114,31 @@ def write_report(results: Results, path: Path) -> None:
     config, sweep = results.config, results.sweep
     parts = [
         f'# Attacks on {markdown(Path(config.source).name)}',
-        f'{len(config.sensors)} sensors, a state of size {len(config.state)}, q = {config.q}. '
-        f'{len(results.outcomes):,} cases of {sweep.trials:,} trials each, seed {sweep.seed}. '
-        'Brackets hold 95% confidence intervals; `results.csv` has every case on its own.',
+        f'{len(config.sensors)} sensors measure a state of {len(config.state)} component(s), and '
+        f'the estimator allows for q = {config.q} lying. A case is one attack with one choice of '
+        f'size, liars, samples and motion. There were {len(results.outcomes):,} cases of '
+        f'{sweep.trials:,} trials each, with seed {sweep.seed}. `results.csv` has every case.',
         *(f'**Warning:** {markdown(line)}' for line in results.warnings()),
         '## The guarantee',
         *map(markdown, verdict(results)),
+        'In the table, misses, false accusations and trials without a radius are shares of all '
+        'trials. Brackets hold 95% confidence intervals. The radius is in '
+        f'{state_unit(config)}.',
         _guarantee_table(results),
         *_thresholds(results),
         '![Miss and false-accusation rates](guarantee.png)',
         '## Errors',
-        f'Median / worst distance from the truth in {state_unit(config)}, over all sizes and '
-        'choices of liars. The worst-case attacker searches against each estimator in turn.',
+        f'Each cell is the median / worst distance from the truth in {state_unit(config)}, over '
+        'all sizes of lie and choices of liars. The attack `worst_case` searches for the most '
+        'harmful lie against each estimator in turn.',
     ]
     for motion, samples in product(results.values('motion'), results.values('samples')):
         heading = setting(samples, motion).capitalize()
         parts += [f'### {heading}', error_table(results, samples, motion)]
     if len(results.values('motion')) > 1:
-        parts += ['The pictures and the price pool all motions.']
+        parts += [
+            'The pictures, and the comparison with least squares, cover all motions together.'
+        ]
     parts += ['![Errors by attack](errors.png)', '![Errors by size of lie](sizes.png)']
     parts += [*_price(results), '## The configured scenario', '![Over time](scenario.png)']
     path.write_text('\n\n'.join(parts) + '\n', encoding='utf-8')
@@ -144,10 +158,10 @@ def _guarantee_table(results: Results) -> str:
             row += [_rate(other.missed_within_premise) for other in others if other]
             unnoticed = [f'{ball.unnoticed.events:,}', f'{ball.missed_unnoticed.events:,}']
             rows.append(row + unnoticed * waits)
-    header = ['attack', 'stated risk', 'trials', 'ball missed', 'honest named', 'no guarantee']
+    header = ['attack', 'stated risk', 'trials', 'missed', 'falsely accused', 'no radius']
     header += ['motion', 'median radius']
     header += [f'{BOUNDS[name]} missed' for name in results.bounds[1:]]
-    apart = ['trials with an unnoticed lie', 'further misses of the ball in those']
+    apart = ['trials with an unnoticed lie', 'further misses in those']
     return markdown_table(header + apart * waits, rows)
 
 
@@ -160,9 +174,10 @@ def _thresholds(results: Results) -> list[str]:
         rates = [missed_within(outcomes, level) for level in THRESHOLDS]
         rows.append([str(attack), *map(_rate, rates)])
     return [
-        'With `delta` each tick states its own risk, which a liar can steer, so misses can be more '
-        'common than the mean stated risk above. What is bounded is the share of trials that miss '
-        'while stating a risk within a threshold:',
+        'With `delta` the radius is fixed, and each trial states its own risk. A liar can steer '
+        'that risk, so misses can be more common than the mean stated risk above. The guarantee is '
+        'about the shares below. Each counts the trials that missed although they stated a risk of '
+        "at most the column's, and should not exceed that risk:",
         markdown_table(['attack', *(f'risk up to {level:g}' for level in THRESHOLDS)], rows),
     ]
 
@@ -185,7 +200,9 @@ def _price(results: Results) -> list[str]:
         return []
     return [
         '## The price',
-        'The median error, as a multiple of that of least squares:',
+        'Least squares is the most accurate when nobody lies. The table gives the median error of '
+        'secest as a multiple of that of least squares, so a figure above 1 is accuracy given up '
+        'for safety. A lie is measured in standard deviations of the mean of its sensor.',
         markdown_table(['samples', 'no attack', f'lies of up to {_SMALL_LIE} deviations'], lines),
     ]
 

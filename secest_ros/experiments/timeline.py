@@ -42,7 +42,10 @@ def scenario_duration(config: Config, wanted: float | None) -> float:
         last = max(ends, default=_ATTACK + _RECOVERY)
         return min(max(last, 0.0 if simulation.path == 'line' else simulation.period), most)
     if not 0 < wanted <= most:
-        raise SecestError(f'duration: {wanted:g} is not above 0 and at most {most:g} seconds')
+        raise SecestError(
+            f'duration: {wanted:g} s is out of range. Give more than 0 s and at most {most:g} s, '
+            f'in which these sensors reach the limit of {MOST_READINGS:,} simulated readings'
+        )
     return wanted
 
 

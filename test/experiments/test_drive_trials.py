@@ -65,7 +65,8 @@ def test_a_slow_drift_is_reported_apart_with_its_misses(tmp_path):
     assert results.breaches() == []
     assert sweep_report.verdict(results)[-1] == (
         'That leaves out 3 of the 6 trials, in which a lie was too slow or too small to be noticed '
-        'within trust_after. Nothing is promised there, and the ball missed the truth in 3 of them.'
+        'within trust_after. Nothing is promised there, and the error exceeded the radius in 3 of '
+        'them.'
     )
     sweep_report.write_results(results, tmp_path / 'results.csv')
     row = list(csv.DictReader((tmp_path / 'results.csv').read_text().splitlines()))[2]

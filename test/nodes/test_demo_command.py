@@ -47,7 +47,7 @@ def test_without_a_terminal_it_prints_lines_and_a_summary(ros_environment, tmp_p
     assert re.search(r'ok .*truth=\(2.000, -1.000, 0.500\).*suspects=camera_left, uwb_rear', log)
     held, guaranteed = re.search(r'held the truth on (\d+) of the (\d+) ticks', log).groups()
     assert held == guaranteed != '0'
-    ours, theirs = re.search(r'began: (\S+), against (\S+) for least squares', log).groups()
+    ours, theirs = re.search(r'began: (\S+) m, against (\S+) m for least squares', log).groups()
     assert 2 * float(ours) < float(theirs)
 
 
@@ -104,5 +104,5 @@ def test_a_spoofed_filter_on_a_moving_robot_stays_within_its_protection_level(ro
     for pattern in (r'held the truth on (\d+) of the (\d+)', r'protection level on (\d+) of (\d+)'):
         held, ticks = re.search(pattern, log).groups()
         assert held == ticks != '0'
-    assert float(re.search(r'filter was up to (\S+) off', log)[1]) > 0.4
+    assert float(re.search(r'filter was up to (\S+) m off', log)[1]) > 0.4
     assert 'The alert has been on since' in log
