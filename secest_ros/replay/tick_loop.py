@@ -11,6 +11,7 @@ from secest_ros.messages import tick_hints
 from secest_ros.reading import Reading, Rejection
 from secest_ros.recordings import Recording
 from secest_ros.recordings.recording import Event
+from secest_ros.text import NamedWarning, named
 
 _READ_AHEAD = 512
 """Events. With fewer the replay is slower, and with more it is no faster."""
@@ -38,7 +39,7 @@ class Replay:
             from secest_ros.attack import Attacker
 
             self._attacker = Attacker(self.config)
-        self._hints: dict[tuple[str, tuple[str, ...]], str] = {}
+        self._hints: dict[tuple[str, tuple[str, ...]], NamedWarning] = {}
         self._hinted: Counter[tuple[str, tuple[str, ...]]] = Counter()
         self.ticks = 0
         """How many ticks have been yielded."""
@@ -48,20 +49,25 @@ class Replay:
         self._first_jump = 0
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[NamedWarning]:
         """What the user should know of the recording, the samples and the attacks so far."""
         warnings = self._recording.warnings + (self._attacker.warnings if self._attacker else [])
         watch = self.fusion.watch_health(self.time)
         if watch and not watch.received and self.config.simulation.filter and not self._attacker:
-            warnings.append(
+            text = (
                 'the recording lacks the watched estimator, so the protection level is infinite; '
-                'the simulated filter runs only with --attack'
+                'the simulated filter runs only with --attack. Add that option, or record the '
+                'topic that watch names'
             )
+            warnings.append(named('filter-not-recorded', text))
         if self._jumps:
-            warnings.append(
+            text = (
                 f'the time steps back {self._jumps:,} time(s), first to '
-                f'{format_seconds(self._first_jump)}; the means were cleared there'
+                f'{format_seconds(self._first_jump)}; the means were cleared there, and the '
+                'estimate started again. That is normal if several runs were joined, or a '
+                'simulator restarted'
             )
+            warnings.append(named('clock-jumped-back', text))
         least = _LASTING_SHARE * self.ticks / _HINT_STRIDE
         hints = [
             text
