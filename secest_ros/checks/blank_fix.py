@@ -3,15 +3,11 @@
 from secest_ros.checks.interface import Check
 from secest_ros.checks.warning_log import Notice
 from secest_ros.reading import FIX_AT_ZERO, Rejection
-from secest_ros.text import named
 
 _BLANK = Notice(
     'zero',
-    named(
-        'blank-fix',
-        'a fix at exactly 0° N, 0° E is no sample, since drivers send that before they have one. '
-        'If the robot is there, set datum near it',
-    ),
+    'a fix at exactly 0° N, 0° E was ignored, since drivers send that before they have a fix. '
+    "Wait for the receiver's first fix. If the robot really is there, set datum near it",
 )
 
 

@@ -3,7 +3,6 @@
 from secest_ros.checks.interface import Check, CheckedSensor, Sample
 from secest_ros.checks.warning_log import Notice
 from secest_ros.reading import SECOND
-from secest_ros.text import named
 
 _AT_ONCE = SECOND // 1000
 _BURST = 3
@@ -12,12 +11,9 @@ _SHORT = 5
 """A burst is over in the pause before it, divided by this."""
 _BURSTS = Notice(
     'bursts',
-    named(
-        'bursts',
-        'messages come in bursts {0:.3g} s apart, with no stamps to tell when each was taken. '
-        'Only the last of a burst counts as fresh, so the radius is wider. Set time_source: '
-        'stamp, or latency and clock_error',
-    ),
+    'messages come in bursts {0:.3g} s apart, with no stamps to tell when each was measured. Only '
+    'the last of a burst counts as fresh, so the radius is wider. Have the driver stamp each '
+    'message and set time_source: stamp, or else set latency and clock_error',
 )
 
 

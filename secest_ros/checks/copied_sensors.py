@@ -15,7 +15,6 @@ from secest_ros.checks.quantization import are_steps
 from secest_ros.checks.warning_log import Notice
 from secest_ros.config import Config
 from secest_ros.reading import SECOND
-from secest_ros.text import named
 
 if TYPE_CHECKING:
     from secest_ros.model.summaries import Summaries
@@ -34,7 +33,7 @@ COPIED_ADVICE = (
     'is the original, so remove none on this evidence. Check the topics and the wiring, and give '
     'sensors with one source the same fault_group'
 )
-_COPIED = Notice('twins', named('twins', f'these sensors {COPIED_ADVICE}'))
+_COPIED = Notice('twins', f'these sensors {COPIED_ADVICE}')
 
 
 def _has_noise(source: CheckedSensor) -> bool:

@@ -4,17 +4,13 @@ from math import tau
 
 from secest_ros.checks.interface import Check, CheckedSensor, Sample
 from secest_ros.checks.warning_log import Notice
-from secest_ros.text import named
 
 _LARGEST = 2 * tau
 """Radians. Drivers count from -π or from 0, and an offset may add a turn."""
 _DEGREES = Notice(
     'degrees',
-    named(
-        'degrees',
-        'a heading of {0:.4g} rad is over two turns, so the sensor probably sends degrees. If it '
-        'does, the arc does not hold. Set unit: degrees',
-    ),
+    'a heading of {0:.4g} rad is over two turns, so the sensor probably sends degrees. If it '
+    'does, the error bound of the heading does not hold. Set unit: degrees',
 )
 
 

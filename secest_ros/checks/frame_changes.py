@@ -4,7 +4,6 @@ from secest_ros.checks.interface import Check, CheckedSensor, Sample, nanosecond
 from secest_ros.checks.warning_log import Notice
 from secest_ros.config import catalog
 from secest_ros.reading import SECOND
-from secest_ros.text import named
 
 _CHANGES = 4
 """More changes of frame than this are no restart of a driver, but several publishers."""
@@ -12,20 +11,15 @@ _SETTLED, _FEWEST = SECOND, 3
 """A stay in the rig's frame that is shorter, or has fewer messages, may be a stray."""
 _ALTERNATING = Notice(
     'frames',
-    named(
-        'frames',
-        'the messages alternate between frames, so several publishers may share the topic. Set '
-        'frame_id or select, or give each publisher a topic of its own',
-    ),
+    'the messages alternate between frames, so several publishers may share the topic. Set '
+    'frame_id or select, or give each publisher a topic of its own',
 )
 _NEW_FRAME = Notice(
     'new frame',
-    named(
-        'frames',
-        'the positions changed their frame, and none is transformed. If the sensor had settled '
-        'in the configured frame_id, its positions in other frames are ignored. If not, they are '
-        'used, and the radius may not hold. Set frame_id for the sensor, or mend the sender',
-    ),
+    'the positions changed their frame, and no position is transformed between frames. If the '
+    'sensor had settled in the configured frame_id, its positions in other frames are ignored. If '
+    'not, they are used, and the radius may not hold. Make the sender keep to one frame, or set '
+    'frame_id for the sensor to read only that frame',
 )
 
 

@@ -18,7 +18,6 @@ from secest_ros.checks.interface import (
 from secest_ros.checks.odometer import Odometer
 from secest_ros.checks.warning_log import Notice
 from secest_ros.reading import SECOND
-from secest_ros.text import named
 
 _UNLIKELY, _FEWEST = 1e-3, 2
 """A run is frozen once it is this rare, with so many repeats. A mistake costs only those."""
@@ -33,32 +32,24 @@ _RECENT, _MOST_TIES = 16, 0.9
 """The share of so many latest values that were repeated sets when a run is worth a look."""
 _HUNG = Notice(
     'frozen',
-    named(
-        'frozen',
-        'the same value has been sent for {0:.3g} s, and just before, it was changing by {1:.3g} '
-        'a second. The driver may have hung, so these values are ignored, and the radius grows. '
-        'If the sensor holds its value while the robot stands, set holds_at_rest: true',
-    ),
+    'the same value has been sent for {0:.3g} s. Just before, it was changing by {1:.3g} per '
+    "second, in the sensor's unit. The driver may have hung, so these values are ignored, and the "
+    'radius grows. Restart the driver. If the sensor holds its value while the robot stands, set '
+    'holds_at_rest: true',
     is_grave=True,
 )
 _LEFT_BEHIND = Notice(
     'frozen',
-    named(
-        'frozen',
-        'the same value has been sent for {0:.3g} s, while odometry or other sensors showed the '
-        'robot moving. The driver may have hung, so these values are ignored, and the radius '
-        'grows. Restart the driver',
-    ),
+    'the same value has been sent for {0:.3g} s, while odometry or other sensors showed the robot '
+    'moving. The driver may have hung, so these values are ignored, and the radius grows. Restart '
+    'the driver',
     is_grave=True,
 )
 _STOPPED = Notice(
     'frozen',
-    named(
-        'frozen',
-        'the same value has been sent for {0:.3g} s. The readings led up to a stop, so the robot '
-        'is taken to stand. If the driver has hung instead, the radius does not hold once the '
-        'robot moves. If the sensor holds its value at rest, set holds_at_rest: true',
-    ),
+    'the same value has been sent for {0:.3g} s. The readings led up to a stop, so the robot is '
+    'taken to stand. If the driver has hung instead, the radius does not hold once the robot '
+    'moves. If the sensor holds its value at rest, set holds_at_rest: true',
 )
 
 

@@ -11,7 +11,6 @@ from secest_ros.arrays import Flags, Matrix
 from secest_ros.checks.interface import REPEATED_VALUE, Check, CheckedSensor, Sample, Values
 from secest_ros.checks.quantization import ONE_STEP, are_alike, are_steps, quantization_step
 from secest_ros.checks.warning_log import Notice
-from secest_ros.text import named
 
 _RUNS = 4
 """So many runs of like lengths, with changes that are all unlike, show held values."""
@@ -31,11 +30,8 @@ _USUAL_RUN = 0.75
 """A run longer than this quantile holds a second measurement that happened to be equal."""
 _HELD = Notice(
     'held',
-    named(
-        'held',
-        'each value is sent several times. The copies are no new measurements, so they are '
-        "ignored. Make sure that window and timeout span the sensor's real period",
-    ),
+    'each value is sent several times. The copies are not new measurements, so they are ignored. '
+    'Make sure that window and timeout are longer than the time between two new values',
 )
 
 

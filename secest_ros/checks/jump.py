@@ -7,9 +7,9 @@ from typing import NamedTuple
 from secest_ros.checks.interface import nanoseconds
 from secest_ros.checks.warning_log import Notice, WarningLog
 from secest_ros.config import Config
+from secest_ros.config.radius_unit import unit_of
 from secest_ros.estimation.results import Estimate, without_ball
 from secest_ros.reading import SECOND
-from secest_ros.text import NamedWarning, named
 
 _WIDE = 3.0
 """Times `max_speed`. A robot that is faster than configured by less is warned, and not stopped."""
@@ -20,32 +20,23 @@ _LOOK_BACK = 3 * SECOND
 """Over this long, too high a speed shows even if each tick's step is within the radius."""
 _JUMP = Notice(
     'jump',
-    named(
-        'jump',
-        'the estimate jumped by {0:.3g} in {1:.3g} s, far more than {{limit}} allows. More than '
-        'q sensors are wrong together, as under spoofing or after a change of map. There is no '
-        'radius until they jump back, or {2:g} s (recover_after) have passed. If you know that '
-        'they are right, reset the estimator. If the robot can move that fast, raise {{limit}}',
-    ),
+    'the estimate jumped by {0:.3g}<unit> in {1:.3g} s, far more than <limit> allows. More than q '
+    'sensors are wrong together, as under spoofing or after a change of map. There is no radius '
+    'until they jump back, or {2:g} s (recover_after) have passed. If you know that they are '
+    'right, reset the estimator. If the robot can move that fast, raise <limit>',
     is_grave=True,
 )
 _PAST_JUMP = Notice(
     'jump',
-    named(
-        'jump',
-        'the estimate jumped by {0:.3g} in {1:.3g} s, far more than {{limit}} allows, and {2}. '
-        'The radius is given again, but it holds only if that fault is over. Find its cause, and '
-        'then reset the estimator to clear this warning',
-    ),
+    'the estimate jumped by {0:.3g}<unit> in {1:.3g} s, far more than <limit> allows, and '
+    '<ending>. The radius is given again, but it holds only if that fault is over. Find its '
+    'cause, and then reset the estimator to clear this warning',
     is_grave=True,
 )
 _TOO_FAST = Notice(
     'too fast',
-    named(
-        'jump',
-        'the estimate moved by at least {0:.3g} a second, and {{limit}} is {1:.3g}. The radius '
-        'may be too small at that speed. Raise {{limit}}',
-    ),
+    'the estimate moved by at least {0:.3g}<unit> per second, and <limit> is {1:.3g}<unit> per '
+    'second. The radius may be too small at that speed. Raise <limit>',
 )
 
 
@@ -182,7 +173,7 @@ class JumpCheck:
     def _end(self, how: str) -> None:
         assert self._seen
         self._jump = None
-        notice = _PAST_JUMP._replace(text=NamedWarning(_PAST_JUMP.text.replace('{2}', how)))
+        notice = _PAST_JUMP._replace(text=_PAST_JUMP.text.replace('<ending>', how))
         self._replace_notice(notice, self._seen[1])
 
     def _replace_notice(self, notice: Notice, figures: tuple[float, ...]) -> None:
@@ -199,6 +190,6 @@ class JumpCheck:
 
     def _worded(self, notice: Notice) -> Notice:
         """Fill in the key and the unit, which depend on what the ball is over."""
-        unit = ' rad' if self._wraps else ' m' if self._config.position else ''
-        text = notice.text.replace('{{limit}}', 'max_turn_rate' if self._wraps else 'max_speed')
-        return notice._replace(text=NamedWarning(text.replace('{0:.3g}', '{0:.3g}' + unit)))
+        unit = f' {unit_of(self._config)}'.rstrip()
+        text = notice.text.replace('<limit>', 'max_turn_rate' if self._wraps else 'max_speed')
+        return notice._replace(text=text.replace('<unit>', unit))

@@ -10,7 +10,6 @@ import numpy as np
 from secest_ros.arrays import Vector
 from secest_ros.checks.interface import Check, CheckedSensor, Sample
 from secest_ros.checks.warning_log import Notice
-from secest_ros.text import named
 
 _SEEN = 4
 """So many single changes of one size, and as many equal readings, show a step."""
@@ -34,11 +33,8 @@ _ON_LATTICE = 0.9
 """The share of gaps that must be whole steps. Unrounded values reach less than half."""
 _STEPS = Notice(
     'steps',
-    named(
-        'steps',
-        "the readings come in steps of {0:.6g}, in the sensor's unit. Averaging does not remove "
-        'such rounding, so the radius is widened. Set resolution to that step',
-    ),
+    "the readings come in steps of {0:.6g}, in the sensor's unit. Averaging does not remove such "
+    'rounding, so the radius is widened. Set resolution to that step',
 )
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from secest_ros.checks.interface import Check, CheckedSensor, Sample, Values, nanoseconds
 from secest_ros.checks.warning_log import Notice
 from secest_ros.reading import Rejection
-from secest_ros.text import named
 
 _IN_A_ROW = 3
 """So many readings in a row beyond an end show the state itself to be out there."""
@@ -19,21 +18,14 @@ _BIAS = 2.0
 readings left."""
 _OUTSIDE = Notice(
     'range',
-    named(
-        'range',
-        'readings at or beyond the ends of valid_range are ignored. Near such an end the radius '
-        'is widened, since the remaining readings are biased. If they are real, widen '
-        'valid_range',
-    ),
+    'readings at or beyond the ends of valid_range are ignored. Near such an end the radius is '
+    'widened, since the remaining readings are biased. If they are real, widen valid_range',
 )
 _AT_LIMIT = Notice(
     'range',
-    named(
-        'range',
-        "the readings are close to the messages' own min_range or max_range, {0:.4g}, and those "
-        'beyond it are lost. The remaining ones are biased, so the radius is widened. Keep the '
-        "target well within the sensor's range",
-    ),
+    "the readings are close to the messages' own min_range or max_range, {0:.4g} in the sensor's "
+    'unit, and those beyond it are lost. The remaining ones are biased, so the radius is widened. '
+    "Keep the target well within the sensor's range",
 )
 
 

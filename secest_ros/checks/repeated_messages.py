@@ -4,18 +4,14 @@ from collections import deque
 
 from secest_ros.checks.interface import Check, CheckedSensor, Sample, Values
 from secest_ros.checks.warning_log import Notice
-from secest_ros.text import named
 
 REPEATED = 'repeated message'
 _REMEMBERED = 8
 """Messages. Relays and redundant links deliver a copy within a few."""
 _REPEATS = Notice(
     'repeats',
-    named(
-        'repeats',
-        'messages repeat an earlier stamp and its values. They are no new measurements, so they '
-        "are ignored. Make sure that window and timeout span the sensor's real period",
-    ),
+    'messages repeat an earlier stamp and its values. They are not new measurements, so they are '
+    'ignored. Make sure that window and timeout are longer than the time between two new messages',
 )
 
 

@@ -8,28 +8,22 @@ from operator import gt
 
 from secest_ros.checks.interface import Check, CheckedSensor, Sample, nanoseconds, outnumber_liars
 from secest_ros.checks.warning_log import Notice
-from secest_ros.text import named
 
 RISEN = 2.0
 """A reported deviation of this many times the usual one says that something is amiss."""
 _LARGEST = 1e50
 _IGNORED = Notice(
     'covariance',
-    named(
-        'covariance',
-        'the messages report deviations of up to {0:.3g} times the configured ones. These '
-        'reports are not used, so if they are true the radius does not hold. To use them, set '
-        'use_covariance: true',
-    ),
+    'the covariance in the messages gives standard deviations of up to {0:.3g} times the '
+    'configured ones. It is not used, so if it is true the radius does not hold. To use it, set '
+    'use_covariance: true',
 )
 _USED = Notice(
     'risen covariance',
-    named(
-        'covariance',
-        'the reported covariance rose in more sensors than may lie, to deviations of up to '
-        '{0:.3g} times the configured ones, so the radius is widened. Set use_covariance: true, '
-        'which also heeds a single sensor',
-    ),
+    'the reported covariance rose in more sensors than may be faulty, to standard deviations of '
+    'up to {0:.3g} times the configured ones, so the radius is widened. Receivers may have lost '
+    "their corrections or their view of the sky. Set use_covariance: true to follow each sensor's "
+    'covariance at all times',
 )
 
 

@@ -6,7 +6,6 @@ A stamp is believed about its own sample only. It moves no clock, no tick and no
 from secest_ros.checks.interface import Check, CheckedSensor, Sample, nanoseconds
 from secest_ros.checks.warning_log import Notice
 from secest_ros.reading import SECOND
-from secest_ros.text import named
 
 LONGEST_LEAD = 0.05
 """Seconds by which a stamp may be ahead of its arrival, besides the clock error."""
@@ -14,28 +13,20 @@ _NEGLIGIBLE = 0.005
 """Seconds of such a lead that are not worth a warning."""
 _NO_STAMP = Notice(
     'no stamp',
-    named(
-        'no-stamp',
-        'messages have a stamp of zero, so their time is unknown and they are ignored. Mend the '
-        'driver, or set time_source: arrival with a latency',
-    ),
+    'messages have a stamp of zero, so their time is unknown and they are ignored. Make the '
+    'driver fill in header.stamp, or set time_source: arrival with a latency',
 )
 _AHEAD = Notice(
     'ahead',
-    named(
-        'stamp-ahead',
-        'the stamps are {0:.3g} s ahead of their arrival, so the clocks differ. Synchronise '
-        'them, check use_sim_time, or set clock_error or time_source: arrival_only',
-    ),
+    "the stamps are {0:.3g} s ahead of their arrival, so the sender's clock differs from this "
+    'one. Check use_sim_time, and synchronise the clocks. If you cannot, set clock_error or '
+    'time_source: arrival_only',
 )
 _OLD = Notice(
     'old',
-    named(
-        'too-old',
-        'samples are {0:.3g} s old when they arrive. That is older than the window, so they are '
-        'ignored. Lengthen window. If the stamps are from another clock, check use_sim_time or '
-        'set time_source: arrival_only',
-    ),
+    'samples are {0:.3g} s old when they arrive. That is older than the window, so they are '
+    'ignored. Most often the stamps are from another clock: check use_sim_time, or set '
+    'time_source: arrival_only. If the delay is real, lengthen window',
 )
 
 

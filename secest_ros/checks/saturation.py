@@ -22,7 +22,6 @@ from secest_ros.checks.interface import (
 )
 from secest_ros.checks.quantization import ONE_STEP, quantization_step
 from secest_ros.checks.warning_log import Notice
-from secest_ros.text import named
 
 _FEWEST = 2
 """Repeats of a row before it is compared with other sensors."""
@@ -36,12 +35,9 @@ _FEWEST_LEVELS = 4 * _PILE
 """With fewer distinct values, any of them may be a pile."""
 _SATURATED = Notice(
     'saturated',
-    named(
-        'saturated',
-        'the readings stopped together at exactly {0:.6g}, as when sensors reach the end of '
-        'their range. The state may be beyond it, so these sensors are ignored while they stay '
-        'there. Set valid_range',
-    ),
+    "the readings stopped together at exactly {0:.6g}, in the sensor's unit, as when sensors "
+    'reach the end of their range. The true value may be beyond it, so these sensors are ignored '
+    'while they stay there. Set valid_range to the range that they can measure',
     is_grave=True,
 )
 

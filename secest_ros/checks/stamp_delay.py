@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 from secest_ros.checks.interface import Check, CheckedSensor, Sample
 from secest_ros.checks.warning_log import Notice
 from secest_ros.reading import SECOND
-from secest_ros.text import named
 
 if TYPE_CHECKING:
     from secest_ros.model.summaries import Summaries
@@ -21,30 +20,21 @@ _MATTERS = 0.2
 """A delay is worth a warning if the state can move by this share of a summary's deviation in it."""
 _DELAY = Notice(
     'delay',
-    named(
-        'delay',
-        'the stamps show a delay of {0:.3g} s that the configuration ignores, so the radius is '
-        "widened. Set time_source: stamp, or latency. If the sender's clock is wrong, set "
-        'time_source: arrival_only',
-    ),
+    'the stamps show a delay of {0:.3g} s that the configuration ignores, so the radius is '
+    "widened. Set time_source: stamp, or latency. If the sender's clock is wrong, set "
+    'time_source: arrival_only',
 )
 _OTHER_CLOCK = Notice(
     'other clock',
-    named(
-        'delay',
-        'the stamps are {0:.3g} s before the arrival, so they are taken for another clock and '
-        'ignored. If this is a real delay, the radius does not hold: set time_source: stamp, or '
-        'latency. If not, set time_source: arrival_only',
-    ),
+    'the stamps are {0:.3g} s before the arrival, so they are taken for another clock and '
+    'ignored. If this is a real delay, the radius does not hold: set time_source: stamp, or '
+    'latency. If not, set time_source: arrival_only',
 )
 _STALE_OUTPUT = Notice(
     'delay',
-    named(
-        'delay',
-        'the stamps are {0:.3g} s before the arrival, so the output counts as stale and is not '
-        'safe. Find the cause of the delay. If the stamps are from another clock, check '
-        'use_sim_time or set time_source: arrival_only',
-    ),
+    'the stamps are {0:.3g} s before the arrival, so the output counts as stale and is not safe. '
+    'Find the cause of the delay. If the stamps are from another clock, check use_sim_time or set '
+    'time_source: arrival_only',
 )
 
 

@@ -2,18 +2,14 @@
 
 from secest_ros.checks.interface import Check, CheckedSensor, Sample
 from secest_ros.checks.warning_log import Notice
-from secest_ros.text import named
 
 _STUCK = 10
 """Messages in a row. Fewer may share a stamp because the sender's clock is coarse."""
 _STUCK_STAMP = Notice(
     'stuck stamp',
-    named(
-        'stuck',
-        'the stamp does not change, so it cannot tell when a sample was taken. If it ran before, '
-        'the samples count as that old. Mend the driver, or set time_source: arrival_only with a '
-        'latency',
-    ),
+    'the stamp does not change, so it cannot tell when a sample was measured. If it advanced '
+    'before, the driver may have hung, and the samples count as old as the stamp says. Restart or '
+    'fix the driver, or set time_source: arrival_only with a latency',
 )
 
 

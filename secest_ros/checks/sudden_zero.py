@@ -9,7 +9,6 @@ from math import hypot
 from secest_ros.checks.interface import Check, CheckedSensor, Sample, nanoseconds, outnumber_liars
 from secest_ros.checks.warning_log import Notice
 from secest_ros.reading import SECOND
-from secest_ros.text import named
 
 _LEAP = 50.0
 """Deviations. A speedometer that cuts off to zero at a crawl jumps by less."""
@@ -19,12 +18,9 @@ _LONGEST_SPIKE = 2 * SECOND
 """A sensor that leaps from zero and is back within this time has not moved."""
 _ZEROED = Notice(
     'zeroed',
-    named(
-        'zeroed',
-        'the readings jumped from {0:.4g} to exactly 0, far faster than max_speed allows. A '
-        'driver may send 0 when it has no measurement, so the zeros are ignored. Mend the driver '
-        'or, if the state can change that fast, raise max_speed',
-    ),
+    "the readings jumped from {0:.4g}, in the sensor's unit, to exactly 0, far faster than "
+    'max_speed allows. A driver may send 0 when it has no measurement, so the zeros are ignored. '
+    'Fix the driver or, if the state can change that fast, raise max_speed',
 )
 
 

@@ -10,22 +10,17 @@ from typing import TYPE_CHECKING
 
 from secest_ros.checks.interface import Check, CheckedSensor
 from secest_ros.checks.warning_log import Notice
-from secest_ros.text import named
 
 if TYPE_CHECKING:
     from secest_ros.model.summaries import Summaries
 
 _UNSTEADY = Notice(
     'unsteady',
-    named(
-        'unsteady',
-        'unsteady on {0:,.0f} tick(s). The samples scatter far more than the configuration '
-        'explains, so the radius was widened. If the state moves, set max_speed, '
-        'max_acceleration, max_turn_rate or clock_error. For more noise set noise_stddev, for '
-        'errors that last bias_stddev, and for glitches valid_range. secest calibrate measures '
-        'these. If several publishers share a topic, set frame_id or select, or give each a '
-        'topic of its own',
-    ),
+    'unsteady on {0:,.0f} tick(s). The samples scatter far more than the configuration explains, '
+    'so the radius was widened. Most often noise_stddev or bias_stddev is too small, or the state '
+    'moves faster than max_speed, max_acceleration or max_turn_rate allow. secest calibrate '
+    'measures these, and clock_error. For outliers, set valid_range. If several publishers share '
+    'a topic, set frame_id or select, or give each a topic of its own',
     is_grave=True,
 )
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from secest_ros.text import NamedWarning, listing
+from secest_ros.text import NamedWarning, listing, named
 
 _LONG_AGO = -(2**63)
 
@@ -14,14 +14,15 @@ class DataWarning(NamedTuple):
     """One of a small fixed set of words."""
     sensors: tuple[str, ...]
     text: NamedWarning
-    """Names the sensors and the key to set."""
+    """Names the sensors and the key to set, and ends with the warning's short name."""
 
 
 class Notice(NamedTuple):
     """The wording of a warning."""
 
     kind: str
-    text: NamedWarning
+    """With hyphens for spaces, it is the short name under which the manual has an entry."""
+    text: str
     """Follows the sensors' names. {0}, {1}, ... stand for figures."""
     is_grave: bool = False
     """Whether it is listed before the others."""
@@ -66,11 +67,14 @@ class WarningLog:
             if since is None or time >= since:
                 noted.setdefault(notice, {})[name] = figures
         warnings: dict[str, DataWarning] = {}
+        texts: dict[str, str] = {}
         for notice in sorted(noted, key=lambda notice: (not notice.is_grave, notice)):
             names = sorted(noted[notice])
             figures = max(noted[notice].values(), key=lambda figures: [*map(abs, figures)])
             text = f'{listing(names)}: {notice.text.format(*figures)}'
             if other := warnings.get(notice.kind):
-                names, text = sorted({*names, *other.sensors}), f'{other.text} {text}'
-            warnings[notice.kind] = DataWarning(notice.kind, tuple(names), NamedWarning(text))
+                names, text = sorted({*names, *other.sensors}), f'{texts[notice.kind]}. {text}'
+            texts[notice.kind] = text
+            warning = named(notice.kind.replace(' ', '-'), text)
+            warnings[notice.kind] = DataWarning(notice.kind, tuple(names), warning)
         return list(warnings.values())

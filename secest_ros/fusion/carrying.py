@@ -19,36 +19,26 @@ from secest_ros.odometry.chain import OdometryChain
 from secest_ros.odometry.dead_reckoning import DeadReckoning
 from secest_ros.odometry.hypotheses import Carried
 from secest_ros.reading import SECOND, Reading, Rejection
-from secest_ros.text import named
 
 _LARGEST_EXCESS = 1e100
 _DISTRUSTED = Notice(
     'distrusted',
-    named(
-        'distrusted',
-        'the readings contradicted dead reckoning from earlier samples. The cause may be '
-        'spoofing, multipath, wheel slip or odometry bounds that are too small. New samples are '
-        'not trusted until {0:g} s (recover_after) have passed without a contradiction, so the '
-        'radius grows. If you know that the fault is over, reset the estimator',
-    ),
+    'the readings contradicted dead reckoning from earlier samples. The cause may be spoofing, '
+    'multipath, wheel slip or odometry bounds that are too small. New samples are not trusted '
+    'until {0:g} s (recover_after) have passed without a contradiction, so the radius grows. If '
+    'you know that the fault is over, reset the estimator',
 )
 _BREAK = Notice(
     'odometry break',
-    named(
-        'odometry-break',
-        'the odometry has been interrupted {0:,.0f} time(s) by a reset, a gap, a change of frame '
-        'or an impossible step. Only max_speed and max_turn_rate bridge such a break, so the '
-        'radius is wider after it. If the robot can move that fast, raise them',
-    ),
+    'the odometry has been interrupted {0:,.0f} time(s) by a reset, a gap, a change of frame or '
+    'an impossible step. Only max_speed and max_turn_rate bridge such a break, so the radius is '
+    'wider after it. If the robot can move that fast, raise them',
 )
 _TOO_FAST = Notice(
     'odometry too fast',
-    named(
-        'odometry-too-fast',
-        'the odometry keeps moving or turning faster than max_speed or max_turn_rate allow. Its '
-        'steps are not used, and the radius is widened. Raise the limit, or look for spinning '
-        'wheels or a wrong unit',
-    ),
+    'the odometry keeps moving or turning faster than max_speed or max_turn_rate allow. Its steps '
+    'are not used, and the radius is widened. Raise the limit, or look for spinning wheels or a '
+    'wrong unit',
 )
 
 
