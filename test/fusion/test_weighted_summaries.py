@@ -1,4 +1,4 @@
-"""A moving sensor's summary, against slow computations from docs/motion.md."""
+"""A moving sensor's summary, against slow computations from docs/motion-proof.md."""
 
 import numpy as np
 import pytest
