@@ -110,7 +110,10 @@ def _config(root: Entry, source: str, require_noise: bool) -> Config:
     state = root['state'].require(_state, 'the names of its components, such as ["x", "y"]')
     q = root['q'].require(values.whole, 'the number of sensors that may lie')
     if root['risk'].given and root['delta'].given:
-        raise root['delta'].error('give either risk or delta, not both')
+        raise root['delta'].error(
+            'give either risk or delta, not both. risk fixes the chance that the truth is outside '
+            'the radius, and delta fixes the radius; most users want risk'
+        )
     simple = {key: root[key].get(how.convert, how.default) for key, how in KEYS.items() if how}
     delta = simple['delta']
     datum = root['datum'].get(_datum, None)
@@ -120,13 +123,18 @@ def _config(root: Entry, source: str, require_noise: bool) -> Config:
     state_min, state_max = _region(root, space, rig)
     if q >= len(rig) and not any(each.trusted or each.trust_after for each in rig):
         raise root['q'].error(
-            f'{q} needs at least {2 * q + 1} sensors, not {len(rig)}; the largest workable q '
-            f'is at most {(len(rig) - 1) // 2}'
+            f'{q} needs at least {2 * q + 1} sensors, not {len(rig)}; the largest workable q is '
+            f'at most {(len(rig) - 1) // 2}. Healthy sensors must outnumber the faulty ones, so '
+            'lower q or add sensors. For a single receiver with odometry, see trust_after'
         )
     if root['max_acceleration'].given and not simple['max_speed']:
-        raise root['max_acceleration'].error('needs max_speed too, a bound on the speed')
+        raise root['max_acceleration'].error(
+            "needs max_speed too, a bound on the speed; set it in the state's units per second"
+        )
     if root['risk_period'].given and delta is not None:
-        raise root['risk_period'].error('shares out a fixed risk, so it cannot go with delta')
+        raise root['risk_period'].error(
+            'shares out a fixed risk, so it cannot go with delta; remove one of the two keys'
+        )
     return Config(
         state=state,
         q=q,
@@ -171,7 +179,9 @@ def _heading(root: Entry, state: tuple[str, ...]) -> int | None:
     entry = root['heading']
     if not entry.given:
         if root['max_turn_rate'].get(values.non_negative, 0.0):
-            raise root['max_turn_rate'].error('needs heading too, the component that turns')
+            raise root['max_turn_rate'].error(
+                'needs heading too, the component that turns; name it, as in heading: yaw'
+            )
         return None
     typed = entry.require(values.name, '')
     if not (name := values.known_name(typed, state)):
@@ -194,7 +204,10 @@ def _region(
         if not entry.given:
             return None
         if layout.heading is None and all(sensor.h for sensor in rig):
-            raise entry.error('needs a sensor whose model is range, position or heading')
+            raise entry.error(
+                'needs a sensor whose model is range, position or heading; with linear sensors '
+                'alone, remove this key'
+            )
         numbers = list(entry.require(values.list_of(values.number), ''))
         if layout.heading is not None and len(numbers) == layout.size - 1:
             numbers.insert(layout.heading, none)
@@ -207,7 +220,9 @@ def _region(
     low, high = ends(root['state_min'], -math.inf), ends(root['state_max'], math.inf)
     for name, least, most in zip(space.state, low or (), high or (), strict=False):
         if least > most:
-            raise root['state_max'].error(f'{name} is {most:g}, below state_min, {least:g}')
+            raise root['state_max'].error(
+                f'{name} is {most:g}, below state_min, {least:g}; swap or correct the two limits'
+            )
     return low, high
 
 
@@ -229,9 +244,13 @@ def _position(root: Entry, space: Space, rig: tuple[Sensor, ...]) -> bool:
     usual = (root['datum'].given or located) and n in (2, 3)
     position = root['position'].get(values.boolean, usual)
     if position and n > 3:
-        raise root['position'].error(f'a position has at most 3 components, and the state has {n}')
+        raise root['position'].error(
+            f'a position has at most 3 components, and the state has {n}; set position: false'
+        )
     if position and not n:
-        raise root['position'].error('the state has only a heading')
+        raise root['position'].error(
+            'the state has only a heading, so there is no position to publish; set position: false'
+        )
     if position and misplaced:
         name = names[misplaced[0]]
         angle = name.casefold() in sensors.ANGLE_NAMES and space.layout.heading is None
