@@ -71,7 +71,11 @@ LAYOUTS: tuple[Callable[[CsvFile, Sequence[str]], TimedRows | None], ...] = (
 def read_rows(
     path: Path, wanted: Sequence[str], warn: Warn, optional: Sequence[str] = ()
 ) -> TimedRows:
-    """Return the rows of `path`, read by its layout. The arguments are as for `Table`."""
+    """Return the rows of `path`, read by its layout.
+
+    `wanted` names the columns to read, and `optional` those that may be looked for later.
+    `warn` takes the warnings.
+    """
     if path.is_dir():
         return read_file_per_sensor(path, wanted, warn, optional)
     file = CsvFile(path, wanted, warn)
@@ -81,7 +85,11 @@ def read_rows(
 def read_file_per_sensor(
     folder: Path, wanted: Sequence[str], warn: Warn, optional: Sequence[str] = ()
 ) -> TimedRows:
-    """Read a `folder`, and `warn` of each file that is left out. The rest is as for `Table`."""
+    """Return the rows of the files in `folder`, merged by time.
+
+    `wanted` names the columns to read, and `optional` those that may be looked for later.
+    `warn` takes the warnings, among them one for each file that is left out.
+    """
     merged, failures, paths = MergedRows(folder, wanted, warn), [], table_files(folder)
     topics = px4.px4_topics(paths)
     # An autopilot logs a hundred topics, whose rows would each be a tick.
