@@ -35,7 +35,7 @@ To add a stage, write its file and add its line:
 
 - To change which sensors are read, take a `Setup` and return one, before `read_recording`.
 - To correct the configuration from the readings, take `Inputs` and return them, before the
-  measuring. `dataclasses.replace` makes the copy, and text added to `notes` becomes a warning.
+  measuring. `dataclasses.replace` makes the copy, and `notes` holds its warnings.
 - To measure something new, take the records that you need and return your own. Give it a field in
   `RecordingStatistics`, where `settings` (keys), `cautions` (warnings) and `report` (the summary)
   read it.

@@ -16,12 +16,9 @@ from secest_ros.calibration.inputs import Inputs, Request, Setup, find_sensors, 
 from secest_ros.calibration.lags import align_in_time, place_in_time
 from secest_ros.calibration.mistakes import check_setup
 from secest_ros.calibration.motion_limits import measure_motion
-from secest_ros.calibration.odometry.drive_report import (
-    describe_drive,
-    summarise_drive,
-    warn_of_drive,
-)
+from secest_ros.calibration.odometry.drive_report import describe_drive, summarise_drive
 from secest_ros.calibration.odometry.drive_stages import calibrate_drive
+from secest_ros.calibration.odometry.drive_warnings import warn_of_drive
 from secest_ros.calibration.odometry.premise import settle_trust
 from secest_ros.calibration.prepared_samples import FEWEST_READINGS, TooShortError, prepare_samples
 from secest_ros.calibration.recording_statistics import RecordingStatistics
@@ -37,6 +34,7 @@ from secest_ros.calibration.validation import ReplayOutcome, replay, validate, w
 from secest_ros.calibration.wrapping_angles import recognize_angles
 from secest_ros.config import Config, dump_config
 from secest_ros.errors import SecestError
+from secest_ros.text import NamedWarning, named
 
 _TRAINING = 2 / 3
 """The share of the recording from which trial settings are made. The rest tests them."""
@@ -48,7 +46,7 @@ class Calibration:
 
     config: Config
     text: str
-    warnings: list[str]
+    warnings: list[NamedWarning]
     """What the user must know before trusting it, the gravest first."""
     summary: tuple[str, ...] = ()
     """What was found, how the result did on the recording, and what limits its radius."""
@@ -97,7 +95,12 @@ def calibrate(
             raise
         cause = str(error).removeprefix(f'{request.path}: ')
     setup = find_sensors(request, odometry=False)
-    return _calibrate(replace(setup, notes=(f'the odometry is left out: {cause}', *setup.notes)))
+    note = named(
+        'odometry-left-out',
+        'the odometry is left out, so there is no dead reckoning between fixes. Calibrating with '
+        f'it failed: {cause}',
+    )
+    return _calibrate(replace(setup, notes=(note, *setup.notes)))
 
 
 def _can_spare_odometry(setup: Setup) -> bool:

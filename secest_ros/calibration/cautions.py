@@ -5,15 +5,17 @@ from itertools import compress
 
 import numpy as np
 
+from secest_ros.calibration import common_warnings
 from secest_ros.calibration.consensus import least_squares, project
 from secest_ros.calibration.faults import GROSS
 from secest_ros.calibration.recording_statistics import RecordingStatistics
-from secest_ros.calibration.report import Findings, remarks
+from secest_ros.calibration.report import Findings, rate_in_words, remarks
 from secest_ros.calibration.settings import least_window, moves
 from secest_ros.calibration.trajectory import mean_gains
 from secest_ros.calibration.validation import FEW_INCONSISTENT
 from secest_ros.checks.copied_sensors import COPIED_ADVICE, CopiedSensorCheck, recorded_copies
-from secest_ros.text import listing
+from secest_ros.config.radius_unit import with_unit
+from secest_ros.text import NamedWarning, listing, named
 
 _UNLIKE = 50.0
 """Sensors of one quantity are seldom so many times their noise apart."""
@@ -39,7 +41,7 @@ _UNLIKE_SHARE = 0.25
 """More rows than this share that are far apart are a second group, and no single fault."""
 
 
-def collect_warnings(findings: Findings) -> list[str]:
+def collect_warnings(findings: Findings) -> list[NamedWarning]:
     """Return the warnings that `findings` call for, the gravest first."""
     return [
         *_of_redundancy(findings),
@@ -53,60 +55,85 @@ def collect_warnings(findings: Findings) -> list[str]:
     ]
 
 
-def _of_redundancy(findings: Findings) -> Iterator[str]:
+def _of_redundancy(findings: Findings) -> Iterator[NamedWarning]:
     config, stats = findings.draft.config, findings.stats
     if not stats.errors.block_variances:
-        yield (
-            'there is no redundancy: no sensor can check another, so a single liar voids the '
-            'radius, and bias_stddev is not measured; use three sensors or more, or --truth'
+        yield named(
+            'no-redundancy',
+            'there is no redundancy: no sensor can check another. So a single liar voids the '
+            'radius, and the lasting error (bias_stddev) cannot be measured. Use three sensors '
+            'or more. To measure that error with these, give the true state with --truth',
         )
     elif config.q == 0 and len(config.sensors) <= 2:
-        yield (
-            f'there is no redundancy to outvote a liar: that takes three sensors, not '
-            f'{len(config.sensors)}. So q is 0, and a single liar voids the radius'
+        yield named(
+            'two-sensors',
+            'there is no redundancy to outvote a liar: that takes three sensors, not '
+            f'{len(config.sensors)}. So q is 0, and a single liar voids the radius. Add a third '
+            'sensor of the same quantity',
         )
     elif config.q == 0:
-        yield 'q is 0, so a single liar voids the radius'
+        yield common_warnings.no_liar_allowed()
     if config.checks.get(CopiedSensorCheck.name, True):
         for names in recorded_copies(config, [each.values for each in stats.samples.streams]):
-            yield f'{listing(names)} {COPIED_ADVICE}'
+            yield named('twins', f'{listing(names)} {COPIED_ADVICE}')
 
 
-def _of_sensors(stats: RecordingStatistics) -> Iterator[str]:
+def _of_sensors(stats: RecordingStatistics) -> Iterator[NamedWarning]:
     said = remarks(stats)
     glitching = [name for name, remark in said.items() if remark.startswith('far off')]
     joined = glitching if len(glitching) > 2 else []
-    yield from (f'{name}: {remark}' for name, remark in said.items() if name not in joined)
+    of_ranges = bool(stats.samples.rig.distances.any())
+    for name, remark in said.items():
+        if name in stats.screening.faulty_sensors:
+            yield common_warnings.faulty_sensor(name, remark)
+        elif remark.startswith('sent'):
+            yield common_warnings.silent_sensor(name, remark)
+        elif name not in glitching:
+            yield named(
+                'never-changed',
+                (
+                    f'{name}: {remark}. Check that its driver has not hung. If its readings are '
+                    'only coarse, record while the state changes'
+                ),
+            )
+        elif name not in joined:
+            yield common_warnings.outliers(f'{name}: {remark}', of_ranges=of_ranges)
     if joined:
         shares = zip(stats.samples.config.sensor_names, stats.screening.fault_share, strict=True)
         most = max(share for name, share in shares if name in joined)
-        yield f'{listing(joined)}: far off now and then, in up to {most:.2%} of their samples' + (
-            '; blocked paths count among the q liars, so fewer lies are tolerated while they last'
-            if stats.samples.rig.distances.any()
-            else ''
-        )
+        seen = f'{listing(joined)}: far off now and then, in up to {most:.2%} of their samples'
+        yield common_warnings.outliers(seen, of_ranges=of_ranges)
 
 
-def _of_motion(findings: Findings) -> Iterator[str]:
+def _of_motion(findings: Findings) -> Iterator[NamedWarning]:
     stats, config, found = findings.stats, findings.draft.config, findings.inputs.discovered
     given, motion, verbs = stats.samples.config, stats.motion, ('moves', 'accelerates', 'turns')
     for (key, peak), verb in zip(motion.by_key().items(), verbs, strict=True):
         old, new = getattr(given, key), getattr(config, key)
         if old is not None and peak.beyond_bias > old and (not found or new == old):
-            so = f'; it is raised to {new:g}' if new != old else ': the radius will not always hold'
-            yield f'the state {verb} at up to {peak.seen:.3g} per second, but {key} is {old:g}{so}'
+            seen = f'the state {verb} at up to {rate_in_words(config, key, peak.seen)}'
+            yield common_warnings.limit_exceeded(seen, key, old, new)
     if config.max_acceleration and not motion.acceleration.seen and not given.max_acceleration:
-        yield (
-            'the state keeps one velocity throughout, so max_acceleration is a guess; give the '
-            'hardest that it can brake or turn with --set max_acceleration=...'
+        yield named(
+            'acceleration-guessed',
+            'the state keeps one velocity throughout the recording, so max_acceleration is a '
+            'guess. Harder braking or turning would make the radius too small. Record such '
+            'motion too, or give the most that is possible with --set max_acceleration=...',
         )
     if config.heading and config.max_speed and not config.max_turn_rate:
-        yield 'the robot moves but never turns; if it can, calibrate with --set max_turn_rate=...'
+        yield named(
+            'never-turns',
+            'the robot moves but never turns in the recording, so the file takes its heading for '
+            'fixed. If it can turn, record turns too, or give its top rate in rad/s with --set '
+            'max_turn_rate=...',
+        )
     if swing := _swing(stats):
-        yield (
-            f'the readings move together by {swing:.3g}, but --truth needs a steady state, '
-            'so the motion was taken for error; leave --truth out, or choose a steady part with '
-            '--start and --stop'
+        yield named(
+            'truth-not-steady',
+            f'the readings move together by {swing:.3g}, but --truth needs a steady state when it '
+            'is given as numbers. The motion was taken for error, so the radius is too wide. '
+            'Leave --truth out, give it a CSV file of the state over time, or choose a steady '
+            'part with --start and --stop',
         )
 
 
@@ -124,7 +151,7 @@ def _swing(stats: RecordingStatistics) -> float:
     return float(np.nanmax(spans[moving], initial=0.0))
 
 
-def _of_streams(findings: Findings) -> Iterator[str]:
+def _of_streams(findings: Findings) -> Iterator[NamedWarning]:
     config, stats = findings.draft.config, findings.stats
     recorded, before = findings.inputs.recorded, findings.inputs.config.sensors
     flawed: dict[str, list[str]] = {}
@@ -136,107 +163,129 @@ def _of_streams(findings: Findings) -> Iterator[str]:
             ends = sorted({end for pair in sensor.valid_range for end in pair if np.isfinite(end)})
             ranges.setdefault(' and '.join(f'{end:.6g}' for end in ends), []).append(sensor.name)
     for fault, names in flawed.items():
-        yield (
-            f'the stamps of {listing(names)} {fault}, so they are not used, and a delay that all '
-            'sensors share stays unseen; mend the clock, or give that delay as latency'
-        )
+        yield common_warnings.unusable_stamps(names, fault)
     stamped = any(timing.stamped or timing.stamp_fault for timing in stats.samples.timings)
     if not (stamped or recorded.by_row or any(sensor.latency for sensor in before)):
         lost = _USUAL_DELAY * stats.motion.speed.seen
         if lost > findings.outcome.radius / 2:
-            yield (
-                f'the messages have no stamps, and each {_USUAL_DELAY:g} s by which all are late '
-                f'moves the estimate by {lost:.2g}, unseen; stamp them, or give that delay as '
-                'latency and its uncertainty as clock_error'
+            shift = with_unit(config, f'{lost:.2g}')
+            yield named(
+                'delay-unknown',
+                'the messages have no stamps, so a delay that they all share cannot be measured. '
+                f'At top speed, each {_USUAL_DELAY:g} s of it moves the estimate by '
+                f'{shift}, which the radius does not cover. Stamp the '
+                'messages, or give that delay as latency and its uncertainty as clock_error, in '
+                'seconds',
             )
     for ends_text, names in ranges.items():
         if all(sensor.anchor for sensor in config.sensors if sensor.name in names):
-            yield (
-                f'{listing(names)}: an error code at {ends_text} stands for no range, so '
-                'valid_range leaves out readings at or beyond that'
+            yield named(
+                'no-range-code',
+                f'{listing(names)}: a reading of {ends_text} seems to be an error code that '
+                'stands for no range. So valid_range is set to leave out readings at or beyond '
+                'that. Nothing more is needed, unless real ranges can reach that value',
             )
             continue
-        yield (
-            f'{listing(names)}: saturation or an error code at {ends_text}, so valid_range '
-            'leaves out readings at or beyond that; there is no ball while the state is out there'
+        yield named(
+            'valid-range-set',
+            f'{listing(names)}: readings pile up at {ends_text}, which means saturation or an '
+            'error code. So valid_range is set to leave out readings at or beyond that, and '
+            'there is no radius while the state is out there. If it must go there, use sensors '
+            'with a wider range',
         )
     if config.window and config.window < (needed := least_window(findings.draft, stats)) / 2:
-        yield (
-            f'a window of {config.window:g} s often holds no sample of the slowest or latest '
-            f'sensor when a node ticks; it needs {needed:.2g} s'
+        yield named(
+            'window-too-short',
+            f'a window of {config.window:g} s often holds no sample of the slowest or most '
+            f'delayed sensor, so a node will often go without that sensor. It needs {needed:.2g} '
+            's: raise window to that, and calibrate again',
         )
     if recorded.share < 1:
-        yield (
-            f'the recording is so long that only {recorded.share:.0%} of it was measured, '
-            'in even stretches; if its fastest motion is brief, choose that with --start and --stop'
-        )
+        yield common_warnings.partly_measured(recorded.share)
 
 
-def _of_errors(findings: Findings) -> Iterator[str]:
+def _of_errors(findings: Findings) -> Iterator[NamedWarning]:
     config, stats = findings.draft.config, findings.stats
     faulty = stats.screening.faulty_sensors
     if stats.samples.rig.count_groups(faulty) > config.q:
-        yield (
-            f'{len(faulty)} sensors are faulty ({listing(faulty)}), but q is {config.q}: raise q, '
-            'mend them, or give those that are merely displaced their offset'
+        yield named(
+            'too-many-faulty',
+            f'{len(faulty)} sensors are faulty ({listing(faulty)}), but q is {config.q}, so the '
+            'radius may be too small. Raise q, or repair them. If one only reads a constant too '
+            'much or too little, give it that offset',
         )
     elif (share := stats.screening.outnumbered) > _SELDOM_OUTNUMBERED:
-        yield (
+        yield named(
+            'outliers-at-once',
             f'more than q = {config.q} sensors are far off at once for {share:.1%} of the time. '
-            'The radius may not hold then; raise q, which may take more sensors'
+            'The radius may not hold then. Raise q, which may take more sensors, or remove the '
+            'cause that they share',
         )
     if stats.errors.drifts:
-        yield (
-            'the recording is too short: errors drift, and stay correlated for longer than its '
-            f'{findings.inputs.recorded.seconds:,.0f} s can show, so they may outgrow bias_stddev; '
-            'record ten times as long'
+        yield named(
+            'errors-drift',
+            'the recording is too short: errors drift, and its '
+            f'{findings.inputs.recorded.seconds:,.0f} s cannot show how far. They may outgrow '
+            'bias_stddev, and the radius is then too small. Record ten times as long, with '
+            'sensors that have warmed up',
         )
     rig, bias = stats.samples.rig, np.concatenate([s.bias_stddev for s in config.sensors])
     wide = rig.by_sensor(1.0 * ((rig.periods > 0) & (rig.periods < _BIASES_PER_TURN * bias)))
     if astray := list(compress(config.sensor_names, wide)):
-        yield f'{listing(astray)}: the readings do not follow the heading; check sense and unit'
+        yield named(
+            'heading-not-followed',
+            f'{listing(astray)}: the readings do not follow the heading, so they are of little '
+            'use. They may count the other way round, or in degrees: check sense and unit, then '
+            'look for magnetic disturbance',
+        )
     if rig.mirror and not rig.mirror.settled:
-        yield (
-            'the anchors are nearly in one plane, so the ball must also hold the mirror image of '
-            'the robot; say on which side it is with state_min or state_max'
+        yield named(
+            'anchors-in-plane',
+            'the anchors are nearly in one plane, so the ranges fit the robot and its mirror '
+            'image alike, and the radius must cover both. Say on which side the robot is with '
+            'state_min or state_max, or move an anchor out of the plane',
         )
     if 0 < stats.errors.spread.freedom < _ONE_DIFFERENCE and len(config.sensors) > 2:
         cause = (
             'so few anchors show the spread of their offsets poorly'
             if rig.distances.any()
-            else 'only two sensors are sound, whose one difference says little of the error of '
-            'their average'
+            else (
+                'only two sensors are sound, and their one difference says little about the '
+                'error of their average'
+            )
         )
-        yield f'{cause}; bias_stddev may be too small, unless you calibrate with --truth'
+        yield named(
+            'few-offsets',
+            f'{cause}. So bias_stddev and the radius may be too small. Calibrate with --truth, or '
+            'add sensors',
+        )
     lags, uncertainties = (part[stats.screening.sound] for part in stats.latencies.lags)
     if findings.inputs.trajectory and (lags < -_CLEARLY_EARLY * uncertainties).all():
-        yield (
-            f'all sensors are at least {-lags.max():.3g} s ahead of the truth, so its clock is '
-            'late; subtract that from its times, which narrows the radius'
+        yield named(
+            'truth-clock-late',
+            f'all sensors are at least {-lags.max():.3g} s ahead of the truth, so the clock of '
+            'the truth is probably late. That widens the radius. Subtract this from the times in '
+            'the --truth file, and calibrate again',
         )
 
 
-def _of_replays(findings: Findings) -> Iterator[str]:
+def _of_replays(findings: Findings) -> Iterator[NamedWarning]:
     config, outcome, trial = findings.draft.config, findings.outcome, findings.trial
     if findings.widened > 1:
-        yield (
-            f'the measured settings failed on the recording, so deviations and limits are '
-            f'{findings.widened:g} times as wide; more than q sensors may glitch at once'
-        )
+        yield common_warnings.widened_settings(findings.widened)
     if outcome.with_ball < _USUALLY_WITH_BALL or outcome.inconsistent > FEW_INCONSISTENT:
-        cause = 'too few sensors have a sample'
+        cause = 'too few sensors have a sample. Look for gaps in the recording, or raise window'
         if 2 * outcome.inconsistent > 1 - outcome.with_ball:
-            cause = f'more than q sensors go wrong at once, first at {outcome.first_failure:,.1f} s'
-        yield f'there is no ball on {1 - outcome.with_ball:.0%} of the ticks: {cause}'
+            cause = (
+                f'more than q sensors go wrong at once, first at {outcome.first_failure:,.1f} s. '
+                'Look at the readings there, or raise q'
+            )
+        yield common_warnings.often_without_radius(1 - outcome.with_ball, cause)
     if trial and trial.fails(config, max(_SURPRISE, _MUCH_MORE * outcome.inconsistent)):
-        yield (
-            'the recording is too short to show all that the rig does: settings from its first two '
-            f'thirds fail on the rest, from {trial.first_failure:,.1f} s. The file covers the '
-            'whole, but more may come; record for longer'
-        )
+        yield common_warnings.last_third_fails(f', from {trial.first_failure:,.1f} s')
 
 
-def _of_offsets(findings: Findings) -> Iterator[str]:
+def _of_offsets(findings: Findings) -> Iterator[NamedWarning]:
     """Split the offsets into a shift of the state and a rest, and say if either is absurd."""
     stats = findings.stats
     config, rig = stats.samples.config, stats.samples.rig
@@ -249,12 +298,18 @@ def _of_offsets(findings: Findings) -> Iterator[str]:
         spread = np.sqrt(len(config.sensors) * gains**2 @ (rest**2 + noise**2))
         if far := np.flatnonzero(np.abs(shift) > GROSS * spread).tolist():
             by = listing(f'{config.state[index]} by {shift[index]:.4g}' for index in far)
-            yield f'all sensors are off alike ({by}); check the numbers given as --truth'
+            yield named(
+                'all-off-truth',
+                f'all sensors are off alike ({by}), and their offsets now correct that. A mistake '
+                'in the numbers given as --truth is likelier, and would shift every estimate. '
+                'Check their order, unit and origin',
+            )
     # Unweighted, or the quiet half of two unlike groups would seem to be right.
     apart = np.abs(offset - jacobian @ mean_gains(rig, states, 1.0 * measured)[1] @ offset) / noise
     if findings.inputs.discovered and np.mean(apart[measured] > _UNLIKE) > _UNLIKE_SHARE:
-        yield (
-            f'the sensors read up to {np.ptp(rest):.4g} apart, over {_UNLIKE:g} times their noise, '
-            'so they may measure different things or use different units; choose those of one '
-            'quantity with --only, or give each its h and offset in --config'
+        yield named(
+            'sensors-far-apart',
+            f'the sensors read up to {np.ptp(rest):.4g} apart, which is over {_UNLIKE:g} times '
+            'their noise. They may measure different things or use different units. Choose those '
+            'of one quantity with --only, or give each its h and offset in --config',
         )

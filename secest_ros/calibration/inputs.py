@@ -11,6 +11,7 @@ from secest_ros.calibration.true_trajectory import TrueTrajectory
 from secest_ros.config import Config, Sensor, load_config, parse_config
 from secest_ros.config.tree import fold
 from secest_ros.recordings import open_recording
+from secest_ros.text import NamedWarning
 
 
 class Request(NamedTuple):
@@ -65,7 +66,7 @@ class Setup:
     config: Config
     discovered: Mapping[str, Any]
     """The settings that `config` was parsed from; empty if the user gave a file."""
-    notes: tuple[str, ...]
+    notes: tuple[NamedWarning, ...]
     """Warnings for the user, from the stages so far."""
 
 

@@ -13,7 +13,9 @@ from secest_ros.calibration.recording_statistics import RecordingStatistics
 from secest_ros.calibration.settings import Draft, moves, scaled
 from secest_ros.calibration.streams import TINY
 from secest_ros.calibration.validation import ReplayOutcome
-from secest_ros.text import listing, printable
+from secest_ros.config import Config
+from secest_ros.config.radius_unit import unit_of
+from secest_ros.text import NamedWarning, listing, printable
 
 SHARED_ERROR = (
     'Agreement among sensors cannot reveal an error that they all share. The offsets are from '
@@ -72,6 +74,14 @@ class Findings(NamedTuple):
     """The factor on the measured deviations and limits; usually 1."""
 
 
+def rate_in_words(config: Config, key: str, rate: float) -> str:
+    """Return `rate` with the unit that the motion limit `key` has in `config`."""
+    unit = 'rad' if key == 'max_turn_rate' else unit_of(config)
+    if key == 'max_acceleration':
+        return f'{rate:.3g} {unit}/s²' if unit else f'{rate:.3g} per second squared'
+    return f'{rate:.3g} {unit}/s' if unit else f'{rate:.3g} per second'
+
+
 def remarks(stats: RecordingStatistics) -> dict[str, str]:
     """Return by sensor's name what `stats` shows to be unusual about it, if anything is."""
     said = {}
@@ -81,15 +91,15 @@ def remarks(stats: RecordingStatistics) -> dict[str, str]:
             errors = stats.screening.median_error[rows][:_MOST_ROWS_SHOWN]
             by = ', '.join(f'{error:.4g}' for error in errors)
             said[name] = (
-                f'faulty: far off in {share:.0%} of its samples (median {by}); '
-                'left uncorrected, with typical deviations'
+                f'faulty: far off in {share:.0%} of its samples (median error {by}), so it is not '
+                'calibrated'
             )
         elif not stats.screening.sound[index]:
             heard = len(stats.samples.streams[index])
             sent = 'too few usable readings' if heard else 'no usable reading'
-            said[name] = f'sent {sent}; given typical deviations'
+            said[name] = f'sent {sent}, so its errors are copied from the other sensors'
         elif stats.errors.frozen[rows].all():
-            said[name] = 'never changed, and may be stuck; given typical noise'
+            said[name] = 'never changed and may be stuck, so its noise is copied from the others'
         elif share:
             said[name] = f'far off in {share:.2%} of its samples'
     return said
@@ -187,7 +197,7 @@ def _limit(findings: Findings) -> str:
 
 
 def describe(
-    findings: Findings, summary: list[str], warnings: list[str]
+    findings: Findings, summary: list[str], warnings: list[NamedWarning]
 ) -> tuple[str, dict[str, str]]:
     """Return the file's opening comment, and by dotted key the comments beside its keys.
 
@@ -212,8 +222,7 @@ def describe(
             'state in the same units and frame. If they do not, give each its rows of h.'
         )
     said = remarks(findings.stats)
-    beside = {f'{name}: {remark}' for name, remark in said.items()}
-    paragraphs += [f'Warning: {text}' for text in warnings if text not in beside]
+    paragraphs += [f'Warning: {text}' for text in warnings]
     first = config.sensors[0].name
     notes = KEY_NOTES | {f'sensors.{first}.{key}': note for key, note in SENSOR_NOTES.items()}
     notes |= {f'sensors.{name}': remark for name, remark in said.items()}

@@ -17,7 +17,7 @@ from secest_ros.calibration.streams import Array
 from secest_ros.calibration.trajectory import MAD, Track, rough_track
 from secest_ros.config import Sensor
 from secest_ros.errors import SecestError
-from secest_ros.text import listing
+from secest_ros.text import NamedWarning, listing, named
 
 _SIGNIFICANT = 3.0
 """Standard errors by which a scale or an offset must stand out to be corrected."""
@@ -94,22 +94,32 @@ def _with_shared_errors(inputs: Inputs, samples: Samples, track: Track, values: 
     return replace(inputs, notes=(*inputs.notes, *notes))
 
 
-def _notes(shared: SharedErrors, both: SharedErrors, factor: float, shifted: bool) -> list[str]:
+def _notes(
+    shared: SharedErrors, both: SharedErrors, factor: float, shifted: bool
+) -> list[NamedWarning]:
     """Say what was corrected, and what could not be seen. `both` is the fit with a free scale."""
     notes, unseen = [], []
     if factor != 1:
         notes.append(
-            f'all ranges read {abs(shared.scale):.1%} too {"long" if factor < 1 else "short"}, so '
-            f'their scale is multiplied by {factor:g}. If the anchors were surveyed with that '
-            'error instead, so is the position: check the distance between two of them'
+            named(
+                'range-scale',
+                f'all ranges read {abs(shared.scale):.1%} too '
+                f'{"long" if factor < 1 else "short"}, so their scale is multiplied by '
+                f'{factor:g}. If it is the survey of the anchors that has this error, every '
+                'position now has it too. Measure the distance between two anchors to check',
+            )
         )
     elif _SIGNIFICANT * both.scale_error > _NOTABLE_SCALE:
         unseen.append('an error of scale')
     if shifted and abs(shared.offset) > 2 * max(shared.deviation, shared.offset_error):
         notes.append(
-            f'all ranges read {abs(shared.offset):.2g} m too '
-            f'{"long" if shared.offset > 0 else "short"}, as with a wrong antenna delay. Each '
-            'offset corrects that'
+            named(
+                'range-offset',
+                f'all ranges read {abs(shared.offset):.2g} m too '
+                f'{"long" if shared.offset > 0 else "short"}, probably because of a wrong antenna '
+                'delay. The offset of each anchor now corrects that. Calibrate again if you '
+                'change the delay in the radios',
+            )
         )
     elif not shifted and _SIGNIFICANT * shared.offset_error > max(
         _NOTABLE_OFFSET, shared.deviation
@@ -117,9 +127,12 @@ def _notes(shared: SharedErrors, both: SharedErrors, factor: float, shifted: boo
         unseen.append('an offset')
     if unseen:
         notes.append(
-            f'the anchors and the path do not show whether all ranges share {" or ".join(unseen)}, '
-            'so the radius does not allow for that. Drive among the anchors and near each of them, '
-            'or calibrate with a trajectory as --truth'
+            named(
+                'range-error-unseen',
+                'the anchors and the path do not show whether all ranges share '
+                f'{" or ".join(unseen)}. If they do, the radius may be too small. Drive among the '
+                'anchors and near each of them, or give the true trajectory with --truth FILE',
+            )
         )
     return notes
 
@@ -145,7 +158,11 @@ def _with_own_scales(inputs: Inputs, samples: Samples, track: Track, values: Arr
     ]
     if not said:
         return inputs
-    note = f'some errors grow with the true reading, so scale multiplies {listing(said)}'
+    note = named(
+        'scale-corrected',
+        'some sensors have a scale error: their errors grow with the true reading. To correct '
+        f'it, scale multiplies {listing(said)}. Check that the truth has the right scale itself',
+    )
     inputs = _corrected(inputs, rig, factors, np.zeros(len(factors)))
     return replace(inputs, notes=(*inputs.notes, note))
 

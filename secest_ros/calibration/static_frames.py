@@ -19,7 +19,7 @@ from secest_ros.config.layers import settings_tree
 from secest_ros.config.yaml_reader import read_yaml
 from secest_ros.recordings.bag_recording import open_decoder
 from secest_ros.recordings.storage import Bag, is_bag
-from secest_ros.text import listing, printable, read_text
+from secest_ros.text import NamedWarning, listing, named, printable, read_text
 
 _BODY_VECTOR = re.compile(
     r'(angular_velocity|linear_acceleration|magnetic_field|vector|'
@@ -58,9 +58,13 @@ def apply_static_frames(inputs: Inputs) -> Inputs:
     mounted, mount_notes = _mounted(points, config)
     changed = {s.name: s for s in (*turned, *mounted) if s not in frames}
     notes = [
-        f'{key} of {listing(names)} is from the static transforms in the bag, relative to '
-        f'{printable(base)}. Whoever publishes those decides it, so compare it with the robot'
-        for key, own in (('h', turned), ('mount', mounted))
+        named(
+            'keys-from-tf',
+            f'{key} of {listing(names)} is from the static transforms in the bag: it is the '
+            f'{meaning} relative to {printable(base)}. A wrong transform gives wrong estimates, '
+            f'so compare the written {key} with the robot',
+        )
+        for key, meaning, own in (('h', 'orientation', turned), ('mount', 'lever arm', mounted))
         if (names := [sensor.name for sensor in own if sensor.name in changed])
     ]
     lost = {sensor: frame for sensor, frame in frames.items() if sensor not in poses}
@@ -134,7 +138,9 @@ def _rows(matrix: Array) -> tuple[tuple[float, ...], ...]:
     return tuple(map(tuple, (matrix.round(_DECIMALS) + 0.0).tolist()))
 
 
-def _turned(poses: Mapping[Sensor, Array], config: Config) -> tuple[list[Sensor], list[str]]:
+def _turned(
+    poses: Mapping[Sensor, Array], config: Config
+) -> tuple[list[Sensor], list[NamedWarning]]:
     """Return the sensors with the `h` that reads the robot's axes, and notes."""
     rows = {sensor: pose[:3, :3].T[_axes(sensor, config)] for sensor, pose in poses.items()}
     seen = {s: np.linalg.norm(own, axis=0) > _ALONG_AN_AXIS for s, own in rows.items()}
@@ -145,12 +151,18 @@ def _turned(poses: Mapping[Sensor, Array], config: Config) -> tuple[list[Sensor]
     if all(np.allclose(own, first, atol=1 - _ALONG_AN_AXIS) for own in rows.values()):
         return [], []
     return [], [
-        f'the static transforms say that the fields of {listing(s.name for s in rows)} lie along '
-        'different axes of the robot. Read x, y and z of each, with a state of three components'
+        named(
+            'axes-differ',
+            f'the static transforms say that the fields of {listing(s.name for s in rows)} lie '
+            'along different axes of the robot, so they do not measure one quantity. Read x, y '
+            'and z of each, with a state of three components',
+        )
     ]
 
 
-def _mounted(places: Mapping[Sensor, Array], config: Config) -> tuple[list[Sensor], list[str]]:
+def _mounted(
+    places: Mapping[Sensor, Array], config: Config
+) -> tuple[list[Sensor], list[NamedWarning]]:
     """Return the sensors with the `mount` of their `places` on the robot, and notes."""
     # In a plane, the anchors' heights were given from that of the sensor, which had no mount.
     axes = len(config.layout.position)
@@ -165,30 +177,39 @@ def _mounted(places: Mapping[Sensor, Array], config: Config) -> tuple[list[Senso
     if (distance := float(np.linalg.norm(apart))) < _SAME_PLACE:
         return [], []
     return [], [
-        f'the static transforms put {listing(s.name for s in places)} up to {distance:.2g} m '
-        'apart on the robot. The state has no heading, so that counts as error. To have each '
-        f"mount written, calibrate with --set 'state=[{listing(config.state)}, yaw]' "
-        '--set heading=yaw'
+        named(
+            'lever-arm-ignored',
+            f'the static transforms put {listing(s.name for s in places)} up to {distance:.2g} m '
+            'apart on the robot. The state has no heading, so these lever arms count as error '
+            'and widen the radius. To correct for them, add --set '
+            f"'state=[{listing(config.state)}, yaw]' --set heading=yaw and calibrate again",
+        )
     ]
 
 
 def _of_lost_frames(
     frames: Mapping[Sensor, str], tree: TransformTree, base: str, others_changed: bool
-) -> Iterator[str]:
+) -> Iterator[NamedWarning]:
     """Name the sensors whose `frames` no chain joins to `base`, if the tree should hold them."""
     roots = {sensor: tree.root(frame) for sensor, frame in frames.items()}
     if torn := [sensor.name for sensor, root in roots.items() if root in tree.doubtful]:
-        yield (
-            f'/tf_static gives conflicting or invalid transforms for '
-            f'{listing(sorted(tree.doubtful & {*roots.values()}))}, so h and mount of '
-            f'{listing(torn)} are left as they were; mend the publisher, or give those keys'
+        yield named(
+            'static-tf-conflict',
+            '/tf_static gives conflicting or invalid transforms for '
+            f'{listing(sorted(tree.doubtful & set(roots.values())))}, so h and mount of '
+            f'{listing(torn)} are left as they were. Probably two nodes publish the same frame. '
+            'Correct that, or give those keys yourself',
         )
     # The frame of a range may be that of its anchor, which is fixed to the map.
     rest = {s: root for s, root in roots.items() if root not in tree.doubtful and not s.anchor}
     elsewhere = sorted({root for sensor, root in rest.items() if root != frames[sensor]})
     if rest and (elsewhere or others_changed):
-        hint = f'. They are fixed to {listing(elsewhere)}: if that is the robot, set base_frame_id'
-        yield (
+        hint = (
+            f'They are fixed to {listing(elsewhere)}: if that is the robot, set base_frame_id to it'
+        )
+        advice = hint if elsewhere else 'Publish the missing transform, or give those keys yourself'
+        yield named(
+            'static-tf-missing',
             f'no static transform joins the frames of {listing(s.name for s in rest)} to '
-            f'{printable(base)}, so h and mount are left as they were{hint * bool(elsewhere)}'
+            f'{printable(base)}, so h and mount are left as they were. {advice}',
         )

@@ -16,7 +16,7 @@ from secest_ros.errors import SecestError
 from secest_ros.model.geodesy import local_frame
 from secest_ros.reading import SECOND
 from secest_ros.replay.truth import Truth
-from secest_ros.text import listing
+from secest_ros.text import listing, named
 
 _NEAR_DEGREES = 0.1
 """Numbers within this of the datum, about 10 km, are a latitude and longitude."""
@@ -50,11 +50,15 @@ def add_true_state(inputs: Inputs) -> Inputs:
             f'reading, and they last {inputs.recorded.seconds:,.1f} s. Give its times on the clock '
             'of the recording'
         )
-    notes: list[str] = [*truth.warnings]
+    notes = [*truth.warnings]
     if arrivals.size and known.mean() < _MOSTLY_COVERED:
         notes.append(
-            f'{truth.path}: the truth covers only {known.mean():.0%} of the readings, so errors '
-            'and motion were measured on that part alone. Check that it holds the fastest motion'
+            named(
+                'truth-incomplete',
+                f'{truth.path}: the truth covers only {known.mean():.0%} of the readings, so '
+                'errors and motion were measured on that part alone. Check that it holds the '
+                'fastest motion, or give a truth for the whole recording',
+            )
         )
     return replace(inputs, trajectory=trajectory, notes=(*inputs.notes, *notes))
 

@@ -145,7 +145,9 @@ def test_one_wild_sample_is_set_aside(save):
     values = readings()
     values[500, 1] = 1e300
     result = calibrate(save(values))
-    assert result.warnings == ['b: far off in 0.10% of its samples']
+    (warning,) = result.warnings
+    assert warning.startswith('b: far off in 0.10% of its samples.')
+    assert warning.endswith('[outliers]')
     np.testing.assert_allclose(column(result.config, 'noise_stddev'), NOISE, rtol=0.08)
 
 
@@ -231,7 +233,8 @@ def test_columns_with_common_endings_are_the_components_of_sensors(save):
     result = calibrate(save(values, names=[*names, 'Index']))
     assert result.config.state == ('x', 'y')
     assert result.config.sensor_names == ('left_imu', 'no', 'x')
-    assert result.warnings == ['not taken for sensors: Index (a counter)']
+    (warning,) = result.warnings
+    assert warning.startswith('not taken for sensors: Index (a counter). ')
     assert calibrate(save(values[:, :6], names=names), only=['*_Y']).config.state == ('value',)
 
 

@@ -91,7 +91,7 @@ def test_a_fast_state_in_messages_without_stamps_draws_a_warning(tmp_path, rng):
         for name in 'abc'
     ]
     (warning,) = calibrate(bag(tmp_path, messages)).warnings
-    assert 'each 0.02 s by which all are late moves the estimate by 0.25' in warning
+    assert 'each 0.02 s of it moves the estimate by 0.25' in warning
 
 
 @notices(scaled('latency', 0.9), scaled('noise_stddev', 0.7), small_radius(0.4))
@@ -240,7 +240,7 @@ def test_nothing_is_written_where_more_than_q_sensors_are_faulty(tmp_path, rng):
 def test_a_true_trajectory_of_receivers_needs_a_known_origin(tmp_path, rng):
     times = np.arange(100) / 10
     messages = [
-        (ns(t), f'/{name}', fix(t, circle(t) + [1, 0, 0] + rng.normal(0, 0.02, 3)))
+        (ns(t), f'/{name}', fix(t, circle(t) + rng.normal([1, 0, 0], 0.02)))
         for t in times
         for name in 'abc'
     ]

@@ -17,13 +17,14 @@ from secest_ros.errors import SecestError
 from secest_ros.recordings.bag_recording import refuse_unreadable
 from secest_ros.recordings.storage import Bag, is_bag
 from secest_ros.recordings.table import Table, px4, table_files
+from secest_ros.text import NamedWarning
 
 __all__ = ['as_headings', 'discover']
 
 
 def discover(
     path: Path, patterns: Sequence[str], *, lone: bool, odometry: bool = True
-) -> tuple[Settings, list[str]]:
+) -> tuple[Settings, list[NamedWarning]]:
     """Return `state` and `sensors` for the recording at `path`, and warnings.
 
     `patterns` narrow the topics or columns. Unless `lone`, a sensor that no other can check is
@@ -49,7 +50,7 @@ def discover(
         raise SecestError(
             f'{path}: there is no redundancy: no two sensors measure the same quantity, and it '
             'takes three to outvote one that lies. '
-            + ''.join(f'{note[0].upper()}{note[1:]}. ' for note in search.warnings())
+            + ''.join(f'{note[0].upper()}{note[1:]}. ' for note in search.left_out())
             + f'That leaves {search.taken}. If some do measure one state, name them in --config'
         )
     return settings, search.warnings()

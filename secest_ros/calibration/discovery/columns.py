@@ -42,7 +42,7 @@ def from_columns(search: Search) -> Settings:
     group = choose(signals, search)
     if group is None:
         wanted = f'matches {listing(search.patterns)}' if search.patterns else 'holds readings'
-        seen = [listing(table.names, _MOST_LISTED), *search.warnings(), *_units_in_cells(table)]
+        seen = [listing(table.names, _MOST_LISTED), *search.left_out(), *_units_in_cells(table)]
         raise SecestError(
             f'{search.path}: no column of numbers {wanted}; the columns are {"; ".join(seen)}'
         )

@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
-from secest_ros.text import listing
+from secest_ros.text import NamedWarning, listing, named
 
 Settings = dict[str, Any]
 _MOST_LISTED = 12
@@ -46,10 +46,15 @@ class Search:
         for label in labels:
             self._left_out.setdefault(reason, []).append(label)
 
-    def warnings(self) -> list[str]:
-        """Return a warning that says what was left out and why, if anything was."""
+    def left_out(self) -> list[str]:
+        """Return a clause that says what was left out and why, if anything was."""
         parts = [f'{listing(own, _MOST_LISTED)} ({why})' for why, own in self._left_out.items()]
         return [f'not taken for sensors: {"; ".join(parts)}'] if parts else []
+
+    def warnings(self) -> list[NamedWarning]:
+        """Return a warning about what was left out, if anything was."""
+        advice = 'If one of these is a sensor, name the sensors with --only or --config'
+        return [named('left-out', f'{seen}. {advice}') for seen in self.left_out()]
 
 
 def _plain(label: str) -> str:

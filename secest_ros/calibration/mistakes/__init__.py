@@ -27,7 +27,7 @@ from secest_ros.calibration.mistakes.geometry import by_geometry
 from secest_ros.calibration.mistakes.peers import against_truth, among_peers
 from secest_ros.calibration.mistakes.unrelated import refuse_unrelated
 from secest_ros.calibration.streams import Array
-from secest_ros.text import errors_at
+from secest_ros.text import NamedWarning, errors_at
 
 
 def check_setup(inputs: Inputs) -> Inputs:
@@ -36,7 +36,7 @@ def check_setup(inputs: Inputs) -> Inputs:
     Raises:
         SecestError: A file could miss the truth because of a mistake, or would mean nothing.
     """
-    notes: list[str] = []
+    notes: list[NamedWarning] = []
     # NaN marks what is absent, and NumPy warns of every row that holds nothing else.
     with errors_at(inputs.request.path), warnings.catch_warnings(), np.errstate(all='ignore'):
         warnings.simplefilter('ignore', RuntimeWarning)

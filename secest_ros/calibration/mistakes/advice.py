@@ -13,13 +13,13 @@ from secest_ros.calibration.mistakes.suspect import Mend
 from secest_ros.config import Sensor
 from secest_ros.config.catalog import names_an_angle
 from secest_ros.errors import SecestError
-from secest_ros.text import listing, printable
+from secest_ros.text import NamedWarning, listing, named, printable
 
 _MOST_ACCOUNTS = 3
 """A question offers so many answers, to stay readable."""
 
 
-def advise(accounts: Sequence[Account], inputs: Inputs) -> list[str]:
+def advise(accounts: Sequence[Account], inputs: Inputs) -> list[NamedWarning]:
     """Return a warning for each mistake in the one account of `accounts`, about `inputs`.
 
     Raises:
@@ -34,7 +34,11 @@ def advise(accounts: Sequence[Account], inputs: Inputs) -> list[str]:
     q = (len(inputs.config.sensors) - 1) // 2 if inputs.q is None else inputs.q
     if len({s.fault_group or s.name for s in wrong}) <= q and not any(s.trusted for s in wrong):
         return [
-            f'{seen} If so, calibrate again with {keys}. Until then it uses up a share of q'
+            named(
+                'setup-mistake',
+                f'{seen} If so, add {keys} and calibrate again. Until then, each such sensor '
+                'counts as one of the q that may lie',
+            )
             for seen, keys in findings
         ]
     lines = ['the set-up seems to have a mistake that the radius would not cover.']
