@@ -164,7 +164,7 @@ class EqualRun:
         kept = sorted((each for each in others if each[0] < first[0]), reverse=True)
         times, time_errors, readings = zip(first, *kept, strict=True)
         sensor, rows = source.sensor, list(rows)
-        self._source, self._time_error = source, max(time_errors)
+        self._source, self._rows, self._time_error = source, rows, max(time_errors)
         self._ages = np.array([(times[0] - time) / SECOND for time in times])
         values = np.array(readings)[:, rows].clip(-1e100, 1e100)
         values = np.unwrap(values, period=source.period, axis=0) if source.period else values
@@ -214,7 +214,7 @@ class EqualRun:
         if self.impossible_after < inf:
             return False
         with np.errstate(all='ignore'):
-            return self._source.sensor.holds_at_rest or self._leads_up_to_a_stop()
+            return self._leads_up_to_a_stop()
 
     @property
     def rate(self) -> float:
@@ -242,6 +242,31 @@ class EqualRun:
         square = float(ages @ ages) or inf
         return ages @ self._offsets[:span] / square, square**-0.5
 
+    def _is_too_fast_to_stop(self, deviations: Vector) -> bool:
+        """Return whether the newest samples moved faster than the hardest braking allows.
+
+        The speed some time before a stop is at most that time times the acceleration. A fitted
+        slope is a weighted mean of speeds, so that of the hardest braking bounds it.
+        """
+        motion = self._source.motion
+        if not motion.speed or not 0 < motion.acceleration < inf:
+            return False
+        gain = max(float(np.linalg.norm(motion.gains[self._rows], 2)), 1e-100)
+        limit, noise = gain * motion.acceleration, max(*deviations, *self._noise)
+        step = float(np.linalg.norm([each.step for each in self.scatters]))
+        # The rest may begin after the run, if the noise or a step hides the way that is left.
+        late = min(np.diff(self._ages).min(), (2 * noise / limit) ** 0.5)
+        late += (2 * step / limit) ** 0.5
+        bounded = step / 2 + gain * motion.speed * self._time_error
+        for count in range(2, min(len(self._ages), _LATEST) + 1):
+            ages = self._ages[:count]
+            weights = ages - ages.mean()
+            allowed = limit * weights @ (ages + late) ** 2 / 2 + bounded * np.abs(weights).sum()
+            allowed += _SIGNIFICANT * noise * np.linalg.norm(weights)
+            if np.linalg.norm(weights @ self._offsets[:count]) > allowed:
+                return True
+        return False
+
     def _leads_up_to_a_stop(self) -> bool:
         deviations = self._deviations()
         span = self._span(deviations)
@@ -250,6 +275,10 @@ class EqualRun:
         speed = float(np.linalg.norm(slopes / deviations))
         wander = np.linalg.norm(offsets[:span] / np.hypot(self._noise, self._bias), axis=1).max()
         if not speed > _SIGNIFICANT * spread or wander < _WANDER / 2:
+            return True
+        if self._is_too_fast_to_stop(deviations):
+            return False
+        if self._source.sensor.holds_at_rest:
             return True
         motion = self._source.motion
         removable = self._gains * motion.acceleration * ages[1] + 2 * spread * deviations

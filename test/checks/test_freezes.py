@@ -60,6 +60,19 @@ def test_holds_at_rest_makes_a_dead_stop_one_unless_the_limits_rule_it_out(limit
     assert np.isfinite(result.radii[80:]).all() == is_stop == ('frozen' not in result.doubts)
 
 
+@pytest.mark.parametrize('holds', [False, True])
+@pytest.mark.parametrize('brakes', [False, True])
+def test_a_lost_message_does_not_excuse_a_way_too_long_for_a_stop(holds, brakes):
+    """In the gap of 0.2 s, the limit could remove the speed, but only over half of the way."""
+    truth = braking(5.0) if brakes else lambda seconds: 14.0 + seconds
+    values = noisy(truth, 0.005, samples=90)
+    values[58], values[60:] = np.nan, values[59]
+    sensors = {'noise_stddev': 0.005, 'holds_at_rest': holds}
+    result = run(rig(3, 1, sensors, window=1, max_speed=1, max_acceleration=5), values, truth)
+    assert all(60 <= tick < 64 for tick in result.missed)
+    assert np.isfinite(result.radii[75:]).all() == brakes
+
+
 @pytest.mark.parametrize(('step', 'late'), [(1e-9, 2), (0.001, 2), (0.01, 4), (0.03, 12)])
 def test_ranges_that_freeze_are_caught_however_they_are_rounded(step, late):
     anchors = np.array([[0, 0], [12, 0], [12, 7], [0, 7], [6, -2], [6, 9]])
