@@ -100,4 +100,4 @@ def test_blank_fixes_before_the_first_real_one(replay):
 
     radii, errors, said = replay(send, lambda _: np.zeros(3))
     assert np.isinf(radii[:40]).all() and (errors[40:] < radii[40:]).all() and radii[-1] < 0.1
-    assert 'a, b, c: a fix at exactly 0° N, 0° E is no sample' in said
+    assert 'a, b, c: a fix at exactly 0° N, 0° E was ignored' in said
