@@ -42,6 +42,8 @@ def _fill_in(app, name, source):
         source[0] = front_page()
     elif name == 'keys':
         source[0] += key_tables(HERE)
+    else:
+        source[0] = source[0].replace('](../README.md', '](index.md')
 
 
 def setup(app):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Protocol, TypeVar
 
-from secest_ros.text import printable
+from secest_ros.text import NamedWarning, printable
 
 T = TypeVar('T')
 
@@ -27,7 +27,7 @@ def tell(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def show_warnings(warnings: Iterable[str]) -> None:
+def show_warnings(warnings: Iterable[NamedWarning]) -> None:
     """Print each of `warnings` on a line of standard error."""
     for warning in warnings:
         tell(f'warning: {printable(warning, 2000)}')

@@ -129,7 +129,7 @@ def _premise(config: Config, drive: DriveFigures) -> Iterator[str]:
     yield (
         f'With trust_after, a sample of {listing(sensor.name for sensor in waiting)} counts as '
         f'honest once nothing has contradicted it for {wait} s. That is weaker than the usual '
-        'guarantee: a lie from the start, or a slow drift, is never noticed. The ball then '
+        'guarantee: a lie from the start, or a slow drift, may never be noticed. The ball then '
         'follows the lie, and the true state leaves it without any warning.'
     )
     if drive.slowest_drift == math.inf:

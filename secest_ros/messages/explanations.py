@@ -31,7 +31,7 @@ def weaker_premise(config: Config) -> NamedWarning | None:
     return named(
         'weaker-premise',
         f'with trust_after, the premise is weaker: {listing(names, 5)} must be honest at the '
-        'start, and a slow drift or spoof is never noticed, so the true state can leave the '
+        'start, and a slow drift or spoof may never be noticed, so the true state can leave the '
         'radius. secest check prints the slowest drift that is noticed',
     )
 

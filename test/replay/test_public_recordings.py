@@ -98,10 +98,11 @@ def named_shares(rows):
 
 def test_the_two_particle_counters_that_read_high_are_named(replay, start_of):
     shares = named_shares(replay('pm25_blank'))
-    print('They are named on {:.1%} and {:.1%} of the ok ticks'.format(*shares))
     assert min(shares) >= 0.9
     with broken.ignoring_liars():
         assert min(named_shares(replay('pm25_blank', recording=start_of('pm25_blank', 100)))) < 0.9
+    # Last, since a replay discards what was printed before it.
+    print('They are named on {:.1%} and {:.1%} of the ok ticks'.format(*shares))
 
 
 @pytest.mark.parametrize(
@@ -132,14 +133,13 @@ def test_a_calibration_on_the_first_fifth_runs_the_rest(
     overall = np.mean([row['status'] == 'inconsistent' for row in every])
     inconsistent = np.mean([row['status'] == 'inconsistent' for row in rows])
     held = held_share(rows, TRUTHS[name]) if name in TRUTHS else math.nan
-    print(
-        f'{name}, truth given {known}: inconsistent {inconsistent:.2%}, held {held:.2%}, '
-        f'median radius {median_radius(rows):.3g}; to the end, inconsistent {overall:.2%}'
-    )
-    # The thermometers disagree on 0.9% of these ticks. The other rigs never do.
-    assert inconsistent <= (0.01 if name == 'intel_lab_temperature' else 0)
+    assert inconsistent == 0
     if name in TRUTHS:
         assert held == 1
         rest.write_text(header + ''.join(later[:100]))
         with broken.small_radius(0.05):
             assert held_share(replay(name, config=config, recording=rest), TRUTHS[name]) < 1
+    print(
+        f'{name}, truth given {known}: inconsistent {inconsistent:.2%}, held {held:.2%}, '
+        f'median radius {median_radius(rows):.3g}; to the end, inconsistent {overall:.2%}'
+    )
