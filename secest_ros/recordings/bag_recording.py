@@ -187,7 +187,9 @@ class BagRecording(Recording):
 
     def _choose_clock(self, use_sim_time: bool | None) -> None:
         config, self._clock = self.config, SimClock(self._bag)
-        if use_sim_time is False or not self._clock.is_followed(self._decoders):
+        group_of = [each.fault_group or each.name for each in config.inputs]
+        groups = {topic: {group_of[i] for i in own} for topic, own in self._sensors_on.items()}
+        if use_sim_time is False or not self._clock.is_followed(self._decoders, groups):
             return
         stamped = any(each.time_source == 'stamp' for each in config.inputs)
         self.use_sim_time = use_sim_time or stamped or config.max_acceleration is not None

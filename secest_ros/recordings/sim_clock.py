@@ -29,10 +29,13 @@ class SimClock:
             if channel.encoding in ENCODINGS
         }
 
-    def is_followed(self, decoders: Mapping[Channel, Decoder]) -> bool:
+    def is_followed(
+        self, decoders: Mapping[Channel, Decoder], groups: Mapping[str, set[str]]
+    ) -> bool:
         """Return whether it differs from the recorder's clock, and the sensors may follow it.
 
-        The stamps in the channels of `decoders` decide that.
+        The stamps in the channels of `decoders` decide that. `groups` gives the fault groups of the
+        sensors on each of their topics.
         """
         if not self._decoders or not self._runs_apart():
             return False
@@ -51,8 +54,11 @@ class SimClock:
                 votes[channel.topic] += 1 if abs(stamp - now) <= abs(stamp - recorded) else -1
             if not (waiting := waiting - 1):
                 break
-        # One vote a topic, so that no liar's flood of stamps chooses everybody's clock.
-        return sum((vote > 0) - (vote < 0) for vote in votes.values()) >= 0
+        # One vote a fault group, so that no liar's many stamps or topics choose everybody's clock.
+        by_group: Counter[str] = Counter()
+        for topic, vote in votes.items():
+            by_group.update(dict.fromkeys(groups[topic], _sign(vote)))
+        return sum(map(_sign, by_group.values())) >= 0
 
     def messages(self, topics: Collection[str]) -> Iterator[Message]:
         """Yield the messages on `topics` after the first /clock, each at the latest time told."""
@@ -83,6 +89,10 @@ class SimClock:
         lags = [recorded - now for now, recorded in times]
         other_pace = abs(lags[-1] - lags[0]) > (2 + len(times) / 50) * step
         return other_pace or median(map(abs, lags)) > _TOLERANCE + 2 * step
+
+
+def _sign(votes: int) -> int:
+    return (votes > 0) - (votes < 0)
 
 
 def _nanoseconds(time: Any) -> int | None:

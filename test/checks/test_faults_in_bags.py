@@ -62,12 +62,16 @@ def test_a_covariance_of_unknown_type_is_not_used(tmp_path, kind, is_used):
     assert (ticks[-1].estimate.radius > 10) == is_used
 
 
-def test_a_liar_s_early_flood_does_not_choose_the_clock(tmp_path):
+@pytest.mark.parametrize('liars', ['a', 'ade'])
+def test_a_liar_s_early_flood_does_not_choose_the_clock(tmp_path, liars):
     def clock(time):
         return TYPES.new('rosgraph_msgs/msg/Clock', clock=header(TYPES, time, '').stamp)
 
     messages = [(at(0), '/clock', clock(100 * SECOND))]
-    messages += [(at(0) + i, '/sensors/a', sonar(3.0, at(0) + i)) for i in range(1, 1200)]
+    messages += [
+        (at(0) + i, f'/sensors/{liars[i % len(liars)]}', sonar(3.0, at(0) + i))
+        for i in range(1, 1200)
+    ]
     for index, values in enumerate(np.random.default_rng(0).normal(2, 0.02, (20, 2)), 1):
         wall, simulated = at(index / 2), 100 * SECOND + index * SECOND // 10
         messages.append((wall, '/clock', clock(simulated)))
@@ -75,6 +79,7 @@ def test_a_liar_s_early_flood_does_not_choose_the_clock(tmp_path):
             (wall + 1, f'/sensors/{n}', sonar(x, simulated))
             for n, x in zip('bc', values, strict=True)
         ]
-    config = rig(3, 1, {'type': RANGE, 'noise_stddev': 0.02, 'time_source': 'stamp'}, window=1)
-    ticks, _ = replayed(tmp_path, messages, config)
-    assert ticks[-1].absent == ('a',) and ticks[-1].time < 200 * SECOND
+    sensors = {name: {'fault_group': 'front'} for name in liars} | {'b': {}, 'c': {}}
+    keys = {'type': RANGE, 'noise_stddev': 0.02, 'time_source': 'stamp'}
+    ticks, _ = replayed(tmp_path, messages, rig(3, 1, keys, sensors=sensors, window=1))
+    assert ticks[-1].absent == tuple(liars) and ticks[-1].time < 200 * SECOND
