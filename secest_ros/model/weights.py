@@ -4,8 +4,8 @@ With weights w that sum to 1, ages a and timing errors of at most J, the weighte
 
     D = min(s Σ |w| a,  s |Σ w a| + A ∫ |K(u)| du) + s Σ |w| J,    K(u) = Σ w max(a - u, 0)
 
-of the state now, for a speed of at most s and an acceleration of at most A. docs/motion.md has the
-proof.
+of the state now, for a speed of at most s and an acceleration of at most A. The proof is in
+docs/motion-proof.md.
 """
 
 from math import inf, sqrt
