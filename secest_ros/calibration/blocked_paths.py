@@ -34,6 +34,8 @@ class BlockedPaths(NamedTuple):
     """Whether the estimator takes a sensor for one of its q liars, shape (moments, sensors)."""
     variance: float
     """Square metres of a range's error that cover the others."""
+    outnumbered: float = 0.0
+    """The share of the moments at which more than q fault groups of anchors are far off."""
 
 
 def unblocked_deviations(samples: Samples, track: Track, errors: Sequence[Array]) -> Array:

@@ -121,9 +121,9 @@ def _calibrate(setup: Setup) -> Calibration:
             return _with_odometry(inputs) if inputs.config.odometries else _without_odometry(inputs)
         except TooShortError:
             raise SecestError(
-                f'{path}: the {inputs.recorded.seconds:g} s that were read hold too few readings; '
-                f'calibration needs at least {FEWEST_READINGS} of a sensor, spread over time, and '
-                'is better with 1000'
+                f'{path}: the {inputs.recorded.seconds:g} s that were read hold too few readings. '
+                f'Calibration needs at least {FEWEST_READINGS} of a sensor, spread over time, and '
+                'is better with 1000. Record for longer, and check any --start and --stop'
             ) from None
         except SecestError as error:
             raise SecestError(f'{path}: {str(error).removeprefix(f"{path}: ")}') from None

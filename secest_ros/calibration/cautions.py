@@ -8,6 +8,7 @@ import numpy as np
 from secest_ros.calibration import common_warnings
 from secest_ros.calibration.consensus import least_squares, project
 from secest_ros.calibration.faults import GROSS
+from secest_ros.calibration.noise_estimation import USUAL_RISK
 from secest_ros.calibration.recording_statistics import RecordingStatistics
 from secest_ros.calibration.report import Findings, rate_in_words, remarks
 from secest_ros.calibration.settings import least_window, moves
@@ -213,6 +214,19 @@ def _of_errors(findings: Findings) -> Iterator[NamedWarning]:
             f'{len(faulty)} sensors are faulty ({listing(faulty)}), but q is {config.q}, so the '
             'radius may be too small. Raise q, or repair them. If one only reads a constant too '
             'much or too little, give it that offset',
+        )
+    elif (share := stats.screening.blocked_share) > (config.tick_risk or USUAL_RISK):
+        covered = (
+            'bias_stddev is raised to cover most of that, but the'
+            if stats.screening.blocked_variance
+            else 'The'
+        )
+        yield named(
+            'paths-blocked',
+            f'the ranges to more than q = {config.q} anchors are far off at once for {share:.1%} '
+            f'of the time, probably because several paths are blocked (NLOS). {covered} radius '
+            'can be too small at such moments. Raise q, which may take more anchors, or mount '
+            'them with a clearer line of sight',
         )
     elif (share := stats.screening.outnumbered) > _SELDOM_OUTNUMBERED:
         yield named(

@@ -69,6 +69,8 @@ class Screening(NamedTuple):
     """The share of the moments at which more than q fault groups are far off."""
     blocked_variance: float = 0.0
     """Square metres of a range's error that cover the blocked paths for which q has no room."""
+    blocked_share: float = 0.0
+    """The share of the moments at which more than q paths are blocked, even by a little."""
 
 
 def screen_samples(samples: Samples, alignment: Alignment) -> Screening:
@@ -161,8 +163,9 @@ class _OutlierFilter:
             kept.append(checked[i] & ~(lies | slips | excused[i]))
         if not any(own.any() for own in kept):
             raise SecestError(
-                f'every sensor is far off in over {FAULTY_SHARE:.0%} of its samples; choose those '
-                'of one quantity with --only, or a calmer part with --start and --stop'
+                f'every sensor is far off in over {FAULTY_SHARE:.0%} of its samples, so they may '
+                'not measure one quantity. Choose those that do with --only, or a calmer part '
+                'with --start and --stop'
             )
         squares = [own[chosen] ** 2 for own, chosen in zip(self._about, kept, strict=True)]
         variances = np.concatenate([np.nanmean(own, axis=0) for own in squares])
@@ -176,7 +179,11 @@ class _OutlierFilter:
         found = Screening(
             series, sound, names, share, self._track.offset, informative, variances, q
         )
-        return found._replace(outnumbered=outnumbered, blocked_variance=blocked.variance)
+        return found._replace(
+            outnumbered=outnumbered,
+            blocked_variance=blocked.variance,
+            blocked_share=blocked.outnumbered,
+        )
 
     def _blocked(self, sizes: list[Array], faulty: Flags, q: int) -> BlockedPaths:
         """Judge the anchors, whose samples are off by `sizes` deviations, moment by moment."""
@@ -198,7 +205,8 @@ class _OutlierFilter:
         lost = spiked | (burst & (np.mean(crowded & burst & ~spiked) <= _RARE))
         ordinary = ~spiked & (worst <= WILD)
         aside, excess = blocked_paths.beyond_q(rig, metres * odd, q, ordinary, _RARE)
-        return BlockedPaths(lost, aside & self._ranges, excess)
+        outnumbered = float(np.mean((rig.count_liars(odd) > q) & (worst > _ODD)))
+        return BlockedPaths(lost, aside & self._ranges, excess, outnumbered)
 
     def _common_disturbance(self) -> Array:
         """Return by moment how many variances more than usual most sensors are off for a spell."""

@@ -117,7 +117,10 @@ def prepare_samples(inputs: Inputs) -> Samples:
     steps = _rounding_steps(rig, streams)
     noise = np.hstack([timestamps.robust_noise_variance(*each) for each in series]) + steps**2 / 12
     if not (noise > 0).any():
-        raise SecestError('no reading ever changes, so there is no noise to measure')
+        raise SecestError(
+            'no reading ever changes, so there is no noise to measure. Check that the drivers '
+            'were running, or record while the state changes'
+        )
     # Where every sensor sees the whole state, a majority can find more faults than q allows.
     whole = all(s.h and np.linalg.matrix_rank(s.h) == len(config.state) for s in config.sensors)
     trimmed = (rig.group_count - 1) // 2 if whole or inputs.q is None else inputs.q

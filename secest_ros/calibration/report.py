@@ -14,13 +14,13 @@ from secest_ros.calibration.settings import Draft, moves, scaled
 from secest_ros.calibration.streams import TINY
 from secest_ros.calibration.validation import ReplayOutcome
 from secest_ros.config import Config
-from secest_ros.config.radius_unit import unit_of
+from secest_ros.config.radius_unit import unit_of, with_unit
 from secest_ros.text import NamedWarning, listing, printable
 
 SHARED_ERROR = (
-    'Agreement among sensors cannot reveal an error that they all share. The offsets are from '
-    "the sensors' own average, so bias_stddev keeps their spread, which bounds that average's "
-    'error if they are independent.'
+    'Agreement among sensors cannot reveal an error that they all share. Each offset is measured '
+    'from the average of the sensors, which may itself be off. To cover that, bias_stddev '
+    'includes the spread of the offsets. This holds if the sensors err independently.'
 )
 _HOLD = (
     'They hold while conditions stay as recorded: agreement among sensors cannot reveal an error '
@@ -30,20 +30,20 @@ KEY_NOTES = {
     'q': 'how many sensors may lie at once',
     'risk': 'the chance, at each tick, that the truth is outside the radius',
     'rate': 'estimates per second',
-    'window': 'the longest memory, in seconds; calibrate again after changing it',
+    'window': 'seconds of samples that may be averaged; calibrate again if you change it',
     'max_speed': 'the most that the state changes per second; 0 if it is steady',
     'max_acceleration': 'the most that its velocity changes per second',
-    'max_turn_rate': 'radians per second',
+    'max_turn_rate': 'the fastest turn, in radians per second',
 }
 SENSOR_NOTES = {
     'scale': 'multiplies each raw reading',
     'offset': 'subtracted from each reading',
-    'noise_stddev': 'of one sample',
-    'bias_stddev': 'what averaging does not remove',
+    'noise_stddev': 'standard deviation of one sample',
+    'bias_stddev': 'the lasting error, which averaging does not remove',
     'resolution': 'the step to which readings are rounded',
-    'valid_range': 'readings at or beyond these are no samples',
-    'latency': 'seconds from the measurement to its time',
-    'clock_error': 'seconds by which that may be wrong',
+    'valid_range': 'readings at or beyond these ends are ignored',
+    'latency': 'seconds by which a sample is older than its time says',
+    'clock_error': "seconds by which a sample's time may still be wrong",
     'use_covariance': "a message's own covariance may widen its error",
     'expected_rate': 'samples per second, for secest check',
     'expected_delay': 'seconds from measurement to arrival, for secest check',
@@ -107,19 +107,19 @@ def remarks(stats: RecordingStatistics) -> dict[str, str]:
 
 def summarise(findings: Findings) -> list[str]:
     """Return a sentence or two each on the motion, times, replays and radius in `findings`."""
-    lines = [_motion(findings), *_times(findings)]
-    if findings.trial:
-        did = outcome_in_words(findings.trial)
-        lines.append(f'Calibrated on the first two thirds, the last third has {did}.')
-    lines.append(
-        f'With these settings, the whole recording has {outcome_in_words(findings.outcome)}.'
-    )
-    lines.append(_limit(findings))
-    chance, risk = findings.stats.errors.spread.chance, findings.draft.config.tick_risk
+    config, trial = findings.draft.config, findings.trial
+    lines = [
+        _motion(findings),
+        *_times(findings),
+        *replays_in_words(config, findings.outcome, trial),
+        _limit(findings),
+    ]
+    chance, risk = findings.stats.errors.spread.chance, config.tick_risk
     if chance > _CLEARLY_ABOVE * (risk or USUAL_RISK) and _offsets_matter(findings):
         lines.append(
-            f'So few offsets show their spread poorly: for up to {chance:.2g} of such rigs, which '
-            'is more than the risk, the radius is too small unless --truth is given.'
+            'With so few sensors, all may be off to the same side by chance. The radius is '
+            f'then too small, for up to {chance:.2%} of such set-ups, which is more than the '
+            'risk. To rule that out, calibrate with --truth.'
         )
     return lines
 
@@ -131,30 +131,50 @@ def _offsets_matter(findings: Findings) -> bool:
     return not findings.stats.samples.has_truth and bool(np.median(share) > 1 / 2)
 
 
-def outcome_in_words(outcome: ReplayOutcome) -> str:
-    """Return how a replay with this `outcome` did, as words that follow 'the recording has'."""
+def replays_in_words(
+    config: Config, whole: ReplayOutcome, last_third: ReplayOutcome | None
+) -> Iterator[str]:
+    """Yield how `config` did on the `whole` recording, and trial settings on its `last_third`."""
+    yield f'With these settings, the whole recording has {_outcome(config, whole)}.'
+    if last_third:
+        yield (
+            'As a test on unseen data, settings were also made from the first two thirds. '
+            f'With those, the last third has {_outcome(config, last_third)}.'
+        )
+
+
+def _outcome(config: Config, outcome: ReplayOutcome) -> str:
     if not outcome.with_ball:
-        return f'no ball on any of {outcome.ticks} ticks'
-    ball = f'a ball on {outcome.with_ball:.0%} of {outcome.ticks} ticks'
-    missed = f', and misses the state on {outcome.missed:.0%}' if outcome.missed else ''
-    return f'{ball}, with a median radius of {outcome.radius:.3g}{missed}'
+        return f'no error bound on any of {outcome.ticks} ticks'
+    radius = with_unit(config, f'{outcome.radius:.3g}')
+    missed = f'. The bound misses on {outcome.missed:.0%} of the ticks' if outcome.missed else ''
+    bounded = f'an error bound on {outcome.with_ball:.0%} of {outcome.ticks} ticks'
+    return f'{bounded}, with a median radius of {radius}{missed}'
 
 
 def _motion(findings: Findings) -> str:
-    config, excuse = findings.draft.config, 'as lasting errors may explain the excess'
+    config, excuse = findings.draft.config, "since the sensors' errors may explain the rest"
+    # The state may be a temperature or a rate itself, whose change nobody calls a speed.
+    words = {'max_speed': 'speed' if unit_of(config) else 'rate of change'}
     seen = [
-        key.removeprefix('max_').replace('_', ' ')
-        + f' {peak.seen:.3g} at {peak.time:,.1f} s ({key} {limit:g}'
+        words.get(key, key.removeprefix('max_').replace('_', ' '))
+        + f' {rate_in_words(config, key, peak.seen)} at {peak.time:,.1f} s ({key} is {limit:g}'
         + (f', {excuse})' if peak.beyond_bias <= limit < peak.seen else ')')
         for key, peak in findings.stats.motion.by_key().items()
         if peak.seen and (limit := getattr(config, key))
     ]
-    if top := ', '.join(seen):
-        return f'Top {top}. Raise these limits if the state can do more than it did here.'
+    if top := ', top '.join(seen):
+        return (
+            f'Top {top}. The radius holds only within such limits, so raise them if the state can '
+            'change faster than it did here.'
+        )
     if moves(config):
         return 'No motion stands out in the recording, so its limits are those that were given.'
     key = 'max_speed' if config.layout.position else 'max_turn_rate'
-    return f'The state is taken to stand still. If it can move, calibrate with --set {key}=...'
+    return (
+        'No motion was seen, so the state is taken to stand still. If it can change, give its '
+        f'top rate per second with --set {key}=...'
+    )
 
 
 def _times(findings: Findings) -> Iterator[str]:
@@ -168,10 +188,10 @@ def _times(findings: Findings) -> Iterator[str]:
     mixed = f'on arrival, but by their stamps for {listing(stamped)}' if stamped else 'on arrival'
     source = 'by their stamps' if len(stamped) == len(config.sensors) else mixed
     unseen = (
-        ' A delay that all sensors share and no stamp shows cannot be measured: add it to each '
-        'latency.'
+        ' A delay that all sensors share cannot be measured unless stamps show it. If you know '
+        'of one, add it to the latency of each sensor.'
     ) * (findings.inputs.trajectory is None)
-    yield f'Samples are timed {source}{late and f"; delays: {late}"}.{unseen}'
+    yield f'Samples are timed {source}{late and f". The delays are: {late}"}.{unseen}'
 
 
 def _limit(findings: Findings) -> str:
@@ -180,19 +200,21 @@ def _limit(findings: Findings) -> str:
     punctual = tuple(replace(s, latency=0.0, clock_error=0.0) for s in config.sensors)
     prompt = draft.changed(sensors=punctual)._replace(delays=0 * draft.delays)
     lasting = (
-        "the spread of the sensors' offsets; a recording with --truth removes it"
+        "the spread of the sensors' offsets. Calibrating with --truth removes that"
         if _offsets_matter(findings)
-        else "the sensors' lasting errors, which no averaging removes"
+        else "the sensors' lasting errors, which averaging cannot remove"
     )
     quiet, fine = scaled(config, _NEARLY_NONE, 'noise_stddev'), scaled(config, 0.0, 'resolution')
     causes = {
         lasting: draft._replace(config=scaled(config, 0.0, 'bias_stddev')),
-        "the sensors' noise; faster or quieter sensors narrow it": draft._replace(config=quiet),
-        "the steps of the sensors' readings; finer ones narrow it": draft._replace(config=fine),
-        "the samples' delays and timing errors; prompt, stamped messages narrow it": prompt,
+        "the sensors' noise. Faster or less noisy sensors would help": draft._replace(config=quiet),
+        'the rounding of the readings. A finer resolution would help': draft._replace(config=fine),
+        "the samples' delays and timing errors. Prompt, stamped messages would help": prompt,
     }
     radii = {cause: each.relative_radius() for cause, each in causes.items()}
-    radii['the motion between samples; faster sensors narrow it'] = draft.relative_radius(phase=0.0)
+    radii['the motion between samples. Faster sensors would help'] = draft.relative_radius(
+        phase=0.0
+    )
     return f'What limits the radius most is {min(radii, key=radii.__getitem__)}.'
 
 
@@ -213,13 +235,14 @@ def describe(
     paragraphs = [
         f'Measured by secest calibrate on {findings.inputs.recorded.seconds:,.1f} s of '
         f'{printable(findings.inputs.request.path.absolute().name, _LONGEST_NAME)}.',
-        ' '.join(summary),
+        *summary,
         basis,
     ]
     if findings.inputs.discovered:
         paragraphs.append(
             'The sensors were found in the recording, and each is taken to measure the whole '
-            'state in the same units and frame. If they do not, give each its rows of h.'
+            'state in the same units and frame. If they do not, give each its measurement '
+            'matrix, h, and calibrate again with --config.'
         )
     said = remarks(findings.stats)
     paragraphs += [f'Warning: {text}' for text in warnings]

@@ -14,7 +14,7 @@ RECEIVERS, WHEELS = 'receivers', 'wheels'
 """The names of the groups."""
 
 _CAUSES = {
-    RECEIVERS: 'satellite receivers, and one spoofer or tunnel takes them all',
+    RECEIVERS: 'satellite receivers, and one spoofer or tunnel affects them all',
     WHEELS: 'wheels, and on ice or mud they all slip',
 }
 _WORDS = {RECEIVERS: re.compile('gps|gnss|rtk'), WHEELS: re.compile('wheels?|encoders?')}
@@ -46,7 +46,8 @@ def propose_groups(config: Config) -> Iterator[str]:
         if len(members) < 2 or not config.q:
             continue
         seen = (
-            f'{listing(s.name for s in members)} seem to be {cause}, but q counts each by itself.'
+            f'{listing(s.name for s in members)} seem to be {cause}. But q counts each as a '
+            'fault of its own.'
         )
         grouped = (replace(s, fault_group=kind) if s in members else s for s in config.sensors)
         if _is_workable(replace(config, sensors=tuple(grouped))):
@@ -62,7 +63,7 @@ def propose_groups(config: Config) -> Iterator[str]:
                 remedy += f', or {odometry}accept the weaker premise of --trust-after 5'
             yield (
                 f'{seen} With fault_group: {kind} on each, too few others would be left to outvote '
-                f'them, so it is not set. To withstand that, {remedy}.'
+                f'them, so it is not set. To withstand a fault of them all, {remedy}.'
             )
 
 

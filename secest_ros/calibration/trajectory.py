@@ -94,7 +94,10 @@ def true_track(rig: Rig, grid: Grid, values: Array, variances: Array, states: Ar
         SecestError: The state is known at no moment.
     """
     if np.isnan(states).all():
-        raise SecestError('the truth is known at none of the times at which the sensors send')
+        raise SecestError(
+            'the truth is known at none of the times at which the sensors send. Give its times '
+            'on the clock of the recording'
+        )
     residuals = rig.residuals(values, states)
     offset = np.nan_to_num(_middle(rig, residuals))
     return Track(grid, states, rig.wrap(residuals - offset), 1 / variances, offset)
@@ -110,7 +113,10 @@ def rough_track(rig: Rig, grid: Grid, values: Array, variances: Array, q: int) -
     """
     known = _enough(rig, values)
     if not known.any():
-        raise SecestError('the sensors never send at the same time, so none can check another')
+        raise SecestError(
+            'the sensors never send at the same time, so none can check another. Record them '
+            'together, and check that their times are on one clock'
+        )
     values, weights = values[known], np.isfinite(values[known]) / variances
     states = TrimmedFit(rig, values, weights, q).search()
     # Without their offsets the sensors agree closely, and it matters less which are trimmed.
@@ -132,7 +138,10 @@ def fine_track(rig: Rig, rough: Track, values: Array, variances: Array, q: int) 
     """
     known = rough.known & _enough(rig, values)
     if not known.any():
-        raise SecestError('the sound sensors never send at the same time')
+        raise SecestError(
+            'the sound sensors never send at the same time, so none can check another. Record '
+            'them together, and check that their times are on one clock'
+        )
     values, states, offset = values[known], rough.states[known], rough.offset
     weights = np.where(np.isfinite(values), 1 / variances, 0.0)
     heard = np.asarray(weights.any(axis=0))

@@ -126,29 +126,36 @@ def widened_by(
     return replace(scaled(config, factor, 'noise_stddev', 'bias_stddev'), **limits)
 
 
+def refusal(outcome: ReplayOutcome) -> str:
+    """Return the sentences that say why settings with this `outcome` are not written."""
+    return (
+        'no configuration is written, since it would fail on this very recording. A replay has '
+        f'an error bound on {outcome.with_ball:.0%} of the ticks, and the bound misses on '
+        f'{outcome.missed:.0%}.'
+    )
+
+
 def _why_not(draft: Draft, stats: RecordingStatistics, outcome: ReplayOutcome) -> str:
     config, faulty = draft.config, stats.screening.faulty_sensors
-    lead = (
-        f'no configuration is written, since it would fail on this very recording (a ball on '
-        f'{outcome.with_ball:.0%} of the ticks, away from the state on {outcome.missed:.0%}): '
-    )
+    lead = f'{refusal(outcome)} '
     for key, peak in stats.motion.by_key().items():
         if (limit := getattr(config, key)) is not None and peak.beyond_bias > limit:
             reached = f'the state reaches {peak.seen:.3g}'
-            return f'{lead}{key} is {limit:g}, but {reached}; leave it unset'
+            return f'{lead}{key} is {limit:g}, but {reached}. Raise it, or leave it unset'
     if stats.samples.rig.count_groups(faulty) > config.q:
         return (
-            f'{lead}{len(faulty)} sensors are faulty ({listing(faulty)}), but q is {config.q}; '
-            'raise q, leave them out with --only, or choose a part with --start and --stop'
+            f'{lead}{len(faulty)} sensors are faulty ({listing(faulty)}), but q is {config.q}. '
+            'Raise q, leave them out with --only, or choose a part where they work with --start '
+            'and --stop'
         )
     if not outcome.fails(config):
         needed = rounded_up(least_window(draft, stats))
-        advice = f'; it needs {needed:g} s' if needed > config.window else ''
-        return f'{lead}too few sensors have a sample in a window of {config.window:g} s{advice}'
+        advice = f'it needs {needed:g} s' if needed > config.window else 'look for gaps in the data'
+        return f'{lead}Too few sensors have a sample in a window of {config.window:g} s; {advice}'
     return (
-        f'{lead}more than q = {config.q} sensors go wrong at once, first '
-        f'{outcome.first_failure:,.1f} s into the part that was read; choose another with --start '
-        'and --stop, or raise q'
+        f'{lead}More than q = {config.q} sensors go wrong at once, first '
+        f'{outcome.first_failure:,.1f} s into the part that was read. Choose another part with '
+        '--start and --stop, or raise q'
     )
 
 

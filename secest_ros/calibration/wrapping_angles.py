@@ -24,8 +24,9 @@ def recognize_angles(inputs: Inputs) -> Inputs:
         return inputs
     if not inputs.discovered or len(inputs.config.state) > 1:
         raise SecestError(
-            f'{inputs.request.path}: the readings wrap around at {period:.4g}, as an angle does; '
-            'give those sensors model: heading in --config, and name the angle with the key heading'
+            f'{inputs.request.path}: the readings wrap around at {period:.4g}, as an angle does, '
+            'but the sensors are described as linear. In --config, give them model: heading, and '
+            'name that component of the state with the key heading'
         )
     discovered = as_headings(inputs.discovered, period)
     return replace(inputs, config=inputs.request.parse(discovered), discovered=discovered)

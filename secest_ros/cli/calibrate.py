@@ -1,9 +1,9 @@
 """Write a configuration with the errors, delays and motion measured in a recording.
 
-Without --config, the sensors are the largest group of columns or topics that measure one quantity.
-The result is tried on the recording, and is not written if it fails there.
-Agreement among sensors cannot reveal an error that they all share: where the true state is known,
-give it with --truth.
+Record a minute or more, with the fastest motion that the robot will make. Without --config, the
+sensors are the largest group of columns or topics that measure one quantity. The result is tried on
+the recording, and is not written if it fails there. Comparing sensors cannot reveal an error that
+they all share, so give the true state with --truth if you know it.
 """
 
 import argparse
@@ -24,31 +24,51 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add('recording', type=Path, metavar='RECORDING', help='a bag, a CSV file or a folder of them')
     sensors = parser.add_mutually_exclusive_group()
-    sensors.add_argument('--config', help='take the sensors and settings from this configuration')
+    sensors.add_argument(
+        '--config',
+        help=('a configuration that describes the sensors; needed for ranges to anchors'),
+    )
     sensors.add_argument(
         '--only',
         nargs='+',
         default=[],
         metavar='PATTERN',
-        help="take only these topics or columns for sensors, as in --only '/range/*'",
+        help=("look for sensors only among these topics or columns, as in --only '/range/*'"),
     )
-    add('--out', type=Path, metavar='YAML', help='where to write; by default, standard output')
+    add('--out', type=Path, metavar='YAML', help='the file to write; by default, standard output')
     add(
         '--truth',
         nargs='+',
         metavar='X',
-        help="the true state, if it is known and steady: 1.5 -2, or '[1.5, -2e-3]'; for GPS "
-        'receivers, latitude, longitude and altitude, or metres from a datum that you give; or a '
-        'CSV file with the state over time',
+        help=(
+            'the true state: a CSV file of it over time, or numbers if it is steady, as in 1.5 '
+            "-2 or '[1.5, -2e-3]'. For GNSS receivers, give latitude, longitude and altitude, "
+            'or metres from a datum that you set'
+        ),
     )
-    add('--start', type=float, default=0.0, metavar='S', help='skip so many seconds')
-    add('--stop', type=float, default=math.inf, metavar='S', help='end at this second')
+    add(
+        '--start',
+        type=float,
+        default=0.0,
+        metavar='S',
+        help='begin so many seconds after the first reading',
+    )
+    add(
+        '--stop',
+        type=float,
+        default=math.inf,
+        metavar='S',
+        help='end so many seconds after the first reading',
+    )
     add(
         '--trust-after',
         type=float,
         metavar='SECONDS',
-        help='for a robot with one receiver: take a fix for honest if the odometry has not '
-        'contradicted it for so long, and trust the odometry. This is a weaker guarantee',
+        help=(
+            'for a robot with one GNSS receiver: trust the odometry, and take a fix for honest '
+            'once the odometry has not contradicted it for so long. Try 5. This is a weaker '
+            'guarantee: slow spoofing goes unnoticed'
+        ),
     )
     add_set_option(parser)
 
@@ -87,11 +107,14 @@ def run(args: argparse.Namespace) -> int:
         sys.stdout.write(result.text)
         return 0
     config = result.config
-    rig = f'{len(config.sensors)} sensor(s) of {listing(config.state)}; q = {config.q}'
-    print(f'wrote {printable(str(args.out))}: {rig}')
+    sensors = f'{len(config.sensors)} sensor(s) of {listing(config.state)}'
+    print(f'wrote {printable(str(args.out))}: {sensors}; q = {config.q} of them may fail or lie.')
     print(*result.summary, sep='\n')
     if not args.truth:
-        print('Agreement cannot reveal an error that all sensors share; see --truth.')
+        print(
+            'Agreement cannot reveal an error that all sensors share. If you know the true '
+            'state, give it with --truth.'
+        )
     return 0
 
 

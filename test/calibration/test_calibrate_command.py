@@ -59,7 +59,9 @@ def test_two_commands_lead_from_a_recording_to_an_estimate(save, tmp_path, capsy
     np.testing.assert_allclose(column(config, 'noise_stddev'), NOISE, rtol=0.08)
     assert 'cannot reveal an error that they all share' in (tmp_path / 'rig.yaml').read_text()
     said = capsys.readouterr().out
-    assert re.search(r'the last third has a ball on 100% of \d+ ticks, with a median radius', said)
+    assert re.search(
+        r'the last third has an error bound on 100% of \d+ ticks, with a median radius', said
+    )
     assert "limits the radius most is the spread of the sensors' offsets" in said
     assert main(['replay', 'rig.yaml', 'run.csv']) == 0
     assert 'ok 100.0%' in capsys.readouterr().out
@@ -77,7 +79,7 @@ def test_without_the_truth_the_ball_allows_for_the_error_of_the_average(save):
 def test_three_offsets_are_said_to_show_their_spread_poorly(save):
     # The tail of Student's t with 2 degrees of freedom beyond 2.58 x 2.63 x sqrt(3).
     summary = calibrate(save(readings()[:200, :3], TIMES[:200], names='abc')).summary
-    assert 'for up to 0.0072 of such rigs' in summary[-1]
+    assert 'for up to 0.72% of such set-ups' in summary[-1]
 
 
 @notices(scaled('offset', 0.7), small_radius(0.5))

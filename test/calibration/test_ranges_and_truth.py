@@ -109,6 +109,7 @@ def test_paths_that_are_blocked_in_turn_are_neither_speed_nor_bias(tmp_path, rng
         values[start : start + 12, turn % 6] += 0.3 + rng.exponential(1.5)
     log, result = calibrated(tmp_path, values)
     assert 1.7 <= result.config.max_speed <= 2.1 and not said(result, 'faulty')
+    assert not said(result, '[paths-blocked]')
     _, misses, radius = scored(log, result.config, path)
     assert misses == 0 and radius < 0.3
 
@@ -122,13 +123,26 @@ def two_blocked(rng):
 def test_more_blocked_paths_than_q_are_covered(tmp_path, rng, scored):
     log, result = calibrated(tmp_path, two_blocked(rng))
     assert column(result.config, 'bias_stddev').min() > 0.2
+    assert said(result, 'bias_stddev is raised to cover most of that')
     assert scored(log, result.config, path)[:2] == (1, 0)
+
+
+@pytest.mark.parametrize(('metres', 'samples', 'share'), [(0.25, 5, '1.7%'), (1.0, 1, '0.3%')])
+def test_more_blocked_paths_than_q_draw_a_warning_however_brief(
+    tmp_path, rng, metres, samples, share
+):
+    values = ranges(rng)
+    values[100 : 100 + samples, :2] += metres
+    _, result = calibrated(tmp_path, values)
+    (warning,) = [each for each in result.warnings if each.endswith('[paths-blocked]')]
+    assert f'more than q = 1 anchors are far off at once for {share}' in warning
 
 
 def test_anchors_of_one_fault_group_count_once(tmp_path, rng):
     wall = {name: {'fault_group': 'wall'} for name in ('a0', 'a1')}
     _, result = calibrated(tmp_path, two_blocked(rng), own=wall)
     assert column(result.config, 'bias_stddev').max() < 0.05
+    assert not said(result, '[paths-blocked]')
 
 
 def test_the_errors_of_a_trusted_anchor_are_all_covered(tmp_path, rng, scored):

@@ -242,8 +242,8 @@ def _most_measured(bag: Bag, groups: dict[str, list[_Source]], search: Search) -
     each = '; '.join(f'{what}: {listing(s.label for s in groups[what])}' for what in tied)
     if len(tied) > 1 and most > 1:
         raise SecestError(
-            f'{bag.path}: as many sensors measure one quantity as another ({each}); a rig fuses '
-            'one, so name only its topics with --only'
+            f'{bag.path}: as many sensors measure one quantity as another ({each}). A '
+            'configuration fuses one quantity, so name only its topics with --only'
         )
     if len(tied) > 1:
         raise SecestError(
@@ -267,7 +267,10 @@ def _describe_state(bag: Bag, sources: list[_Source], quantity: str) -> Settings
     kind = sources[0].channel.type
     messages = [source.messages[0][1] for source in sources if source.messages]
     if not messages:
-        raise SecestError(f'{bag.path}: the first messages of {kind} hold no usable reading')
+        raise SecestError(
+            f'{bag.path}: the first messages of {kind} hold no usable reading. Record again once '
+            'the sensors give valid readings, or name them in --config'
+        )
     if kind in catalog.ARRAYS:
         return {'state': [f'x{index}' for index in range(int(quantity.split()[-1]))]}
     if quantity == _FIX:

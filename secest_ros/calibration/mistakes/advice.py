@@ -41,7 +41,7 @@ def advise(accounts: Sequence[Account], inputs: Inputs) -> list[NamedWarning]:
             )
             for seen, keys in findings
         ]
-    lines = ['the set-up seems to have a mistake that the radius would not cover.']
+    lines = [('no file is written: the set-up seems to have a mistake that q does not cover.')]
     if first.unexplained:
         lines[0] += f' Also far off, with no ordinary explanation: {listing(first.unexplained)}.'
     if not first.right and (inputs.truth is not None or inputs.trajectory):
@@ -53,10 +53,13 @@ def advise(accounts: Sequence[Account], inputs: Inputs) -> list[NamedWarning]:
 
 def _question(accounts: Sequence[Account], inputs: Inputs) -> str:
     lines = [
-        'the sensors disagree as they are set up, but agree under another convention or other '
-        'keys. The recording cannot tell which side is right, and a majority is no evidence: '
-        'sensors that were set up alike share a mistake. Which is meant? Check on the robot, and '
-        'calibrate again with the keys of that case.'
+        (
+            'no file is written: the sensors disagree as they are set up, but would agree under '
+            'another convention or other keys. The recording cannot tell which side is right, '
+            'and a majority is no evidence, since sensors that were set up alike share a '
+            'mistake. Which is meant? Check on the robot. Then calibrate again, and add the '
+            'options of that case.'
+        )
     ]
     for account in accounts:
         findings = list(_findings(account, inputs))
@@ -66,7 +69,9 @@ def _question(accounts: Sequence[Account], inputs: Inputs) -> str:
         )
         lines.append(f'  {" ".join(keys for _, keys in findings)}')
     if len(accounts) == 1:
-        lines.append(f'If not, keep the keys of {listing(accounts[0].mends)}, and mend the others.')
+        lines.append(
+            f'If not, keep the keys of {listing(accounts[0].mends)}, and correct the others.'
+        )
     return '\n'.join(lines)
 
 

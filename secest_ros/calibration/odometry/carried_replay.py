@@ -11,7 +11,7 @@ from secest_ros.calibration.inputs import Inputs
 from secest_ros.calibration.odometry.drive_statistics import DriveStatistics
 from secest_ros.calibration.odometry.error_bounds import LARGEST_SHARE
 from secest_ros.calibration.settings import deviations, rounded_up
-from secest_ros.calibration.validation import EPOCH, ReplayOutcome, readings_of
+from secest_ros.calibration.validation import EPOCH, ReplayOutcome, readings_of, refusal
 from secest_ros.config import Config
 from secest_ros.errors import SecestError
 from secest_ros.estimation.results import Status
@@ -68,14 +68,12 @@ def try_out(config: Config, inputs: Inputs, stats: DriveStatistics) -> Trial:
         f'limit that you gave may be too small, or more than q = {config.q} sensors go wrong at '
         'once. Leave such keys unset, or choose another part with --start and --stop'
         if outcome.fails(config)
-        else f'Too few sensors say where the robot is for q = {config.q}, or the drive is not '
-        'much longer than trust_after'
+        else (
+            f'Too few sensors say where the robot is for q = {config.q}, or the drive is not '
+            'much longer than trust_after. Add sensors, or record a longer drive'
+        )
     )
-    raise SecestError(
-        'no configuration is written, since it would fail on this very recording (a ball on '
-        f'{outcome.with_ball:.0%} of the ticks, away from the state on {outcome.missed:.0%}). '
-        + cause
-    )
+    raise SecestError(f'{refusal(outcome)} {cause}')
 
 
 def widened(config: Config, factor: float, inputs: Inputs) -> Config:

@@ -107,9 +107,10 @@ def choose_keys(inputs: Inputs, stats: DriveStatistics) -> Config:
         bounds = _rounded_bounds(stats.path_errors[place], sensor.options, age)
         if min(bounds.get(key, 0.0) for key in ('distance_error', 'turn_error')) >= _USELESS_SHARE:
             raise SecestError(
-                f'{sensor.name} does not follow the other sensors: it errs by most of each step '
-                'and turn. It must give x, y and yaw in metres and radians, with y to the left of '
-                'x and the yaw counterclockwise. Correct it with scale, as in scale: [1, -1, -1]'
+                f'{sensor.name} does not follow the other sensors: its error is most of each step '
+                'and turn. Probably its axes or units differ. It must give x, y and yaw in '
+                'metres and radians, with y to the left of x and the yaw counterclockwise. '
+                'Correct it with scale, as in scale: [1, -1, -1]'
             )
         by_name[sensor.name] = replace(sensor, options=bounds)
     return replace(config, sensors=tuple(by_name[name] for name in config.sensor_names))

@@ -12,7 +12,7 @@ from secest_ros.calibration.inputs import Inputs
 from secest_ros.calibration.odometry.carried_replay import Trial, replay_drive
 from secest_ros.calibration.odometry.carried_settings import top_rates
 from secest_ros.calibration.odometry.drive_statistics import DriveStatistics
-from secest_ros.calibration.report import KEY_NOTES, SENSOR_NOTES, as_comment, outcome_in_words
+from secest_ros.calibration.report import KEY_NOTES, SENSOR_NOTES, as_comment, replays_in_words
 from secest_ros.config import Config, Sensor
 from secest_ros.errors import SecestError
 from secest_ros.model.motion import OdometryBounds
@@ -26,7 +26,7 @@ _NOTES = {
     'position_error': 'bounds the error of any displacement, in metres',
     'trusted': 'it is taken never to lie',
     'trust_after': 'a weaker premise: older samples that were not contradicted are honest',
-    'mount': 'metres forward and to the left of the point that the odometry follows',
+    'mount': 'lever arm: metres forward and left of the point that the odometry follows',
 }
 _SHOWN_AGE = 10.0
 """Seconds of driving for which the report gives an odometry's error."""
@@ -52,18 +52,17 @@ def summarise_drive(findings: DriveFindings) -> list[str]:
     stats, config = findings.stats, findings.trial.config
     speed, turn_rate = top_rates(stats.fits[0]).values()
     lines = [
-        f'Top speed {speed:.3g} m/s (max_speed {config.max_speed:g}), turn rate {turn_rate:.3g} '
-        f'rad/s (max_turn_rate {config.max_turn_rate:g}). Raise these limits if the robot can do '
-        'more than it did here.',
+        (
+            f'Top speed {speed:.3g} m/s (max_speed is {config.max_speed:g}), top turn rate '
+            f'{turn_rate:.3g} rad/s (max_turn_rate is {config.max_turn_rate:g}). The radius holds '
+            'only within such limits, so raise them if the robot can move faster than it did here.'
+        ),
         *_of_plane(findings),
         *_of_odometries(findings),
         *_of_corrections(findings),
     ]
-    if findings.holdout:
-        did = outcome_in_words(findings.holdout.outcome)
-        lines.append(f'Calibrated on the first two thirds, the last third has {did}.')
-    did = outcome_in_words(findings.trial.outcome)
-    lines.append(f'With these settings, the whole recording has {did}.')
+    last_third = findings.holdout.outcome if findings.holdout else None
+    lines += replays_in_words(config, findings.trial.outcome, last_third)
     return [*lines, *_of_trusting(findings), *_of_premise(config)]
 
 
@@ -76,8 +75,8 @@ def _of_plane(findings: DriveFindings) -> Iterator[str]:
     if findings.inputs.discovered:
         names = listing(sensor.name for sensor in odometries_of(findings.trial.config))
         yield (
-            f'{names} is taken for odometry, whose frame drifts, so the state is a place in the '
-            'plane and a heading. To go without it, name the other sensors with --only.'
+            f'{names} is taken for odometry (dead reckoning), so the state is a position in the '
+            'plane and a heading. To calibrate without it, name the other sensors with --only.'
         )
 
 
@@ -88,22 +87,23 @@ def _of_odometries(findings: DriveFindings) -> Iterator[str]:
         shown = int(np.argmin(np.abs(ages - _SHOWN_AGE)))
         seen = errors.errors[errors.ages == ages[shown]].max()
         yield (
-            f'Over {ages[shown]:.2g} s the odometry {sensor.name} errs by at most {seen:.2g} m. '
-            f'Its bounds usually allow {allowed[shown]:.2g} m, and hold for ground like this.'
+            f'Over {ages[shown]:.2g} s of driving, the odometry {sensor.name} was off by at most '
+            f'{seen:.2g} m. Its bounds in the file typically allow {allowed[shown]:.2g} m. They '
+            'hold on ground like that of the recording.'
         )
 
 
 def _of_corrections(findings: DriveFindings) -> Iterator[str]:
     fitted: dict[str, list[str]] = {}
     for new, old in zip(findings.trial.config.sensors, findings.inputs.config.sensors, strict=True):
-        parts = [f'mount {list(new.mount[0])} m'] if new.mount != old.mount else []
+        parts = [f'mount (lever arm) {list(new.mount[0])} m'] if new.mount != old.mount else []
         parts += [f'scale {new.scales[0]:g}'] * (new.scale != old.scale)
         parts += [f'latency {new.latency:g} s'] * (new.latency != old.latency)
         if parts:
             fitted.setdefault(' and '.join(parts), []).append(new.name)
     if fitted:
         each = '; '.join(f'{what} for {listing(names)}' for what, names in fitted.items())
-        yield f'The drive shows {each}.'
+        yield f'These corrections were measured and written: {each}.'
 
 
 def _of_trusting(findings: DriveFindings) -> Iterator[str]:
@@ -113,7 +113,7 @@ def _of_trusting(findings: DriveFindings) -> Iterator[str]:
     first = odometries_of(config)[0]
     sensors = tuple(replace(s, trusted=True) if s is first else s for s in config.sensors)
     trial = replay_drive(replace(config, sensors=sensors), findings.inputs, findings.stats)
-    text = 'The odometry is not trusted, so the ball also covers wheels that slip.'
+    text = 'The odometry is not trusted, so the radius also covers wheels that slip.'
     if not trial.fails and trial.outcome.radius < _WORTH_TRUSTING * findings.trial.outcome.radius:
         text += (
             f' If it never lies, --set sensors.{first.name}.trusted=true narrows the radius to '
@@ -127,23 +127,29 @@ def _of_premise(config: Config) -> Iterator[str]:
 
     if not (waiting := [sensor for sensor in config.sensors if sensor.trust_after is not None]):
         return
+    names = listing(sensor.name for sensor in waiting)
     wait = max(sensor.trust_after or 0.0 for sensor in waiting)
     text = (
-        f'The ball rests on a weaker premise (trust_after): a sample of '
-        f'{listing(sensor.name for sensor in waiting)} that is not contradicted within {wait:g} s '
-        'is honest.'
+        f'The radius rests on a weaker premise (trust_after): a sample of {names} is taken for '
+        f'honest if nothing contradicts it within {wait:g} s.'
     )
     if trusted := listing(sensor.name for sensor in odometries_of(config) if sensor.trusted):
-        text += f' So is the odometry {trusted}, always; a slip beyond its bounds raises the alarm.'
+        text += (
+            f' The odometry {trusted} is always trusted, so wheel slip beyond its bounds raises '
+            'the alarm too.'
+        )
     drift = None
     with suppress(SecestError):
         drift = trial_drive(config).slowest_drift
     if drift is None or math.isinf(drift):
-        yield f'{text} No steady drift was noticed in a trial, so one may drag the ball along.'
+        yield (
+            f'{text} A simulated trial noticed no steady drift, so spoofing that drifts can move '
+            'the estimate with no alarm.'
+        )
     else:
         yield (
-            f'{text} The slowest drift that is noticed is about {drift:.2g} m/s. A slower one '
-            'drags the ball along, with no sign.'
+            f'{text} The slowest drift that is noticed is about {drift:.2g} m/s. Spoofing that '
+            'drifts more slowly moves the estimate with no alarm.'
         )
 
 

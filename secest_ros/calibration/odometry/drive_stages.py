@@ -110,8 +110,9 @@ def _path_of(sensor: Sensor, stream: Stream, samples: Samples) -> DrivenPath:
     lengths = samples.rough_noise[samples.rig.periods == 0]
     if (span := np.abs(path.places).max()) < _LEAST_WAY * np.sqrt(np.median(lengths)):
         raise SecestError(
-            f'by {sensor.name}, the robot moves only {span:.2g} m, which is too little to measure '
-            'its odometry. Record a drive of a minute or more, with turns to both sides'
+            f'according to {sensor.name}, the robot moves only {span:.2g} m, which is too little '
+            'to measure its odometry. Record a drive of a minute or more, with turns to both '
+            'sides'
         )
     return path
 

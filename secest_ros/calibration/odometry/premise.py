@@ -35,7 +35,7 @@ def settle_trust(setup: Setup) -> Setup:
     if not locating:
         raise SecestError(
             f'{request.path}: odometry is measured against sensors that say where the robot is, '
-            'and this rig has none. Add one with model: position or model: range'
+            'and there are none. Add one with model: position or model: range in --config'
         )
     if setup.discovered and 'q' not in request.fixed:
         config = replace(config, q=max(1, len(set(groups)) // 4))
@@ -57,8 +57,8 @@ def _with_trust(config: Config, request: Request, is_found: bool) -> Config:
         )
     if not config.odometries:
         raise SecestError(
-            f'{request.path}: --trust-after needs odometry to hold new fixes against, and none was '
-            'found. Name it in --config with model: odometry, or leave the option out'
+            f'{request.path}: --trust-after needs odometry to check new fixes against, and none '
+            'was found. Name it in --config with model: odometry, or leave the option out'
         )
     receivers = [sensor for sensor in config.sensors if kind_of(sensor, config) == RECEIVERS]
     sensors = []
@@ -78,15 +78,15 @@ def _explanation(config: Config, locating: list[int], request: Request) -> str:
     names = listing(config.sensor_names[index] for index in locating)
     odometries = listing(config.sensor_names[index] for index in config.odometries)
     return (
-        f'{request.path}: there is no redundancy: only {names} can say where the robot is. It may '
-        f'have lied from the start, and the odometry ({odometries}) cannot tell.\n'
-        'You get a ball and an alarm if you accept this premise: a fix that the odometry has not '
-        f'contradicted within {USUAL_WAIT:g} s is honest (trust_after), and the odometry never '
-        'lies (trusted).\n'
-        'This is weaker than the usual guarantee. A drift of less than about one radius in those '
-        'seconds is never noticed, and drags the ball along. Wheels that slip are blamed on the '
-        'receiver. To accept it, run:\n'
-        f'  {command_line(request)} --trust-after {USUAL_WAIT:g}'
+        f'{request.path}: there is no redundancy: only {names} can say where the robot is. If it '
+        f'was spoofed from the start, the odometry ({odometries}) cannot tell. So no file is '
+        'written.\nYou can still get a radius and an alarm, if you accept two assumptions. A fix '
+        f'is honest if the odometry has not contradicted it within {USUAL_WAIT:g} s '
+        '(trust_after), and the odometry never lies (trusted).\nThis is weaker than the usual '
+        'guarantee. A drift of less than about one radius in those seconds is never noticed, and '
+        'moves the estimate with it. Wheel slip is blamed on the receiver. To accept that, '
+        'run:\n  '
+        f'{command_line(request)} --trust-after {USUAL_WAIT:g}'
     )
 
 
