@@ -12,6 +12,7 @@ from secest_ros.calibration.noise_estimation import USUAL_RISK
 from secest_ros.calibration.recording_statistics import RecordingStatistics
 from secest_ros.calibration.report import Findings, rate_in_words, remarks
 from secest_ros.calibration.settings import least_window, moves
+from secest_ros.calibration.shared_jump import find_shared_jump
 from secest_ros.calibration.trajectory import mean_gains
 from secest_ros.calibration.validation import FEW_INCONSISTENT
 from secest_ros.checks.copied_sensors import COPIED_ADVICE, CopiedSensorCheck, recorded_copies
@@ -46,6 +47,7 @@ def collect_warnings(findings: Findings) -> list[NamedWarning]:
     """Return the warnings that `findings` call for, the gravest first."""
     return [
         *_of_redundancy(findings),
+        *_of_jump(findings),
         *findings.inputs.notes,
         *_of_sensors(findings.stats),
         *_of_motion(findings),
@@ -77,6 +79,21 @@ def _of_redundancy(findings: Findings) -> Iterator[NamedWarning]:
     if config.checks.get(CopiedSensorCheck.name, True):
         for names in recorded_copies(config, [each.values for each in stats.samples.streams]):
             yield named('twins', f'{listing(names)} {COPIED_ADVICE}')
+
+
+def _of_jump(findings: Findings) -> Iterator[NamedWarning]:
+    if jump := find_shared_jump(findings.stats):
+        config = findings.draft.config
+        size, limit = with_unit(config, f'{jump.size:.3g}'), config.max_speed
+        yield named(
+            'all-sensors-jump',
+            (
+                f'at {jump.time:,.1f} s, all sensors jump together by {size}. This may be '
+                'spoofing, or a change of map or origin. It was taken for real motion (max_speed '
+                f'is {limit:g}), so the radius is wide and such a jump raises no alarm. Calibrate '
+                'on a part without it, with --start and --stop'
+            ),
+        )
 
 
 def _of_sensors(stats: RecordingStatistics) -> Iterator[NamedWarning]:
@@ -119,14 +136,14 @@ def _of_motion(findings: Findings) -> Iterator[NamedWarning]:
             'acceleration-guessed',
             'the state keeps one velocity throughout the recording, so max_acceleration is a '
             'guess. Harder braking or turning would make the radius too small. Record such '
-            'motion too, or give the most that is possible with --set max_acceleration=...',
+            'motion too, or give the most that is possible with --set max_acceleration=LIMIT',
         )
     if config.heading and config.max_speed and not config.max_turn_rate:
         yield named(
             'never-turns',
             'the robot moves but never turns in the recording, so the file takes its heading for '
             'fixed. If it can turn, record turns too, or give its top rate in rad/s with --set '
-            'max_turn_rate=...',
+            'max_turn_rate=LIMIT',
         )
     if swing := _swing(stats):
         yield named(

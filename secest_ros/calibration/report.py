@@ -173,7 +173,7 @@ def _motion(findings: Findings) -> str:
     key = 'max_speed' if config.layout.position else 'max_turn_rate'
     return (
         'No motion was seen, so the state is taken to stand still. If it can change, give its '
-        f'top rate per second with --set {key}=...'
+        f'top rate per second with --set {key}=LIMIT.'
     )
 
 

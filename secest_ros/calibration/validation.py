@@ -12,8 +12,10 @@ from secest_ros.calibration.inputs import Inputs, UserChoices
 from secest_ros.calibration.noise_estimation import USUAL_RISK
 from secest_ros.calibration.recording_statistics import RecordingStatistics
 from secest_ros.calibration.settings import Draft, least_window, rounded_up, scaled
+from secest_ros.calibration.shared_jump import find_shared_jump
 from secest_ros.calibration.streams import Array, Recorded, Stream
 from secest_ros.config import Config
+from secest_ros.config.radius_unit import with_unit
 from secest_ros.errors import SecestError
 from secest_ros.estimation.results import Status
 from secest_ros.fusion import Fusion, Tick
@@ -138,6 +140,13 @@ def refusal(outcome: ReplayOutcome) -> str:
 def _why_not(draft: Draft, stats: RecordingStatistics, outcome: ReplayOutcome) -> str:
     config, faulty = draft.config, stats.screening.faulty_sensors
     lead = f'{refusal(outcome)} '
+    if jump := find_shared_jump(stats):
+        size = with_unit(config, f'{jump.size:.3g}')
+        return (
+            f'{lead}At {jump.time:,.1f} s, all sensors jump together by {size}. This may be '
+            'spoofing, or a change of map or origin. Calibrate on a part without it, with '
+            '--start and --stop'
+        )
     for key, peak in stats.motion.by_key().items():
         if (limit := getattr(config, key)) is not None and peak.beyond_bias > limit:
             reached = f'the state reaches {peak.seen:.3g}'

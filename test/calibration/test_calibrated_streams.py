@@ -1,5 +1,7 @@
 """Motion, delays, steps and drift, each measured and then replayed against the truth."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
@@ -250,3 +252,14 @@ def test_a_true_trajectory_of_receivers_needs_a_known_origin(tmp_path, rng):
         calibrate(path, truth=metres)
     config = calibrate(path, overrides={'datum': list(DATUM)}, truth=metres).config
     np.testing.assert_allclose([s.offset for s in config.sensors], [[1, 0, 0]] * 3, atol=0.01)
+
+
+@pytest.mark.parametrize(('seconds', 'warned'), [(1e-3, True), (2.0, False)])
+def test_a_jump_of_all_sensors_is_told_from_a_quick_move(tmp_path, rng, seconds, warned):
+    times = np.arange(300) / 10
+    state = np.sin(times / 3) + 50 * np.clip((times - 14.95) / seconds, 0, 1)
+    values = state[:, None] + rng.normal(0, 0.05, (300, 3))
+    result = calibrate(write_csv(tmp_path / 'run.csv', times, values, names='abc'))
+    jumps = [each for each in result.warnings if each.endswith('[all-sensors-jump]')]
+    found = [[float(x) for x in re.findall(r'\d[\d.]*\d', each)[:2]] for each in jumps]
+    assert found == [pytest.approx([15, 50], abs=0.2)] * warned

@@ -120,7 +120,7 @@ def _of_sensors(findings: DriveFindings) -> Iterator[NamedWarning]:
             source = (
                 'the covariance that it reports, which may be too small'
                 if stream.reported_variances.any()
-                else 'only its departures from the odometry and what you gave'
+                else 'nothing but its disagreement with the odometry and any value that you gave'
             )
             yield named(
                 'receiver-bias-unknown',
