@@ -263,3 +263,6 @@ def test_a_jump_of_all_sensors_is_told_from_a_quick_move(tmp_path, rng, seconds,
     jumps = [each for each in result.warnings if each.endswith('[all-sensors-jump]')]
     found = [[float(x) for x in re.findall(r'\d[\d.]*\d', each)[:2]] for each in jumps]
     assert found == [pytest.approx([15, 50], abs=0.2)] * warned
+    if warned:
+        with pytest.raises(SecestError, match=r'At 15\.0 s, all sensors jump together'):
+            calibrate(tmp_path / 'run.csv', overrides={'max_speed': 1})

@@ -41,7 +41,9 @@ def advise(accounts: Sequence[Account], inputs: Inputs) -> list[NamedWarning]:
             )
             for seen, keys in findings
         ]
-    lines = [('no file is written: the set-up seems to have a mistake that q does not cover.')]
+    lines = [
+        ('no file is written: the set-up seems to have a mistake that the radius would not cover.')
+    ]
     if first.unexplained:
         lines[0] += f' Also far off, with no ordinary explanation: {listing(first.unexplained)}.'
     if not first.right and (inputs.truth is not None or inputs.trajectory):
