@@ -40,7 +40,8 @@ def silent_sensor(name: str, seen: str) -> NamedWarning:
 
 def outliers(seen: str, *, of_ranges: bool) -> NamedWarning:
     """Return the warning about the outliers that were `seen`; `of_ranges` if anchors have them."""
-    causes = 'blocked paths or multipath' if of_ranges else 'glitches or multipath'
+    others = 'a brief disturbance, such as multipath, wheel slip or a glitch of the driver'
+    causes = 'a blocked path or multipath' if of_ranges else others
     return named(
         'outliers',
         (
