@@ -16,7 +16,7 @@ MISTAKES = {
 }
 """By kind of rig, the mistakes that it may have."""
 WORDS = {
-    'anchor elsewhere': 'hang at',
+    'anchor elsewhere': 'be mounted at',
     'exchanged anchors': 'anchors exchanged',
     'power of ten': 'times too',
     'sign': 'to count clockwise.',

@@ -14,6 +14,7 @@ from secest_ros.calibration.report import Findings, rate_in_words, remarks
 from secest_ros.calibration.settings import least_window, moves
 from secest_ros.calibration.shared_jump import find_shared_jump
 from secest_ros.calibration.trajectory import mean_gains
+from secest_ros.calibration.valid_range_warnings import range_warnings
 from secest_ros.calibration.validation import FEW_INCONSISTENT
 from secest_ros.checks.copied_sensors import COPIED_ADVICE, CopiedSensorCheck, recorded_copies
 from secest_ros.config.radius_unit import with_unit
@@ -119,7 +120,10 @@ def _of_sensors(stats: RecordingStatistics) -> Iterator[NamedWarning]:
     if joined:
         shares = zip(stats.samples.config.sensor_names, stats.screening.fault_share, strict=True)
         most = max(share for name, share in shares if name in joined)
-        seen = f'{listing(joined)}: far off now and then, in up to {most:.2%} of their samples'
+        seen = (
+            f'{listing(joined)}: far off from the other sensors in up to {most:.2%} of their '
+            'samples'
+        )
         yield common_warnings.outliers(seen, of_ranges=of_ranges)
 
 
@@ -173,13 +177,9 @@ def _of_streams(findings: Findings) -> Iterator[NamedWarning]:
     config, stats = findings.draft.config, findings.stats
     recorded, before = findings.inputs.recorded, findings.inputs.config.sensors
     flawed: dict[str, list[str]] = {}
-    ranges: dict[str, list[str]] = {}
     for sensor, given, timing in zip(config.sensors, before, stats.samples.timings, strict=True):
         if timing.stamp_fault and moves(config):
             flawed.setdefault(timing.stamp_fault, []).append(sensor.name)
-        if sensor.valid_range and not given.valid_range:
-            ends = sorted({end for pair in sensor.valid_range for end in pair if np.isfinite(end)})
-            ranges.setdefault(' and '.join(f'{end:.6g}' for end in ends), []).append(sensor.name)
     for fault, names in flawed.items():
         yield common_warnings.unusable_stamps(names, fault)
     stamped = any(timing.stamped or timing.stamp_fault for timing in stats.samples.timings)
@@ -195,22 +195,7 @@ def _of_streams(findings: Findings) -> Iterator[NamedWarning]:
                 'messages, or give that delay as latency and its uncertainty as clock_error, in '
                 'seconds',
             )
-    for ends_text, names in ranges.items():
-        if all(sensor.anchor for sensor in config.sensors if sensor.name in names):
-            yield named(
-                'no-range-code',
-                f'{listing(names)}: a reading of {ends_text} seems to be an error code that '
-                'stands for no range. So valid_range is set to leave out readings at or beyond '
-                'that. Nothing more is needed, unless real ranges can reach that value',
-            )
-            continue
-        yield named(
-            'valid-range-set',
-            f'{listing(names)}: readings pile up at {ends_text}, which means saturation or an '
-            'error code. So valid_range is set to leave out readings at or beyond that, and '
-            'there is no radius while the state is out there. If it must go there, use sensors '
-            'with a wider range',
-        )
+    yield from range_warnings(config.sensors, before)
     if config.window and config.window < (needed := least_window(findings.draft, stats)) / 2:
         yield named(
             'window-too-short',
@@ -255,10 +240,12 @@ def _of_errors(findings: Findings) -> Iterator[NamedWarning]:
     if stats.errors.drifts:
         yield named(
             'errors-drift',
-            'the recording is too short: errors drift, and its '
-            f'{findings.inputs.recorded.seconds:,.0f} s cannot show how far. They may outgrow '
-            'bias_stddev, and the radius is then too small. Record ten times as long, with '
-            'sensors that have warmed up',
+            (
+                "the recording is too short: errors drift. The sensors' errors change slowly, "
+                f'and {findings.inputs.recorded.seconds:,.0f} s is not enough to see how large '
+                'they get. If they grow beyond bias_stddev, the radius is too small. Let the '
+                'sensors warm up, and record ten times as long'
+            ),
         )
     rig, bias = stats.samples.rig, np.concatenate([s.bias_stddev for s in config.sensors])
     wide = rig.by_sensor(1.0 * ((rig.periods > 0) & (rig.periods < _BIASES_PER_TURN * bias)))

@@ -10,7 +10,7 @@ def no_liar_allowed() -> NamedWarning:
     return named(
         'q-is-zero',
         (
-            'q is 0, so no sensor may fail or lie: a single liar voids the radius. To tolerate '
+            'q is 0, so no faulty sensor is tolerated: a single liar voids the radius. To tolerate '
             'one, use three sensors or more and calibrate with --set q=1'
         ),
     )
@@ -21,8 +21,8 @@ def faulty_sensor(name: str, seen: str) -> NamedWarning:
     return named(
         'faulty-sensor',
         (
-            f'{name}: {seen}. It counts as one of the q sensors that may lie. Check its mounting, '
-            'unit and frame, then its hardware, and calibrate again'
+            f'{name}: {seen}. It is one of the q faulty sensors that the estimator tolerates. '
+            'Check its mounting, unit and frame, then its hardware, and calibrate again'
         ),
     )
 
@@ -45,9 +45,9 @@ def outliers(seen: str, *, of_ranges: bool) -> NamedWarning:
     return named(
         'outliers',
         (
-            f'{seen}. The likely cause is {causes}. The estimator sets such outliers aside, but '
-            'each counts among the q liars while it lasts. To tolerate a fault at the same time, '
-            'raise q'
+            f'{seen}. These are outliers, probably from {causes}. The estimator ignores them, but '
+            'meanwhile that sensor is one of the q faulty sensors that it tolerates. To tolerate '
+            'another fault at the same time, raise q'
         ),
     )
 

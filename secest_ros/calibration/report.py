@@ -27,7 +27,7 @@ _HOLD = (
     'that they all come to share.'
 )
 KEY_NOTES = {
-    'q': 'how many sensors may lie at once',
+    'q': 'how many faulty or spoofed sensors are tolerated at once',
     'risk': 'the chance, at each tick, that the truth is outside the radius',
     'rate': 'estimates per second',
     'window': 'seconds of samples that may be averaged; calibrate again if you change it',
@@ -89,7 +89,7 @@ def remarks(stats: RecordingStatistics) -> dict[str, str]:
         rows, share = stats.samples.rig.slices[index], stats.screening.fault_share[index]
         if name in stats.screening.faulty_sensors:
             errors = stats.screening.median_error[rows][:_MOST_ROWS_SHOWN]
-            by = ', '.join(f'{error:.4g}' for error in errors)
+            by = ', '.join(f'{error:.4g}' for error in errors) + _unit_of_readings(stats, index)
             said[name] = (
                 f'faulty: far off in {share:.0%} of its samples (median error {by}), so it is not '
                 'calibrated'
@@ -103,6 +103,14 @@ def remarks(stats: RecordingStatistics) -> dict[str, str]:
         elif share:
             said[name] = f'far off in {share:.2%} of its samples'
     return said
+
+
+def _unit_of_readings(stats: RecordingStatistics, index: int) -> str:
+    config = stats.samples.config
+    if stats.samples.rig.models[index].period:
+        return ' rad'
+    in_metres = config.sensors[index].model in ('range', 'position') or config.datum
+    return ' m' if in_metres else ', in the unit of its readings'
 
 
 def summarise(findings: Findings) -> list[str]:

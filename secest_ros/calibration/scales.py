@@ -103,10 +103,13 @@ def _notes(
         notes.append(
             named(
                 'range-scale',
-                f'all ranges read {abs(shared.scale):.1%} too '
-                f'{"long" if factor < 1 else "short"}, so their scale is multiplied by '
-                f'{factor:g}. If it is the survey of the anchors that has this error, every '
-                'position now has it too. Measure the distance between two anchors to check',
+                (
+                    f'all ranges read {abs(shared.scale):.1%} too '
+                    f'{"long" if factor < 1 else "short"}, so their scale is multiplied by '
+                    f'{factor:g}. Wrong anchor coordinates would look the same, and would distort '
+                    'every position. Measure the distance between two anchors. If it differs '
+                    'from their coordinates, correct those and calibrate again'
+                ),
             )
         )
     elif _SIGNIFICANT * both.scale_error > _NOTABLE_SCALE:

@@ -60,7 +60,7 @@ def propose_groups(config: Config) -> Iterator[str]:
             remedy = 'add sensors of other kinds'
             if kind == RECEIVERS and config.position:
                 odometry = '' if config.odometries else 'record odometry too and '
-                remedy += f', or {odometry}accept the weaker premise of --trust-after 5'
+                remedy += f', or {odometry}accept the weaker guarantee of --trust-after 5'
             yield (
                 f'{seen} With fault_group: {kind} on each, too few others would be left to outvote '
                 f'them, so it is not set. To withstand a fault of them all, {remedy}.'

@@ -60,9 +60,12 @@ def apply_static_frames(inputs: Inputs) -> Inputs:
     notes = [
         named(
             'keys-from-tf',
-            f'{key} of {listing(names)} is from the static transforms in the bag: it is the '
-            f'{meaning} relative to {printable(base)}. A wrong transform gives wrong estimates, '
-            f'so compare the written {key} with the robot',
+            (
+                f'the key {key}, which holds the {meaning} of {listing(names)} relative to '
+                f'{printable(base)}, was filled in from the static transforms in the bag. A wrong '
+                'transform gives wrong estimates, so check that /tf_static matches how the '
+                'sensors are mounted'
+            ),
         )
         for key, meaning, own in (('h', 'orientation', turned), ('mount', 'lever arm', mounted))
         if (names := [sensor.name for sensor in own if sensor.name in changed])

@@ -65,9 +65,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         metavar='SECONDS',
         help=(
-            'for a robot with one GNSS receiver: trust the odometry, and take a fix for honest '
-            'once the odometry has not contradicted it for so long. Try 5. This is a weaker '
-            'guarantee: slow spoofing goes unnoticed'
+            'for a robot with one GNSS receiver: trust the odometry, and assume that a fix is '
+            'correct once the odometry has not contradicted it for so long. Try 5. This is a '
+            'weaker guarantee: slow spoofing goes unnoticed'
         ),
     )
     add_set_option(parser)
@@ -108,7 +108,7 @@ def run(args: argparse.Namespace) -> int:
         return 0
     config = result.config
     sensors = f'{len(config.sensors)} sensor(s) of {listing(config.state)}'
-    print(f'wrote {printable(str(args.out))}: {sensors}; q = {config.q} of them may fail or lie.')
+    print(f'wrote {printable(str(args.out))}: {sensors}; q = {config.q} of them may be faulty.')
     print(*result.summary, sep='\n')
     if not args.truth:
         print(

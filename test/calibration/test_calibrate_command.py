@@ -236,7 +236,7 @@ def test_columns_with_common_endings_are_the_components_of_sensors(save):
     assert result.config.state == ('x', 'y')
     assert result.config.sensor_names == ('left_imu', 'no', 'x')
     (warning,) = result.warnings
-    assert warning.startswith('not taken for sensors: Index (a counter). ')
+    assert warning.startswith('not treated as sensors: Index (a counter). ')
     assert calibrate(save(values[:, :6], names=names), only=['*_Y']).config.state == ('value',)
 
 
@@ -254,7 +254,7 @@ def test_receivers_in_a_bag_are_found_and_the_datum_is_not_the_liar_s(tmp_path):
     result = calibrate(write_bag(tmp_path / 'run', messages))
     assert result.config.sensor_names == ('a', 'b', 'c')
     assert result.config.datum == pytest.approx((59, 18, 50), abs=2)
-    assert [warning[:9] for warning in result.warnings] == ['not taken', 'a: faulty']
+    assert [warning[:9] for warning in result.warnings] == ['not treat', 'a: faulty']
     np.testing.assert_allclose(column(result.config, 'noise_stddev'), 1.1, rtol=0.3)
 
 

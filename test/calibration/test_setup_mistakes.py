@@ -179,7 +179,7 @@ def with_spikes_and_shared_errors(distances):
 @pytest.mark.parametrize('change', [lambda own: own, with_spikes_and_shared_errors])
 def test_a_moved_anchor_is_found(ranges, change):
     text = said(ranges(HALL + np.eye(6)[:, [2]] * [-0.7, -0.5], change=change))
-    assert text.startswith('c seems to hang at (11.')
+    assert text.startswith('c seems to be mounted at (11.')
     np.testing.assert_allclose(answer(text)['sensors.c.anchor'], [11.3, 6.5], atol=0.1)
 
 

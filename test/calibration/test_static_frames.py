@@ -105,7 +105,7 @@ def test_differently_mounted_gyroscopes_calibrate_to_the_axes_of_the_robot(tmp_p
     bag = Robot(tmp_path).transforms(CHAIN).gyroscopes(len(T)).save()
     result = calibrate(bag)
     assert_turned({sensor.name: sensor for sensor in result.config.sensors}, 'abc')
-    assert result.warnings[0].startswith('h of b, c is from the static transforms')
+    assert result.warnings[0].startswith('the key h, which holds the orientation of b, c relative')
     with_ball, misses, radius = scored(bag, result.config, rates)
     assert with_ball > 0.9 and not misses and radius < 0.08
 
@@ -173,4 +173,5 @@ def test_antennas_get_their_mounts_once_the_state_has_a_heading(tmp_path):
     overrides = {'state': ['east', 'north', 'up', 'yaw'], 'heading': 'yaw'}
     sensors, notes = Robot(tmp_path / 'y').transforms(CHAIN).receivers().framed(overrides)
     assert (sensors['c'].model, sensors['c'].mount) == ('position', ((1, 0.5, 1.5),))
-    assert not sensors['a'].mount and notes.startswith('mount of c is from the static transforms')
+    assert not sensors['a'].mount
+    assert notes.startswith('the key mount, which holds the lever arm of c relative')

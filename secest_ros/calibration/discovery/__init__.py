@@ -51,7 +51,11 @@ def discover(
             f'{path}: there is no redundancy: no two sensors measure the same quantity, and it '
             'takes three to outvote one that lies. '
             + ''.join(f'{note[0].upper()}{note[1:]}. ' for note in search.left_out())
-            + f'That leaves {search.taken}. If some do measure one state, name them in --config'
+            + (
+                f'That leaves {search.taken}. If some do measure one state, name them in --config. '
+                'To measure the errors of one sensor alone, with no fault detection, name it with '
+                '--only'
+            )
         )
     return settings, search.warnings()
 

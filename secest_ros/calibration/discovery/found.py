@@ -49,7 +49,7 @@ class Search:
     def left_out(self) -> list[str]:
         """Return a clause that says what was left out and why, if anything was."""
         parts = [f'{listing(own, _MOST_LISTED)} ({why})' for why, own in self._left_out.items()]
-        return [f'not taken for sensors: {"; ".join(parts)}'] if parts else []
+        return [f'not treated as sensors: {"; ".join(parts)}'] if parts else []
 
     def warnings(self) -> list[NamedWarning]:
         """Return a warning about what was left out, if anything was."""

@@ -36,8 +36,10 @@ def advise(accounts: Sequence[Account], inputs: Inputs) -> list[NamedWarning]:
         return [
             named(
                 'setup-mistake',
-                f'{seen} If so, add {keys} and calibrate again. Until then, each such sensor '
-                'counts as one of the q that may lie',
+                (
+                    f'{seen} If so, add {keys} and calibrate again. Until then, this mistake '
+                    'counts among the q faults that the estimator tolerates'
+                ),
             )
             for seen, keys in findings
         ]

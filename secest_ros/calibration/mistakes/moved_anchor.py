@@ -54,7 +54,7 @@ def moved_anchor(suspect: Suspect) -> Iterator[Mend]:
             caveat = f'An offset of {np.mean(suspect.offset):.2f} m in its ranges fits as well.'
         at = ', '.join(f'{number:.1f}' for number in rounded(place[:size], 1))
         away = np.linalg.norm(place - model.anchor)
-        symptom = f'hang at ({at}), {away:.1f} m from its given position'
+        symptom = f'be mounted at ({at}), {away:.1f} m from its given position'
         yield Mend(MOVED_ANCHOR, symptom, keys, fitted=True, certain=True, caveat=caveat)
 
 

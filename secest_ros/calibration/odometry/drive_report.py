@@ -25,7 +25,7 @@ _NOTES = {
     'turn_rate_error': 'bounds the error of the rate of turn, in rad/s',
     'position_error': 'bounds the error of any displacement, in metres',
     'trusted': 'it is taken never to lie',
-    'trust_after': 'a weaker premise: older samples that were not contradicted are honest',
+    'trust_after': 'seconds after which a sample that nothing contradicts is assumed correct',
     'mount': 'lever arm: metres forward and left of the point that the odometry follows',
 }
 _SHOWN_AGE = 10.0
@@ -130,8 +130,8 @@ def _of_premise(config: Config) -> Iterator[str]:
     names = listing(sensor.name for sensor in waiting)
     wait = max(sensor.trust_after or 0.0 for sensor in waiting)
     text = (
-        f'The radius rests on a weaker premise (trust_after): a sample of {names} is taken for '
-        f'honest if nothing contradicts it within {wait:g} s.'
+        f'The radius rests on an extra assumption (trust_after): a sample of {names} is correct '
+        f'if nothing contradicts it within {wait:g} s.'
     )
     if trusted := listing(sensor.name for sensor in odometries_of(config) if sensor.trusted):
         text += (

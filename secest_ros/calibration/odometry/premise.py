@@ -81,11 +81,11 @@ def _explanation(config: Config, locating: list[int], request: Request) -> str:
         f'{request.path}: there is no redundancy: only {names} can say where the robot is. If it '
         f'was spoofed from the start, the odometry ({odometries}) cannot tell. So no file is '
         'written.\nYou can still get a radius and an alarm, if you accept two assumptions. A fix '
-        f'is honest if the odometry has not contradicted it within {USUAL_WAIT:g} s '
-        '(trust_after), and the odometry never lies (trusted).\nThis is weaker than the usual '
-        'guarantee. A drift of less than about one radius in those seconds is never noticed, and '
-        'moves the estimate with it. Wheel slip is blamed on the receiver. To accept that, '
-        'run:\n  '
+        f'is correct if the odometry has not contradicted it within {USUAL_WAIT:g} s '
+        '(trust_after), and the odometry always keeps within its error bounds (trusted).\nThis '
+        'is weaker than the usual guarantee. A drift of less than about one radius in those '
+        'seconds is never noticed, and moves the estimate with it. Wheel slip is blamed on the '
+        'receiver. To accept that, run:\n  '
         f'{command_line(request)} --trust-after {USUAL_WAIT:g}'
     )
 
