@@ -177,7 +177,7 @@ def _of_streams(findings: Findings) -> Iterator[NamedWarning]:
     config, stats = findings.draft.config, findings.stats
     recorded, before = findings.inputs.recorded, findings.inputs.config.sensors
     flawed: dict[str, list[str]] = {}
-    for sensor, given, timing in zip(config.sensors, before, stats.samples.timings, strict=True):
+    for sensor, timing in zip(config.sensors, stats.samples.timings, strict=True):
         if timing.stamp_fault and moves(config):
             flawed.setdefault(timing.stamp_fault, []).append(sensor.name)
     for fault, names in flawed.items():

@@ -10,8 +10,8 @@ def no_liar_allowed() -> NamedWarning:
     return named(
         'q-is-zero',
         (
-            'q is 0, so no faulty sensor is tolerated: a single liar voids the radius. To tolerate '
-            'one, use three sensors or more and calibrate with --set q=1'
+            'q is 0, so no fault is tolerated: a single liar voids the radius. To tolerate one, '
+            'use three sensors or more and calibrate with --set q=1'
         ),
     )
 
@@ -46,8 +46,8 @@ def outliers(seen: str, *, of_ranges: bool) -> NamedWarning:
         'outliers',
         (
             f'{seen}. These are outliers, probably from {causes}. The estimator ignores them, but '
-            'meanwhile that sensor is one of the q faulty sensors that it tolerates. To tolerate '
-            'another fault at the same time, raise q'
+            'while one lasts it counts among the q faults that are tolerated. To tolerate another '
+            'fault at the same time, raise q'
         ),
     )
 

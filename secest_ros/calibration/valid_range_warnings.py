@@ -37,7 +37,7 @@ def _in_words(sensor: Sensor) -> tuple[str, str]:
     sides = sorted(
         {
             (end, side)
-            for pair in sensor.valid_range
+            for pair in sensor.valid_range or ()
             for end, side in zip(pair, ('less', 'more'), strict=True)
             if math.isfinite(end)
         }

@@ -197,7 +197,7 @@ def test_ranges_in_millimetres_are_named(ranges):
 def test_a_liar_cannot_have_an_honest_anchor_blamed(ranges):
     # With d's mirror image, a, b and d agree on a mirrored path, on which c seems to have moved.
     text = said(ranges(np.r_[HALL[:3], [[0, -7]]], HALL[:4]))
-    assert 'Which is meant?' in text and 'If a, b, c are right: d seems to hang' in text
+    assert 'Which is meant?' in text and 'If a, b, c are right: d seems to be mounted' in text
     # Nor is f exchanged with a liar that sends the distances to f.
     assert list(answer(said(ranges(HALL[[0, 1, 2, 3, 5, 5]])))) == ['sensors.e.anchor']
 
