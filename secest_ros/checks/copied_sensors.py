@@ -28,10 +28,10 @@ _FINE = 0.3
 _STRETCHES = 50
 """Of that length, at the start of a recording, since the robot may stand for the first few."""
 COPIED_ADVICE = (
-    'send the very same values. Either they have one source, whose errors and lies '
-    'then count twice, or one of them is a liar that copies another. The values cannot show which '
-    'is the original, so remove none on this evidence. Check the topics and the wiring, and give '
-    'sensors with one source the same fault_group'
+    'send the very same values. Either they have one source, whose errors and faults then count '
+    'twice, or one of them is spoofed to copy another. The values cannot show which is the '
+    'original, so remove none on this evidence. Check the topics and the wiring, and give sensors '
+    'with one source the same fault_group'
 )
 _COPIED = Notice('twins', f'these sensors {COPIED_ADVICE}')
 

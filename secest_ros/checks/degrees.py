@@ -10,7 +10,7 @@ _LARGEST = 2 * tau
 _DEGREES = Notice(
     'degrees',
     'a heading of {0:.4g} rad is over two turns, so the sensor probably sends degrees. If it '
-    'does, the error bound of the heading does not hold. Set unit: degrees',
+    'does, the error bound of the heading is not valid. Set unit: degrees',
 )
 
 

@@ -11,15 +11,15 @@ _SETTLED, _FEWEST = SECOND, 3
 """A stay in the rig's frame that is shorter, or has fewer messages, may be a stray."""
 _ALTERNATING = Notice(
     'frames',
-    'the messages alternate between frames, so several publishers may share the topic. Set '
-    'frame_id or select, or give each publisher a topic of its own',
+    'the messages alternate between frames, so several publishers may share the topic. Set the '
+    'key frame_id or select, or give each publisher a topic of its own',
 )
 _NEW_FRAME = Notice(
     'new frame',
     'the positions changed their frame, and no position is transformed between frames. If the '
     'sensor had settled in the configured frame_id, its positions in other frames are ignored. If '
-    'not, they are used, and the radius may not hold. Make the sender keep to one frame, or set '
-    'frame_id for the sensor to read only that frame',
+    'not, they are used, and the radius may be too small. Make the sender keep to one frame, or '
+    'set frame_id for the sensor to read only that frame',
 )
 
 

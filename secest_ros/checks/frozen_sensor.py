@@ -34,8 +34,8 @@ _HUNG = Notice(
     'frozen',
     'the same value has been sent for {0:.3g} s. Just before, it was changing by {1:.3g} per '
     "second, in the sensor's unit. The driver may have hung, so these values are ignored, and the "
-    'radius grows. Restart the driver. If the sensor holds its value while the robot stands, set '
-    'holds_at_rest: true',
+    'radius grows. Restart the driver. If the sensor normally repeats its value while the robot '
+    'stands still, set holds_at_rest: true',
     is_grave=True,
 )
 _LEFT_BEHIND = Notice(
@@ -47,9 +47,10 @@ _LEFT_BEHIND = Notice(
 )
 _STOPPED = Notice(
     'frozen',
-    'the same value has been sent for {0:.3g} s. The readings led up to a stop, so the robot is '
-    'taken to stand. If the driver has hung instead, the radius does not hold once the robot '
-    'moves. If the sensor holds its value at rest, set holds_at_rest: true',
+    'the same value has been sent for {0:.3g} s. The earlier readings fit a robot that stops, so '
+    'it is assumed to stand still. If the driver has hung instead, restart it: the radius is not '
+    'valid once the robot moves. If the sensor normally repeats its value at rest, set '
+    'holds_at_rest: true',
 )
 
 

@@ -20,17 +20,18 @@ _LOOK_BACK = 3 * SECOND
 """Over this long, too high a speed shows even if each tick's step is within the radius."""
 _JUMP = Notice(
     'jump',
-    'the estimate jumped by {0:.3g}<unit> in {1:.3g} s, far more than <limit> allows. More than q '
-    'sensors are wrong together, as under spoofing or after a change of map. There is no radius '
-    'until they jump back, or {2:g} s (recover_after) have passed. If you know that they are '
-    'right, reset the estimator. If the robot can move that fast, raise <limit>',
+    'the estimate jumped by {0:.3g}<unit> in {1:.3g} s, far more than <limit> allows. More '
+    'sensors are wrong together than the q = <q> that can be tolerated, as under spoofing or '
+    'after a change of map. There is no radius until they jump back, or until the new estimate is '
+    "accepted after {2:g} s (recover_after). To accept it now, call the estimator's service "
+    '~/reset. If the robot can move that fast, raise <limit>',
     is_grave=True,
 )
 _PAST_JUMP = Notice(
     'jump',
     'the estimate jumped by {0:.3g}<unit> in {1:.3g} s, far more than <limit> allows, and '
-    '<ending>. The radius is given again, but it holds only if that fault is over. Find its '
-    'cause, and then reset the estimator to clear this warning',
+    '<ending>. The radius is given again, but it is valid only if that fault is over. Find its '
+    "cause, and then call the estimator's service ~/reset to clear this warning",
     is_grave=True,
 )
 _TOO_FAST = Notice(
@@ -189,7 +190,8 @@ class JumpCheck:
                 self._log.note(notice, sensor.name, time, *figures)
 
     def _worded(self, notice: Notice) -> Notice:
-        """Fill in the key and the unit, which depend on what the ball is over."""
+        """Fill in q, and the key and the unit, which depend on what the ball is over."""
         unit = f' {unit_of(self._config)}'.rstrip()
         text = notice.text.replace('<limit>', 'max_turn_rate' if self._wraps else 'max_speed')
+        text = text.replace('<q>', str(self._config.q))
         return notice._replace(text=text.replace('<unit>', unit))

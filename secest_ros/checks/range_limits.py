@@ -19,13 +19,18 @@ readings left."""
 _OUTSIDE = Notice(
     'range',
     'readings at or beyond the ends of valid_range are ignored. Near such an end the radius is '
-    'widened, since the remaining readings are biased. If they are real, widen valid_range',
+    'widened, since the remaining readings are biased. If the ignored readings are real '
+    'measurements, widen valid_range',
 )
 _AT_LIMIT = Notice(
     'range',
-    "the readings are close to the messages' own min_range or max_range, {0:.4g} in the sensor's "
-    'unit, and those beyond it are lost. The remaining ones are biased, so the radius is widened. '
+    "the readings are close to the value {0:.4g}, which is the <key> in the sensor's messages. "
+    'Readings beyond it are lost, and the remaining ones are biased, so the radius is widened. '
     "Keep the target well within the sensor's range",
+)
+_AT_MIN, _AT_MAX = (
+    _AT_LIMIT._replace(text=_AT_LIMIT.text.replace('<key>', key))
+    for key in ('min_range', 'max_range')
 )
 
 
@@ -113,7 +118,9 @@ class CutOffCheck(Check):
         for row, value in enumerate(sample.values):
             limits = [each for each in self._limits.values() if self._is_near(row, value, each)]
             if limits:
-                source.warn(_AT_LIMIT, sample.arrival, limits[0])
+                limit, scale = limits[0], source.sensor.scales[0]
+                is_max = (limit > value) == (scale > 0)
+                source.warn(_AT_MAX if is_max else _AT_MIN, sample.arrival, limit / scale)
             if limits or any(self._is_near(row, value, end[row]) for end in self._ends or ()):
                 errors[row] = _BIAS * source.sensor.noise_stddev[row]
         sample.add_lasting_error(errors)

@@ -11,7 +11,8 @@ _REMEMBERED = 8
 _REPEATS = Notice(
     'repeats',
     'messages repeat an earlier stamp and its values. They are not new measurements, so they are '
-    'ignored. Make sure that window and timeout are longer than the time between two new messages',
+    'ignored. The driver needs no repair if new ones still come: just keep window and timeout '
+    'longer than the time between two new messages',
 )
 
 

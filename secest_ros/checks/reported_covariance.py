@@ -15,15 +15,15 @@ _LARGEST = 1e50
 _IGNORED = Notice(
     'covariance',
     'the covariance in the messages gives standard deviations of up to {0:.3g} times the '
-    'configured ones. It is not used, so if it is true the radius does not hold. To use it, set '
+    'configured ones. It is not used, so if it is true the radius is not valid. To use it, set '
     'use_covariance: true',
 )
 _USED = Notice(
     'risen covariance',
-    'the reported covariance rose in more sensors than may be faulty, to standard deviations of '
-    'up to {0:.3g} times the configured ones, so the radius is widened. Receivers may have lost '
-    "their corrections or their view of the sky. Set use_covariance: true to follow each sensor's "
-    'covariance at all times',
+    'the reported standard deviations rose to as much as {0:.3g} times the configured ones, so '
+    'the radius is widened. Receivers may have lost their corrections or their view of the sky. '
+    'At present the covariance is used only when it rises in more sensors than the q faulty ones '
+    'that are tolerated. Set use_covariance: true to use it always',
 )
 
 

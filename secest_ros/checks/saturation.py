@@ -35,9 +35,9 @@ _FEWEST_LEVELS = 4 * _PILE
 """With fewer distinct values, any of them may be a pile."""
 _SATURATED = Notice(
     'saturated',
-    "the readings stopped together at exactly {0:.6g}, in the sensor's unit, as when sensors "
-    'reach the end of their range. The true value may be beyond it, so these sensors are ignored '
-    'while they stay there. Set valid_range to the range that they can measure',
+    'the readings all stay at exactly the value {0:.6g}, as when sensors reach the end of their '
+    'range. The true value may be beyond it, so these sensors are ignored while they stay there. '
+    'Set valid_range: [low, high] to the range that they can measure',
     is_grave=True,
 )
 

@@ -21,14 +21,14 @@ _MATTERS = 0.2
 _DELAY = Notice(
     'delay',
     'the stamps show a delay of {0:.3g} s that the configuration ignores, so the radius is '
-    "widened. Set time_source: stamp, or latency. If the sender's clock is wrong, set "
-    'time_source: arrival_only',
+    'widened. Set time_source: stamp, or for a constant delay set latency: {0:.3g}. If the '
+    "sender's clock is wrong, set time_source: arrival_only",
 )
 _OTHER_CLOCK = Notice(
     'other clock',
     'the stamps are {0:.3g} s before the arrival, so they are taken for another clock and '
-    'ignored. If this is a real delay, the radius does not hold: set time_source: stamp, or '
-    'latency. If not, set time_source: arrival_only',
+    'ignored. If this is a real delay, the radius is not valid: set time_source: stamp, or '
+    'latency: {0:.3g}. If not, set time_source: arrival_only',
 )
 _STALE_OUTPUT = Notice(
     'delay',

@@ -16,11 +16,11 @@ if TYPE_CHECKING:
 
 _UNSTEADY = Notice(
     'unsteady',
-    'unsteady on {0:,.0f} tick(s). The samples scatter far more than the configuration explains, '
-    'so the radius was widened. Most often noise_stddev or bias_stddev is too small, or the state '
-    'moves faster than max_speed, max_acceleration or max_turn_rate allow. secest calibrate '
-    'measures these, and clock_error. For outliers, set valid_range. If several publishers share '
-    'a topic, set frame_id or select, or give each a topic of its own',
+    'unsteady in {0:,.0f} estimate(s). The samples scatter far more than the configuration '
+    'explains, so the radius was widened. Most often noise_stddev, bias_stddev, clock_error or a '
+    'limit on the motion (max_speed, max_acceleration, max_turn_rate) is too small: measure them '
+    'with secest calibrate. Rarer causes are outliers (set valid_range) and several publishers on '
+    'one topic (set the key frame_id or select)',
     is_grave=True,
 )
 

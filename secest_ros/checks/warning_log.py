@@ -1,5 +1,6 @@
 """Signs in the data that a premise of the configuration is false."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 from secest_ros.text import NamedWarning, listing, named
@@ -73,8 +74,14 @@ class WarningLog:
             figures = max(noted[notice].values(), key=lambda figures: [*map(abs, figures)])
             text = f'{listing(names)}: {notice.text.format(*figures)}'
             if other := warnings.get(notice.kind):
-                names, text = sorted({*names, *other.sensors}), f'{texts[notice.kind]}. {text}'
+                text = f'{texts[notice.kind]}. Another warning, for {sensor_noun(names)} {text}'
+                names = sorted({*names, *other.sensors})
             texts[notice.kind] = text
             warning = named(notice.kind.replace(' ', '-'), text)
             warnings[notice.kind] = DataWarning(notice.kind, tuple(names), warning)
         return list(warnings.values())
+
+
+def sensor_noun(names: Collection[str]) -> str:
+    """Return the word to put before the sensors' `names`, so that `a` is not read as an article."""
+    return 'sensor' if len(names) == 1 else 'sensors'

@@ -24,9 +24,10 @@ _LARGEST_EXCESS = 1e100
 _DISTRUSTED = Notice(
     'distrusted',
     'the readings contradicted dead reckoning from earlier samples. The cause may be spoofing, '
-    'multipath, wheel slip or odometry bounds that are too small. New samples are not trusted '
-    'until {0:g} s (recover_after) have passed without a contradiction, so the radius grows. If '
-    'you know that the fault is over, reset the estimator',
+    'multipath, wheel slip or odometry bounds that are too small (such as distance_error and '
+    'turn_error). New samples are not trusted until {0:g} s (recover_after) have passed without a '
+    'contradiction, so the radius grows. If you know that the fault is over, call the '
+    "estimator's service ~/reset",
 )
 _BREAK = Notice(
     'odometry break',

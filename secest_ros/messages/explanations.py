@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 
+from secest_ros.checks.warning_log import sensor_noun
 from secest_ros.config import Config
 from secest_ros.fusion import Tick
 from secest_ros.text import NamedWarning, listing, named
@@ -30,9 +31,11 @@ def weaker_premise(config: Config) -> NamedWarning | None:
         return None
     return named(
         'weaker-premise',
-        f'with trust_after, the premise is weaker: {listing(names, 5)} must be honest at the '
-        'start, and a slow drift or spoof may never be noticed, so the true state can leave the '
-        'radius. secest check prints the slowest drift that is noticed',
+        'with trust_after, the guarantee is weaker than with redundant sensors: '
+        f'{sensor_noun(names)} {listing(names, 5)} must be correct at the start, and a slow drift '
+        'or spoof may never be noticed, so the error can exceed the radius. Start at a place that '
+        'you can check, or add independent sensors. secest check prints the slowest drift that '
+        'is noticed',
     )
 
 
@@ -54,6 +57,7 @@ def awaited_trust(config: Config, tick: Tick) -> str | None:
     if not waits:
         return None
     return (
-        f'no sample of {listing(waits, 5)} is trusted yet. That takes {min(waits.values()):g} s '
-        '(trust_after) from the first sample, and recover_after longer after a contradiction'
+        f'no sample of {sensor_noun(waits)} {listing(waits, 5)} is trusted yet. That takes '
+        f'{min(waits.values()):g} s (trust_after) from the first sample. If samples have '
+        f'contradicted dead reckoning, it takes another {config.recover_after:g} s (recover_after)'
     )

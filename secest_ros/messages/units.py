@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from secest_ros.checks.warning_log import sensor_noun
 from secest_ros.config import Config, Sensor
 from secest_ros.text import NamedWarning, listing, named
 
@@ -87,16 +88,21 @@ def scale_warnings(
             scale = row.sensor.scales[row.row]
             wanted = math.copysign(row.unit.size / size, scale)
             wrong.setdefault((row.unit.text, scale, wanted), []).append(row)
-    return [
-        named(
-            'unit-mismatch',
-            f"{place}the {what} '{rows[0].label}' is named as {unit}, which does not fit a scale "
-            f'of {scale:g} for {listing(dict.fromkeys(row.sensor.name for row in rows), 8)}. Set '
-            f'scale: {wanted:.9g}{" for that row" * (rows[0].sensor.rows > 1)}, unless the name '
-            'is wrong. Until then, the readings are used in the wrong unit',
+    warnings = []
+    for (unit, scale, wanted), rows in wrong.items():
+        names = dict.fromkeys(row.sensor.name for row in rows)
+        first, others = rows[0].label, len({row.label for row in rows}) - 1
+        subject = f"'{first}' and {others} more are" if others else f"'{first}' is"
+        warnings.append(
+            named(
+                'unit-mismatch',
+                f'{place}the {what} {subject} named as {unit}, which does not fit a scale of '
+                f'{scale:g} for {sensor_noun(names)} {listing(names, 8)}. Set scale: '
+                f'{wanted:.9g}{" for that row" * (rows[0].sensor.rows > 1)}, unless the name is '
+                'wrong. Until then, the readings are used in the wrong unit',
+            )
         )
-        for (unit, scale, wanted), rows in wrong.items()
-    ]
+    return warnings
 
 
 def _wanted_sizes(

@@ -70,9 +70,10 @@ class EstimatorNode(RigNode):
         sensors = f'{len(config.sensors)} sensors'
         if named_fault_groups(config):
             sensors += f' in {len(config.fault_group_names)} fault groups'
+        report = self._outputs['report'].topic_name
         self.get_logger().info(
-            f'fusing {sensors}, of which {config.q} may lie, at {config.rate:g} Hz. Each estimate '
-            f'and its error bound go to {self._outputs["report"].topic_name}'
+            f'fusing {sensors}, of which {config.q} may be faulty, at {config.rate:g} Hz. Each '
+            f'estimate and its error bound go to {report}'
         )
         self.warn(filter(None, [weaker_premise(config)]))
 

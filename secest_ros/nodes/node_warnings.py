@@ -71,8 +71,8 @@ def stalled(last_status: str) -> NamedWarning:
     """Return the warning that no tick has ended for a second, after one with `last_status`."""
     return named(
         'stalled',
-        f'stalled: no tick for a second; the last was {last_status}. The solver has not finished, '
-        'so the last estimate is out of date. Check the load on the processor, and lower '
+        f'stalled: no estimate for a second; the last was {last_status}. The solver has not '
+        'finished, so that estimate is out of date. Check the load on the processor, and lower '
         'time_limit',
     )
 
@@ -82,7 +82,7 @@ def clock_stopped(seconds: float, last_status: str = '') -> NamedWarning:
     last = f'; the last was {last_status}' if last_status else ''
     return named(
         'clock-stopped',
-        f'/clock has stopped for {seconds:.0f} s, so there are no ticks{last}. The bag or the '
+        f'/clock has stopped for {seconds:.0f} s, so there are no estimates{last}. The bag or the '
         'simulator has probably ended or is paused. On a real robot, set use_sim_time to false',
     )
 
@@ -155,7 +155,7 @@ def alert(config: Config, tick: Tick) -> NamedWarning | None:
     if not limit < bound < math.inf:
         return named(
             'no-guarantee',
-            f'{prefix}: there is no guarantee on this tick, so the error may be of any size. '
+            f'{prefix}: there is no guarantee at present, so the error may be of any size. '
             "Stop the robot. The estimator's status gives the cause",
         )
     seen = (

@@ -200,7 +200,8 @@ class BagRecording(Recording):
                     'simulated-time-used',
                     f'{self.path}: times are those of the /clock in the bag, not those of '
                     'recording, because the bag seems to come from a simulation. To get the same '
-                    'result live, run the node with use_sim_time:=true',
+                    'result live, run the node with use_sim_time:=true. If the bag is not '
+                    'simulated, replay it with --no-use-sim-time',
                 ),
             )
         elif config.max_speed or config.max_turn_rate:

@@ -78,8 +78,8 @@ class Recording(AbstractContextManager['Recording']):
                     'angle',
                     named(
                         'angle-read-as-linear',
-                        f'{name} is named as an angle and is read directly, so the radius does '
-                        'not hold where the readings wrap around, as from 359 to 1 degrees. Set '
+                        f'{name} is named as an angle and is read directly, so the radius is '
+                        'not valid where the readings wrap around, as from 359 to 1 degrees. Set '
                         f'heading: {name}, and give its sensors model: heading. If it never '
                         'wraps, ignore this',
                     ),

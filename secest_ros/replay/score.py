@@ -6,7 +6,7 @@ import numpy as np
 
 from secest_ros.arrays import Vector
 from secest_ros.config import Config
-from secest_ros.config.radius_unit import with_unit
+from secest_ros.config.radius_unit import unit_of, with_unit
 from secest_ros.estimation.results import Estimate
 from secest_ros.fusion import Tick, format_seconds
 from secest_ros.replay.tally import Tally, percent
@@ -78,15 +78,18 @@ class Score:
         errors, path, warnings = self.errors, self.truth.path, self.truth.warnings
         if self.misses == errors.count >= 10 and errors.largest < 1.2 * errors.median:
             datum = self._config.datum
-            origin = f'than the datum, {list(datum)}' if datum else 'or frame'
+            origin = 'or frame, convert it'
+            if datum:
+                origin = f'than {list(datum)}, set the key datum to that origin'
+            unit = unit_of(self._config) or "(in the state's unit)"
+            miss = f'{errors.median:.3g} {unit}'
             warnings.append(
                 named(
                     'truth-offset',
-                    f'{path}: every ball misses by about {errors.median:.3g}; either the truth '
-                    f'has another origin {origin}, or the sensors share that error. The truth is '
-                    'outside the radius on every tick, at nearly the same distance. First check '
-                    'its origin and its lever arm. If those are right, correct the sensors with '
-                    'offset',
+                    f'{path}: every estimate is about {miss} from the truth, which is more than '
+                    f'its radius. If the truth has another origin {origin}. Next, check the lever '
+                    'arm of the truth. If both are right, the sensors share this error: correct '
+                    'them with the key offset',
                 )
             )
         elif self.ticks and not self.scored:
@@ -95,9 +98,9 @@ class Score:
             warnings.append(
                 named(
                     'truth-on-other-clock',
-                    f'{path}: no tick is scored: the truth runs from t = {known}, and the ticks '
-                    f'from {ticks}; both need the same clock. Shift the times of the truth, or '
-                    'correct their unit or time zone',
+                    f'{path}: no estimate is scored: the truth runs from t = {known}, and the '
+                    f'estimates from {ticks}; both need the same clock. Shift the times of the '
+                    'truth, or correct their unit or time zone',
                 )
             )
         return warnings

@@ -167,8 +167,9 @@ class Summary:
                 continue
             is_alone = count == self._statuses[cause.status]
             share = '' if is_alone else f' on {percent(count, ticks)} of the ticks'
-            verb = 'means, at its longest,' if cause.is_coasting else 'means that'
-            lead = f'{cause.status}{share} {verb}'
+            lead = f'{cause.status}{share} means that'
+            if cause.is_coasting:
+                lead += ' the estimate rests on older samples. The longest case was'
             if note := status_warning(self._replay.config, self._examples[cause], lead):
                 yield note
         if premise := explanations.weaker_premise(self._replay.config):

@@ -145,12 +145,20 @@ class Truth:
                 f'{self.path}: the truth needs a column named {listing(missing)}; '
                 f'the columns of numbers are {listing(names, 50) or "none"}'
             )
-        self._notes['order'] = named(
-            'truth-columns-assumed',
-            f'{self.path}: reading {listing(names)} as the true {listing(state)}, in that '
-            'order, because no column is named as the state. If the order is wrong, so is the '
-            f'score; name the columns {listing(state)}',
-        )
+        found, wanted = listing(names), listing(state)
+        if len(state) == 1:
+            text = (
+                f"reading the column '{found}' as the true {wanted}, because no column is named "
+                f"'{wanted}'. If that is the wrong column, the score is wrong; name the right one "
+                f"'{wanted}'"
+            )
+        else:
+            text = (
+                f'reading the columns {found} as the true {wanted}, in that order, because no '
+                f'column has those names. If the order is wrong, so is the score; name the columns '
+                f'{wanted}'
+            )
+        self._notes['order'] = named('truth-columns-assumed', f'{self.path}: {text}')
         return list(numeric)
 
 

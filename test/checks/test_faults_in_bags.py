@@ -34,7 +34,8 @@ def test_sonars_at_their_own_limit_get_a_wider_ball_or_none(tmp_path, distance, 
     config = rig(3, 1, {'type': RANGE, 'noise_stddev': 0.02 * scale, 'scale': scale}, window=5)
     ticks, said = replayed(tmp_path, messages, config)
     assert not any(abs(t.estimate.center[0] - distance * scale) > t.estimate.radius for t in ticks)
-    assert 'max_range' in said['range']
+    limit = '1, which is the min_range' if distance < 2 else '4, which is the max_range'
+    assert f'close to the value {limit}' in said['range']
 
 
 def test_echoes_that_are_missed_far_from_the_limit_cost_nothing(tmp_path):

@@ -154,7 +154,7 @@ def test_more_liars_than_q_are_inconsistent_with_a_hint(rig):
     assert (report.status, report.radius) == ('inconsistent', math.inf)
     status = rig.diagnosis()['estimator']
     assert status.level == 2
-    assert 'disagree more than q liars explain' in status.message
+    assert 'the sensors disagree too much' in status.message
 
 
 def test_a_clock_that_jumps_back_clears_the_means_once(rig):

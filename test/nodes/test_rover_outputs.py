@@ -141,10 +141,11 @@ def test_the_markers_show_no_heading_until_there_is_one(ticks):
 
 
 def test_diagnostics_tell_of_trust_dead_reckoning_and_the_fault_group(ticks):
-    assert 'no sample of gnss is trusted yet. That takes 2 s' in diagnosis(CONFIG, ticks[1.0])[1]
+    awaited = diagnosis(CONFIG, ticks[1.0])[1]
+    assert 'no sample of sensor gnss is trusted yet. That takes 2 s' in awaited
     _, message, values = diagnosis(CONFIG, ticks[13.0])
     assert (message, values['suspect_groups']) == ('ok', '[]')
-    assert 'the premise is weaker' in values['premise']
+    assert 'the guarantee is weaker' in values['premise']
     lines, message, values = diagnosis(CONFIG, ticks[19.0])
     assert 'suspects: gnss (fault group satellites)' in lines
     assert json.loads(values['suspect_groups']) == ['satellites']
@@ -162,7 +163,7 @@ def test_the_replay_says_the_same(tmp_path, capsys):
     out, bag = tmp_path / 'out.csv', tmp_path / 'bag'
     assert main(['replay', *map(str, [rig, recording, '--out', out, '--out-bag', bag])]) == 0
     summary = capsys.readouterr().out
-    for text in ('gnss (fault group satellites)', 'is trusted yet', 'the premise is weaker'):
+    for text in ('gnss (fault group satellites)', 'is trusted yet', 'the guarantee is weaker'):
         assert text in summary
     assert 'too few sensors' not in summary
     header, *_, last = out.read_text().splitlines()

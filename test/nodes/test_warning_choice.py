@@ -25,7 +25,7 @@ def tick_of(values, **keys):
 @pytest.mark.parametrize(
     ('values', 'keys', 'name', 'remedy'),
     [
-        ((0.0, 0.0), {}, 'degraded', 'Bring back the absent sensors'),
+        ((0.0, 0.0), {}, 'degraded', 'Bring back the absent sensors, such as sensor c'),
         ((0.0,), {}, 'unbounded', 'raise timeout and window'),
         ((0.0, 5.0, 9.0), {}, 'inconsistent', 'If the state moves, set max_speed'),
         (

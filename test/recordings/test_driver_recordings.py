@@ -217,15 +217,15 @@ def test_minus_one_is_no_range(tmp_path):
 @pytest.mark.parametrize(
     ('header', 'keys', 'advice'),
     [
-        ('a [mm],b [mm],c [mm]', {'model': 'range'}, 'for a, b, c. Set scale: 0.001'),
-        ('a (m),b (ft),c', {'model': 'range'}, 'for b. Set scale: 0.3048'),
-        ('a,b,c\ns,m,m,cm', {'model': 'range'}, 'for c. Set scale: 0.01'),
-        ('a [m],b,c', {'model': 'range', 'scale': 0.001}, 'for a. Set scale: 1,'),
+        ('a [mm],b [mm],c [mm]', {'model': 'range'}, 'for sensors a, b, c. Set scale: 0.001'),
+        ('a (m),b (ft),c', {'model': 'range'}, 'for sensor b. Set scale: 0.3048'),
+        ('a,b,c\ns,m,m,cm', {'model': 'range'}, 'for sensor c. Set scale: 0.01'),
+        ('a [m],b,c', {'model': 'range', 'scale': 0.001}, 'for sensor a. Set scale: 1,'),
         ('a_range_cm,b_range_cm,c_range_cm', {'model': 'range', 'scale': 0.001}, 'scale: 0.01,'),
         ('a [mm],b [mm],c [mm]', {'model': 'range', 'scale': 0.00095}, None),
         ('a [mm],b [mm],c [mm]', {}, None),
-        ('a [mm],b [mm],c [m]', {}, 'for c. Set scale: 1000'),
-        ('a [km/h],b [m/s],c [m/s]', {}, 'for a. Set scale: 0.277777778'),
+        ('a [mm],b [mm],c [m]', {}, 'for sensor c. Set scale: 1000'),
+        ('a [km/h],b [m/s],c [m/s]', {}, 'for sensor a. Set scale: 0.277777778'),
         ('a [°C],b [K],c [kg]', {}, None),
     ],
 )

@@ -54,7 +54,7 @@ def test_a_heading_is_interpolated_the_shorter_way(truth):
 
 
 def test_other_names_are_taken_in_order_and_a_place_is_converted(truth):
-    assert 'reading d as the true x' in truth('t,d\n0,1\n').warnings[0]
+    assert "reading the column 'd' as the true x" in truth('t,d\n0,1\n').warnings[0]
     config = five_config({'state': ['east', 'north'], 'datum': [47, 9, 450]})
     north = truth('t,lon,lat\n0,9,47.001\n', config).at(0)
     assert north == pytest.approx([0, 111.18], abs=0.01)
@@ -114,4 +114,4 @@ def test_the_command_s_score_is_that_of_its_table(tmp_path, monkeypatch, capsys)
     assert 'both need the same clock' in capsys.readouterr().err
     write_csv(tmp_path / 'truth.csv', times, 0 * times + 70, ['x'])
     assert main(arguments) == 0
-    assert 'every ball misses by about 60; either' in capsys.readouterr().err
+    assert "every estimate is about 60 (in the state's unit) from" in capsys.readouterr().err

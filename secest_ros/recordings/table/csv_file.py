@@ -307,8 +307,9 @@ class CsvFile:
             'long',
             named(
                 'row-too-long',
-                f'{self.place}: {what}; such rows are left out. Two lines may have run together, '
-                'or a cell holds the separator; correct the line to use its readings',
+                f'{self.place}: {what}; such rows are left out, here and on any later line. The '
+                'other rows are used. Two lines may have run together, or a cell contains the '
+                'separator; correct the line to use its readings',
             ),
         )
         self._line = line
