@@ -166,8 +166,9 @@ def alert(config: Config, tick: Tick) -> NamedWarning | None:
         return named(
             'filter-late',
             f'{seen}. The message on {printable(watch.topic)} is up to {age:.2g} s old, and the '
-            'motion in that time is enough to explain this. Make the filter publish more often, '
-            'and in robot_localization set predict_to_current_time: true',
+            'motion in that time is enough to explain this. In robot_localization, set '
+            'predict_to_current_time: true, unless it is set. Otherwise the filter publishes too '
+            'rarely, or its messages arrive late: raise its rate, and check the load',
         )
     if watch and tick.estimate.radius <= limit:
         return named(
@@ -178,9 +179,9 @@ def alert(config: Config, tick: Tick) -> NamedWarning | None:
         )
     return named(
         'radius-above-limit',
-        f'{seen}. The sensors cannot place the robot that closely now, so slow down or stop. If '
-        'this is so with every sensor present, secest check says what would make the radius '
-        'smaller',
+        f'{seen}. The sensors cannot place the robot that closely now. Just after the start this '
+        'is normal: wait for more samples before you drive. Later, slow down or stop. If it lasts '
+        'with every sensor present, secest check says what would make the radius smaller',
     )
 
 

@@ -110,8 +110,8 @@ class Summary:
     def _meanings(self) -> dict[str, str]:
         config = self._replay.config
         meanings = {
-            'ticks': 'A tick is one estimate. Its status is ok if it has an error bound, with '
-            'sensors to spare.',
+            'ticks': 'A tick is one estimate. Its status is ok if it has an error bound and '
+            'enough usable sensors.',
             'reckoned': 'Dead reckoning carries older samples of the position forward to the tick.',
             'watch': "The protection level bounds the watched filter's error.",
             'safe': f'On these, the {"protection level" if config.watch else "radius"} was within '
@@ -124,7 +124,10 @@ class Summary:
         }
         if self._last_bounded:
             unit = '' if unit_of(config) else ", in the state's own unit"
-            meanings['radius'] = f'The true state is within the radius of the estimate{unit}.'
+            if not (self._score and self._score.misses):
+                meanings['radius'] = (
+                    f'The true state should be within the radius of the estimate{unit}.'
+                )
             meanings['last'] = (
                 'This is the last estimate with a radius. The risk bounds the chance of a miss.'
             )

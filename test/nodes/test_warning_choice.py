@@ -77,6 +77,6 @@ def test_the_replay_gives_units_and_explains_only_the_statuses_that_occur(tmp_pa
     assert main(['replay', str(rig), str(table)]) == 0
     lines = capsys.readouterr().out.splitlines()
     (radius,) = (line for line in lines if line.startswith('radius   median '))
-    assert radius.endswith(' m') and 'true state is within' in lines[lines.index(radius) + 1]
+    assert radius.endswith(' m') and 'state should be within' in lines[lines.index(radius) + 1]
     (note,) = (line for line in lines if line.startswith('note '))
     assert note.startswith('note     degraded means that') and note.endswith('[degraded]')

@@ -104,6 +104,7 @@ def test_the_command_s_score_is_that_of_its_table(tmp_path, monkeypatch, capsys)
     summary = capsys.readouterr().out
     assert 'known on 80 of 100 ticks; 100.0% of those have a ball' in summary
     assert 'misses   20 (25.0%) of 80 balls' in summary
+    assert 'within the radius' not in summary
     with open('out.csv') as file:
         rows = list(csv.DictReader(file))
     assert [float(row['error']) for row in rows[80:]] == [12 - float(r['x']) for r in rows[80:]]
