@@ -223,12 +223,14 @@ def _of_errors(findings: Findings) -> Iterator[NamedWarning]:
             if stats.screening.blocked_variance
             else 'The'
         )
+        remedy = 'Raise q, which may take more anchors, or give them a clearer line of sight'
+        if faulty:
+            remedy = f'First mend {listing(faulty)}, which is always off, and calibrate again'
         yield named(
             'paths-blocked',
             f'the ranges to more than q = {config.q} anchors are far off at once for {share:.1%} '
             f'of the time, probably because several paths are blocked (NLOS). {covered} radius '
-            'can be too small at such moments. Raise q, which may take more anchors, or mount '
-            'them with a clearer line of sight',
+            f'can be too small at such moments. {remedy}',
         )
     elif (share := stats.screening.outnumbered) > _SELDOM_OUTNUMBERED:
         yield named(

@@ -77,9 +77,9 @@ def _within_premises(results: Results) -> list[str]:
     counts = ', '.join(f'{most:,} at a risk of {risk:g}' for risk, most in accepted.items())
     withheld = summarize(results.joined(OURS, covered)).no_guarantee
     return [
-        'The test passed. Misses (an error larger than its bound) and false accusations (an '
-        'honest sensor named as a suspect) were within the risk, allowing for chance, in every '
-        f'case with at most q liars ({len(covered):,} of {len(results.outcomes):,} cases).',
+        'With at most q liars, the test passed. Misses (an error larger than its bound) and false '
+        'accusations (an honest sensor named as a suspect) were within the risk, allowing for '
+        f'chance, in every such case ({len(covered):,} of {len(results.outcomes):,} cases).',
         f'Misses that a case of {trials:,} trials may have and still pass: {counts}. More trials '
         'make the test stricter. '
         f'Trials that gave no radius, and so could not miss: {withheld.value:.1%}.',

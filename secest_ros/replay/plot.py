@@ -164,7 +164,7 @@ class _Plot:
     def _legend(self) -> list[Artist]:
         series, spans = self._series, self._trace.spans
         seen = set().union(*(span.statuses for span in spans))
-        readings = 'readings (suspects in colour)' if series.colours else 'readings'
+        readings = 'readings (in colour if ever a suspect)' if series.colours else 'readings'
         band = 'interval' if self._config.intervals else 'within the radius'
         estimate = 'estimate, radius' if len(self._sizes()) > 1 else 'estimate'
         handles: list[Artist] = [
