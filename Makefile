@@ -33,7 +33,6 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# All three run, and any that misses a limit makes the target fail.
 # A broken link, a page that the README does not list, or a key without an entry fails the build.
 docs: $(VENV)/.docs-installed
 	$(BIN)/python -m sphinx --quiet --fail-on-warning --keep-going --fresh-env docs build/html
@@ -43,6 +42,7 @@ $(VENV)/.docs-installed: $(VENV)/.installed
 	$(BIN)/pip install --quiet '.[docs]'
 	touch $@
 
+# They all run, and any that misses a limit makes the target fail.
 bench: install
 	status=0; for case in solve.py ranges.py odometry.py 'replay.py --only gnss'; do \
 		$(BIN)/python benchmarks/$$case || status=1; done; exit $$status
